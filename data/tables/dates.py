@@ -1,0 +1,156 @@
+"""Dates as people write them. One column has one order of day and month, and it is never guessed."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import CellFault, factorize, quoted
+from .options import DateOrder, TableOptions
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)}
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_ISO = re.compile(r"(?:[12]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?)?", re.ASCII)
+_CLOCK_START = re.compile(r"(?:,?\s+(?:at\s+)?|(?<=\d)[T:])(?=\d\d?:\d\d)")
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hours>[01]\d):?(?P<zone_minutes>[0-5]\d)?)?"
+)
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
+_FIRST_TWO_DIGIT_YEAR = 1950
+_EPOCH = date(1970, 1, 1)
+_SECONDS_IN_DAY = 86_400
+
+Readings = dict[DateOrder, date]
+
+
+def parse_dates(
+    cells: list[str], options: TableOptions, orders_elsewhere: Callable[[], set[DateOrder]]
+) -> NDArray[np.datetime64]:
+    """A column's moments to the second, with NaT for an empty cell."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # The careful way names the cell.
+            return np.array(cells, dtype="datetime64[s]")
+
+    codes, labels = factorize(cells)
+    days: dict[str, Readings] = {}
+    clocks: dict[str, tuple[int, bool] | None] = {"": (0, False)}
+    examples: dict[str, str] = {}
+    moments: dict[str, tuple[str, int]] = {}
+    first_by_zone: dict[bool, str] = {}
+    for text in filter(None, labels):
+        day, clock = _split(text)
+        if day not in days:
+            days[day], examples[day] = _day_readings(day), text
+        if clock not in clocks:
+            clocks[clock] = _parse_clock(clock)
+        if not days[day] or (time := clocks[clock]) is None:
+            raise CellFault(text, f"{quoted(text)} is not a date; write it like 2021-04-13 or 2021-04-13 14:30")
+        moments[text] = day, time[0]
+        if clock:
+            first_by_zone.setdefault(time[1], text)
+    if len(first_by_zone) > 1:
+        cause = f"{quoted(first_by_zone[False])} has no time zone, though {quoted(first_by_zone[True])} has one"
+        raise CellFault(first_by_zone[False], cause)
+
+    order = options.date_order or _settle_order({examples[day]: days[day] for day in days}, options, orders_elsewhere)
+    for day, text in examples.items():
+        if order not in days[day]:
+            raise CellFault(text, f"{quoted(text)} is not a date with {options.spell('date_order', order)}")
+    midnights = {day: (readings[order] - _EPOCH).days * _SECONDS_IN_DAY for day, readings in days.items()}
+    seconds = [midnights[moments[text][0]] + moments[text][1] if text else "NaT" for text in labels]
+    return np.array(seconds, dtype="datetime64[s]")[codes]
+
+
+def orders_shown(cells: Iterable[str]) -> set[DateOrder]:
+    """The orders that a column of dates proves. A column with anything else in it proves none."""
+    orders: set[DateOrder] = set()
+    for day in {_split(text)[0] for text in set(cells) if text}:
+        if not (readings := _day_readings(day)):
+            return set()
+        if len(readings) == 1 and not _may_start_with_year(day):
+            orders.update(readings)
+    return orders
+
+
+def _split(text: str) -> tuple[str, str]:
+    day, *clock = _CLOCK_START.split(text, maxsplit=1)
+    return day, "".join(clock)
+
+
+def _parse_clock(text: str) -> tuple[int, bool] | None:
+    """Seconds after midnight, in UTC if there is a zone, and whether there is one."""
+    parts = _CLOCK.fullmatch(text.lower())
+    if not parts or int(parts["hour"]) > (12 if parts["half"] else 23):
+        return None
+    hour = int(parts["hour"])
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
+    offset = 60 * int(parts["zone_hours"] or 0) + int(parts["zone_minutes"] or 0)
+    minutes = 60 * hour + int(parts["minute"]) + (offset if parts["sign"] == "-" else -offset)
+    return 60 * minutes + int(parts["second"] or 0), bool(parts["zone"])
+
+
+def _day_readings(text: str) -> Readings:
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?", "", _WEEKDAY.sub("", text.lower()))
+    if re.fullmatch(r"(?:19|20)\d{6}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    fields = re.findall(r"[0-9]+|[a-z]+", text)
+    if len(fields) != 3 or not re.fullmatch(r"[0-9a-z][0-9a-z\s/.,-]*", text):
+        return {}
+    first, second, third = fields
+    if first.isdigit() and len(first) == 4:
+        candidates = [_date(first, second, third)] * 2
+    elif second in _MONTHS:
+        candidates = [_date(third, second, first)] * 2
+    elif first in _MONTHS:
+        candidates = [_date(third, first, second)] * 2
+    else:
+        candidates = [_date(third, second, first), _date(third, first, second)]
+    return {order: day for order, day in zip(_ORDERS, candidates, strict=True) if day}
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    with suppress(ValueError, OverflowError):
+        number = int(year)
+        if len(year) == 2:
+            number = _FIRST_TWO_DIGIT_YEAR + (number - _FIRST_TWO_DIGIT_YEAR) % 100
+        if 1000 <= number < 3000:
+            return date(number, _MONTHS.get(month) or int(month), int(day))
+    return None
+
+
+def _may_start_with_year(text: str) -> bool:
+    """21-03-04 is 21 March 2004 to some and 4 March 2021 to others."""
+    fields = re.match(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)", text)
+    return bool(fields and _date(*fields.groups()))
+
+
+def _settle_order(
+    written: dict[str, Readings], options: TableOptions, orders_elsewhere: Callable[[], set[DateOrder]]
+) -> DateOrder:
+    proofs: dict[DateOrder, str] = {}
+    for text, readings in written.items():
+        if len(readings) == 1 and not _may_start_with_year(text):
+            proofs.setdefault(next(iter(readings)), text)
+            if len(proofs) > 1:
+                cause = f"{quoted(proofs['dmy'])} has the day first, but {quoted(proofs['mdy'])} has the month first"
+                raise CellFault(text, f"{cause}; write the column in one way")
+    doubtful = [text for text, readings in written.items() if len(readings) == 1 or len(set(readings.values())) > 1]
+    orders = set(proofs) or (orders_elsewhere() if doubtful else {_ORDERS[0]})
+    if len(orders) == 1:
+        order = orders.pop()
+        for text in doubtful:
+            if order not in written[text]:
+                cause = f"{quoted(text)} does not have the order of the other dates ({order})"
+                raise CellFault(text, f"{cause}; write them all in one way")
+        return order
+    text = doubtful[0]
+    choices = [f"{day.day} {day:%B %Y} (give {options.spell('date_order', key)})" for key, day in written[text].items()]
+    if _may_start_with_year(text):
+        choices.append("a date that starts with its year (write the year in full)")
+    raise CellFault(text, f"{quoted(text)} could be {' or '.join(choices)}")

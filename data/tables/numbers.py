@@ -1,0 +1,193 @@
+"""Numbers as people write them. One column has one decimal mark, and it is never guessed."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import CellFault, StoredNumber, factorize, quoted
+from .options import DecimalMark, TableOptions
+
+_CURRENCY = (
+    r"(?:US|AU|CA|NZ|HK|[ACRS])?\$|[£¥\u20a0-\u20bf]|kr\.?|zł|Kč|Fr\.|Rs\.?|Rp"
+    r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|IDR|KRW|BRL|CLP|MXN|ZAR|SGD|HKD|TRY|AED|SAR"
+)
+_NUMBER = re.compile(
+    rf"(?P<before>[-+(]?) ?(?P<currency>{_CURRENCY})? ?(?P<inside>[-+(]?) ?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?:[eE](?P<exponent>[-+]?[0-9]{1,3}))?"
+    rf" ?(?P<closing>\)?) ?(?P<suffix>%|{_CURRENCY})? ?(?P<after>[-)]?)"
+)
+_ACCOUNTING_ZERO = re.compile(rf"(?:{_CURRENCY}) ?-|- ?(?:{_CURRENCY})")
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_PLAIN_CHARACTERS = b"0123456789.eE+-\n"
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _digits_pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}(?P<group>[{grouping}' ])\d{{3}}(?:(?P=group)\d{{3}})*"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if grouping == "," else ""
+    return re.compile(rf"(?P<whole>\d*|{thousands}{lakhs})(?:[{mark}](?P<fraction>\d*))?")
+
+
+_DIGITS: dict[DecimalMark, re.Pattern[str]] = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
+
+
+@dataclass(frozen=True, slots=True)
+class _Written:
+    """A cell's value under each decimal mark that gives it one, and its currency or percent sign."""
+
+    values: dict[DecimalMark, float]
+    unit: str = ""
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(set(self.values.values())) > 1
+
+
+def readings(text: str) -> dict[DecimalMark, float]:
+    """The value of a cell under each decimal mark. Empty if the cell is not a number."""
+    return _parse(text).values
+
+
+def _parse(text: str) -> _Written:
+    if isinstance(text, StoredNumber):
+        return _Written(dict.fromkeys(_DIGITS, float(text)))
+    text = " ".join((text if text.isascii() else text.translate(_TYPOGRAPHY)).split())
+    parts = _NUMBER.fullmatch(text)
+    if not parts:
+        return _Written(dict.fromkeys(_DIGITS, 0.0) if _ACCOUNTING_ZERO.fullmatch(text) else {})
+    sign = _SIGNS.get("".join(parts.group("before", "inside", "closing", "after")))
+    if sign is None or (parts["currency"] and parts["suffix"] == "%"):
+        return _Written({})
+    unit = parts["suffix"] or parts["currency"] or ""
+    # Moving the exponent, not dividing, makes 1.1% the very float that 0.011 is.
+    exponent = int(parts["exponent"] or 0) - (2 if unit == "%" else 0)
+    values: dict[DecimalMark, float] = {}
+    for mark, pattern in _DIGITS.items():
+        if (digits := pattern.fullmatch(parts["digits"])) and not (parts["exponent"] and digits["group"]):
+            whole = "".join(filter(str.isdigit, digits["whole"]))
+            value = float(f"{sign}{whole}.{digits['fraction'] or 0}e{exponent}")
+            if math.isfinite(value):
+                values[mark] = value
+    return _Written(values, unit)
+
+
+def marks_shown(cells: Iterable[str]) -> set[DecimalMark]:
+    """The decimal marks that a column of numbers proves. A column with anything else in it proves none."""
+    marks: set[DecimalMark] = set()
+    for text in set(filter(None, cells)):
+        if not (values := readings(text)):
+            return set()
+        if len(values) == 1:
+            marks.update(values)
+    return marks
+
+
+def parse_numbers(
+    cells: list[str],
+    options: TableOptions,
+    delimiter: str | None,
+    marks_elsewhere: Callable[[], set[DecimalMark]],
+    kind: str,
+) -> NDArray[np.float64]:
+    """A column's values, with NaN for an empty cell. `kind` is what a message calls the number wanted."""
+    if delimiter is None:
+        stored = np.array([isinstance(cell, StoredNumber) for cell in cells], dtype=bool)
+        if stored.any():
+            typed = ["" if isinstance(cell, StoredNumber) else cell for cell in cells]
+            values = parse_numbers(typed, options, delimiter, marks_elsewhere, kind)
+            values[stored] = [float(cell) for cell in cells if isinstance(cell, StoredNumber)]
+            return values
+    plain = _parse_plain(cells, options.decimal)
+    if plain is not None:
+        return plain
+
+    codes, labels = factorize(cells)
+    written = {text: _parse(text) for text in labels if text}
+    for text, number in written.items():
+        if not number.values:
+            raise CellFault(text, f"{quoted(text)} is not {kind}")
+    _check_units(written)
+    mark = options.decimal or _settle_mark(written, options, delimiter, marks_elsewhere)
+    for text, number in written.items():
+        if mark not in number.values:
+            raise CellFault(text, f"{quoted(text)} is not a number with {options.spell('decimal', mark)}")
+    return np.array([written[text].values[mark] if text else math.nan for text in labels], dtype=np.float64)[codes]
+
+
+def _parse_plain(cells: list[str], decimal: DecimalMark | None) -> NDArray[np.float64] | None:
+    """The quick way, for bare numbers whose mark is beyond doubt. None leaves the column to the careful way."""
+    joined = "\n".join(cells)
+    mark = "," if "," in joined else "."
+    if mark in joined:
+        # A mark cannot group thousands unless exactly three digits follow it.
+        proved = re.search(rf"[{mark}](?!\d{{3}}(?!\d))", joined)
+        if (decimal != mark if decimal else not proved) or (mark == "," and "." in joined):
+            return None
+    if mark == ",":
+        joined = joined.replace(",", ".")
+    if joined.encode().translate(None, _PLAIN_CHARACTERS):
+        return None
+    texts = joined.split("\n") if mark == "," else cells
+    if not all(texts):
+        texts = [text or "nan" for text in texts]
+    with suppress(ValueError):
+        values = np.fromiter(map(float, texts), dtype=np.float64, count=len(texts))
+        if len(values) == len(cells) and not np.isinf(values).any():
+            return values
+    return None
+
+
+def _check_units(written: dict[str, _Written]) -> None:
+    first = next((text for text, number in written.items() if number.unit), None)
+    if first is None:
+        return
+    unit = written[first].unit
+    for text, number in written.items():
+        if number.unit and number.unit != unit:
+            raise CellFault(text, f"{quoted(text)} and {quoted(first)} are in different units; convert them to one")
+        if unit == "%" and not number.unit and max(map(abs, number.values.values())) >= 1:
+            raise CellFault(text, f"{quoted(text)} has no percent sign, though {quoted(first)} has; add it")
+
+
+def _settle_mark(
+    written: dict[str, _Written],
+    options: TableOptions,
+    delimiter: str | None,
+    marks_elsewhere: Callable[[], set[DecimalMark]],
+) -> DecimalMark:
+    proofs: dict[DecimalMark, str] = {}
+    for text, number in written.items():
+        if len(number.values) == 1:
+            mark = next(iter(number.values))
+            proofs.setdefault(mark, text)
+            if len(proofs) > 1:
+                other = next(iter(proofs))
+                cause = f"{quoted(text)} has a decimal {_MARK_NAMES[mark]}, but {quoted(proofs[other])} has a decimal"
+                raise CellFault(text, f"{cause} {_MARK_NAMES[other]}; write the column in one way")
+    if proofs:
+        return next(iter(proofs))
+    doubtful = [text for text, number in written.items() if number.is_ambiguous]
+    if not doubtful:
+        return "."
+    if len(marks := marks_elsewhere()) == 1:
+        return marks.pop()
+    if delimiter == "," and not marks and _is_ordinary_csv(written, doubtful):
+        return "."
+    choices = " or ".join(
+        f"{value:.15g} (give {options.spell('decimal', mark)})" for mark, value in written[doubtful[0]].values.items()
+    )
+    raise CellFault(doubtful[0], f"{quoted(doubtful[0])} could be {choices}")
+
+
+def _is_ordinary_csv(written: dict[str, _Written], doubtful: list[str]) -> bool:
+    """Between commas, 1.375 has a decimal point. But no program prints money so, or prints 1.250 beside 950."""
+    if any("," in text or written[text].unit not in ("", "%") for text in doubtful):
+        return False
+    has_whole_numbers = any("." not in text and any(number.values.values()) for text, number in written.items())
+    return not (has_whole_numbers and any(text.endswith("0") for text in doubtful))

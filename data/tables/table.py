@@ -1,0 +1,136 @@
+"""A table's columns, each read as the type that the caller asks for."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...formulations.errors import CaseError
+from .cells import CellFault, Grid, Indices, Texts, Unreadable, as_texts, factorize, quoted
+from .dates import orders_shown, parse_dates
+from .headers import header_key
+from .numbers import marks_shown, parse_numbers
+from .options import TableOptions
+
+_Evidence = TypeVar("_Evidence")
+
+_FLAGS = {
+    "": np.nan,
+    **dict.fromkeys(("true", "t", "yes", "y", "on", "x", "1", "1.0", "wahr", "ja", "vrai", "oui"), 1.0),
+    **dict.fromkeys(("false", "f", "no", "n", "off", "0", "0.0", "falsch", "nein", "faux", "non"), 0.0),
+}
+# An id such as 1.10 or 13.2.21 says nothing about how the table writes numbers or dates.
+_IDENTIFIER = re.compile(r"(?:^|_)(?:id|unit|asset|machine|name|tag|code|no|number|model|version|site)\.?$")
+
+
+class Table:
+    """The data rows of one table. `source` names the file, and `row_numbers` are the rows as the user sees them."""
+
+    def __init__(self, grid: Grid, rows: Indices, positions: dict[str, list[int]], options: TableOptions) -> None:
+        self.source = grid.source
+        self.columns = tuple(positions)
+        self.row_numbers = grid.row_numbers[rows]
+        self._grid = grid
+        self._rows = rows
+        self._positions = positions
+        self._keys_as_typed = {header_key(grid.header[places[0]]): key for key, places in positions.items()}
+        self._options = options
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def header(self, column: str) -> str:
+        """The column's header as it was typed."""
+        return str(self._grid.header[self._positions[self._key(column)][0]])
+
+    def fault(self, index: int, column: str | None, cause: str) -> CaseError:
+        """An error at the data row `index`, from 0, and in `column` if one is given."""
+        place = f"{self.source}, row {self.row_numbers[index]}"
+        if column is not None:
+            place += f", column {self.header(column) if column in self._positions else column}"
+        return CaseError(f"{place}: {cause}")
+
+    def text(self, column: str, required: bool = False) -> Texts:
+        """The cells as typed, stripped, with "" for an empty one."""
+        cells = self._cells(column, required)
+        return cells if self._grid.delimiter else as_texts(list(map(str, cells)))
+
+    def categories(self, column: str, required: bool = False) -> tuple[Indices, Texts]:
+        """Codes and labels, in order of first appearance, such that `labels[codes]` is `text(column)`."""
+        codes, labels = factorize(self.text(column, required).tolist())
+        return codes, as_texts(labels)
+
+    def numbers(self, column: str, required: bool = False) -> NDArray[np.float64]:
+        """Finite floats, with NaN for an empty cell."""
+        return self._numbers(column, required, "a number")
+
+    def whole_numbers(self, column: str, required: bool = False) -> NDArray[np.float64]:
+        """Floats with no fraction, with NaN for an empty cell."""
+        values = self._numbers(column, required, "a whole number")
+        if (fractional := values % 1 > 0).any():
+            index = int(np.argmax(fractional))
+            raise self.fault(index, column, f"{quoted(self._cells(column)[index])} is not a whole number")
+        return values
+
+    def flags(self, column: str, required: bool = False) -> NDArray[np.float64]:
+        """1.0 for true or yes, 0.0 for false or no, and NaN for an empty cell."""
+        codes, labels = self.categories(column, required)
+        for code, label in enumerate(labels):
+            if label.casefold() not in _FLAGS:
+                raise self.fault(int(np.argmax(codes == code)), column, f"{quoted(label)} is not true or false")
+        return np.array([_FLAGS[label.casefold()] for label in labels], dtype=np.float64)[codes]
+
+    def dates(self, column: str, required: bool = False) -> NDArray[np.datetime64]:
+        """Moments to the second, with NaT for an empty cell. Times with a zone are moved to UTC."""
+        cells = self.text(column, required).tolist()
+        with self._placing_faults(column, cells):
+            return parse_dates(cells, self._options, partial(self._shown_elsewhere, column, orders_shown))
+
+    def _numbers(self, column: str, required: bool, kind: str) -> NDArray[np.float64]:
+        cells = self._cells(column, required).tolist()
+        marks_elsewhere = partial(self._shown_elsewhere, column, marks_shown)
+        with self._placing_faults(column, cells):
+            return parse_numbers(cells, self._options, self._grid.delimiter, marks_elsewhere, kind)
+
+    def _key(self, column: str) -> str:
+        key = header_key(column)
+        key = key if key in self._positions else self._keys_as_typed.get(key, key)
+        if key in self._positions:
+            return key
+        message = f"{self.source}: there is no column {column}; the columns are {', '.join(self.columns)}"
+        close = difflib.get_close_matches(key, self.columns, n=1)
+        raise CaseError(f"{message}. Is {self.header(close[0])} meant?" if close else message)
+
+    def _cells(self, column: str, required: bool = False) -> Texts:
+        position, *repeats = self._positions[self._key(column)]
+        if repeats:
+            raise CaseError(
+                f"{self.source}, row {self._grid.header_row}: columns {position + 1} and {repeats[0] + 1} are both "
+                f"named {self.header(column)}; rename or remove one"
+            )
+        cells = self._grid.column(position, self._rows)
+        if self._grid.delimiter is None:
+            for index, cell in enumerate(cells):
+                if isinstance(cell, Unreadable):
+                    raise self.fault(index, column, cell.cause)
+        if required and not (filled := cells.astype(bool)).all():
+            raise self.fault(int(np.argmin(filled)), column, "the cell is empty, and needs a value")
+        return cells
+
+    def _shown_elsewhere(self, column: str, shown_by: Callable[[list[str]], set[_Evidence]]) -> set[_Evidence]:
+        own = self._key(column)
+        others = (places[0] for key, places in self._positions.items() if key != own and not _IDENTIFIER.search(key))
+        return {sign for position in others for sign in shown_by(self._grid.column(position, self._rows).tolist())}
+
+    @contextmanager
+    def _placing_faults(self, column: str, cells: list[str]) -> Iterator[None]:
+        try:
+            yield
+        except CellFault as fault:
+            index = next(index for index, cell in enumerate(cells) if type(cell) is str and cell == fault.text)
+            raise self.fault(index, column, fault.cause) from None
