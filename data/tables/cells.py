@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ MAX_COLUMNS = 1_000
 
 Texts = NDArray[np.object_]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class StoredNumber(str):
@@ -44,31 +45,62 @@ class CellFault(Exception):
         self.cause = cause
 
 
+class Cells(Protocol):
+    """Stripped cells, end to end."""
+
+    @property
+    def filled(self) -> Mask: ...
+
+    def take(self, indices: Indices) -> Texts: ...
+
+    def lines(self, indices: Indices) -> str:
+        """The cells, joined by line feeds."""
+        ...
+
+
+class ListedCells:
+    def __init__(self, cells: Sequence[str]) -> None:
+        self._cells = as_texts(cells)
+        self.filled = self._cells.astype(bool)
+
+    def take(self, indices: Indices) -> Texts:
+        return self._cells[indices]
+
+    def lines(self, indices: Indices) -> str:
+        return "\n".join(self._cells[indices].tolist())
+
+
 @dataclass(frozen=True)
 class Grid:
-    """The header and the rows below it. Rows may differ in width, so their stripped cells lie end to end."""
+    """The header and the rows below it. Rows may differ in width, so each is a stretch at the end of `cells`."""
 
     source: str
     delimiter: str | None  # None in a workbook
     header: Sequence[str]
     header_row: int
-    cells: Texts
+    cells: Cells
     widths: Indices
     row_numbers: Indices
 
     @cached_property
     def starts(self) -> Indices:
-        return np.cumsum(self.widths) - self.widths
+        return np.cumsum(self.widths) - self.widths + (len(self.cells.filled) - self.widths.sum())
 
     def row(self, index: int) -> list[str]:
-        return self.cells[self.starts[index] : self.starts[index] + self.widths[index]].tolist()
+        return self.cells.take(self.starts[index] + np.arange(self.widths[index])).tolist()
+
+    def locate(self, position: int, rows: Indices) -> tuple[Mask, Indices]:
+        """Which of the rows have something in a column, and where those cells are."""
+        indices = self.starts[rows] + position
+        filled = (self.widths[rows] > position) & self.cells.filled.take(indices, mode="clip")
+        return filled, indices if filled.all() else indices[filled]
 
     def column(self, position: int, rows: Indices) -> Texts:
         present = self.widths[rows] > position
         if present.all():
-            return self.cells[self.starts[rows] + position]
+            return self.cells.take(self.starts[rows] + position)
         column = np.full(len(rows), "", dtype=object)
-        column[present] = self.cells[self.starts[rows[present]] + position]
+        column[present] = self.cells.take(self.starts[rows[present]] + position)
         return column
 
 

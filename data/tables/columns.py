@@ -28,24 +28,27 @@ def _check_cells_without_header(grid: Grid, rows: Indices, named: list[int]) -> 
     widths = grid.widths[rows]
     if widths.max(initial=0) <= len(named) == named[-1] + 1:
         return
+    offset = grid.starts[0]
     row_of_cell = np.repeat(np.arange(len(grid.widths)), grid.widths)
-    position_of_cell = np.arange(len(grid.cells)) - grid.starts[row_of_cell]
-    loose = np.flatnonzero(~np.isin(position_of_cell, named) & np.isin(row_of_cell, rows))
-    loose = loose[grid.cells[loose].astype(bool)]
+    position_of_cell = offset + np.arange(len(row_of_cell)) - grid.starts[row_of_cell]
+    loose = np.flatnonzero(grid.cells.filled[offset:] & ~np.isin(position_of_cell, named))
+    loose = loose[np.isin(row_of_cell[loose], rows)]
     positions, firsts = np.unique(position_of_cell[loose], return_index=True)
     skipped: list[str] = []
     for position, cell in zip(positions.tolist(), loose[firsts], strict=True):
-        place = f"{grid.source}, row {grid.row_numbers[row_of_cell[cell]]}"
-        text = quoted(str(grid.cells[cell]))
+        row = int(row_of_cell[cell])
+        place = f"{grid.source}, row {grid.row_numbers[row]}"
+        text = quoted(grid.row(row)[int(position)])
         if grid.delimiter and position >= len(grid.header):
             raise CaseError(
-                f"{place}: the row has {grid.widths[row_of_cell[cell]]} cells and the header has {len(grid.header)}, "
+                f"{place}: the row has {grid.widths[row]} cells and the header has {len(grid.header)}, "
                 f'so {text} has no column. Put quotes around a cell that holds "{grid.delimiter}", or add a header'
             )
         if position - 1 in named:
+            neighbour = quoted(grid.header[int(position) - 1])
             raise CaseError(
                 f"{place}: {text} is in column {position + 1}, which has no header in row {grid.header_row}. "
-                f"Name that column; if it continues {quoted(grid.header[int(position) - 1])}, give each value its own row"
+                f"Name that column; if it continues {neighbour}, give each value its own row"
             )
         skipped.append(f"{place}: column {position + 1} has no header and was skipped; it starts with {text}")
     for message in skipped:

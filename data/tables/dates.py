@@ -22,6 +22,7 @@ _CLOCK = re.compile(
 )
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 _FIRST_TWO_DIGIT_YEAR = 1950
+_FEWEST_SUSPECT_DATES = 3
 _EPOCH = date(1970, 1, 1)
 _SECONDS_IN_DAY = 86_400
 
@@ -57,7 +58,9 @@ def parse_dates(
         cause = f"{quoted(first_by_zone[False])} has no time zone, though {quoted(first_by_zone[True])} has one"
         raise CellFault(first_by_zone[False], cause)
 
-    order = options.date_order or _settle_order({examples[day]: days[day] for day in days}, options, orders_elsewhere)
+    written = {examples[day]: readings for day, readings in days.items()}
+    _check_half_converted(written)
+    order = options.date_order or _settle_order(written, options, orders_elsewhere)
     for day, text in examples.items():
         if order not in days[day]:
             raise CellFault(text, f"{quoted(text)} is not a date with {options.spell('date_order', order)}")
@@ -128,6 +131,18 @@ def _may_start_with_year(text: str) -> bool:
     """21-03-04 is 21 March 2004 to some and 4 March 2021 to others."""
     fields = re.match(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)", text)
     return bool(fields and _date(*fields.groups()))
+
+
+def _check_half_converted(written: dict[str, Readings]) -> None:
+    """A spreadsheet set to the other order converts the dates that it can, swapped, and leaves the rest as text."""
+    left = [text for text, readings in written.items() if len(readings) == 1]
+    converted = [text for text, readings in written.items() if _ISO.fullmatch(text) and readings["dmy"].day <= 12]
+    if left and len(converted) >= _FEWEST_SUSPECT_DATES and len(left) + len(converted) == len(written):
+        raise CellFault(
+            left[0],
+            f"{quoted(left[0])} and all other days after the 12th are written unlike the rest, such as "
+            f"{quoted(converted[0])}. A spreadsheet may have swapped day and month in those; export the dates again",
+        )
 
 
 def _settle_order(

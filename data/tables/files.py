@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 _SAMPLE = 4096
 
 
@@ -53,8 +53,11 @@ def decode(content: bytes, name: str) -> str:
         text = content.decode(encoding) if encoding else _decode_unmarked(content, name)
     except UnicodeDecodeError:
         raise not_text from None
-    if "\0" in text or text.startswith("%PDF-") or _CONTROL_CHARACTER.search(text, 0, _SAMPLE):
+    if text.startswith("%PDF-") or _CONTROL_CHARACTER.search(text, 0, _SAMPLE):
         raise not_text
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise CaseError(f"{name}, line {line}: there is a NUL character, so the file is damaged or is not text")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")  # Old Windows programs end a file with Ctrl-Z.

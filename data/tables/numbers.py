@@ -23,7 +23,7 @@ _NUMBER = re.compile(
 )
 _ACCOUNTING_ZERO = re.compile(rf"(?:{_CURRENCY}) ?-|- ?(?:{_CURRENCY})")
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_TYPOGRAPHY = str.maketrans("−–－＋’．，％０１２３４５６７８９", "---+'.,%0123456789")
 _PLAIN_CHARACTERS = b"0123456789.eE+-\n"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -103,10 +103,6 @@ def parse_numbers(
             values = parse_numbers(typed, options, delimiter, marks_elsewhere, kind)
             values[stored] = [float(cell) for cell in cells if isinstance(cell, StoredNumber)]
             return values
-    plain = _parse_plain(cells, options.decimal)
-    if plain is not None:
-        return plain
-
     codes, labels = factorize(cells)
     written = {text: _parse(text) for text in labels if text}
     for text, number in written.items():
@@ -120,25 +116,22 @@ def parse_numbers(
     return np.array([written[text].values[mark] if text else math.nan for text in labels], dtype=np.float64)[codes]
 
 
-def _parse_plain(cells: list[str], decimal: DecimalMark | None) -> NDArray[np.float64] | None:
-    """The quick way, for bare numbers whose mark is beyond doubt. None leaves the column to the careful way."""
-    joined = "\n".join(cells)
-    mark = "," if "," in joined else "."
-    if mark in joined:
+def parse_plain(lines: str, count: int, decimal: DecimalMark | None) -> NDArray[np.float64] | None:
+    """The quick way, for `count` bare numbers, one to a line, whose mark is beyond doubt. Otherwise None."""
+    mark = "," if "," in lines else "."
+    if mark in lines:
         # A mark cannot group thousands unless exactly three digits follow it.
-        proved = re.search(rf"[{mark}](?!\d{{3}}(?!\d))", joined)
-        if (decimal != mark if decimal else not proved) or (mark == "," and "." in joined):
+        proved = re.search(rf"[{mark}](?!\d{{3}}(?!\d))|\d{{4}}[{mark}]|(?<![\d.,])0[{mark}]", lines)
+        if (decimal != mark if decimal else not proved) or (mark == "," and "." in lines):
             return None
-    if mark == ",":
-        joined = joined.replace(",", ".")
-    if joined.encode().translate(None, _PLAIN_CHARACTERS):
+    content = lines.encode().replace(b",", b".")
+    if content.translate(None, _PLAIN_CHARACTERS):
         return None
-    texts = joined.split("\n") if mark == "," else cells
-    if not all(texts):
-        texts = [text or "nan" for text in texts]
-    with suppress(ValueError):
-        values = np.fromiter(map(float, texts), dtype=np.float64, count=len(texts))
-        if len(values) == len(cells) and not np.isinf(values).any():
+    from pydantic_core import from_json  # It rounds as `float` does, several times faster.
+
+    with suppress(ValueError, OverflowError):  # JSON has no 007 or .5, which the careful way reads.
+        values = np.array(from_json(b"[%b]" % content.replace(b"\n", b",")), dtype=np.float64)
+        if len(values) == count and np.isfinite(values).all():
             return values
     return None
 

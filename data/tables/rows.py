@@ -20,24 +20,26 @@ _NOTE = re.compile(
     r"|page \d+ of \d+$|end of (?:report|file|data)\b|\(?\d+ (?:rows?|records?)(?:\(s\))?(?: [a-z]+)?\)?\.?$",
     re.IGNORECASE,
 )
-_RULE = re.compile(r"[-=_+:]{3}")
+_RULE = re.compile(r"[-=_+:`]{3}")
 _LAST_ROWS = 20
 
 _AS_TOTAL = "skipped as a totals row"
 _AS_NOTE = "skipped as a note"
 _AS_HEADER = "skipped as a repeat of the header"
 _AS_DATA = "read as data, though it may be a totals row (if so, delete it)"
+_AS_LONE_DATA = "read as data, though it may be a heading or a note (if so, delete it)"
 
 
 def data_rows(grid: Grid) -> Indices:
-    filled = np.flatnonzero(grid.cells.astype(bool))
-    first_filled = np.searchsorted(filled, grid.starts)
-    counts = np.diff(first_filled, append=len(filled))
+    if not len(grid.widths):
+        return np.arange(0)
+    counts, first_filled = _filled_cells(grid)
     rows = np.flatnonzero(counts)
-    labels = grid.cells[filled[first_filled[rows]]].tolist()
+    labels = grid.cells.take(first_filled).tolist()
 
     verdicts = _judge_by_label(grid, rows, labels)
     verdicts |= _judge_last_rows(grid, rows, counts, verdicts)
+    verdicts = dict.fromkeys(_lone_cells_after_gaps(grid, rows, counts), _AS_LONE_DATA) | verdicts
 
     reported: dict[str, list[int]] = defaultdict(list)
     for index, verdict in sorted(verdicts.items()):
@@ -49,8 +51,18 @@ def data_rows(grid: Grid) -> Indices:
     return _without_skipped(rows, verdicts)
 
 
+def _filled_cells(grid: Grid) -> tuple[Indices, Indices]:
+    """Each row's count of filled cells, and the first such cell of each row that has one."""
+    if grid.cells.filled.all() and grid.widths.all():
+        return grid.widths, grid.starts
+    filled = np.flatnonzero(grid.cells.filled)
+    firsts = np.searchsorted(filled, grid.starts)
+    counts = np.diff(firsts, append=len(filled))
+    return counts, filled[firsts[counts > 0]]
+
+
 def _without_skipped(rows: Indices, verdicts: dict[int, str]) -> Indices:
-    skipped = [index for index, verdict in verdicts.items() if verdict != _AS_DATA]
+    skipped = [index for index, verdict in verdicts.items() if verdict not in (_AS_DATA, _AS_LONE_DATA)]
     return rows[~np.isin(rows, skipped)] if skipped else rows
 
 
@@ -59,7 +71,9 @@ def _judge_by_label(grid: Grid, rows: Indices, labels: list[str]) -> dict[int, s
     names = [name for name in grid.header if name]
     keys = [header_key(name) for name in names]
     # One search of all distinct labels is far quicker than several of each.
-    odd = re.compile(rf"[#(=_+:]|---|\d+ r|{_TOTAL_WORD}|.*total|{_NOTE.pattern}|{re.escape(names[0])}$", re.IGNORECASE)
+    odd = re.compile(
+        rf"[#(=_+:`*]|---|\d+ r|{_TOTAL_WORD}|.*total|{_NOTE.pattern}|{re.escape(names[0])}$", re.IGNORECASE
+    )
     suspects = set(filter(odd.match, set(labels)))
     if not suspects:
         return {}
@@ -70,14 +84,19 @@ def _judge_by_label(grid: Grid, rows: Indices, labels: list[str]) -> dict[int, s
             continue
         index = int(rows[place])
         cells = [cell for cell in grid.row(index) if cell]
-        if _NOTE.match(label) or all(map(_RULE.match, cells)):
+        is_full = len(cells) == len(names) > 1 and not label.startswith("#")
+        if (_NOTE.match(label) and not is_full) or all(map(_RULE.match, cells)):
             verdicts[index] = _AS_NOTE
         elif header_key(label) == keys[0] and list(map(header_key, cells)) == keys:
             verdicts[index] = _AS_HEADER
         elif _TOTAL.fullmatch(label) or _TOTAL_IN_NAME.match(label):
             # "Total station 3" is equipment and "Total" may be a site, so the rest of the row has a say.
             only_figures = not any(cell[0].isalpha() and not re.search(r"\d", cell) for cell in cells[1:])
-            is_total = only_figures and (_TOTAL.fullmatch(label) or _sums(grid, index, rows[group_start:place]))
+            if _TOTAL.fullmatch(label):
+                is_last = place >= len(rows) - _LAST_ROWS
+                is_total = only_figures or (is_last and _sums(grid, index, rows[group_start:place]))
+            else:
+                is_total = only_figures and _sums(grid, index, rows[group_start:place])
             verdicts[index] = _AS_TOTAL if is_total else _AS_DATA
             group_start = place + 1
     return verdicts
@@ -97,10 +116,17 @@ def _judge_last_rows(grid: Grid, rows: Indices, counts: Indices, verdicts: dict[
     if len(rows) > 2:
         last = int(rows[-1])
         first_column = next(position for position, name in enumerate(grid.header) if name)
-        labelled = grid.column(first_column, rows).astype(bool)
+        labelled = grid.locate(first_column, rows)[0]
         if labelled[:-1].all() and not labelled[-1] and _sums(grid, last, rows[:-1]) == counts[last]:
             found[last] = _AS_TOTAL
     return found
+
+
+def _lone_cells_after_gaps(grid: Grid, rows: Indices, counts: Indices) -> list[int]:
+    if sum(map(bool, grid.header)) < 2 or not (counts == 1).any():
+        return []
+    after_gap = np.diff(grid.row_numbers[rows], prepend=grid.header_row) > 1
+    return rows[after_gap & (counts[rows] == 1)].tolist()
 
 
 def _is_sentence(row: list[str]) -> bool:

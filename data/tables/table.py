@@ -14,7 +14,7 @@ from ...formulations.errors import CaseError
 from .cells import CellFault, Grid, Indices, Texts, Unreadable, as_texts, factorize, quoted
 from .dates import orders_shown, parse_dates
 from .headers import header_key
-from .numbers import marks_shown, parse_numbers
+from .numbers import marks_shown, parse_numbers, parse_plain
 from .options import TableOptions
 
 _Evidence = TypeVar("_Evidence")
@@ -92,6 +92,13 @@ class Table:
             return parse_dates(cells, self._options, partial(self._shown_elsewhere, column, orders_shown))
 
     def _numbers(self, column: str, required: bool, kind: str) -> NDArray[np.float64]:
+        if self._grid.delimiter:
+            filled, indices = self._grid.locate(self._position(column), self._rows)
+            plain = parse_plain(self._grid.cells.lines(indices), len(indices), self._options.decimal)
+            if plain is not None and (filled.all() or not required):
+                values = np.full(len(self), np.nan)
+                values[filled] = plain
+                return values
         cells = self._cells(column, required).tolist()
         marks_elsewhere = partial(self._shown_elsewhere, column, marks_shown)
         with self._placing_faults(column, cells):
@@ -106,14 +113,17 @@ class Table:
         close = difflib.get_close_matches(key, self.columns, n=1)
         raise CaseError(f"{message}. Is {self.header(close[0])} meant?" if close else message)
 
-    def _cells(self, column: str, required: bool = False) -> Texts:
+    def _position(self, column: str) -> int:
         position, *repeats = self._positions[self._key(column)]
         if repeats:
             raise CaseError(
                 f"{self.source}, row {self._grid.header_row}: columns {position + 1} and {repeats[0] + 1} are both "
                 f"named {self.header(column)}; rename or remove one"
             )
-        cells = self._grid.column(position, self._rows)
+        return position
+
+    def _cells(self, column: str, required: bool = False) -> Texts:
+        cells = self._grid.column(self._position(column), self._rows)
         if self._grid.delimiter is None:
             for index, cell in enumerate(cells):
                 if isinstance(cell, Unreadable):

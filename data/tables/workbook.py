@@ -17,7 +17,7 @@ import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple
 
 from ...formulations.errors import CaseError, CaseWarning
-from .cells import Grid, StoredNumber, Unreadable, as_texts, check_cell_count
+from .cells import Grid, ListedCells, StoredNumber, Unreadable, check_cell_count
 from .files import MEGABYTE, size_in_words
 from .headers import HEADER_SEARCH_ROWS, Header, KnownHeaders, NumberedRow, accept_header, find_header
 from .options import TableOptions
@@ -54,7 +54,7 @@ def read_workbook(content: bytes, name: str, known: KnownHeaders, options: Table
         raise
     except _DAMAGE as error:
         raise CaseError(f"{name}: the workbook is damaged ({error}); save it again as .xlsx or CSV") from None
-    cells = as_texts(list(chain.from_iterable(rows.values())))
+    cells = ListedCells(list(chain.from_iterable(rows.values())))
     widths = np.array([len(row) for row in rows.values()], dtype=np.intp)
     return Grid(source, None, header.cells, header.row_number, cells, widths, np.array(list(rows), dtype=np.intp))
 
