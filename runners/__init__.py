@@ -1,0 +1,25 @@
+"""What is done with a case: solving it, checking the answer, and writing it out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .comparison import compare
+    from .evaluation import evaluate
+    from .result import Result
+    from .solution import solve
+
+__all__ = ["Result", "compare", "evaluate", "solve"]
+
+_MODULES = {"Result": "result", "compare": "comparison", "evaluate": "evaluation", "solve": "solution"}
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use, so that a command pays only for what it needs."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

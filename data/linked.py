@@ -1,0 +1,49 @@
+"""The files that a case points to."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..formulations.errors import KeyFault
+from .documents import Document
+from .faults import shown
+from .tables import TableOptions
+
+TABLE_OPTIONS = ("sheet", "decimal")
+
+
+@dataclass
+class Links:
+    """Finds files beside a case, and remembers them."""
+
+    folder: Path
+    files: list[Path] = field(default_factory=list)
+
+    def path(self, key: str, name: Any) -> Path:
+        if not isinstance(name, str) or not name or "\0" in name:
+            raise KeyFault(key, f"must be a file's name in quotes, not {shown(name)}")
+        path = self.folder / name
+        if not _is_file(path):
+            # A case written on Windows may be read anywhere.
+            path = self.folder / name.replace("\\", "/")
+        if not _is_file(path):
+            raise KeyFault(key, f"there is no file {path}; a path in a case is relative to the case")
+        self.files.append(path)
+        return path
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def take_table_options(section: Document, prefix: str) -> TableOptions:
+    """Remove from a case's table the keys that say how to read the file that it names."""
+    sheet, decimal = (section.pop(name, None) for name in TABLE_OPTIONS)
+    if decimal not in (None, ".", ","):
+        raise KeyFault(f"{prefix}decimal", f'must be "." or ",", not {shown(decimal)}')
+    if isinstance(sheet, bool) or not isinstance(sheet, str | int | None):
+        raise KeyFault(f"{prefix}sheet", f"must be a sheet's name or number, not {shown(sheet)}")
+    return TableOptions(sheet=sheet, decimal=decimal, spelling=prefix + "{}")

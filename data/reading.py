@@ -1,0 +1,109 @@
+"""From a file, an example's name or a mapping to a checked case."""
+
+import os
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..formulations.errors import CaseError, KeyFault
+from ..formulations.registry import PROBLEMS, family_of
+from ..formulations.schema import Case
+from ..formulations.wording import listed
+from .cost_tables import expand_cost_table
+from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, set_value, within
+from .examples import example_paths
+from .faults import faults_in, shown
+from .linked import Links
+from .tables import read_text
+
+LARGEST_CASE_BYTES = 10 * 2**20
+_MOST_FAULTS_SHOWN = 8
+
+
+def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None = None) -> Case:
+    """Read a TOML case, or the bundled example of that name.
+
+    `overrides` changes values by dotted key, as in {"failures.beta": 1.2}; None removes a key.
+    """
+    source = os.fspath(path_or_name)
+    path = find_case(source)
+    text = read_text(path, LARGEST_CASE_BYTES)
+    document = parse_toml(text, source)
+    changes = parse_settings(overrides)
+    for key, value in changes.items():
+        set_value(document, key, plain(value))
+
+    def place_of(key: str) -> str:
+        if any(within(key, changed) or within(changed, key) for changed in changes):
+            return f"{source} (as overridden)"
+        line = line_of(key, text)
+        return source if line is None else f"{source}, line {line}"
+
+    return _checked(document, source, Links(path.parent, [path]), place_of)
+
+
+def make_case(mapping: Mapping[str, Any]) -> Case:
+    """A case from a case file's content, as nested mappings or dotted keys. Paths start at the working folder."""
+    if not isinstance(mapping, Mapping):
+        raise CaseError(f"make_case takes a mapping, not {type(mapping).__name__}; read_case reads a file")
+    given = plain(mapping)
+    document = {key: value for key, value in given.items() if "." not in key}
+    for key in [key for key in given if "." in key]:
+        set_value(document, key, given[key])
+    return _checked(document, "the case", Links(Path()), lambda key: "the case")
+
+
+def as_case(case: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case:
+    if isinstance(case, Case):
+        return case
+    return make_case(case) if isinstance(case, Mapping) else read_case(case)
+
+
+def find_case(source: str) -> Path:
+    examples = example_paths()
+    # Unlike Path's, these tests take any text without raising.
+    if source in examples and not os.path.isfile(source):  # noqa: PTH113
+        return examples[source]
+    if not os.path.exists(source):  # noqa: PTH110
+        siblings = [f"{source}.toml"] if os.path.exists(f"{source}.toml") else []  # noqa: PTH110
+        close = siblings or get_close_matches(source, examples, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"The examples are {listed(examples, most=30)}"
+        raise CaseError(f"{source}: there is no such file or example. {hint}")
+    return Path(source)
+
+
+def _checked(document: Document, source: str, links: Links, place_of: Callable[[str], str]) -> Case:
+    try:
+        family = family_of(_problem_of(document))
+        expand_cost_table(document, links)
+        try:
+            case = family.case_model.model_validate(document)
+        except ValidationError as error:
+            faults = faults_in(error, family.case_model, document)
+        else:
+            case._source, case._files = source, tuple(str(path.absolute()) for path in links.files)
+            family.check(case)
+            return case
+    except KeyFault as fault:
+        faults = [fault]
+    lines = [f"{place_of(fault.key)}: {fault}" for fault in faults[:_MOST_FAULTS_SHOWN]]
+    if len(faults) > len(lines):
+        lines.append(f"and {len(faults) - len(lines):,} more")
+    raise CaseError("\n".join(lines))
+
+
+def _problem_of(document: Document) -> str:
+    version = document.get("format", 1)
+    if version != 1 or isinstance(version, bool):
+        raise KeyFault("format", f"this wearplan reads format 1, not {shown(version)}; a later format needs an upgrade")
+    problem, choices = document.get("problem"), listed((f'"{name}"' for name in PROBLEMS), "or")
+    if problem is None:
+        if close := get_close_matches("problem", document, 1, 0.75):
+            raise KeyFault(close[0], "not a key. Did you mean problem?")
+        raise KeyFault("problem", f"missing: start the case with problem = {choices}")
+    if problem not in PROBLEMS:
+        raise KeyFault("problem", f"must be {choices}, not {shown(problem)}")
+    return problem

@@ -1,0 +1,93 @@
+"""An analyst's own answer from another tool: decisions, an objective, or both."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formulations.errors import CaseError
+from .documents import parse_toml
+from .faults import shown
+from .tables import read_table, read_text
+
+LARGEST_REFERENCE_BYTES = 100 * 2**20
+
+
+@dataclass(frozen=True)
+class Reference:
+    source: str
+    decisions: Mapping[str, Any]
+    objective: float | None = None
+    tolerance: float = 0.0
+    """Half a unit of the objective's last digit, unless the file says otherwise."""
+
+
+def read_reference(given: Mapping[str, Any] | str | os.PathLike[str]) -> Reference:
+    """From a mapping, TOML or JSON (a saved result too), a table of actions, or a file with just a plan."""
+    if isinstance(given, Mapping):
+        return _from_mapping(dict(given), "the reference")
+    path = Path(given)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        return Reference(str(path), _from_table(path))
+    text = read_text(path, LARGEST_REFERENCE_BYTES).strip()
+    if text.startswith("{"):
+        try:
+            return _from_mapping(json.loads(text, parse_float=Decimal), str(path))
+        except json.JSONDecodeError as error:
+            raise CaseError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
+        except RecursionError:
+            raise CaseError(f"{path}: not valid JSON (nested too deeply)") from None
+    if re.fullmatch(r"[KORkor][KORkor\s,;-]*", text):
+        return Reference(str(path), {"plan": text})
+    return _from_mapping(parse_toml(text, str(path), Decimal), str(path))
+
+
+def _from_mapping(fields: dict[str, Any], source: str) -> Reference:
+    objective, tolerance = fields.pop("objective", None), fields.pop("tolerance", None)
+    for name, value in (("objective", objective), ("tolerance", tolerance)):
+        is_number = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
+        if value is not None and not (is_number and math.isfinite(Decimal(value))):
+            raise CaseError(f"{source}: {name} must be a finite number, not {shown(value)}")
+    decisions = fields.get("decisions", fields)
+    if not isinstance(decisions, Mapping) or (objective is None and not decisions):
+        raise CaseError(f'{source}: give decisions (such as plan = "KKRK"), an objective, or both')
+    if objective is None:
+        return Reference(source, _with_floats(decisions))
+    if tolerance is None:
+        tolerance = 0.5 * 10.0 ** min(0, int(Decimal(str(objective)).as_tuple().exponent))
+    return Reference(source, _with_floats(decisions), float(objective), abs(float(tolerance)))
+
+
+def _with_floats(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_floats(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_floats(item) for item in value]
+    return float(value) if isinstance(value, Decimal) else value
+
+
+def _from_table(path: Path) -> dict[str, Any]:
+    table = read_table(path, ("period", "year", "action"))
+    if "action" not in table.columns:
+        raise CaseError(f"{path}: there is no column action, with K, O or R for each period")
+    rows = np.arange(len(table))
+    if when := next((name for name in ("period", "year") if name in table.columns), None):
+        periods = table.whole_numbers(when, required=True)
+        rows = np.argsort(periods, kind="stable")
+        if (skips := np.flatnonzero(np.diff(periods[rows]) != 1)).size:
+            raise table.fault(int(rows[skips[0] + 1]), when, "each period needs exactly one row")
+    letters = {"k": "K", "keep": "K", "o": "O", "overhaul": "O", "r": "R", "replace": "R"}
+    actions, plan = table.text("action"), []
+    for row in rows.tolist():
+        if actions[row].lower() in letters:
+            plan.append(letters[actions[row].lower()])
+        elif not (actions[row].lower() == "sell" and row == rows[-1]):
+            raise table.fault(row, "action", f'"{actions[row]}" is not K (keep), O (overhaul) or R (replace)')
+    return {"plan": "".join(plan)}

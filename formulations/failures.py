@@ -1,0 +1,137 @@
+"""Failure laws. Repairs are minimal, so failures form a Poisson process whose intensity h depends on age alone.
+
+    power       H(t) = alpha * t^beta
+    weibull     H(t) = (t / scale)^shape
+    loglinear   h(t) = exp(intercept + slope * t)
+    table       h(t) = per_period[floor(t)]
+
+H is the cumulative intensity: the failures expected by age t. Ages may be floats, arrays or, except for a table,
+Pyomo expressions. In a batch of machines the parameters are arrays too, along the ages' last axis.
+"""
+
+from abc import abstractmethod
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from .schema import Items, NonNegative, Number, Positive, Section
+
+
+class Law(Section):
+    @abstractmethod
+    def intensity(self, age: Any) -> Any:
+        """Failures per unit of time at that age."""
+
+    @abstractmethod
+    def cumulative(self, age: Any) -> Any:
+        """The failures expected by that age."""
+
+    @abstractmethod
+    def inverse(self, failures: Any) -> Any:
+        """The age by which that many failures are expected."""
+
+    def of_machines(self, machines: Any) -> Self:
+        """The law of some machines of a batch, given by a slice or an array of positions."""
+        varied = {name: value[machines] for name, value in self if isinstance(value, np.ndarray) and value.size > 1}
+        return self.model_copy(update=varied) if varied else self
+
+
+class PowerLaw(Law):
+    law: Literal["power"] = "power"
+    alpha: NonNegative
+    beta: Positive
+
+    def intensity(self, age: Any) -> Any:
+        return self.alpha * self.beta * age ** (self.beta - 1)
+
+    def cumulative(self, age: Any) -> Any:
+        return self.alpha * age**self.beta
+
+    def inverse(self, failures: Any) -> Any:
+        return (failures / self.alpha) ** (1 / self.beta)
+
+
+class WeibullLaw(Law):
+    law: Literal["weibull"] = "weibull"
+    scale: Positive
+    shape: Positive
+
+    def intensity(self, age: Any) -> Any:
+        return self.shape / self.scale * (age / self.scale) ** (self.shape - 1)
+
+    def cumulative(self, age: Any) -> Any:
+        return (age / self.scale) ** self.shape
+
+    def inverse(self, failures: Any) -> Any:
+        return self.scale * failures ** (1 / self.shape)
+
+
+class LogLinearLaw(Law):
+    law: Literal["loglinear"] = "loglinear"
+    intercept: Number
+    slope: Number
+
+    def intensity(self, age: Any) -> Any:
+        return exp(self.intercept + self.slope * age)
+
+    def cumulative(self, age: Any) -> Any:
+        if is_symbolic(age):
+            initial = float(np.exp(self.intercept))
+            return initial * age if self.slope == 0 else (self.intensity(age) - initial) / self.slope
+        # The peak intensity times a factor below 1: no cancellation at a slight slope, no overflow before H's own.
+        growth = self.slope * np.asarray(age, dtype=float)
+        return np.exp(self.intercept + np.maximum(growth, 0)) * age * _ratio(np.expm1, -np.abs(growth))
+
+    def inverse(self, failures: Any) -> Any:
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            log_flat_age = np.log(failures) - self.intercept
+            log_term = log_flat_age + np.log(np.abs(self.slope))
+            rising = np.logaddexp(0, log_term)
+            falling = np.log1p(-np.exp(np.minimum(log_term, 0)))
+            sloped = np.where(self.slope > 0, rising, falling) / self.slope
+            return np.where(self.slope == 0, np.exp(log_flat_age), sloped)[()]
+
+
+class TableLaw(Law):
+    """Past the table's end the law is unknown: NaN."""
+
+    law: Literal["table"] = "table"
+    per_period: Items[NonNegative]
+
+    def intensity(self, age: Any) -> Any:
+        rates = np.append(self.per_period, np.nan)
+        return rates[np.minimum(np.floor(age), len(self.per_period)).astype(int)]
+
+    def cumulative(self, age: Any) -> Any:
+        totals = self._totals()
+        return np.interp(age, np.arange(len(totals)), totals, right=np.nan)
+
+    def inverse(self, failures: Any) -> Any:
+        totals = self._totals()
+        return np.interp(failures, totals, np.arange(len(totals)), right=np.nan)
+
+    def _totals(self) -> Any:
+        return np.cumsum([0.0, *self.per_period])
+
+
+SmoothLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw, Field(discriminator="law")]
+PeriodLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | TableLaw, Field(discriminator="law")]
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether this is a Pyomo variable or expression, found without importing Pyomo."""
+    return hasattr(value, "is_expression_type")
+
+
+def exp(value: Any) -> Any:
+    if is_symbolic(value):
+        from pyomo.core.expr import exp as symbolic_exp
+
+        return symbolic_exp(value)
+    return np.exp(value)
+
+
+def _ratio(function: Any, x: Any) -> Any:
+    """function(x) / x, for a function that is tangent to x at 0."""
+    return np.where(x == 0, 1.0, function(x) / np.where(x == 0, 1.0, x))

@@ -1,0 +1,145 @@
+"""What a problem family gives the runners, and what they give it. Runners know a family through this alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from .arrays import Rng
+from .errors import CaseError
+from .sampling import Simulation
+from .schema import Case
+from .solving import Model, Request, Status
+
+C = TypeVar("C", bound=Case)
+
+Decisions = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method claims. A runner prices the decisions again before it reports them."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    decisions: Decisions = field(default_factory=dict)
+    reason: str | None = None
+    """Why there is no plan, or why it is not proved."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """The method's own facts, as JSON values."""
+    notes: tuple[str, ...] = ()
+    """Those facts in sentences."""
+    extended: bool = False
+    """Whether the analyst's own rules applied."""
+    added_cost: float = 0.0
+    """The part of the objective that those rules added."""
+    bound_only: bool = False
+    """Whether the method left limits out, so that it offers a bound and no plan."""
+    evidence: Any = None
+    """Whatever else the family needs for its tables."""
+
+
+@dataclass(frozen=True)
+class Price:
+    """The cost of given decisions, worked out apart from every method."""
+
+    cost: float
+    turnover: float
+    """The sum of the sizes of the cost's terms. Rounding errors scale with this, even where the terms cancel."""
+    broken: str | None = None
+    """The first rule or limit that the decisions break."""
+    broken_in: int | None = None
+    """In which period, where there are periods."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Plain data for a runner to print or write. None is an empty cell."""
+
+    title: str
+    columns: Mapping[str, Sequence[Any]]
+    note: str = ""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """What to print above a column, where its name will not do."""
+    money: Sequence[str] = ()
+    """Columns that print with the same number of decimals."""
+    totals: Sequence[str] = ()
+    unprinted: Sequence[str] = ()
+
+
+def _takes_any_case(case: Any, request: Request) -> str | None:
+    return None
+
+
+@dataclass(frozen=True)
+class Method(Generic[C]):
+    name: str
+    solve: Callable[[C, Request], Answer]
+    uses_model: bool = False
+    """Whether it solves the Pyomo model, and so takes any `extend`."""
+    refusal: Callable[[C, Request], str | None] = _takes_any_case
+    """Why it cannot take this case or request, such as its size. It must answer at once."""
+    tolerance: float = 1e-9
+    """How far, as a share of turnover, its arithmetic may put a claimed cost or bound from the true one."""
+    cross_check_gap: float = 0.0
+    """The gap that `compare` asks of it by default."""
+    cross_check_seconds: float | None = None
+    """The time limit that `compare` gives it by default."""
+
+
+class Family(ABC, Generic[C]):
+    case_model: type[C]
+    methods: Sequence[Method[C]]
+    """The fastest first."""
+    objective_name: str
+    """What is minimised, such as "expected present cost"."""
+    tables: Mapping[str, Callable[[C, Answer], Table | None]]
+    """Tables by name, made on request. "schedule" is the one that every result carries."""
+    printed_tables: Sequence[str] = ("schedule",)
+    near_enough: float = 0.0
+    """The share by which given decisions may miss the optimum and still match it, since people round real numbers."""
+
+    def check(self, case: C) -> None:
+        """Raise KeyFault for a fault that the case model alone cannot see, and warn of doubtful input."""
+
+    @abstractmethod
+    def build_model(self, case: C) -> Model:
+        """The Pyomo model, with its objective in `model.cost`."""
+
+    @abstractmethod
+    def read_decisions(self, case: C, given: Mapping[str, Any]) -> Decisions:
+        """The analyst's own decisions in standard form, or CaseError. A result's own decisions are accepted."""
+
+    @abstractmethod
+    def pin(self, case: C, model: Model, decisions: Decisions) -> None:
+        """Hold the model to these decisions, so that solving it tests them against the analyst's own rules."""
+
+    @abstractmethod
+    def price(self, case: C, decisions: Decisions) -> Price: ...
+
+    @abstractmethod
+    def simulate(self, case: C, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation: ...
+
+    @abstractmethod
+    def brief(self, case: C, decisions: Decisions) -> str:
+        """The decisions in a few characters, for a cell of a table."""
+
+    @abstractmethod
+    def recommend(self, case: C, decisions: Decisions) -> str:
+        """The decisions in a sentence."""
+
+    def cautions(self, case: C, decisions: Decisions) -> list[str]:
+        """What the analyst should know before acting on these decisions."""
+        return []
+
+    def contrast(self, case: C, given: Decisions, best: Answer) -> dict[str, Any]:
+        """Where dearer decisions go wrong: a sentence under "explanation", beside any other JSON fields."""
+        return {"explanation": f"The best is {self.brief(case, best.decisions)}."}
+
+    def method(self, name: str) -> Method[C]:
+        for method in self.methods:
+            if method.name == name:
+                return method
+        names = " or ".join(method.name for method in self.methods)
+        raise CaseError(f'"{name}" is not a method for this problem; choose {names}')

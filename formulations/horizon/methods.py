@@ -1,0 +1,125 @@
+"""The two ways to solve a `horizon` case."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from ..errors import CaseError
+from ..family import Answer, Price
+from ..solving import Model, Request
+from ..wording import amount, figure, listed
+from .ages import build_network
+from .diagnosis import dead_end
+from .dp import backward
+from .ledger import codes_of, follow
+from .limits import Limit, limits_of
+from .machines import machines_of
+from .network import Network
+from .plans import tied_plans
+from .problem import HorizonCase, Planning
+
+MOST_PLANS_LISTED = 100
+MOST_ARCS = 150_000
+
+
+def network_of(case: HorizonCase) -> Network:
+    return build_network(machines_of(case), limits_of(case))
+
+
+def price_plan(case: HorizonCase, plan: str) -> Price:
+    ledger = follow(machines_of(case), codes_of(plan))
+    breaches = [limit.first_breach(ledger.use(limit)[:, 0], case) for limit in limits_of(case)]
+    if breach := ledger.breach:
+        breaches.insert(0, (breach.period, f"in {case.period_name(breach.period)} {breach.cause}"))
+    first = min(filter(None, breaches), key=lambda found: found[0], default=(None, None))
+    return Price(float(ledger.present_cost.sum()), float(ledger.turnover[0]), first[1], first[0])
+
+
+def solve_dp(case: HorizonCase, request: Request) -> Answer:
+    network = network_of(case)
+    found = list(islice(tied_plans(network, backward(network)), MOST_PLANS_LISTED + 1))
+    if not found:
+        return Answer("infeasible", reason=f"No plan keeps the rules: {dead_end(network, case)}.")
+    optimum, plans, more = found[0][0], [plan for _, plan in found[:MOST_PLANS_LISTED]], len(found) > MOST_PLANS_LISTED
+    if left_out := [limit.name for limit in limits_of(case) if not limit.only_deletes_arcs]:
+        plans = [plan for plan in plans if price_plan(case, plan).broken is None]
+        if not plans:
+            reason = f"dp cannot obey {listed(left_out)}. Its optimum, {figure(optimum)}, is only a bound: use milp."
+            return Answer("no_solution", bound=optimum, reason=reason, bound_only=True)
+    notes = ()
+    if len(plans) > 1 or more:
+        others = listed(plans[1:], most=3) if case.periods <= 40 and not more else None
+        notes = (f"Tied with {others}." if others else f"{'Over ' * more}{len(plans)} plans tie; --json lists them.",)
+    return Answer(
+        "optimal", optimum, optimum, {"plan": plans[0], "plans": plans}, details={"more_plans": more}, notes=notes
+    )
+
+
+def dp_refusal(case: HorizonCase, request: Request) -> str | None:
+    return "dp cannot obey added rules; they need the Pyomo model" if request.extend else None
+
+
+def count_arcs(network: Network, most: int) -> int:
+    """Stops counting once past `most`."""
+    arcs = 0
+    for stage in network.walk():
+        arcs += sum(int(taken.sum()) for taken in stage.taken)
+        if arcs > most:
+            break
+    return arcs
+
+
+def milp_refusal(case: HorizonCase, request: Request | None = None) -> str | None:
+    if count_arcs(network_of(case), MOST_ARCS) > MOST_ARCS:
+        return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit. Set rules.max_age or cut periods"
+    return None
+
+
+def build_model(case: HorizonCase) -> Model:
+    from . import milp
+
+    if refusal := milp_refusal(case):
+        raise CaseError(f"{case.source}: {refusal}")
+    return milp.build(network_of(case), limits_of(case))[0]
+
+
+def solve_milp(case: HorizonCase, request: Request) -> Answer:
+    from ..modelling import apply_extension
+    from . import milp
+
+    network = network_of(case)
+    model, limit_rows = milp.build(network, limits_of(case))
+    extension = apply_extension(model, request.extend)
+    outcome = request.solver.solve(model, request, relax_first=True)
+    details: dict[str, Any] = {"solver": outcome.solver}
+    answer = Answer(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
+    if relaxation := outcome.relaxation:
+        details |= {"relaxation_integral": relaxation.integral, "relaxation_objective": relaxation.objective}
+        verdict = "already integral" if relaxation.integral else f"fractional, at {figure(relaxation.objective)}"
+        answer = replace(answer, notes=(f"The LP relaxation was {verdict}.",))
+    if outcome.status == "infeasible":
+        if blocked := dead_end(network, case):
+            return replace(answer, reason=f"No plan keeps the rules: {blocked}.")
+        return replace(answer, reason=explain_clash(case, model, limit_rows, extension.rows, request))
+    if outcome.objective is None:
+        return answer
+    plan = milp.read_plan(model, range(case.periods))
+    return replace(answer, decisions={"plan": plan}, extended=extension.applied, added_cost=extension.added_cost())
+
+
+def explain_clash(
+    case: Planning, model: Model, limit_rows: Mapping[Any, tuple[Limit, int]], added: tuple[Any, ...], request: Request
+) -> str:
+    """Which limits and added rules leave no plan, and the least change that would allow one."""
+    breaches = request.solver.least_breach(model, [*limit_rows, *added], request)
+    if not breaches:
+        return f"No plan fits the limits{' and what extend fixes or adds' if request.extend else ''}."
+    changes = []
+    for row, change in breaches.items():
+        name = f"the added rule {row.name}"
+        if row in limit_rows:
+            limit, number = limit_rows[row]
+            name = f"{limit.name} {limit.place(number, case)}"
+        changes.append(f"{name} were {'raised' if change > 0 else 'lowered'} by {amount(abs(change))}")
+    return f"No plan fits the limits. One would, if {listed(changes, most=6)}."

@@ -1,0 +1,153 @@
+"""A machine's network: its states, and the choices that lead from one to another.
+
+A period has two steps. A choice moves the machine to another state at once; running it then moves it on. The DP and
+the MILP read nothing but this, so a richer model is more states and choices, built by a function like `ages.py`'s.
+
+Arrays are indexed [period, state, machine]. An axis along which nothing changes has length 1.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .problem import Kind
+
+
+@dataclass(frozen=True)
+class Move:
+    """Where each state leads. `shift` and `constant` say when a slice can stand for the table."""
+
+    to: Ints
+    shift: int | None = None
+    constant: bool = False
+
+    def among(self, count: int) -> tuple[slice, slice | Ints]:
+        """Those of the first `count` states that lead somewhere, and where to."""
+        if self.shift is not None:
+            first = min(max(-self.shift, 0), count)
+            return slice(first, count), slice(first + self.shift, count + self.shift)
+        return slice(0, count), slice(self.to[0], self.to[0] + 1) if self.constant else self.to[:count]
+
+
+@dataclass(frozen=True)
+class Ban:
+    reason: str
+    where: Bools
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Entries that the case does not give. They hold 0, and no plan may be able to reach them."""
+
+    key: str
+    step: str
+    """A choice's name, "run" or "end"."""
+    where: Bools
+    overflows: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    kind: Kind
+    move: Move
+    capital: Floats | None = None
+    resale: Floats | None = None
+    bans: tuple[Ban, ...] = ()
+
+    @cached_property
+    def costs(self) -> tuple[Floats | None, Floats | None]:
+        """The net cost, infinite where banned, in two parts: the same in every period, and the rest."""
+        parts: list[Any] = [None, None]
+        for term in (self.capital, None if self.resale is None else -self.resale):
+            if term is not None:
+                varies = len(term) > 1
+                parts[varies] = term if parts[varies] is None else parts[varies] + term
+        for ban in self.bans:
+            varies = len(ban.where) > 1
+            barrier = np.where(ban.where, np.inf, 0.0)
+            parts[varies] = barrier if parts[varies] is None else parts[varies] + barrier
+        return parts[0], parts[1]
+
+    def cost(self, period: int) -> Floats:
+        """By state and machine."""
+        return sum((in_period(part, period) for part in self.costs if part is not None), np.zeros((1, 1)))
+
+
+@dataclass(frozen=True)
+class Network:
+    periods: int
+    machines: int
+    states: Mapping[str, Ints]
+    """Each state's attributes."""
+    start: Ints
+    choices: tuple[Choice, ...]
+    """In the order in which ties are broken."""
+    ageing: Move
+    """May lead one past the last state, but only from states in which running is banned or never happens."""
+    running_cost: Floats
+    """In the money of the period's start, and infinite where banned."""
+    running_bans: tuple[Ban, ...]
+    final_cost: Floats
+    """By state and machine."""
+    upfront_cost: Floats
+    discount: Floats
+    """What a unit of money one period later is worth."""
+    extent: Ints
+    """In each period, only the first so many states can be reached."""
+    gaps: tuple[Gap, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.ageing.to)
+
+    def walk(self) -> Iterator["Stage"]:
+        """What can be reached, period by period, whether or not it leads on to the end."""
+        shape = (self.size, self.machines)
+        before = np.broadcast_to(np.arange(self.size)[:, np.newaxis] == self.start, shape)
+        for period in range(self.periods):
+            can_run = np.broadcast_to(np.isfinite(in_period(self.running_cost, period)), shape)
+            taken = [before & np.isfinite(each.cost(period)) & can_run[each.move.to] for each in self.choices]
+            running = np.zeros(shape, dtype=bool)
+            for choice, sources in zip(self.choices, taken, strict=True):
+                _mark(running, choice.move, sources)
+            after = np.zeros((self.size + 1, self.machines), dtype=bool)
+            _mark(after, self.ageing, running)
+            yield Stage(period, before, taken, running, after[:-1])
+            before = after[:-1]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The states that can be reached in one period, by state and machine."""
+
+    period: int
+    before: Bools
+    taken: list[Bools]
+    """For each choice, the states in which it is open."""
+    running: Bools
+    after: Bools
+
+
+def in_period(array: Any, period: int) -> Any:
+    return array[period if len(array) > 1 else 0]
+
+
+def entry(array: Any, period: int, state: int, machine: int = 0) -> Any:
+    periods, states, machines = array.shape
+    return array.item(period if periods > 1 else 0, state if states > 1 else 0, machine if machines > 1 else 0)
+
+
+def _mark(reached: Bools, move: Move, sources: Bools) -> None:
+    if move.shift is not None:
+        origins, targets = move.among(len(sources))
+        reached[targets] |= sources[origins]
+    elif move.constant:
+        reached[move.to[0]] |= sources.any(axis=0)
+    else:
+        states, machines = np.nonzero(sources)
+        reached[move.to[states], machines] = True

@@ -1,0 +1,71 @@
+"""The pieces that every family's case model is made of.
+
+A case model mirrors its TOML file: one class for each table. Unions name their branches `<like this>`, which
+`data` leaves out when it turns a fault's location into a dotted key.
+"""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PrivateAttr, Tag
+
+LARGEST_NUMBER = 1e18
+
+T = TypeVar("T")
+
+
+def _whole_float_as_int(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _nesting(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<one>"
+
+
+def _row_nesting(value: Any) -> str:
+    return "<list>" if isinstance(value, list) and any(isinstance(item, list) for item in value) else "<one>"
+
+
+Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST_NUMBER)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST_NUMBER)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_whole_float_as_int)]
+Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_whole_float_as_int)]
+PositiveCount = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole_float_as_int)]
+
+Items = Annotated[list[T], Field(min_length=1)]
+OneOrList = Annotated[Annotated[T, Tag("<one>")] | Annotated[Items[T], Tag("<list>")], Discriminator(_nesting)]
+ListOrLists = Annotated[
+    Annotated[Items[T], Tag("<one>")] | Annotated[Items[Items[T]], Tag("<list>")], Discriminator(_row_nesting)
+]
+
+
+class Section(BaseModel):
+    """One table of a case. Nothing is coerced: "12" and true are not numbers."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Case(Section):
+    """What every case has. A validator reports a fault across keys by raising KeyFault."""
+
+    format: Literal[1] = 1
+    problem: str
+
+    _source: str = PrivateAttr("the case")
+    _files: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def source(self) -> str:
+        """The case's name in messages."""
+        return self._source
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file that the case was read from, which output must never replace."""
+        return self._files
+
+
+class Repair(Section):
+    cost: NonNegative
+    cost_in_warranty: NonNegative = 0

@@ -1,0 +1,69 @@
+"""What a method is asked for, and the solver that a runner passes in with the request."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution"]
+
+# A Pyomo model, block or constraint. Pyomo makes their attributes at run time, which no type checker follows.
+Model = Any
+Row = Any
+Extend = Callable[[Model], object]
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The linear relaxation of a MILP, in the model's own units."""
+
+    objective: float
+    integral: bool
+    duals: Mapping[Row, float]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. With an objective, the model's variables hold the solution, its integers rounded."""
+
+    status: Status
+    solver: str
+    objective: float | None = None
+    bound: float | None = None
+    reason: str | None = None
+    relaxation: Relaxation | None = None
+
+
+class Solver(Protocol):
+    def solve(
+        self, model: Model, request: "Request", *, relax_first: bool = False, warm_start: bool = False
+    ) -> Outcome:
+        """Minimise within the request's gap and time. `warm_start` starts from the variables' values."""
+        ...
+
+    def least_breach(self, model: Model, rows: Sequence[Row], request: "Request") -> Mapping[Row, float] | None:
+        """By how much those rows must give for a linear model to be feasible: positive above, negative below.
+
+        None if no such change was found.
+        """
+        ...
+
+
+def _ignore(message: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Request:
+    solver: Solver
+    extend: Extend | None = None
+    gap: float = 1e-6
+    time_limit: float | None = None
+    seed: int = 0
+    cross_check: bool = False
+    """In a cross-check, no method may start from another's answer."""
+    progress: Callable[[str], None] = _ignore
+    started: float = field(default_factory=time.monotonic)
+
+    def seconds_left(self) -> float | None:
+        return None if self.time_limit is None else max(0.0, self.time_limit - (time.monotonic() - self.started))

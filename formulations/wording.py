@@ -1,0 +1,35 @@
+"""Numbers and lists as they read in a sentence."""
+
+import math
+from collections.abc import Iterable
+
+
+def decimals_for(magnitude: float, digits: int = 5) -> int:
+    """How many decimals show that many significant digits: never fewer than cents."""
+    if magnitude == 0 or not math.isfinite(magnitude):
+        return 2
+    return max(2, digits - 1 - math.floor(math.log10(abs(magnitude))))
+
+
+def figure(value: float, decimals: int | None = None, grouped: bool = False) -> str:
+    """A result, such as 7725.37, 11,250.00 or 0.15501."""
+    decimals = decimals_for(value) if decimals is None else decimals
+    if abs(value) >= 1e16 or (decimals > 10 and value != 0):
+        return f"{value:.5g}"
+    return f"{value:z{',' if grouped or abs(value) >= 10_000 else ''}.{min(decimals, 10)}f}"
+
+
+def amount(value: float) -> str:
+    """An input or a limit, with all of its digits, so that 99.99999 does not read as 100."""
+    return f"{value:z,.13g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[object], last: str = "and", most: int = 12) -> str:
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)

@@ -1,0 +1,55 @@
+"""The command line's entry: its commands, and how errors end it."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from ...formulations.errors import CaseError, CaseWarning, CheckFailed
+from . import commands
+from .exits import Exit
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in commands.ALL:
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"wearplan {version('wearplan')}")
+        raise typer.Exit
+
+
+@app.callback()
+def wearplan(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Decide when to keep, overhaul or replace ageing equipment. Start with: wearplan compare horizon
+
+    Exit status: 0 done, 1 the methods disagree, 2 bad input, 3 no plan.
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CaseWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(list(arguments), prog_name="wearplan")
+        except SystemExit as ending:
+            return int(ending.code or 0)
+        except (CaseError, CheckFailed) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return Exit.BAD_INPUT if isinstance(error, CaseError) else Exit.DISAGREE
+    return Exit.DONE
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,91 @@
+"""Tables and progress in a terminal. A number is never cut short, and users' text is never read as markup."""
+
+import math
+import sys
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from shutil import get_terminal_size
+from typing import Any
+
+from ...formulations.family import Table
+from ...formulations.wording import decimals_for, figure
+
+_MOST_ROWS, _MOST_COLUMNS = 60, 41
+
+
+def say(text: str = "") -> None:
+    width = max(60, min(get_terminal_size((100, 24)).columns, 120))
+    print(textwrap.fill(printable(text), width, break_long_words=False, break_on_hyphens=False))
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
+
+
+def print_table(table: Table) -> None:
+    names = [name for name in table.columns if name not in table.unprinted]
+    rows = len(table.columns[names[0]])
+    kept = list(range(rows)) if rows <= _MOST_ROWS else [*range(_MOST_ROWS - 10), None, *range(rows - 5, rows)]
+    styles, columns = _styles(table, names[:_MOST_COLUMNS]), []
+    for name, style in styles.items():
+        cells = table.columns[name]
+        heading = _stacked(printable(table.headings.get(name, name.replace("_", " "))))
+        body = ["..." if row is None else cell_text(cells[row], style) for row in kept]
+        total = "total" if name == names[0] else ""
+        if name in table.totals:
+            total = cell_text(sum(filter(None, cells)), style)
+        width = max(map(len, [*heading, *body, total if table.totals else ""]))
+        lines = [*heading, "-" * width, *body, *(["-" * width, total] if table.totals else [])]
+        align = str.ljust if any(isinstance(cell, str) for cell in cells[:_MOST_ROWS]) else str.rjust
+        columns.append([align(line, width) for line in lines])
+    if table.title:
+        print()
+        say(table.title)
+    for line in zip(*columns, strict=True):
+        if text := "  ".join(line).rstrip():
+            print(text)
+    if None in kept or len(names) > _MOST_COLUMNS:
+        say(f"Cut short: --out writes all {rows:,} rows and {len(table.columns):,} columns.")
+    if table.note:
+        say(table.note)
+
+
+def cell_text(cell: Any, style: tuple[int, bool]) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    return figure(cell, *style) if isinstance(cell, float) else printable(str(cell))
+
+
+def _stacked(heading: str) -> list[str]:
+    """On two lines, where one would be long."""
+    spaces = [position for position, letter in enumerate(heading) if letter == " "]
+    if len(heading) <= 9 or not spaces:
+        return ["", heading]
+    middle = min(spaces, key=lambda position: abs(2 * position - len(heading)))
+    return [heading[:middle], heading[middle + 1 :]]
+
+
+def _styles(table: Table, names: Sequence[str]) -> dict[str, tuple[int, bool]]:
+    """Each column's decimals, and whether its thousands are grouped."""
+
+    def for_columns(names: Sequence[str], digits: int) -> tuple[int, bool]:
+        sizes = [abs(cell) for name in names for cell in table.columns[name] if isinstance(cell, float)]
+        largest = max(filter(math.isfinite, sizes), default=0)
+        return decimals_for(largest, digits), largest >= 10_000
+
+    for_money = for_columns([name for name in names if name in table.money], 5)
+    return {name: for_money if name in table.money else for_columns([name], 4) for name in names}
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """A status line on standard error, where that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda message: None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status(Text("working")) as status:
+        yield lambda message: status.update(Text(printable(message)))

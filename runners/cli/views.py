@@ -1,0 +1,129 @@
+"""What each kind of result looks like in a terminal."""
+
+from collections.abc import Iterable
+
+from ...formulations.family import Table
+from ...formulations.wording import figure
+from ..comparison import Comparison
+from ..evaluation import Evaluation
+from ..result import Result, answer_of, family_for, plain_table
+from .printing import print_table, say
+
+
+def show_result(result: Result, tables: Iterable[str] = ()) -> None:
+    family = family_for(result)
+    if result.objective is None:
+        say(f"{result.case.source}: {result.status} ({result.method})")
+        say(_why_no_plan(result))
+        return
+    say(family.recommend(result.case, result.decisions))
+    say(f"{family.objective_name.capitalize()}: {figure(result.objective)}, {_standing(result)}.")
+    for note in answer_of(result).notes:
+        say(note)
+    _show_tables(result, tables)
+
+
+def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
+    family, best = family_for(own), own.optimum
+    if own.objective is None:
+        say(f"Yours: {family.brief(own.case, own.decisions)}. {own.reason}")
+    else:
+        say(f"Yours: {family.brief(own.case, own.decisions)}, {family.objective_name} {figure(own.objective)}.")
+    if best.objective is None:
+        say(f"Best:  {best.status}. {_why_no_plan(best)}")
+    else:
+        say(f"Best:  {family.brief(own.case, best.decisions)}, {figure(best.objective)}, {_standing(best)}.")
+    if own.excess is not None and own.excess > 0:
+        share = f" ({own.excess / abs(best.objective):.2%})" if best.objective else ""
+        say(f"Yours costs {figure(own.excess)} more{share}. {own.contrast['explanation']}")
+    elif own.excess is not None:
+        say("Yours is optimal." if own.status == "optimal" else "Yours is no worse than the best found.")
+    if own.objective is not None:
+        _show_tables(own, tables)
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    results, simulation = comparison.results, comparison.simulation
+    family = family_for(results[0])
+    rows: list[tuple[object, ...]] = [
+        (
+            each.method,
+            _status_word(each),
+            each.objective,
+            each.bound,
+            round(each.seconds, 3),
+            family.brief(each.case, each.decisions) if each.decisions else None,
+        )
+        for each in results
+    ]
+    if simulation is not None:
+        rows.append(("simulation", f"{simulation.runs:,} runs", simulation.mean, None, None, None))
+    names = ("method", "status", "objective", "bound", "seconds", "decisions")
+    return Table("", dict(zip(names, zip(*rows, strict=True), strict=True)), money=("objective", "bound"))
+
+
+def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
+    best, first, simulation = comparison.best, comparison.results[0], comparison.simulation
+    family = family_for(first)
+    say(f"{first.case.source}: {family.objective_name}")
+    print()
+    print_table(comparison_table(comparison))
+    print()
+    if simulation is not None:
+        spread = f"90% of runs cost {figure(simulation.percentile_5)} to {figure(simulation.percentile_95)}"
+        say(f"simulation: standard error {figure(simulation.standard_error)}; {spread}.")
+    for result in comparison.results:
+        remarks = list(answer_of(result).notes)
+        if result.reason and result.objective is None and _status_word(result) not in ("skipped", "bound"):
+            remarks.append(_why_no_plan(result))
+        elif result.reason and result.status == "feasible":
+            remarks.append(f"Not proved: {result.reason}.")
+        if remarks:
+            say(f"{result.method}: {' '.join(remarks)}")
+    for note in comparison.notes:
+        say(note)
+    if comparison.price_of_rules is not None:
+        price = figure(comparison.price_of_rules)
+        say(f"{first.method} leaves out your rules, so its optimum is a bound. The rules cost {price}.")
+    if comparison.reference and comparison.reference.agrees is not False:
+        say(f"Your reference: {comparison.reference.explanation}")
+    say({True: "The answers agree.", False: "The answers DISAGREE:", None: "Not cross-checked."}[comparison.agree])
+    for disagreement in comparison.disagreements:
+        say(f"- {disagreement}")
+    if best is not None and with_schedule and comparison.agree is not False:
+        print()
+        say(family.recommend(best.case, best.decisions))
+        _show_tables(best, ())
+
+
+def _show_tables(result: Result, asked: Iterable[str]) -> None:
+    usual = family_for(result).printed_tables
+    for name in dict.fromkeys([*usual, *asked]):
+        if (table := plain_table(result, name)) is not None:
+            print_table(table)
+        elif name not in usual:
+            say(f"There is no {name} table for this result.")
+
+
+def _standing(result: Result) -> str:
+    by = f"{result.method} on {result.details['solver']}" if "solver" in result.details else result.method
+    if result.status == "optimal":
+        return f"proved optimal by {by}" + (f" to a gap of {_percent(result.gap)}" if (result.gap or 0) > 2e-6 else "")
+    proof = "with no proved bound" if result.gap is None else f"proved within {_percent(result.gap)} of the optimum"
+    return f"found by {by}, {proof}" + (f" ({result.reason})" if result.reason else "")
+
+
+def _percent(share: float | None) -> str:
+    return f"{100 * (share or 0):.3g}%"
+
+
+def _status_word(result: Result) -> str:
+    if result.details.get("skipped"):
+        return "skipped"
+    is_bound = answer_of(result).bound_only or (result.details.get("without_added_rules") and result.bound is not None)
+    return "bound" if is_bound else result.status
+
+
+def _why_no_plan(result: Result) -> str:
+    reason = result.reason or "The cost has no lower bound." * (result.status == "unbounded") or "No plan was found."
+    return reason if reason.endswith(".") else f"No plan was found: {reason}."

@@ -1,0 +1,119 @@
+"""Price the analyst's own decisions against the optimum."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..data.reading import as_case
+from ..formulations.errors import CaseError
+from ..formulations.family import Answer, Decisions, Family
+from ..formulations.registry import family_of
+from ..formulations.solving import Extend, Model, Request
+from .result import Result, answer_of, family_for
+from .solution import CaseLike, Progress, make_request, solve_by_first
+
+# A cost this near the optimum, as a share of its terms, differs by rounding alone.
+_SAME_COST = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Result):
+    """A result for given decisions: `optimal` if nothing is cheaper, `infeasible` if they break a rule."""
+
+    optimum: Result = field(repr=False)
+    excess: float | None
+    """How much more they cost than `optimum`."""
+    contrast: dict[str, Any]
+    """Where they go wrong: an "explanation" and, for a plan, its "first_wrong_period"."""
+
+    def to_dict(self, tables: Any = ()) -> dict[str, Any]:
+        optimum = {key: getattr(self.optimum, key) for key in ("method", "status", "objective", "bound", "decisions")}
+        return super().to_dict(tables) | {"optimum": optimum, "excess": self.excess, **self.contrast}
+
+
+def evaluate(
+    case: CaseLike,
+    decisions: Mapping[str, Any] | str | None = None,
+    *,
+    plan: str | Sequence[str] | None = None,
+    solver: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    extend: Extend | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Price a `plan` such as "KKRK", or `decisions` named as in a result, and compare with the best."""
+    case = as_case(case)
+    family = family_of(case.problem)
+    given: dict[str, Any] = {"plan": decisions} if isinstance(decisions, str) else dict(decisions or {})
+    if plan is not None:
+        if "plan" in given:
+            raise CaseError("the plan is given twice")
+        given["plan"] = plan
+    own = family.read_decisions(case, given)
+    request = make_request(solver, gap, time_limit, extend, 0, progress)
+    candidates = [each for each in family.methods if each.uses_model or solver is None]
+    return judge(own, solve_by_first(candidates, case, request), request)
+
+
+def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
+    family, case, started = family_for(optimum), optimum.case, time.perf_counter()
+    price = family.price(case, decisions)
+    answer = Answer("feasible", price.cost, decisions=decisions)
+    if price.broken:
+        answer = Answer("infeasible", decisions=decisions, reason=f"It is not allowed: {price.broken}.")
+    elif request.extend is not None:
+        answer = _under_added_rules(family, optimum, answer, request)
+
+    excess, contrast = None, {}
+    if price.broken_in is not None:
+        contrast = {"explanation": answer.reason, "first_wrong_period": price.broken_in}
+    if answer.objective is not None and optimum.objective is not None:
+        excess = answer.objective - optimum.objective
+        if abs(excess) <= _SAME_COST * price.turnover:
+            excess = 0.0
+        if excess > 0:
+            contrast = family.contrast(case, decisions, answer_of(optimum))
+        elif optimum.status == "optimal":
+            answer = replace(answer, status="optimal")
+    bound = None if answer.objective is None or optimum.bound is None else min(optimum.bound, answer.objective)
+    return Evaluation(
+        problem=case.problem,
+        method="given",
+        status=answer.status,
+        objective=answer.objective,
+        bound=answer.objective if excess == 0 and optimum.gap == 0 else bound,
+        seconds=time.perf_counter() - started,
+        decisions=decisions,
+        reason=answer.reason,
+        warnings=() if answer.objective is None else tuple(family.cautions(case, decisions)),
+        case=case,
+        _answer=answer,
+        optimum=optimum,
+        excess=excess,
+        contrast=contrast,
+    )
+
+
+def _under_added_rules(family: Family[Any], optimum: Result, answer: Answer, request: Request) -> Answer:
+    """Only the model knows the added rules, so it is solved with the decisions held fixed."""
+    extend = request.extend
+
+    def extend_and_pin(model: Model) -> None:
+        assert extend is not None and answer.objective is not None
+        extend(model)
+        family.pin(optimum.case, model, answer.decisions)
+
+    method = next(each for each in family.methods if each.uses_model)
+    if refusal := method.refusal(optimum.case, request):
+        raise CaseError(f"{optimum.case.source}: given decisions meet added rules in the Pyomo model, and {refusal}")
+    pinned = method.solve(
+        optimum.case, replace(request, extend=extend_and_pin, cross_check=True, started=time.monotonic())
+    )
+    if pinned.objective is None:
+        reason = f"It breaks the added rules. {pinned.reason or ''}" if pinned.status == "infeasible" else pinned.reason
+        return Answer(pinned.status, decisions=answer.decisions, reason=reason)
+    return replace(
+        answer, objective=(answer.objective or 0) + pinned.added_cost, extended=True, added_cost=pinned.added_cost
+    )

@@ -1,0 +1,74 @@
+"""Write a case's Pyomo model for another tool, in the case's own units and with readable names."""
+
+import re
+import unicodedata
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formulations.errors import CaseError, CaseWarning
+from ..formulations.modelling import apply_extension
+from ..formulations.registry import build_model
+from ..formulations.schema import Case
+from ..formulations.solving import Extend
+from .output import replacing
+from .solvers.catalogue import quiet_pyomo
+from .solvers.program import program_of
+
+
+class _Names:
+    """Names that every reader takes. Pyomo's own would collide on indices such as "a-1" and "a 1"."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        letters = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
+        name = re.sub(r"[^A-Za-z0-9_()]", "_", letters.replace("'", "").replace("[", "(").replace("]", ")"))[:200]
+        unique, repeat = name, 1
+        while unique in self._taken:
+            repeat += 1
+            unique = f"{name}_{repeat}"
+        self._taken.add(unique)
+        return unique
+
+
+def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[int, int]:
+    """Returns the numbers of variables and constraints."""
+    model = build_model(case)
+    apply_extension(model, extend)
+    program = program_of(model)
+    ending = path.suffix.lower()
+    if program.nonlinear and ending != ".nl":
+        raise CaseError(f"{path}: the model is nonlinear, which {ending} cannot hold. Export it as .nl")
+    costs = np.abs(program.cost[program.cost != 0])
+    largest = max(costs.max(initial=0), np.abs(program.matrix.data).max(initial=0))
+    if not program.nonlinear and (largest >= 1e12 or 0 < costs.max(initial=0) < 1e-2):
+        advice = (
+            "the model's numbers are too large or too small for a solver's default tolerances; change the unit of money"
+        )
+        warnings.warn(f"{path}: {advice}", CaseWarning, stacklevel=2)
+    # Pyomo's .nl writer would apply the scaling hints, and the file would no longer be in the case's units.
+    options = {"scale_model": False, "linear_presolve": False} if ending == ".nl" else {"labeler": _Names()}
+    with replacing(path) as scratch, quiet_pyomo():
+        if ending == ".nl":
+            _write_nl(model, scratch, path, options)
+        else:
+            model.write(str(scratch), io_options=options)
+    return len(program.variables), len(program.rows)
+
+
+def _write_nl(model: Any, scratch: Path, path: Path, options: dict[str, Any]) -> None:
+    """An .nl file has no names; they go into a .row and a .col file beside it."""
+    from pyomo.repn.plugins.nl_writer import NLWriter
+
+    with (
+        replacing(path.with_suffix(".row")) as rows,
+        replacing(path.with_suffix(".col")) as columns,
+        scratch.open("w", encoding="utf-8", newline="") as model_file,
+        rows.open("w", encoding="utf-8") as row_file,
+        columns.open("w", encoding="utf-8") as column_file,
+    ):
+        NLWriter().write(model, model_file, row_file, column_file, symbolic_solver_labels=True, **options)

@@ -1,0 +1,120 @@
+"""A method's answer, after it has been checked."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..formulations.errors import CaseError
+from ..formulations.family import Answer, Decisions, Family, Table
+from ..formulations.registry import family_of
+from ..formulations.schema import Case
+from ..formulations.solving import Status
+from ..formulations.wording import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`objective` is the cost of `decisions`, priced apart from the method. `bound` is a proved lower bound."""
+
+    problem: str
+    method: str
+    status: Status
+    objective: float | None
+    bound: float | None
+    seconds: float
+    decisions: Decisions
+    reason: str | None
+    """Why there is no plan, or why it is not proved."""
+    warnings: tuple[str, ...]
+    case: Case = field(repr=False)
+    _answer: Answer = field(repr=False)
+    _tables: dict[str, Table | None] = field(default_factory=dict, repr=False, init=False)
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - bound) / |objective|, where that has a value."""
+        if self.objective is None or self.bound is None:
+            return None
+        if self.objective == self.bound:
+            return 0.0
+        return (self.objective - self.bound) / abs(self.objective) if self.objective else None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The method's own facts, such as the solver and whether the LP relaxation was integral."""
+        added = {"added_cost": self._answer.added_cost} if self._answer.extended else {}
+        return self._answer.details | added
+
+    @cached_property
+    def schedule(self) -> "pd.DataFrame":
+        return self.table("schedule")
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """One of the family's tables, such as "policy". It is empty where the result has none of that kind."""
+        import pandas as pd
+
+        table = plain_table(self, name)
+        return pd.DataFrame({} if table is None else dict(table.columns))
+
+    def to_dict(self, tables: Iterable[str] = ()) -> dict[str, Any]:
+        """What `--json` prints. Beside the schedule it holds the tables that are printed, and those named."""
+        names = [name for name in dict.fromkeys([*family_for(self).printed_tables, *tables]) if name != "schedule"]
+        return {
+            "format": FORMAT,
+            "problem": self.problem,
+            "method": self.method,
+            "status": self.status,
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "seconds": self.seconds,
+            "decisions": self.decisions,
+            "schedule": records(plain_table(self, "schedule")),
+            "tables": {name: records(plain_table(self, name)) for name in names},
+            "details": self.details,
+            "reason": self.reason,
+            "warnings": list(self.warnings),
+        }
+
+
+def family_for(result: Result) -> Family[Any]:
+    return family_of(result.problem)
+
+
+def answer_of(result: Result) -> Answer:
+    return result._answer
+
+
+def check_table_names(family: Family[Any], names: Iterable[str]) -> None:
+    for name in names:
+        if name not in family.tables:
+            raise CaseError(f'there is no table "{name}" for this problem; choose {listed(family.tables, "or")}')
+
+
+def plain_table(result: Result, name: str) -> Table | None:
+    family = family_for(result)
+    check_table_names(family, [name])
+    if name not in result._tables:
+        result._tables[name] = None if result.objective is None else family.tables[name](result.case, result._answer)
+    return result._tables[name]
+
+
+def records(table: Table | None) -> list[dict[str, Any]]:
+    if table is None:
+        return []
+    columns = [[_strict(cell) for cell in column] for column in table.columns.values()]
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _strict(cell: Any) -> Any:
+    """JSON has no NaN or infinity, and -0.0 only puzzles."""
+    if isinstance(cell, float):
+        return cell + 0.0 if math.isfinite(cell) else None
+    return cell

@@ -1,0 +1,139 @@
+"""Solve a case by one method, and check the answer before anyone sees it."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..data.reading import as_case
+from ..formulations.errors import CaseError, CheckFailed
+from ..formulations.family import Answer, Family, Method
+from ..formulations.registry import family_of
+from ..formulations.schema import Case
+from ..formulations.solving import Extend, Request
+from ..formulations.wording import amount
+from .result import Result
+from .solvers import GuardedSolver
+
+DEFAULT_GAP = 1e-6
+
+CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
+Progress = Callable[[str], None]
+
+
+def solve(
+    case: CaseLike,
+    *,
+    method: str | None = None,
+    solver: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    extend: Extend | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the best decisions, by the fastest method that can take the case unless one is named.
+
+    `extend(model)` may add to the Pyomo model. Naming a `solver` chooses the Pyomo model too. `gap` is a fraction,
+    and `time_limit` is in seconds. Infeasible is a status; bad input raises CaseError.
+    """
+    case = as_case(case)
+    request = make_request(solver, gap, time_limit, extend, seed, progress)
+    family = family_of(case.problem)
+    if method is not None:
+        candidates = [family.method(method)]
+    else:
+        candidates = [each for each in family.methods if each.uses_model or solver is None]
+    return solve_by_first(candidates, case, request)
+
+
+def solve_by_first(candidates: list[Method[Any]], case: Case, request: Request) -> Result:
+    """A method that refuses the case, or has only a bound for it, hands over to the next."""
+    checked, refusals = None, []
+    for method in candidates:
+        if refusal := method.refusal(case, request):
+            refusals.append(refusal)
+            continue
+        checked = run_method(method, case, request)
+        if not checked.answer.bound_only:
+            break
+    if checked is None or (checked.answer.bound_only and refusals):
+        raise CaseError(f"{case.source}: {', and '.join(refusals)}")
+    if checked.faults:
+        raise CheckFailed(f"{case.source}: the answer failed its check, so it is withheld: {'; '.join(checked.faults)}")
+    return checked.result
+
+
+def make_request(
+    solver: str | None,
+    gap: float | None,
+    time_limit: float | None,
+    extend: Extend | None,
+    seed: int,
+    progress: Progress | None,
+) -> Request:
+    if gap is not None and not 0 <= gap < 1:
+        raise CaseError(f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {gap:g}")
+    if time_limit is not None and not 0 <= time_limit < math.inf:
+        raise CaseError(f"the time limit is a number of seconds from 0 up, not {time_limit:g}")
+    if seed < 0:
+        raise CaseError(f"the seed is a whole number from 0 up, not {seed}")
+    if extend is not None and not callable(extend):
+        raise CaseError("extend must be a function that takes the model")
+    guarded = GuardedSolver(solver)
+    guarded.check_installed()
+    request = Request(guarded, extend, DEFAULT_GAP if gap is None else gap, time_limit, seed)
+    return request if progress is None else replace(request, progress=progress)
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    result: Result
+    answer: Answer
+    faults: list[str]
+    tolerance: float
+    """How far this method's arithmetic may be off, in the objective's units."""
+
+
+def run_method(method: Method[Any], case: Case, request: Request) -> Checked:
+    family = family_of(case.problem)
+    started = time.perf_counter()
+    answer = method.solve(case, request)
+    return check_answer(family, method, case, answer, time.perf_counter() - started)
+
+
+def check_answer(family: Family[Any], method: Method[Any], case: Case, answer: Answer, seconds: float) -> Checked:
+    objective, bound, faults, cautions = None, answer.bound, [], ()
+    tolerance = method.tolerance * abs(bound or 0)
+    if answer.objective is not None:
+        price = family.price(case, answer.decisions)
+        objective = price.cost + answer.added_cost
+        tolerance = method.tolerance * (price.turnover + abs(answer.added_cost))
+        if price.broken:
+            faults.append(f"{method.name}'s answer is not allowed: {price.broken}")
+            objective = None
+        elif not abs(objective - answer.objective) <= tolerance:
+            faults.append(
+                f"{method.name} claims {amount(answer.objective)} for an answer that costs {amount(objective)}"
+            )
+        elif bound is not None and bound > objective + tolerance:
+            faults.append(f"{method.name}'s bound, {amount(bound)}, is above its own cost, {amount(objective)}")
+        elif bound is not None and (bound > objective or abs(bound - answer.objective) <= 1e-13 * price.turnover):
+            bound = objective
+        cautions = () if faults else tuple(family.cautions(case, answer.decisions))
+    result = Result(
+        problem=case.problem,
+        method=method.name,
+        status=answer.status,
+        objective=objective,
+        bound=bound,
+        seconds=seconds,
+        decisions=answer.decisions,
+        reason=answer.reason,
+        warnings=cautions,
+        case=case,
+        _answer=answer,
+    )
+    return Checked(result, answer, faults, tolerance)

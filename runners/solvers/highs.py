@@ -1,0 +1,84 @@
+"""HiGHS, given arrays directly: several times as fast as Pyomo's own hand-over, with every status checked."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from .program import Attempt, Program, Settings
+
+_OPTIONS = {
+    "output_flag": False,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+}
+
+
+def new_highs(**options: Any) -> Any:
+    """A new object for each solve, since limits and clocks stick to an old one. `threads` stays unset."""
+    highs = highspy.Highs()
+    for name, value in (_OPTIONS | options).items():
+        _require(highs.setOptionValue(name, value), f"set {name}")
+    return highs
+
+
+def run_highs(program: Program, settings: Settings) -> Attempt:
+    attempt = _run(program, settings, "choose")
+    if attempt.status in ("infeasible", "unbounded") or attempt.reason == "HiGHS ended with: Unknown":
+        # Presolve can call a barely feasible model infeasible, and cannot tell infeasible from unbounded.
+        return _run(program, settings, "off")
+    return attempt
+
+
+def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
+    seconds = np.inf if settings.seconds is None else float(settings.seconds)
+    highs = new_highs(mip_rel_gap=float(settings.gap), time_limit=seconds, presolve=presolve)
+    matrix, is_mip = program.matrix, bool(program.integer.any())
+    status = highs.passModel(
+        *(len(program.cost), len(program.row_lower), matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset),
+        *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        program.integer.astype(np.int32),
+    )
+    _require(status, "take the model")
+    if settings.start is not None:
+        known = np.flatnonzero(~np.isnan(settings.start)).astype(np.int32)
+        highs.setSolution(len(known), known, settings.start[known])
+    _run_interruptibly(highs)
+
+    ending, info, states = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+    if ending == states.kInfeasible:
+        return Attempt("infeasible")
+    if ending in (states.kUnbounded, states.kUnboundedOrInfeasible):
+        return Attempt("unbounded")
+    proved = ending == states.kOptimal
+    bound = info.mip_dual_bound if is_mip else info.objective_function_value if proved else -np.inf
+    bound = bound if np.isfinite(bound) and (proved or info.mip_node_count > 0 or bound != 0) else None
+    reason = "the time limit ran out" if ending == states.kTimeLimit else None
+    reason = None if proved else reason or f"HiGHS ended with: {highs.modelStatusToString(ending)}"
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return Attempt("no_solution", bound=bound, reason=reason)
+    solution = highs.getSolution()
+    duals = np.array(solution.row_dual) if proved and not is_mip else None
+    return Attempt("optimal" if proved else "feasible", np.array(solution.col_value), bound, duals, reason)
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """In a thread, since a bare `run` ignores Ctrl-C until it ends."""
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        highs.wait(0.5)
+        raise
+
+
+def _require(status: Any, deed: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError(f"HiGHS would not {deed}")

@@ -1,0 +1,117 @@
+"""Units in which a solver's absolute tolerances mean something.
+
+Solvers drop coefficients near 1e-9, treat 1e15 or 1e20 as infinite, and take costs near 1e-6 for zero, all in
+silence. Every factor here is a power of two, so scaling itself rounds nothing.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...formulations.arrays import Bools, Floats
+from ...formulations.errors import CaseError
+from .program import OBJECTIVE, Program
+
+WIDEST_ROW = 1e12
+# A linear objective is scaled so that a typical term is about this, which puts its tolerances below 1e-11.
+_TYPICAL_COST = 2.0**13
+_LARGEST_COST = 1e13
+
+
+@dataclass(frozen=True)
+class Units:
+    """x = columns * scaled x, a row = rows * the scaled row, and the objective = cost * the scaled objective."""
+
+    columns: Floats
+    rows: Floats
+    cost: float
+
+    def capped(self, program: Program) -> Bools:
+        """Columns too dear to state. Lowering their cost relaxes the program, and changes nothing if none is used."""
+        return (program.cost * self.columns / self.cost > _LARGEST_COST) & (program.lower >= 0)
+
+    def apply(self, program: Program) -> Program:
+        """Nonlinear parts stay as they are, for whoever builds the solver's model to scale."""
+        return replace(
+            program,
+            cost=np.where(self.capped(program), _LARGEST_COST, program.cost * self.columns / self.cost),
+            offset=program.offset / self.cost,
+            matrix=sparse.csr_array(_scaled(program.matrix, self.rows, self.columns)),
+            row_lower=program.row_lower / self.rows,
+            row_upper=program.row_upper / self.rows,
+            lower=program.lower / self.columns,
+            upper=program.upper / self.columns,
+        )
+
+    def for_turnover(self, program: Program, turnover: float) -> "Units":
+        """With the objective in units that suit a solution whose terms add up to that size."""
+        return replace(self, cost=_cost_unit(program, self.columns, turnover / 16))
+
+
+def units_for(program: Program) -> Units:
+    columns = np.ones(len(program.cost))
+    free = ~program.integer
+    free[list(program.nonlinear_columns)] = False
+    for column, size in program.sizes.items():
+        if column != OBJECTIVE:
+            columns[column], free[column] = _power_of_two(size), False
+    magnitudes = abs(program.matrix)
+    if free.any():
+        # A continuous variable has no unit of its own. It takes that of the other terms in its rows, or of their sides.
+        anchored = _middle(magnitudes @ sparse.diags_array(columns * ~free), absent=np.nan)
+        sides = np.abs(np.where(np.isfinite(program.row_upper), program.row_upper, program.row_lower))
+        for _ in range(3):
+            known = ~np.isnan(anchored)
+            sizes = _middle((sparse.diags_array(np.where(known, 1 / anchored, 0)) @ magnitudes).T, absent=np.nan)
+            settled = free & ~np.isnan(sizes)
+            columns[settled], free = _power_of_two(1 / sizes[settled]), free & ~settled
+            anchored = _middle(magnitudes @ sparse.diags_array(columns * ~free), absent=np.nan)
+            anchored = np.where(np.isnan(anchored) & np.isfinite(sides) & (sides > 0), sides, anchored)
+    in_units = magnitudes @ sparse.diags_array(columns)
+    least, most = _extremes(in_units)
+    if (too_wide := most > WIDEST_ROW * least).any():
+        row = int(np.argmax(too_wide))
+        raise CaseError(
+            f"constraint {program.rows[row].name} has coefficients from {least[row]:.3g} to {most[row]:.3g}. Solvers "
+            f"are not reliable past a ratio of {WIDEST_ROW:.0e}: use a smaller big-M, or drop the tiny terms"
+        )
+    rows = _power_of_two(_middle(in_units, absent=1.0))
+    rows[[row for row in program.nonlinear if row != OBJECTIVE]] = 1.0
+    costs = np.abs(program.cost * columns)
+    typical = float(np.median(costs[costs > 0])) if costs.any() else 1.0
+    if OBJECTIVE in program.sizes:
+        return Units(columns, rows, float(_power_of_two(program.sizes[OBJECTIVE])))
+    return Units(columns, rows, _cost_unit(program, columns, typical))
+
+
+def _cost_unit(program: Program, columns: Floats, typical: float) -> float:
+    costs = program.cost * columns
+    largest_uncappable = float(np.abs(costs[(costs < 0) | (program.lower < 0)]).max(initial=0))
+    wanted = typical if program.nonlinear else typical / _TYPICAL_COST
+    return float(_power_of_two(max(wanted, largest_uncappable / _LARGEST_COST, 1e-300)))
+
+
+def _scaled(matrix: Any, rows: Floats, columns: Floats) -> Any:
+    return sparse.diags_array(1 / rows) @ matrix @ sparse.diags_array(columns)
+
+
+def _extremes(magnitudes: Any) -> tuple[Floats, Floats]:
+    """Each row's least and greatest entry above zero; NaN where it has none."""
+    matrix = sparse.csr_array(magnitudes)
+    matrix.eliminate_zeros()
+    least, most = np.full((2, len(matrix.indptr) - 1), np.nan)
+    filled = np.diff(matrix.indptr) > 0
+    least[filled] = np.minimum.reduceat(matrix.data, matrix.indptr[:-1][filled])
+    most[filled] = np.maximum.reduceat(matrix.data, matrix.indptr[:-1][filled])
+    return least, most
+
+
+def _middle(magnitudes: Any, absent: float) -> Floats:
+    least, most = _extremes(magnitudes)
+    return np.where(np.isnan(least), absent, np.sqrt(least) * np.sqrt(most))
+
+
+def _power_of_two(size: Any) -> Any:
+    return np.exp2(np.round(np.log2(size)))
