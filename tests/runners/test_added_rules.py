@@ -1,0 +1,126 @@
+import pyomo.environ as pyo
+import pytest
+from horizon_by_hand import SMALL, all_plans, follow_by_hand
+from pytest import approx
+
+from wearplan.data import CaseError, read_case
+from wearplan.runners import compare, evaluate, solve
+
+CASE = read_case("horizon", {"periods": 8, "failures.beta": 1.5}).model_dump(exclude_none=True)
+COSTS = all_plans(CASE)
+
+
+def one_action(model):
+    model.one = pyo.Constraint(expr=sum(model.action[period, kind] for period in model.periods for kind in "OR") <= 1)
+
+
+def test_an_added_rule_is_obeyed_and_priced():
+    free, best = min(COSTS.values()), min(cost for plan, cost in COSTS.items() if plan.count("K") >= 7)
+    comparison = compare(CASE, extend=one_action)
+    assert comparison.agree
+    assert [comparison.results[0].bound, comparison.results[1].objective] == approx([free, best])
+    assert comparison.price_of_rules == approx(best - free)
+    assert best > free
+    assert solve(CASE, extend=one_action).objective == approx(best)
+
+
+def add_in_place(model, fee):
+    model.cost += fee
+
+
+def add_by_assignment(model, fee):
+    model.cost = model.cost + fee
+
+
+def add_to_the_expression(model, fee):
+    model.cost.expr = model.cost.expr + fee
+
+
+@pytest.mark.parametrize("add", [add_in_place, add_by_assignment, add_to_the_expression])
+@pytest.mark.parametrize("share", [0.3, -0.3])
+def test_an_added_cost_reaches_the_objective_the_schedule_and_the_simulation(add, share):
+    comparison = compare(CASE, extend=lambda model: add(model, share * sum(model.capital.values())))
+    expected = min(cost + share * sum(follow_by_hand(CASE, plan)[1]) for plan, cost in COSTS.items())
+    assert comparison.agree
+    assert comparison.best.objective == approx(expected)
+    assert comparison.best.schedule["present_cost"].sum() == approx(expected)
+    assert comparison.simulation.mean == approx(expected, rel=0.005)
+
+
+def test_age_is_before_the_action():
+    def young(model):
+        model.young = pyo.Constraint(expr=model.age[2] <= 1)
+
+    assert solve(SMALL, extend=young).decisions["plan"] == "RRK"
+
+
+def test_a_nonlinear_cost_is_taken():
+    def squared(model):
+        model.cost += 40 * sum(model.action[period, "R"] for period in model.periods) ** 2
+
+    result = solve(SMALL, extend=squared)
+    assert result.status == "optimal"
+    assert result.objective == approx(min(cost + 40 * plan.count("R") ** 2 for plan, cost in all_plans(SMALL).items()))
+
+
+def test_an_impossible_rule_is_named():
+    def overhaul(model):
+        model.early_overhaul = pyo.Constraint(expr=model.action[0, "O"] >= 1)
+
+    result = solve(SMALL, extend=overhaul)
+    assert result.status == "infeasible"
+    assert "early_overhaul" in result.reason
+
+
+def test_a_given_plan_is_held_to_the_added_rules():
+    assert evaluate(CASE, "KKKRKKRK", extend=one_action).status == "infeasible"
+    assert evaluate(CASE, "KKKRKKKK", extend=one_action).objective == approx(COSTS["KKKRKKKK"])
+
+    def never_in_3(model):
+        model.action[3, "R"].fix(0)
+
+    assert evaluate(CASE, "KKKRKKKK", extend=never_in_3).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "extend",
+    [
+        lambda model: model.objective.deactivate(),
+        lambda model: model.flow_balance.deactivate(),
+        lambda model: model.objective.set_value(model.cost + 1),
+    ],
+)
+def test_taking_the_model_apart_is_refused(extend):
+    with pytest.raises(CaseError, match="extend"):
+        solve(SMALL, extend=extend)
+
+
+def test_dp_does_not_ignore_added_rules():
+    with pytest.raises(CaseError, match="dp cannot obey"):
+        solve(SMALL, method="dp", extend=one_action)
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("def extend(model):\n    model.action[99, 'R'].fix(0)\n", "rules.py, line 2: KeyError"),
+        ("def extend(model:\n", "rules.py, line 1: SyntaxError"),
+        ("import nothing_of_that_name\n", "rules.py, line 1: ModuleNotFoundError"),
+        ("import sys\nsys.exit(0)\n", "rules.py, line 2: SystemExit"),
+        ("def rules(model): pass\n", "no function extend"),
+        (
+            "def extend(m):\n    @m.Constraint(m.periods)\n    def rule(m, p):\n        return 1 / 0\n",
+            "line 4: ZeroDivisionError",
+        ),
+    ],
+)
+def test_a_failing_script_is_reported_by_its_line(wearplan, write, script, message):
+    ran = wearplan("solve", "horizon", "--extend", write("rules.py", script))
+    assert (ran.status, ran.out) == (2, "")
+    assert message in ran.err
+
+
+def test_what_a_script_prints_stays_out_of_the_json(wearplan, write):
+    script = write("rules.py", "def extend(model):\n    print('hello')\n    model.action[5, 'R'].fix(0)\n")
+    ran = wearplan("solve", "horizon", "--extend", script, "--json")
+    assert (ran.json["decisions"]["plan"], ran.err) == ("KKKKOKKRKKKK", "hello\n")

@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from wearplan.data import read_case
+from wearplan.formulations.horizon import ages, methods, milp, simulation
+from wearplan.runners import compare, solve
+
+
+def plant_in_dp(monkeypatch):
+    real = methods.backward
+    monkeypatch.setattr(
+        methods, "backward", lambda network: real(replace(network, final_cost=network.final_cost * 1.001))
+    )
+
+
+def plant_in_milp(monkeypatch):
+    """It loses its overhauls: the plan is priced right, and is not the best."""
+    real = milp.graphs_of
+    monkeypatch.setattr(milp, "graphs_of", lambda network: real(replace(network, choices=network.choices[::2])))
+
+
+def plant_in_simulation(monkeypatch):
+    real = simulation._pay_for_failures
+    monkeypatch.setattr(simulation, "_pay_for_failures", lambda *arguments: 1.02 * real(*arguments))
+
+
+def plant_in_the_network_of_both(monkeypatch):
+    real = ages._resale
+    monkeypatch.setattr(ages, "_resale", lambda *arguments: 1.0001 * real(*arguments))
+
+
+@pytest.mark.parametrize(
+    ("plant", "finding"),
+    [
+        (plant_in_dp, "dp claims"),
+        (plant_in_milp, "milp proves at least 7756.48"),
+        (plant_in_simulation, "the simulated mean"),
+        (plant_in_the_network_of_both, "milp claims"),
+    ],
+)
+def test_a_planted_error_is_caught(wearplan, monkeypatch, plant, finding):
+    plant(monkeypatch)
+    ran = wearplan("compare", "horizon")
+    assert ran.status == 1
+    assert finding.replace(" ", "") in ran.text.replace(",", "").replace(" ", "")
+    assert wearplan("compare", "horizon", "--json").json["agree"] is False
+
+
+def test_solve_withholds_an_answer_that_fails_its_check(wearplan, monkeypatch):
+    plant_in_dp(monkeypatch)
+    ran = wearplan("solve", "horizon")
+    assert (ran.status, ran.out) == (1, "")
+    assert "failed its check" in ran.err
+
+
+def test_a_plan_that_breaks_a_limit_is_caught(wearplan, monkeypatch):
+    monkeypatch.setattr(ages, "_over_limit", lambda *arguments: [])
+    ran = wearplan("compare", "horizon", "--set", "limits.budget=1000")
+    assert ran.status == 1
+    assert "in period 5, limits.budget allows 1,000, and the plan uses 1,250" in ran.text
+
+
+def test_an_error_in_the_model_is_caught_under_added_rules_too(monkeypatch):
+    plant_in_milp(monkeypatch)
+    assert compare("horizon", extend=lambda model: model.action[5, "R"].fix(0)).agree is False
+
+
+def test_a_method_that_refuses_the_size_is_skipped(wearplan):
+    ran = wearplan("compare", "horizon", "--set", "periods=2000", "--runs", 100, "--json")
+    assert (ran.status, ran.json["agree"]) == (0, None)
+    assert [result["status"] for result in ran.json["results"]] == ["optimal", "no_solution"]
+    assert ran.json["results"][1]["details"] == {"skipped": True}
+    refused = wearplan("solve", "horizon", "--set", "periods=2000", "--method", "milp")
+    assert refused.status == 2
+    assert "150,000 arcs" in refused.err
+
+
+def test_a_method_that_runs_out_of_time_confirms_nothing():
+    assert compare(read_case("horizon", {"periods": 60}), time_limit=0).agree is None
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "status", "words"),
+    [
+        ("own.toml", 'plan = "KKKKOKKRKKKK"\nobjective = 7725.37', 0, "are optimal"),
+        ("own.toml", "objective = 7725", 0, "to within 0.5"),
+        ("own.toml", "objective = 7725.00", 1, "nothing can cost less than 7725.37"),
+        ("own.toml", "objective = 7725.58", 1, "above the best"),
+        ("own.toml", "objective = 7725.58\ntolerance = 0.5", 0, "is the optimum"),
+        ("own.json", '{"plan": "KKKKKRKKKOKK", "objective": 7725.58}', 1, "its decisions cost 7725.37"),
+        ("own.txt", "k k k k k r k k k k k k\r\n", 1, "first goes wrong in period 9: at age 4, to keep costs 62.1"),
+        ("own.txt", "KRKKKKKKKKKK", 1, "in period 1 the plan would replace at age 1, but warranty.length is 2"),
+        ("own.csv", "Period;Action\n" + "".join(f"{n};{a}\n" for n, a in enumerate("KKKKKRKKKOKK")), 0, "are optimal"),
+    ],
+)
+def test_a_reference_is_checked(wearplan, write, name, content, status, words):
+    ran = wearplan("compare", "horizon", "--runs", 100, "--reference", write(name, content))
+    assert ran.status == status
+    assert words in ran.text
+
+
+@pytest.mark.parametrize("content", ['plan = "KKR"', 'plann = "K"', "objective = nan", 'objective = "low"', "", "{"])
+def test_a_bad_reference_is_bad_input(wearplan, write, content):
+    ran = wearplan("compare", "horizon", "--reference", write("own.toml", content))
+    assert (ran.status, ran.out) == (2, "")
+    assert "own.toml" in ran.err
+
+
+@pytest.mark.parametrize("name", ["saved.json", "saved.csv"])
+def test_a_saved_result_is_a_reference(wearplan, name):
+    wearplan("solve", "horizon", "--out", name)
+    assert wearplan("compare", "horizon", "--reference", name).status == 0
+    ran = wearplan("compare", "horizon", "--reference", name, "--set", "failures.beta=1.35", "--json")
+    assert (ran.status, ran.json["reference"]["first_wrong_period"]) == (1, 3)
+
+
+def test_a_profit_with_the_wrong_sign_is_recognised():
+    profit = -solve("textbook").objective
+    assert profit == approx(164_800)
+    assert "but for its sign" in compare("textbook", reference={"objective": profit}).reference.explanation

@@ -1,0 +1,50 @@
+"""Runs the examples in the docs, page by page, in an empty folder.
+
+A block with title="name" is saved as that file. A `console` block's commands must print what follows them, and a
+`pycon` block is a doctest. "..." stands for any text.
+"""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_the_examples_print_what_the_page_shows(page, wearplan, write):
+    names = {}
+    for language, title, body in BLOCK.findall(page.read_text("utf-8")):
+        if title:
+            write(title, body)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(body, names, page.name, str(page), 0)
+            report = []
+            doctest.DocTestRunner(optionflags=FLAGS).run(example, out=report.append, clear_globs=False)
+            assert not report, "".join(report)
+            names = example.globs
+        elif language == "console":
+            for command, shown in re.findall(r"^\$ wearplan (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE):
+                command, _, destination = command.partition(" > ")
+                ran = wearplan(*shlex.split(command))
+                if destination:
+                    write(destination, ran.out)
+                printed = ran.err + ran.out
+                assert shown or ran.status == 0, printed
+                assert doctest.OutputChecker().check_output(shown or "...", printed, FLAGS), printed
+        else:
+            assert language in ("sh", "text", "math"), f"this {language} block is never run"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
