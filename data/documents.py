@@ -12,7 +12,7 @@ Overrides = Mapping[str, Any] | Iterable[str]
 
 _HINTS = (
     (r"[“”‘’]", 'use straight quotes (")'),
-    (r"=.*\u00a0", "the line holds a no-break space; type a plain one"),
+    (r"\u00a0", "the line holds a no-break space; type a plain one"),
     (r"=\s*-?\d+(,\d+)+(\.\d+)?\s*(#|$)", "write numbers with a decimal point and no thousands separator"),
     (r"=\s*-?[\d.]+\s*%", "write a share as a fraction: 0.05 for 5%"),
     (r"=\s*[$€£]", "leave out the currency sign"),

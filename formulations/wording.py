@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 
 def decimals_for(magnitude: float, digits: int = 5) -> int:
-    """How many decimals show that many significant digits: never fewer than cents."""
-    if magnitude == 0 or not math.isfinite(magnitude):
+    """Cents from 10 up; below that, as many decimals as show that many significant digits."""
+    if magnitude == 0 or abs(magnitude) >= 10 or not math.isfinite(magnitude):
         return 2
     return max(2, digits - 1 - math.floor(math.log10(abs(magnitude))))
 

@@ -23,7 +23,7 @@ def main() -> None:
     except KeyboardInterrupt:
         status = Exit.INTERRUPTED
     except BrokenPipeError:
-        os._exit(Exit.DONE)
+        os._exit(Exit.CLOSED_PIPE)
     if status == Exit.INTERRUPTED:
         print("interrupted", file=sys.stderr, flush=True)
         sys.stdout.flush()

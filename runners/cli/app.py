@@ -44,7 +44,8 @@ def run(arguments: Sequence[str]) -> int:
         try:
             app(list(arguments), prog_name="wearplan")
         except SystemExit as ending:
-            return int(ending.code or 0)
+            # Typer ends with 1 when a reader such as `head` has left, which here would mean a disagreement.
+            return Exit.CLOSED_PIPE if isinstance(ending.__context__, BrokenPipeError) else int(ending.code or 0)
         except (CaseError, CheckFailed) as error:
             print(f"error: {error}", file=sys.stderr)
             return Exit.BAD_INPUT if isinstance(error, CaseError) else Exit.DISAGREE

@@ -9,3 +9,4 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     NO_PLAN = 3
     INTERRUPTED = 130
+    CLOSED_PIPE = 141

@@ -51,7 +51,7 @@ def comparison_table(comparison: Comparison) -> Table:
             _status_word(each),
             each.objective,
             each.bound,
-            round(each.seconds, 3),
+            each.seconds,
             family.brief(each.case, each.decisions) if each.decisions else None,
         )
         for each in results
@@ -59,7 +59,9 @@ def comparison_table(comparison: Comparison) -> Table:
     if simulation is not None:
         rows.append(("simulation", f"{simulation.runs:,} runs", simulation.mean, None, None, None))
     names = ("method", "status", "objective", "bound", "seconds", "decisions")
-    return Table("", dict(zip(names, zip(*rows, strict=True), strict=True)), money=("objective", "bound"))
+    return Table(
+        "", dict(zip(names, zip(*rows, strict=True), strict=True)), money=("objective", "bound"), unprinted=("seconds",)
+    )
 
 
 def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
