@@ -16,7 +16,7 @@ lint: $(VENV)/.lint
 	$(BIN)/pyright --pythonpath $(BIN)/python
 
 benchmark: $(VENV)/.benchmark
-	for script in $(filter-out benchmarks/measuring.py,$(wildcard benchmarks/*.py)); do $(BIN)/python $$script || exit; done
+	for script in $$(grep -l '^if __name__' benchmarks/*.py); do $(BIN)/python $$script || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -46,6 +46,8 @@ def read_reference(given: Mapping[str, Any] | str | os.PathLike[str]) -> Referen
             raise CaseError(f"{path}: not valid JSON (nested too deeply)") from None
     if re.fullmatch(r"[KORkor][KORkor\s,;-]*", text):
         return Reference(str(path), {"plan": text})
+    if re.fullmatch(r"-?\d+(\.\d+)?", text):
+        text = f"objective = {text}"
     return _from_mapping(parse_toml(text, str(path), Decimal), str(path))
 
 
@@ -90,4 +92,5 @@ def _from_table(path: Path) -> dict[str, Any]:
             plan.append(letters[actions[row].lower()])
         elif not (actions[row].lower() == "sell" and row == rows[-1]):
             raise table.fault(row, "action", f'"{actions[row]}" is not K (keep), O (overhaul) or R (replace)')
-    return {"plan": "".join(plan)}
+    start = {"start_year": int(table.whole_numbers("year")[rows[0]])} if "year" in table.columns else {}
+    return {"plan": "".join(plan), **{key: year for key, year in start.items() if year > 1}}

@@ -31,13 +31,60 @@ class Law(Section):
     def inverse(self, failures: Any) -> Any:
         """The age by which that many failures are expected."""
 
+    @abstractmethod
+    def oldest_within(self, ceiling: float) -> float:
+        """The age up to which the intensity stays at or below the ceiling."""
+
     def of_machines(self, machines: Any) -> Self:
         """The law of some machines of a batch, given by a slice or an array of positions."""
         varied = {name: value[machines] for name, value in self if isinstance(value, np.ndarray) and value.size > 1}
         return self.model_copy(update=varied) if varied else self
 
 
-class PowerLaw(Law):
+class SmoothLaw(Law):
+    """A law whose intensity only rises, only falls or stays the same."""
+
+    @property
+    @abstractmethod
+    def trend(self) -> int:
+        """1 where wear grows, 0 where it is constant, and -1 where it falls."""
+
+    @abstractmethod
+    def rescaled(self, time_unit: float, factor: float = 1.0) -> "SmoothLaw":
+        """The law of factor * H(time_unit * t), for a model in which all numbers are near 1."""
+
+    @abstractmethod
+    def _age_at(self, intensity: float) -> float: ...
+
+    @property
+    def final_intensity(self) -> float:
+        if self.trend == 0:
+            return float(self.intensity(1.0))
+        return np.inf if self.trend > 0 else 0.0
+
+    def oldest_within(self, ceiling: float) -> float:
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.intensity(np.float64(0)) > ceiling:
+                return 0.0
+            return float(self._age_at(np.float64(ceiling))) if self.trend > 0 else np.inf
+
+
+class ShapedLaw(SmoothLaw):
+    """H(t) = H(1) * t^exponent."""
+
+    @property
+    @abstractmethod
+    def exponent(self) -> float: ...
+
+    @property
+    def trend(self) -> int:
+        return 0 if getattr(self, "alpha", 1) == 0 else int(np.sign(self.exponent - 1))
+
+    def rescaled(self, time_unit: float, factor: float = 1.0) -> "PowerLaw":
+        return PowerLaw.model_construct(alpha=factor * float(self.cumulative(time_unit)), beta=self.exponent)
+
+
+class PowerLaw(ShapedLaw):
     law: Literal["power"] = "power"
     alpha: NonNegative
     beta: Positive
@@ -51,8 +98,15 @@ class PowerLaw(Law):
     def inverse(self, failures: Any) -> Any:
         return (failures / self.alpha) ** (1 / self.beta)
 
+    @property
+    def exponent(self) -> float:
+        return self.beta
 
-class WeibullLaw(Law):
+    def _age_at(self, intensity: float) -> float:
+        return (intensity / (self.alpha * self.beta)) ** (1 / (self.beta - 1))
+
+
+class WeibullLaw(ShapedLaw):
     law: Literal["weibull"] = "weibull"
     scale: Positive
     shape: Positive
@@ -66,8 +120,15 @@ class WeibullLaw(Law):
     def inverse(self, failures: Any) -> Any:
         return self.scale * failures ** (1 / self.shape)
 
+    @property
+    def exponent(self) -> float:
+        return self.shape
 
-class LogLinearLaw(Law):
+    def _age_at(self, intensity: float) -> float:
+        return self.scale * (intensity * self.scale / self.shape) ** (1 / (self.shape - 1))
+
+
+class LogLinearLaw(SmoothLaw):
     law: Literal["loglinear"] = "loglinear"
     intercept: Number
     slope: Number
@@ -92,6 +153,17 @@ class LogLinearLaw(Law):
             sloped = np.where(self.slope > 0, rising, falling) / self.slope
             return np.where(self.slope == 0, np.exp(log_flat_age), sloped)[()]
 
+    @property
+    def trend(self) -> int:
+        return int(np.sign(self.slope))
+
+    def rescaled(self, time_unit: float, factor: float = 1.0) -> "LogLinearLaw":
+        intercept = self.intercept + float(np.log(time_unit * factor))
+        return LogLinearLaw.model_construct(intercept=intercept, slope=self.slope * time_unit)
+
+    def _age_at(self, intensity: float) -> float:
+        return (np.log(intensity) - self.intercept) / self.slope
+
 
 class TableLaw(Law):
     """Past the table's end the law is unknown: NaN."""
@@ -111,12 +183,15 @@ class TableLaw(Law):
         totals = self._totals()
         return np.interp(failures, totals, np.arange(len(totals)), right=np.nan)
 
+    def oldest_within(self, ceiling: float) -> float:
+        return next((float(age) for age, rate in enumerate(self.per_period) if rate > ceiling), np.inf)
+
     def _totals(self) -> Any:
         return np.cumsum([0.0, *self.per_period])
 
 
-SmoothLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw, Field(discriminator="law")]
-PeriodLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | TableLaw, Field(discriminator="law")]
+AnySmoothLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw, Field(discriminator="law")]
+AnyLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | TableLaw, Field(discriminator="law")]
 
 
 def is_symbolic(value: Any) -> bool:

@@ -10,6 +10,7 @@ from .errors import CaseError
 from .sampling import Simulation
 from .schema import Case
 from .solving import Model, Request, Status
+from .wording import figure, precisely
 
 C = TypeVar("C", bound=Case)
 
@@ -64,6 +65,8 @@ class Table:
     """What to print above a column, where its name will not do."""
     money: Sequence[str] = ()
     """Columns that print with the same number of decimals."""
+    precise: Sequence[str] = ()
+    """Columns whose every cell prints to six digits."""
     totals: Sequence[str] = ()
     unprinted: Sequence[str] = ()
 
@@ -78,8 +81,8 @@ class Method(Generic[C]):
     solve: Callable[[C, Request], Answer]
     uses_model: bool = False
     """Whether it solves the Pyomo model, and so takes any `extend`."""
-    refusal: Callable[[C, Request], str | None] = _takes_any_case
-    """Why it cannot take this case or request, such as its size. It must answer at once."""
+    refusal: Callable[[C, Any], str | None] = _takes_any_case
+    """Why it cannot take this case or request, such as its size. The request may be None. It must answer at once."""
     tolerance: float = 1e-9
     """How far, as a share of turnover, its arithmetic may put a claimed cost or bound from the true one."""
     cross_check_gap: float = 0.0
@@ -97,6 +100,7 @@ class Family(ABC, Generic[C]):
     tables: Mapping[str, Callable[[C, Answer], Table | None]]
     """Tables by name, made on request. "schedule" is the one that every result carries."""
     printed_tables: Sequence[str] = ("schedule",)
+    objective_is_rate: bool = False
     near_enough: float = 0.0
     """The share by which given decisions may miss the optimum and still match it, since people round real numbers."""
 
@@ -129,11 +133,14 @@ class Family(ABC, Generic[C]):
     def recommend(self, case: C, decisions: Decisions) -> str:
         """The decisions in a sentence."""
 
+    def objective_text(self, value: float) -> str:
+        return precisely(value) if self.objective_is_rate else figure(value)
+
     def cautions(self, case: C, decisions: Decisions) -> list[str]:
         """What the analyst should know before acting on these decisions."""
         return []
 
-    def contrast(self, case: C, given: Decisions, best: Answer) -> dict[str, Any]:
+    def contrast(self, case: C, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
         """Where dearer decisions go wrong: a sentence under "explanation", beside any other JSON fields."""
         return {"explanation": f"The best is {self.brief(case, best.decisions)}."}
 

@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 LARGEST_NUMBER = 1e18
 
 T = TypeVar("T")
+S = TypeVar("S")
 
 
 def _whole_float_as_int(value: Any) -> Any:
@@ -19,6 +20,10 @@ def _whole_float_as_int(value: Any) -> Any:
 
 def _nesting(value: Any) -> str:
     return "<list>" if isinstance(value, list) else "<one>"
+
+
+def _tabling(value: Any) -> str:
+    return "<table>" if isinstance(value, dict | BaseModel) else "<one>"
 
 
 def _row_nesting(value: Any) -> str:
@@ -35,6 +40,7 @@ PositiveCount = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole_flo
 
 Items = Annotated[list[T], Field(min_length=1)]
 OneOrList = Annotated[Annotated[T, Tag("<one>")] | Annotated[Items[T], Tag("<list>")], Discriminator(_nesting)]
+NumberOrTable = Annotated[Annotated[T, Tag("<one>")] | Annotated[S, Tag("<table>")], Discriminator(_tabling)]
 ListOrLists = Annotated[
     Annotated[Items[T], Tag("<one>")] | Annotated[Items[Items[T]], Tag("<list>")], Discriminator(_row_nesting)
 ]

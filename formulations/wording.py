@@ -19,6 +19,15 @@ def figure(value: float, decimals: int | None = None, grouped: bool = False) -> 
     return f"{value:z{',' if grouped or abs(value) >= 10_000 else ''}.{min(decimals, 10)}f}"
 
 
+def precisely(value: float) -> str:
+    """To six digits at least, for a rate that will be multiplied by a long time."""
+    return (
+        figure(value, max(2, 5 - math.floor(math.log10(abs(value)))))
+        if value and math.isfinite(value)
+        else figure(value)
+    )
+
+
 def amount(value: float) -> str:
     """An input or a limit, with all of its digits, so that 99.99999 does not read as 100."""
     return f"{value:z,.13g}"

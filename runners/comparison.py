@@ -143,7 +143,7 @@ def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Chec
             free.append(checked := replace(checked, result=replace(checked.result, _answer=answer)))
         else:
             skipped = Answer("no_solution", reason=refusal, details={"skipped": True})
-            checked = check_answer(family, method, case, skipped, 0.0)
+            checked = check_answer(family, method, case, skipped, 0.0, 0.0)
         shown.append(checked)
     if not under_rules:
         raise CaseError(f"{case.source}: {', and '.join(each.result.reason or '' for each in shown if _skipped(each))}")

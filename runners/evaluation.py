@@ -73,8 +73,8 @@ def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation
         excess = answer.objective - optimum.objective
         if abs(excess) <= _SAME_COST * price.turnover:
             excess = 0.0
-        if excess > 0:
-            contrast = family.contrast(case, decisions, answer_of(optimum))
+        if excess > family.near_enough * abs(answer.objective):
+            contrast = family.contrast(case, decisions, answer_of(optimum), request)
         elif optimum.status == "optimal":
             answer = replace(answer, status="optimal")
     bound = None if answer.objective is None or optimum.bound is None else min(optimum.bound, answer.objective)

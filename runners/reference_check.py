@@ -10,7 +10,7 @@ from ..formulations.schema import Case
 from ..formulations.solving import Request
 from ..formulations.wording import amount, figure
 from .evaluation import judge
-from .result import Result, family_for
+from .result import Result
 
 # Another tool's arithmetic, where it prints more digits than it gets right.
 _OTHER_ROUNDING = 1e-9
@@ -52,7 +52,7 @@ def check_reference(
     faults = []
     if stated is not None and abs(stated - own.objective) > reference.tolerance + _OTHER_ROUNDING * abs(stated):
         faults.append(f"It states {amount(stated)}, but its decisions cost {figure(own.objective)}.")
-    if own.excess and own.excess > family_for(best).near_enough * abs(own.objective):
+    if own.excess and own.contrast:
         faults.append(f"It costs {figure(own.excess)} more than the best. {own.contrast['explanation']}")
     elif best.status in ("infeasible", "unbounded"):
         faults.append(f"Its decisions cost {figure(own.objective)}, but the case is {best.status}.")

@@ -44,6 +44,8 @@ def solve(
     family = family_of(case.problem)
     if method is not None:
         candidates = [family.method(method)]
+        if solver is not None and not candidates[0].uses_model:
+            raise CaseError(f"{method} does not solve the Pyomo model, so it has no use for a solver")
     else:
         candidates = [each for each in family.methods if each.uses_model or solver is None]
     return solve_by_first(candidates, case, request)
@@ -101,10 +103,12 @@ def run_method(method: Method[Any], case: Case, request: Request) -> Checked:
     family = family_of(case.problem)
     started = time.perf_counter()
     answer = method.solve(case, request)
-    return check_answer(family, method, case, answer, time.perf_counter() - started)
+    return check_answer(family, method, case, answer, time.perf_counter() - started, request.gap)
 
 
-def check_answer(family: Family[Any], method: Method[Any], case: Case, answer: Answer, seconds: float) -> Checked:
+def check_answer(
+    family: Family[Any], method: Method[Any], case: Case, answer: Answer, seconds: float, gap: float
+) -> Checked:
     objective, bound, faults, cautions = None, answer.bound, [], ()
     tolerance = method.tolerance * abs(bound or 0)
     if answer.objective is not None:
@@ -122,6 +126,10 @@ def check_answer(family: Family[Any], method: Method[Any], case: Case, answer: A
             faults.append(f"{method.name}'s bound, {amount(bound)}, is above its own cost, {amount(objective)}")
         elif bound is not None and (bound > objective or abs(bound - answer.objective) <= 1e-13 * price.turnover):
             bound = objective
+        elif answer.status == "optimal" and (
+            bound is None or objective - bound > gap * abs(objective) + 1e-9 * price.turnover
+        ):
+            answer = replace(answer, status="feasible", reason="priced again, the answer is not within the gap")
         cautions = () if faults else tuple(family.cautions(case, answer.decisions))
     result = Result(
         problem=case.problem,

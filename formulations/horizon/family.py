@@ -9,7 +9,7 @@ from ..arrays import Rng
 from ..errors import CaseError, CaseWarning
 from ..family import Answer, Decisions, Family, Method, Price
 from ..sampling import DEFAULT_RUNS, Simulation, summarise
-from ..solving import Model
+from ..solving import Model, Request
 from ..wording import counted, figure, listed
 from . import methods, tables
 from .diagnosis import first_gap
@@ -38,15 +38,16 @@ class Horizon(Family[HorizonCase]):
         return methods.build_model(case)
 
     def read_decisions(self, case: HorizonCase, given: Mapping[str, Any]) -> Decisions:
-        if unknown := set(given) - {"plan", "plans"}:
+        if unknown := set(given) - {"plan", "plans", "start_year"}:
             raise CaseError(f'"{min(unknown)}" is not a decision of this problem, whose one decision is the plan')
+        if case.start_year is not None and given.get("start_year", case.start_year) != case.start_year:
+            raise CaseError(f"the plan starts in {given['start_year']}, and the case in {case.start_year}")
         if "plan" not in given:
             raise CaseError("give a plan: one letter K, O or R for each period")
         return {"plan": read_plan(given["plan"], case.periods)}
 
     def pin(self, case: HorizonCase, model: Model, decisions: Decisions) -> None:
-        for period, letter in enumerate(decisions["plan"]):
-            model.action[period, letter].setlb(1)
+        methods.pin_plan(model, decisions["plan"])
 
     def price(self, case: HorizonCase, decisions: Decisions) -> Price:
         return methods.price_plan(case, decisions["plan"])
@@ -80,26 +81,22 @@ class Horizon(Family[HorizonCase]):
             real_age += 1
         return []
 
-    def contrast(self, case: HorizonCase, given: Decisions, best: Answer) -> dict[str, Any]:
-        plan, best_plan = given["plan"], best.decisions["plan"]
+    def contrast(self, case: HorizonCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
+        plan = given["plan"]
         if tables.recursion_applies(case, best):
-            extras = tables.extra_costs(case, plan)
             ages = follow(machines_of(case), codes_of(plan)).age[:, 0]
-            for period, extra in enumerate(extras):
+            for period, extra in enumerate(tables.extra_costs(case, plan)):
                 if (loss := -min(extra.values())) > 0:
-                    better = min(extra, key=extra.__getitem__)
-                    explanation = (
-                        f"It first goes wrong in {case.period_name(period)}: at age {ages[period]}, to "
-                        f"{VERBS[plan[period]]} costs {figure(loss)} more than to {VERBS[better]}."
-                    )
-                    return {"explanation": explanation, "first_wrong_period": period}
-        period = next((period for period in range(case.periods) if plan[period] != best_plan[period]), None)
-        if period is None:
-            return super().contrast(case, given, best)
-        explanation = (
-            f"It first departs from the best plan, {self.brief(case, best.decisions)}, in {case.period_name(period)}."
-        )
-        return {"explanation": explanation, "first_wrong_period": period}
+                    better = VERBS[min(extra, key=extra.__getitem__)]
+                    how = f"at age {ages[period]}, to {VERBS[plan[period]]} costs {figure(loss)} more than to {better}"
+                    return _first_wrong(case, period, how)
+        elif (period := methods.first_costly_period(case, plan, best, request)) is not None:
+            return _first_wrong(case, period, f"no best plan starts as it does and goes on to {VERBS[plan[period]]}")
+        return super().contrast(case, given, best, request)
+
+
+def _first_wrong(case: HorizonCase, period: int, how: str) -> dict[str, Any]:
+    return {"explanation": f"It first goes wrong in {case.period_name(period)}: {how}.", "first_wrong_period": period}
 
 
 def read_plan(plan: Any, periods: int, letters: str = "KOR") -> str:

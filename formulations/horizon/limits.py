@@ -1,5 +1,6 @@
 """`[limits]` and `[[constraints]]` in one form: bounds on sums of a resource that actions use."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -61,6 +62,22 @@ class Limit:
 
 def exceeds(use: Any, limit: Any) -> Bools:
     return use - limit > ROUNDING * np.minimum(np.abs(use), np.abs(limit))
+
+
+def describe_changes(case: Planning, breaches: Iterable[tuple[Limit, int, float]]) -> list[str]:
+    """What would mend these breaches of rows. Money added to a budget that carries over also serves later periods."""
+    changes, added = [], 0.0
+    for limit, row, breach in sorted(breaches, key=lambda each: each[1]):
+        if limit.span != "so_far":
+            changes.append(change_of(f"{limit.name} {limit.place(row, case)}", breach))
+        elif exceeds(breach, added):
+            changes.append(change_of(f"{limit.name} in {case.period_name(row)}", breach - added))
+            added = breach
+    return changes
+
+
+def change_of(name: str, breach: float) -> str:
+    return f"{name} were {'raised' if breach > 0 else 'lowered'} by {amount(abs(breach))}"
 
 
 def standard_limits(case: Planning) -> list[Limit]:

@@ -1,5 +1,6 @@
 """The two ways to solve a `horizon` case."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
@@ -8,12 +9,12 @@ from typing import Any
 from ..errors import CaseError
 from ..family import Answer, Price
 from ..solving import Model, Request
-from ..wording import amount, figure, listed
+from ..wording import figure, listed
 from .ages import build_network
 from .diagnosis import dead_end
 from .dp import backward
 from .ledger import codes_of, follow
-from .limits import Limit, limits_of
+from .limits import Limit, change_of, describe_changes, limits_of
 from .machines import machines_of
 from .network import Network
 from .plans import tied_plans
@@ -50,14 +51,16 @@ def solve_dp(case: HorizonCase, request: Request) -> Answer:
     notes = ()
     if len(plans) > 1 or more:
         others = listed(plans[1:], most=3) if case.periods <= 40 and not more else None
-        notes = (f"Tied with {others}." if others else f"{'Over ' * more}{len(plans)} plans tie; --json lists them.",)
+        notes = (
+            f"Tied with {others}." if others else f"{'Over ' * more}{len(plans)} plans tie; --json lists {len(plans)}.",
+        )
     return Answer(
         "optimal", optimum, optimum, {"plan": plans[0], "plans": plans}, details={"more_plans": more}, notes=notes
     )
 
 
-def dp_refusal(case: HorizonCase, request: Request) -> str | None:
-    return "dp cannot obey added rules; they need the Pyomo model" if request.extend else None
+def dp_refusal(case: HorizonCase, request: Request | None) -> str | None:
+    return "dp cannot obey added rules; they need the Pyomo model" if request and request.extend else None
 
 
 def count_arcs(network: Network, most: int) -> int:
@@ -108,6 +111,34 @@ def solve_milp(case: HorizonCase, request: Request) -> Answer:
     return replace(answer, decisions={"plan": plan}, extended=extension.applied, added_cost=extension.added_cost())
 
 
+def pin_plan(model: Model, plan: str) -> None:
+    for period, letter in enumerate(plan):
+        model.action[period, letter].setlb(1)
+
+
+def first_costly_period(case: HorizonCase, plan: str, best: Answer, request: Request) -> int | None:
+    """By bisection on how much of the plan the MILP must keep. None if a solve proves too little to tell."""
+
+    def solve_from(start: str) -> Answer:
+        def extend(model: Model) -> None:
+            if request.extend is not None:
+                request.extend(model)
+            pin_plan(model, start)
+
+        return solve_milp(case, replace(request, extend=extend, gap=0, started=time.monotonic()))
+
+    if best.status != "optimal" or best.objective is None or milp_refusal(case):
+        return None
+    ceiling = best.objective + 1e-9 * price_plan(case, best.decisions["plan"]).turnover
+    harmless, costly = 0, len(plan)
+    while costly - harmless > 1:
+        middle = (harmless + costly) // 2
+        if (answer := solve_from(plan[:middle])).status != "optimal" or answer.objective is None:
+            return None
+        harmless, costly = (middle, costly) if answer.objective <= ceiling else (harmless, middle)
+    return harmless
+
+
 def explain_clash(
     case: Planning, model: Model, limit_rows: Mapping[Any, tuple[Limit, int]], added: tuple[Any, ...], request: Request
 ) -> str:
@@ -115,11 +146,11 @@ def explain_clash(
     breaches = request.solver.least_breach(model, [*limit_rows, *added], request)
     if not breaches:
         return f"No plan fits the limits{' and what extend fixes or adds' if request.extend else ''}."
-    changes = []
-    for row, change in breaches.items():
-        name = f"the added rule {row.name}"
-        if row in limit_rows:
-            limit, number = limit_rows[row]
-            name = f"{limit.name} {limit.place(number, case)}"
-        changes.append(f"{name} were {'raised' if change > 0 else 'lowered'} by {amount(abs(change))}")
-    return f"No plan fits the limits. One would, if {listed(changes, most=6)}."
+    changes = describe_changes(
+        case, [(*limit_rows[row], change) for row, change in breaches.items() if row in limit_rows]
+    )
+    changes += [
+        change_of(f"the added rule {row.name}", change) for row, change in breaches.items() if row not in limit_rows
+    ]
+    forced = getattr(getattr(case, "rules", None), "max_age", None) is not None
+    return f"No plan fits the limits{' and rules.max_age' * forced}. One would, if {listed(changes, most=6)}."

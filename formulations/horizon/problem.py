@@ -16,7 +16,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ..errors import KeyFault
-from ..failures import PeriodLaw
+from ..failures import AnyLaw
 from ..schema import (
     Case,
     Count,
@@ -157,7 +157,7 @@ class Planning(Case):
 
 class HorizonCase(Planning):
     initial_age: Annotated[Count, Field(le=OLDEST_INITIAL_AGE)] = 0
-    failures: PeriodLaw | None = None
+    failures: AnyLaw | None = None
     warranty: Warranty = Field(default_factory=Warranty)
     repair: Repair | None = None
     overhaul: Overhaul | None = None

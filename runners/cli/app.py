@@ -39,7 +39,7 @@ def wearplan(
 def run(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
     with warnings.catch_warnings():
-        warnings.simplefilter("always", CaseWarning)
+        warnings.simplefilter("default", CaseWarning)
         warnings.showwarning = _show_warning
         try:
             app(list(arguments), prog_name="wearplan")

@@ -5,11 +5,12 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from shutil import get_terminal_size
 from typing import Any
 
 from ...formulations.family import Table
-from ...formulations.wording import decimals_for, figure
+from ...formulations.wording import decimals_for, figure, precisely
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 41
 
@@ -51,10 +52,10 @@ def print_table(table: Table) -> None:
         say(table.note)
 
 
-def cell_text(cell: Any, style: tuple[int, bool]) -> str:
+def cell_text(cell: Any, style: Callable[[float], str]) -> str:
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
-    return figure(cell, *style) if isinstance(cell, float) else printable(str(cell))
+    return style(cell) if isinstance(cell, float) else printable(str(cell))
 
 
 def _stacked(heading: str) -> list[str]:
@@ -66,16 +67,17 @@ def _stacked(heading: str) -> list[str]:
     return [heading[:middle], heading[middle + 1 :]]
 
 
-def _styles(table: Table, names: Sequence[str]) -> dict[str, tuple[int, bool]]:
-    """Each column's decimals, and whether its thousands are grouped."""
+def _styles(table: Table, names: Sequence[str]) -> dict[str, Callable[[float], str]]:
+    """How each column prints a number."""
 
-    def for_columns(names: Sequence[str], digits: int) -> tuple[int, bool]:
+    def for_columns(names: Sequence[str], digits: int) -> Callable[[float], str]:
         sizes = [abs(cell) for name in names for cell in table.columns[name] if isinstance(cell, float)]
         largest = max(filter(math.isfinite, sizes), default=0)
-        return decimals_for(largest, digits), largest >= 10_000
+        return partial(figure, decimals=decimals_for(largest, digits), grouped=largest >= 10_000)
 
     for_money = for_columns([name for name in names if name in table.money], 5)
-    return {name: for_money if name in table.money else for_columns([name], 4) for name in names}
+    styles = {name: for_money if name in table.money else for_columns([name], 4) for name in names}
+    return styles | {name: precisely for name in names if name in table.precise}
 
 
 @contextmanager

@@ -17,7 +17,7 @@ def show_result(result: Result, tables: Iterable[str] = ()) -> None:
         say(_why_no_plan(result))
         return
     say(family.recommend(result.case, result.decisions))
-    say(f"{family.objective_name.capitalize()}: {figure(result.objective)}, {_standing(result)}.")
+    say(f"{family.objective_name.capitalize()}: {family.objective_text(result.objective)}, {_standing(result)}.")
     for note in answer_of(result).notes:
         say(note)
     _show_tables(result, tables)
@@ -28,12 +28,16 @@ def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
     if own.objective is None:
         say(f"Yours: {family.brief(own.case, own.decisions)}. {own.reason}")
     else:
-        say(f"Yours: {family.brief(own.case, own.decisions)}, {family.objective_name} {figure(own.objective)}.")
+        say(
+            f"Yours: {family.brief(own.case, own.decisions)}, {family.objective_name} {family.objective_text(own.objective)}."
+        )
     if best.objective is None:
         say(f"Best:  {best.status}. {_why_no_plan(best)}")
     else:
-        say(f"Best:  {family.brief(own.case, best.decisions)}, {figure(best.objective)}, {_standing(best)}.")
-    if own.excess is not None and own.excess > 0:
+        say(
+            f"Best:  {family.brief(own.case, best.decisions)}, {family.objective_text(best.objective)}, {_standing(best)}."
+        )
+    if own.excess and own.contrast:
         share = f" ({own.excess / abs(best.objective):.2%})" if best.objective else ""
         say(f"Yours costs {figure(own.excess)} more{share}. {own.contrast['explanation']}")
     elif own.excess is not None:
@@ -59,9 +63,8 @@ def comparison_table(comparison: Comparison) -> Table:
     if simulation is not None:
         rows.append(("simulation", f"{simulation.runs:,} runs", simulation.mean, None, None, None))
     names = ("method", "status", "objective", "bound", "seconds", "decisions")
-    return Table(
-        "", dict(zip(names, zip(*rows, strict=True), strict=True)), money=("objective", "bound"), unprinted=("seconds",)
-    )
+    columns, amounts = dict(zip(names, zip(*rows, strict=True), strict=True)), ("objective", "bound")
+    return Table("", columns, money=amounts, precise=amounts * family.objective_is_rate, unprinted=("seconds",))
 
 
 def show_comparison(comparison: Comparison, with_schedule: bool) -> None:

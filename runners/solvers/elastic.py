@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...formulations.solving import Model, Request, Row
-from .guarded import breaches, solve_program, solver_for
+from .exact import breaches, solve_exactly
+from .guarded import solver_for
 from .program import program_of
 from .scaling import units_for
 
@@ -39,8 +40,8 @@ def least_breach(model: Model, rows: Sequence[Row], name: str | None, request: R
     )
     seconds = min(MOST_SECONDS, request.time_limit or MOST_SECONDS)
     request = replace(request, gap=1e-6, time_limit=seconds, started=time.monotonic())
-    solved = solve_program(elastic, solver_for(program, name), units_for(elastic), request)
+    solved = solve_exactly(elastic, solver_for(program, name), units_for(elastic), request)
     if solved.x is None:
         return None
-    excess = breaches(program, solved.x[: len(program.cost)], solved.units)
+    excess = breaches(program, solved.x[: len(program.cost)], units_for(program))
     return {program.rows[number]: float(excess[number]) for number in np.flatnonzero(excess).tolist()}

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr.visitor import identify_variables
 from scipy import sparse
 
 from ...formulations.arrays import Bools, Floats
 from ...formulations.errors import CaseError
+from ...formulations.modelling import LinearParts, pyo
 from ...formulations.solving import Model, Row, Status
 
 # The key of the objective among the nonlinear parts.
@@ -87,6 +87,7 @@ def program_of(model: Model) -> Program:
     columns: dict[int, int] = {}
     variables: list[Any] = []
     nonlinear, nonlinear_columns = {}, set()
+    split = LinearParts()
 
     def column_of(variable: Any) -> int:
         column = columns.setdefault(id(variable), len(variables))
@@ -96,13 +97,15 @@ def program_of(model: Model) -> Program:
 
     def parts(expression: Any, row: int, name: Any) -> tuple[list[int], Sequence[float], float]:
         try:
-            form: Any = generate_standard_repn(expression, quadratic=False)
-        except (ValueError, ArithmeticError, TypeError) as error:
-            raise CaseError(f"{name.name} cannot be evaluated: {error}") from None
-        if form.nonlinear_expr is not None:
-            nonlinear[row] = form.nonlinear_expr
-            nonlinear_columns.update(map(column_of, form.nonlinear_vars))
-        return [column_of(variable) for variable in form.linear_vars], form.linear_coefs, form.constant
+            form = split(expression)
+            coefficients = [float(each) for each in (form.constant, *form.linear.values())]
+        except (ValueError, ArithmeticError, TypeError):
+            what = "the objective" if row == OBJECTIVE else f"constraint {name.name}"
+            raise CaseError(f"{what} has a term that is not a finite number") from None
+        if form.nonlinear is not None:
+            nonlinear[row] = form.nonlinear
+            nonlinear_columns.update(map(column_of, identify_variables(form.nonlinear, include_fixed=False)))
+        return [column_of(split.variables[key]) for key in form.linear], coefficients[1:], coefficients[0]
 
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
     objective = next(model.component_data_objects(pyo.Objective, active=True))

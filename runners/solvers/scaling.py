@@ -59,12 +59,12 @@ def units_for(program: Program) -> Units:
             columns[column], free[column] = _power_of_two(size), False
     magnitudes = abs(program.matrix)
     if free.any():
-        # A continuous variable has no unit of its own. It takes that of the other terms in its rows, or of their sides.
+        # A continuous variable has no unit of its own. It takes the finest that the other terms of its rows suggest.
         anchored = _middle(magnitudes @ sparse.diags_array(columns * ~free), absent=np.nan)
         sides = np.abs(np.where(np.isfinite(program.row_upper), program.row_upper, program.row_lower))
         for _ in range(3):
             known = ~np.isnan(anchored)
-            sizes = _middle((sparse.diags_array(np.where(known, 1 / anchored, 0)) @ magnitudes).T, absent=np.nan)
+            sizes = _extremes((sparse.diags_array(np.where(known, 1 / anchored, 0)) @ magnitudes).T)[1]
             settled = free & ~np.isnan(sizes)
             columns[settled], free = _power_of_two(1 / sizes[settled]), free & ~settled
             anchored = _middle(magnitudes @ sparse.diags_array(columns * ~free), absent=np.nan)

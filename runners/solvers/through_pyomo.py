@@ -31,7 +31,8 @@ LEAST_NONLINEAR_GAP = 1e-7
 
 def run_through_pyomo(name: str, program: Program, units: Units, settings: Settings) -> Attempt:
     model = _bare_model(program, units, settings)
-    gap = max(settings.gap, LEAST_NONLINEAR_GAP) if program.nonlinear else settings.gap
+    # Polishing raises the cost a little, so part of the gap is kept for that.
+    gap = max(settings.gap / 2, LEAST_NONLINEAR_GAP) if program.nonlinear else settings.gap
     with quiet_pyomo():
         try:
             run = _run_new if has_new_interface(name) else _run_legacy

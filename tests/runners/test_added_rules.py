@@ -1,9 +1,11 @@
+import shutil
+
 import pyomo.environ as pyo
 import pytest
 from horizon_by_hand import SMALL, all_plans, follow_by_hand
 from pytest import approx
 
-from wearplan.data import CaseError, read_case
+from wearplan.data import CaseError, CaseWarning, read_case
 from wearplan.runners import compare, evaluate, solve
 
 CASE = read_case("horizon", {"periods": 8, "failures.beta": 1.5}).model_dump(exclude_none=True)
@@ -124,3 +126,73 @@ def test_what_a_script_prints_stays_out_of_the_json(wearplan, write):
     script = write("rules.py", "def extend(model):\n    print('hello')\n    model.action[5, 'R'].fix(0)\n")
     ran = wearplan("solve", "horizon", "--extend", script, "--json")
     assert (ran.json["decisions"]["plan"], ran.err) == ("KKKKOKKRKKKK", "hello\n")
+
+
+@pytest.mark.parametrize(
+    ("solver", "unit", "big"), [(None, 1, 1e9), (None, 1e-6, 1e7), ("scip", 1, 1e12), ("glpk", 1, 1e9)]
+)
+def test_a_big_m_does_not_waive_its_fee(solver, unit, big):
+    if solver == "glpk" and not shutil.which("glpsol"):
+        pytest.skip("no glpsol")
+
+    def loan_fee(model):
+        model.over = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
+        model.loan = pyo.Var(model.periods, domain=pyo.Binary)
+        model.cap = pyo.Constraint(model.periods, rule=lambda m, t: m.capital[t] <= 99.999 * unit + m.over[t])
+        model.link = pyo.Constraint(model.periods, rule=lambda m, t: m.over[t] <= big * m.loan[t])
+        model.cost += 45 * unit * sum(model.loan.values())
+
+    by_age = {name: [value * unit for value in values] for name, values in SMALL["by_age"].items()}
+    result = solve(SMALL | {"by_age": by_age, "replacement": {"price": 100 * unit}}, solver=solver, extend=loan_fee)
+    expected = min(cost + 45 * plan.count("R") for plan, cost in all_plans(SMALL).items())
+    assert (result.status, result.objective) == ("optimal", approx(expected * unit))
+
+
+def test_a_square_of_an_age_that_is_always_zero_does_no_harm():
+    def squares(model):
+        model.cost += sum(model.age[period] ** 2 + model.capital[period] ** 2 / 1e4 for period in model.periods)
+
+    case = SMALL | {"initial_age": 0}
+    added = {"KKK": 0 + 1 + 4, "KKR": 5 + 1, "KRK": 2 + 1, "KRR": 2 + 2}
+    assert solve(case, extend=squares).objective == approx(
+        min(cost + added[plan] for plan, cost in all_plans(case).items())
+    )
+
+
+def assign_an_action(model):
+    model.action[0, "R"] = 0
+
+
+def assign_the_capital(model):
+    model.capital[0] = 0
+
+
+def replace_the_cost(model):
+    model.cost = sum(model.capital.values())
+
+
+def double_the_cost(model):
+    model.cost *= 2
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [assign_an_action, assign_the_capital, replace_the_cost, double_the_cost, lambda model: model.capital[0] <= 5],
+)
+def test_a_slip_that_would_drop_a_rule_or_the_cost_is_refused(slip):
+    with pytest.raises(CaseError, match="extend"):
+        solve(SMALL, extend=slip)
+
+
+def test_an_idle_function_gets_a_warning():
+    with pytest.warns(CaseWarning, match="added no constraint"):
+        solve(SMALL, extend=lambda model: None)
+
+
+@pytest.mark.parametrize(("plan", "period"), [("KKKKOKKRKKKO", 11), ("KKKKKRKKKKKK", 9), ("KKRKKKKKKKKK", 2)])
+def test_under_a_slack_rule_a_plan_goes_wrong_where_it_does_without(plan, period):
+    def slack(model):
+        model.few = pyo.Constraint(expr=sum(model.action[period, "R"] for period in model.periods) <= 2)
+
+    assert evaluate("horizon", plan).contrast["first_wrong_period"] == period
+    assert evaluate("horizon", plan, extend=slack).contrast["first_wrong_period"] == period

@@ -72,8 +72,7 @@ def test_a_large_constant_hides_nothing_at_gap_zero():
 @pytest.mark.parametrize("shortfall", [1e-4, 1e-7, 1e-9])
 def test_a_row_missed_by_less_than_the_solvers_tolerance_is_still_missed(shortfall):
     outcome = run(knapsack(capacity=10 - shortfall))
-    assert outcome.objective == -best_value(9)
-    assert outcome.status == "optimal" or outcome.bound < outcome.objective
+    assert (outcome.status, outcome.objective) == ("optimal", -best_value(9))
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])

@@ -178,7 +178,7 @@ def test_a_budget_holds_to_its_last_digit(method, budget, status):
 def test_a_carried_budget_that_falls_short_says_by_how_much():
     result = solve(SMALL | {"initial_age": 4, "limits": {"budget": 40, "carry_over": True}})
     assert result.status == "infeasible"
-    assert "limits.budget by the end of period 1 were raised by 20" in result.reason
+    assert result.reason.endswith("rules.max_age. One would, if limits.budget in period 1 were raised by 20.")
 
 
 def test_dp_offers_only_a_bound_under_a_limit_that_it_cannot_obey():

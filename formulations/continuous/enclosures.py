@@ -1,0 +1,138 @@
+"""Interval arithmetic with derivatives, over arrays of boxes.
+
+A cost formula written with these operators takes plain arrays or Enclosures. On Enclosures it returns, for each box,
+an interval that holds all its values and one that holds each partial derivative. Rounding is not directed: its effect
+is near 1e-15, and the search claims no gap below 1e-10.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+
+Function = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Span:
+    low: Any
+    high: Any
+
+    def __add__(self, other: "Span") -> "Span":
+        return Span(self.low + other.low, self.high + other.high)
+
+    def __mul__(self, other: "Span") -> "Span":
+        # fmin and fmax skip the NaN of 0 * inf.
+        first, second = self.scaled(other.low), self.scaled(other.high)
+        return Span(np.fmin(first.low, second.low), np.fmax(first.high, second.high))
+
+    def scaled(self, factor: Any) -> "Span":
+        return _hull(self.low * factor, self.high * factor)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    value: Span
+    slopes: dict[int, Span]
+    """By variable. It does not depend on a variable that is left out."""
+
+    # NumPy arrays must leave their operators to this class.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> "Enclosure":
+        if not isinstance(other, Enclosure):
+            return Enclosure(self.value + Span(other, other), self.slopes)
+        shared = {key: slope + other.slopes[key] for key, slope in self.slopes.items() if key in other.slopes}
+        return Enclosure(self.value + other.value, self.slopes | other.slopes | shared)
+
+    def __mul__(self, other: Any) -> "Enclosure":
+        if not isinstance(other, Enclosure):
+            return Enclosure(self.value.scaled(other), {key: slope.scaled(other) for key, slope in self.slopes.items()})
+        nothing = Span(0.0, 0.0)
+        by_parts = Enclosure(nothing, self._chained(other.value)) + Enclosure(nothing, other._chained(self.value))
+        return Enclosure(self.value * other.value, by_parts.slopes)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Any) -> "Enclosure":
+        return self + other * -1
+
+    def __rsub__(self, other: Any) -> "Enclosure":
+        return self * -1 + other
+
+    def __truediv__(self, positive: Any) -> "Enclosure":
+        return self * power(positive, -1.0)
+
+    def __rtruediv__(self, other: Any) -> "Enclosure":
+        return power(self, -1.0) * other
+
+    def _chained(self, outer: Span) -> dict[int, Span]:
+        return {key: slope * outer for key, slope in self.slopes.items()}
+
+
+def variables(low: Floats, high: Floats) -> Sequence[Enclosure]:
+    """For boxes given by variable and box."""
+    return [Enclosure(Span(low[key], high[key]), {key: Span(1.0, 1.0)}) for key in range(len(low))]
+
+
+def lift(x: Any, function: Function, derivative: Function, least: float = 0.0) -> Any:
+    """A function that is monotone, with a monotone derivative, from `least` up, where x is known to lie."""
+    if not isinstance(x, Enclosure):
+        return function(np.maximum(x, least))
+    low, high = np.maximum(x.value.low, least), np.maximum(x.value.high, least)
+    return Enclosure(_hull(function(low), function(high)), x._chained(_hull(derivative(low), derivative(high))))
+
+
+def power(x: Any, exponent: Any) -> Any:
+    return lift(x, lambda t: t**exponent, lambda t: np.where(exponent == 0, 0.0, exponent * t ** (exponent - 1)))
+
+
+def exp(x: Any) -> Any:
+    return lift(x, np.exp, np.exp, -np.inf)
+
+
+def expm1(x: Any) -> Any:
+    return lift(x, np.expm1, np.exp, -np.inf)
+
+
+def log(x: Any) -> Any:
+    return lift(x, np.log, np.reciprocal)
+
+
+def positive_part(x: Any) -> Any:
+    if not isinstance(x, Enclosure):
+        return np.maximum(x, 0.0)
+    low, high = x.value.low, x.value.high
+    return Enclosure(
+        Span(np.maximum(low, 0.0), np.maximum(high, 0.0)), x._chained(Span(1.0 * (low > 0), 1.0 * (high > 0)))
+    )
+
+
+def total(terms: Any) -> Any:
+    """The sum over the first axis."""
+    if not isinstance(terms, Enclosure):
+        return terms.sum(axis=0)
+    shape = np.broadcast_shapes(np.shape(terms.value.low), np.shape(terms.value.high))
+
+    def summed(span: Span) -> Span:
+        return Span(np.broadcast_to(span.low, shape).sum(axis=0), np.broadcast_to(span.high, shape).sum(axis=0))
+
+    return Enclosure(summed(terms.value), {key: summed(slope) for key, slope in terms.slopes.items()})
+
+
+def failures_by(law: Any, age: Any) -> Any:
+    return lift(age, law.cumulative, law.intensity)
+
+
+def intensity_at(law: Any, age: Any) -> Any:
+    if hasattr(law, "exponent"):
+        scale = float(law.inverse(1.0)) if law.trend else 1.0
+        return float(law.intensity(scale)) * power(age / scale, law.exponent - 1)
+    return exp(law.intercept + law.slope * age)
+
+
+def _hull(one: Any, other: Any) -> Span:
+    return Span(np.fmin(one, other), np.fmax(one, other))

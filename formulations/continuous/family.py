@@ -1,0 +1,77 @@
+"""What the families in continuous time have in common, as the runners see them."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from ..errors import CaseError
+from ..family import Answer, C, Decisions, Family, Method
+from ..solving import Model, Request
+from ..wording import figure
+from .regions import NoDecision
+
+# SCIP keeps each nonlinear row to 1e-8, which adds up to about this in a cost.
+MODEL_TOLERANCE = 1e-6
+
+
+def methods_of(
+    package: str, model_name: str, search: Callable[[Any, Request], Answer], tolerance: float = 1e-9
+) -> tuple[Method[Any], ...]:
+    """The search, and the model in the package's module of that name, which is loaded late."""
+
+    def guarded_search(case: Any, request: Request) -> Answer:
+        try:
+            return search(case, request)
+        except NoDecision as clash:
+            return clash.answer()
+
+    def refusal(case: Any, request: Request | None) -> str | None:
+        return "search cannot obey added rules; they need the Pyomo model" if request and request.extend else None
+
+    def solve_model(case: Any, request: Request) -> Answer:
+        return import_module(f"{package}.{model_name}").solve(case, request)
+
+    return (
+        Method("search", guarded_search, refusal=refusal, tolerance=tolerance, cross_check_gap=1e-6),
+        Method(model_name, solve_model, True, tolerance=MODEL_TOLERANCE, cross_check_gap=1e-6, cross_check_seconds=60),
+    )
+
+
+class ContinuousFamily(Family[C]):
+    objective_name = "cost per unit of time"
+    objective_is_rate = True
+    near_enough = 1e-6
+    chosen: tuple[str, ...]
+    """The decisions that the others follow from."""
+
+    def build_model(self, case: C) -> Model:
+        if refusal := self.methods[-1].refusal(case, None):
+            raise CaseError(f"{case.source}: {refusal}")
+        package = type(self).__module__.rpartition(".")[0]
+        try:
+            return import_module(f"{package}.{self.methods[-1].name}").build_model(case)
+        except NoDecision as clash:
+            raise CaseError(f"{case.source}: there is no model, since {clash}") from None
+
+    def pin(self, case: C, model: Model, decisions: Decisions) -> None:
+        from ..modelling import pyo
+
+        model.given_decisions = pyo.ConstraintList()
+        for name in self.chosen:
+            if name in decisions:
+                model.given_decisions.add(model.component(name) == decisions[name])
+
+    def brief(self, case: C, decisions: Decisions) -> str:
+        values = ((name, decisions[name]) for name in self.chosen if name in decisions)
+        return ", ".join(f"{name} {figure(value) if isinstance(value, float) else value}" for name, value in values)
+
+
+def completed(search: Callable[[], Answer]) -> Decisions:
+    """The best decisions among those that share what the analyst gave."""
+    try:
+        answer = search()
+    except NoDecision as clash:
+        answer = clash.answer()
+    if answer.objective is None:
+        raise CaseError(f"the decisions that are not given cannot be chosen; give them all. {answer.reason}")
+    return answer.decisions

@@ -1,0 +1,151 @@
+"""Solving a Pyomo model whose variables need finite bounds, which the problem does not have.
+
+A region bounds the decisions that can cost less than a ceiling. Without added rules, one region is enough. With them
+the optimum may be dearer and lie outside, so the region is widened until it holds all that could beat the answer.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.contrib.fbbt.fbbt import fbbt
+
+from ..family import Answer, Decisions
+from ..modelling import Extension, apply_extension, minimise, pyo
+from ..solving import Model, Request
+from ..wording import figure
+from .regions import NoDecision, Region, conclude
+
+_MOST_WIDENINGS = 4
+_PRECISION = 1e-7
+
+
+def new_model(name: str) -> Model:
+    model = pyo.ConcreteModel(name)
+    model.scaling_factor = pyo.Suffix(doc="One over each decision's typical size.")
+    model.scaled = pyo.Block(doc="The model proper, in units of time and money that keep all numbers near 1.")
+    return model
+
+
+def add_decision(model: Model, name: str, scaled: Any, unit: float, **options: Any) -> None:
+    """A decision in the case's own units. Its bounds are left to the analyst; the region's are on its scaled twin."""
+    variable = pyo.Var(domain=options.pop("domain", pyo.NonNegativeReals), **options)
+    model.add_component(name, variable)
+    model.add_component(f"{name}_in_units", pyo.Constraint(expr=variable == unit * scaled))
+    variable.set_value(pyo.value(unit * scaled, exception=False), skip_validation=True)
+    if not variable.is_integer():
+        model.scaling_factor[variable] = 1 / unit
+
+
+def minimise_scaled(model: Model, scaled: Any, unit: float) -> None:
+    minimise(model, unit * scaled)
+    model.scaling_factor[model.objective] = 1 / unit
+
+
+@dataclass(frozen=True)
+class Formulation:
+    region: Callable[[Any, float], Region]
+    """For a case and a least ceiling. It raises NoDecision if the limits clash."""
+    build: Callable[[Any, Region], Model]
+    read: Callable[[Any, Model], Decisions]
+    limited: tuple[str, ...] = ("life",)
+    """The model's variables that have a min_ and a max_ key in `[limits]`."""
+
+
+def solve_once(model: Model, read: Callable[[Model], Decisions], request: Request, extension: Extension) -> Answer:
+    outcome = request.solver.solve(model, request)
+    answer = Answer(
+        outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details={"solver": outcome.solver}
+    )
+    if outcome.objective is None:
+        return answer
+    return replace(answer, decisions=read(model), extended=extension.applied, added_cost=extension.added_cost())
+
+
+def solve_within_regions(formulation: Formulation, case: Any, request: Request) -> Answer:
+    def solve_in(region: Region) -> tuple[Answer, Extension]:
+        model = formulation.build(case, region)
+        extension = apply_extension(model, request.extend)
+        return solve_once(model, lambda solved: formulation.read(case, solved), request, extension), extension
+
+    try:
+        region = formulation.region(case, 0.0)
+        if request.extend is not None:
+            case = _with_implied_limits(formulation, case, region, request)
+            region = formulation.region(case, 0.0)
+    except NoDecision as clash:
+        return clash.answer()
+    answer, extension = solve_in(region)
+    if request.extend is None:
+        if answer.status == "infeasible":
+            return replace(
+                answer, status="no_solution", reason="the solver rejected a decision that is known to be feasible"
+            )
+        return conclude(region, answer, request.gap, _PRECISION)
+
+    for widening in range(_MOST_WIDENINGS + 1):
+        needed = 4 * region.ceiling if answer.objective is None else answer.objective - extension.least_added_cost()
+        if answer.objective is not None and needed <= min(region.ceiling, region.escape) * (1 + _PRECISION):
+            return conclude(replace(region, escape=math.inf), answer, request.gap, _PRECISION)
+        if widening == _MOST_WIDENINGS or request.seconds_left() == 0 or answer.status == "unbounded":
+            break
+        wider = formulation.region(case, min(max(needed, 1.5 * region.ceiling), 16 * region.ceiling))
+        if (wider.shortest, wider.longest, wider.most_overhauls) == (
+            region.shortest,
+            region.longest,
+            region.most_overhauls,
+        ):
+            if _holds_everything(case, region):
+                return answer if answer.status != "infeasible" else _RULES_CLASH
+            region = wider
+        else:
+            region, (answer, extension) = wider, solve_in(wider)
+    return _unproved(region, answer, extension)
+
+
+_RULES_CLASH = Answer("infeasible", reason="No decision keeps the limits and the added rules.")
+
+
+def _holds_everything(case: Any, region: Region) -> bool:
+    limits = case.limits
+    counted = getattr(case, "overhaul", None) is None or limits.max_overhauls == region.most_overhauls
+    return counted and (limits.min_life, limits.max_life) == (region.shortest, region.longest)
+
+
+def _unproved(region: Region, answer: Answer, extension: Extension) -> Answer:
+    searched = f"lives from {figure(region.shortest)} to {figure(region.longest)}"
+    searched += f" with up to {region.most_overhauls} overhauls" * (region.most_overhauls > 0)
+    if answer.objective is None:
+        return replace(
+            answer, status="no_solution", reason=answer.reason or f"the added rules allow none of the {searched}"
+        )
+    if region.escape < answer.objective and extension.is_idle:
+        return conclude(region, answer, 1e-6, _PRECISION)
+    return replace(
+        answer, status="feasible", bound=None, reason=f"under the added rules, only {searched} were searched"
+    )
+
+
+def _with_implied_limits(formulation: Formulation, case: Any, region: Region, request: Request) -> Any:
+    """The case with the bounds that the added rules put on single decisions, so that its regions allow for them."""
+    model = formulation.build(case, region)
+    extension = apply_extension(model, request.extend)
+    try:
+        for row in (*extension.rows, *model.component_data_objects(pyo.Constraint, descend_into=False)):
+            if not row.name.endswith("_in_units"):
+                fbbt(row)
+    except InfeasibleConstraintException:
+        raise NoDecision("the added rules contradict each other, or a decision's range") from None
+    except Exception:  # A rule that Pyomo cannot propagate implies no limit.
+        return case
+    limits = {}
+    for name in formulation.limited:
+        variable, (lowest, highest) = model.component(name), case.limits.range_of(name)
+        low, high = (variable.value, variable.value) if variable.fixed else variable.bounds
+        low, high = max(lowest, low or 0), min(highest, math.inf if high is None else high)
+        if variable.is_integer():
+            low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9) if high < math.inf else high
+        limits |= {f"min_{name}": low, f"max_{name}": None if high == math.inf else high}
+    return case.model_copy(update={"limits": case.limits.model_copy(update=limits)})

@@ -1,0 +1,189 @@
+"""Global minimisation over boxes, by branch and bound, with a proof.
+
+For a box X and a point c in it, the mean value theorem gives
+
+    f(x) >= f(c) + sum over variables of min(slope(X) * (X - c))
+
+This falls short by the square of the box's width, so few boxes survive each halving. Under a constraint g <= 0, the
+same holds for f + m * g, with any m >= 0. Enclosures supply the slopes from the cost formula itself.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..solving import Request
+from .enclosures import Enclosure, Span, variables
+
+# From the variables and the boxes' labels to the cost and, if there is a constraint, an excess that must not pass 0.
+Formula = Callable[[Sequence[Any], Ints], tuple[Any, Any]]
+
+_MOST_WORK = 3e7
+_WORK_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """The last axis runs over the boxes. A formula must be smooth, or nearly, within each."""
+
+    low: Floats
+    high: Floats
+    labels: Ints
+    """Whole numbers that the formula needs, such as the count of overhauls."""
+    groups: Ints
+    """Each group gets a minimum of its own."""
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Boxes":
+        return Boxes(self.low[:, which], self.high[:, which], self.labels[:, which], self.groups[which])
+
+
+def boxes_of(pieces: Sequence[tuple[Sequence[tuple[float, float]], Sequence[int]]]) -> Boxes:
+    """One group, from each box's ranges and labels."""
+    ranges = np.array([ranges for ranges, _ in pieces], dtype=float)
+    labels = np.array([labels for _, labels in pieces], dtype=int).T
+    return Boxes(ranges[:, :, 0].T, ranges[:, :, 1].T, labels, np.zeros(len(pieces), dtype=int))
+
+
+@dataclass
+class Minimum:
+    cost: float
+    point: Floats
+    labels: Ints
+    home: Boxes
+    """The given box that the point lies in."""
+    bound: float = np.inf
+
+
+def minimise(
+    formula: Formula, boxes: Boxes, gap: float, request: Request | None = None, terms: int = 1, cutoff: float = np.inf
+) -> dict[int, Minimum]:
+    """By group, where it has a feasible point. `terms` says how long the formula is, to limit memory and work.
+
+    Boxes that cannot beat `cutoff`, a cost known from elsewhere, are dropped.
+    """
+    given, size = boxes, int(boxes.groups.max()) + 1
+    # The last label leads back to the given box.
+    boxes = replace(boxes, labels=np.vstack([boxes.labels, np.arange(len(boxes))]))
+    best, bounds, found, work = np.full(size, np.inf), np.full(size, np.inf), {}, 0
+    step = max(16, _WORK_AT_ONCE // terms)
+    while len(boxes):
+        with np.errstate(all="ignore"):
+            parts = [_examine(formula, boxes[first : first + step]) for first in range(0, len(boxes), step)]
+        floors, costs, points, widest = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        order = np.lexsort((costs, boxes.groups))
+        for box in order[np.unique(boxes.groups[order], return_index=True)[1]].tolist():
+            group = int(boxes.groups[box])
+            if costs[box] < best[group] * (1 - 1e-13):
+                home = given[boxes.labels[-1:, box]]
+                best[group], found[group] = (
+                    costs[box],
+                    Minimum(float(costs[box]), points[:, box], home.labels[:, 0], home),
+                )
+        work += len(boxes) * (terms + 10)
+        exhausted = work > _MOST_WORK or (request is not None and request.seconds_left() == 0)
+        is_point = (boxes.high - boxes.low <= 1e-14 * boxes.high).all(axis=0)
+        closed = (floors >= np.minimum(best[boxes.groups], cutoff) * (1 - gap)) | is_point | exhausted
+        np.minimum.at(bounds, boxes.groups[closed], floors[closed])
+        boxes = _split(boxes[~closed], widest[~closed])
+    for group, minimum in found.items():
+        with np.errstate(all="ignore"):
+            _polish(formula, minimum)
+        minimum.bound = max(0.0, min(float(bounds[group]), minimum.cost))
+    return found
+
+
+def _examine(formula: Formula, boxes: Boxes) -> tuple[Floats, Floats, Floats, Ints]:
+    """For each box: a floor under its feasible costs, a good point with its cost, and the variable to split."""
+    low, high, labels = boxes.low, boxes.high, boxes.labels[:-1]
+    cost, excess = formula(variables(low, high), labels)
+    slopes = _slopes(cost, low)
+    centre = _lowest_corner(slopes, low, high)
+    point, (at_centre, excess_at_centre) = centre, formula(list(centre), labels)
+    floor = np.fmax(cost.value.low, at_centre + _descent(slopes, low - centre, high - centre))
+    costs, variation = at_centre, (slopes.high - slopes.low) * (high - low)
+    if excess is not None:
+        rises = _slopes(excess, low)
+        along, against = (span.low + span.high for span in (slopes, rises))
+        weights = (high - low) ** 2
+        price = np.maximum(-(weights * along * against).sum(axis=0) / (weights * against**2).sum(axis=0), 0)
+        priced = slopes + rises.scaled(price)
+        floor = np.fmax(floor, at_centre + price * excess_at_centre + _descent(priced, low - centre, high - centre))
+        floor[excess.value.low > 0] = np.inf
+        # From the safest corner towards the centre, up to where the excess is about to pass 0.
+        safe = _lowest_corner(rises, low, high)
+        room = formula(list(safe), labels)[1]
+        reach = np.nan_to_num(np.where(excess_at_centre <= 0, 1, np.clip(room / (room - excess_at_centre), 0, 1)))
+        point = np.where(reach == 1, centre, safe + (1 - 1e-9) * reach * (centre - safe))
+        costs = _feasible_costs(formula, point, labels)
+        variation = np.fmax(variation, np.abs(price * against * (high - low)) * (excess.value.high > 0) * 1e-3)
+    widest = _variable_to_split(variation, (high - low) / np.maximum(high, 1e-300))
+    return np.nan_to_num(floor, nan=-np.inf, posinf=np.inf), np.where(np.isnan(costs), np.inf, costs), point, widest
+
+
+def _variable_to_split(variation: Floats, widths: Floats) -> Ints:
+    """The one whose slope is least certain. None is left far wider than it, since that loosens all the slopes."""
+    steepest = np.argmax(variation, axis=0)
+    is_telling = np.isfinite(variation).all(axis=0) & (variation.max(axis=0) > 0)
+    is_telling &= widths.max(axis=0) < 64 * widths[steepest, np.arange(len(steepest))]
+    return np.where(is_telling, steepest, np.argmax(widths, axis=0))
+
+
+def _slopes(enclosure: Enclosure, like: Floats) -> Span:
+    lows, highs = np.zeros_like(like), np.zeros_like(like)
+    for key, slope in enclosure.slopes.items():
+        lows[key], highs[key] = slope.low, slope.high
+    return Span(np.where(np.isnan(lows), -np.inf, lows), np.where(np.isnan(highs), np.inf, highs))
+
+
+def _lowest_corner(slopes: Span, low: Floats, high: Floats) -> Floats:
+    """Baumann's centre, which gives the best floor: an end where the slope has one sign, else a point between."""
+    share = np.nan_to_num(-slopes.low / (slopes.high - slopes.low), nan=0.5)
+    return np.where(
+        slopes.low >= 0, low, np.where(slopes.high <= 0, high, low + np.clip(share, 0.05, 0.95) * (high - low))
+    )
+
+
+def _descent(slopes: Span, to_low: Floats, to_high: Floats) -> Floats:
+    return np.where(to_low == to_high, 0.0, np.fmin((slopes * Span(to_low, to_high)).low, 0.0)).sum(axis=0)
+
+
+def _feasible_costs(formula: Formula, points: Floats, labels: Ints) -> Floats:
+    costs, excess = formula(list(points), labels)
+    return np.where(np.isnan(costs) | (False if excess is None else ~(excess <= 0)), np.inf, costs)
+
+
+def _split(boxes: Boxes, variable: Ints) -> Boxes:
+    """Into more pieces while there are few boxes, since a round then costs the same whatever their number."""
+    count = len(boxes)
+    pieces = 16 if count < 30 else 4 if count < 500 else 2
+    start, end = boxes.low[variable, np.arange(count)], boxes.high[variable, np.arange(count)]
+    shares = np.linspace(0, 1, pieces + 1)[:, np.newaxis]
+    is_vast = (start > 0) & (end > 4 * start)
+    cuts = np.where(is_vast, start * (end / np.where(is_vast, start, 1)) ** shares, start + shares * (end - start))
+    cuts[-1] = end
+    parts = boxes[np.tile(np.arange(count), pieces)]
+    place = np.tile(variable, pieces), np.arange(count * pieces)
+    parts.low[place], parts.high[place] = cuts[:-1].ravel(), cuts[1:].ravel()
+    return parts
+
+
+def _polish(formula: Formula, minimum: Minimum) -> None:
+    """A gap of g leaves the point uncertain by the root of g. Ever finer grids around it give the other digits."""
+    low, high = minimum.home.low, minimum.home.high
+    free = (high > low)[:, 0]
+    grid = np.array(list(itertools.product(*(np.linspace(-1, 1, 13) if each else [0.0] for each in free)))).T
+    labels = np.repeat(minimum.home.labels, grid.shape[1], axis=1)
+    size = np.minimum(high - low, np.maximum(minimum.point[:, np.newaxis], 1e-3 * (high - low)))
+    for radius in 0.02 * 0.25 ** np.arange(11):
+        points = np.clip(minimum.point[:, np.newaxis] + radius * size * grid, low, high)
+        costs = _feasible_costs(formula, points, labels)
+        if costs.min() < minimum.cost:
+            minimum.cost, minimum.point = costs.min(), points[:, np.argmin(costs)]
+    minimum.cost = float(minimum.cost)

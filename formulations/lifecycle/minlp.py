@@ -1,0 +1,184 @@
+"""The life cycle as a MINLP, with one binary for each count of overhauls.
+
+    minimise    rate
+    subject to  rate * life >= price + overhauls * overhaul_cost(improvement) + repairs
+                repairs     >= cost_in_warranty * failures + (cost - cost_in_warranty) * uncovered
+                uncovered   >= failures - covered,  and >= 0
+                life         = (overhauls + 1) * interval
+
+A negotiated warranty covers H(length) failures. A fixed one has a binary for each count of overhauls inside it.
+Time is in units of a typical life, and failures are counted by their cost, in units of a typical cycle's.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..continuous.models import Formulation, add_decision, minimise_scaled, new_model, solve_within_regions
+from ..continuous.regions import Region
+from ..failures import SmoothLaw
+from ..family import Answer, Decisions
+from ..modelling import apply_extension, pyo
+from ..solving import Model, Request
+from .ledger import Policy
+from .problem import LifecycleCase
+from .region import allowed_by, region_of
+from .wear_terms import wear_terms
+
+
+def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Model:
+    """`with_warranty` adds the negotiated length, which the cost does not need, and which slows the solver."""
+    allowed, repair, length = allowed_by(case), case.repair, case.warranty.length
+    time_unit, money_unit = region.typical_life, region.ceiling * region.typical_life
+    failure_unit = money_unit / repair.cost if repair.cost else float(case.failures.cumulative(time_unit)) or 1.0
+    law: SmoothLaw = case.failures.rescaled(time_unit, 1 / failure_unit)
+    counts = range(allowed.fewest - 1, region.most_overhauls + 1)
+    shortest, longest = region.shortest / time_unit, region.longest / time_unit
+    cheapest = min(map(case.overhaul_cost, case.improvements))
+    capital = min((case.replacement.price + count * cheapest) / (count + 1) for count in counts)
+    shortest_interval = max(shortest / (counts[-1] + 1), allowed.shortest_interval / time_unit, capital / money_unit)
+    longest_interval = min(
+        longest / (counts[0] + 1), min(allowed.longest_interval, region.longest_interval) / time_unit
+    )
+    shortest_interval = min(shortest_interval, longest_interval)
+
+    model = new_model("lifecycle")
+    scaled = model.scaled
+    scaled.life = pyo.Var(bounds=(shortest, longest), initialize=1.0)
+    scaled.interval = pyo.Var(bounds=(shortest_interval, longest_interval), initialize=longest_interval)
+    scaled.has_overhauls = pyo.Var(counts, domain=pyo.Binary, doc="1 for the number of overhauls in a life.")
+    scaled.overhauls = pyo.Var(domain=pyo.Integers, bounds=(counts[0], counts[-1]), initialize=counts[0])
+    scaled.failures = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.0)
+    scaled.uncovered = pyo.Var(domain=pyo.NonNegativeReals, initialize=0.0)
+    scaled.rate = pyo.Var(bounds=(0, 1.01), initialize=1.0)
+    add_decision(model, "life", scaled.life, time_unit)
+    add_decision(model, "interval", scaled.interval, time_unit)
+    add_decision(model, "overhauls", scaled.overhauls, 1, domain=pyo.NonNegativeIntegers)
+    model.improvement = pyo.Var(bounds=case.improvements, initialize=case.improvements[1])
+    least, most = case.improvements
+    improvement = model.improvement if least < most else least
+    if least == most:
+        model.improvement.fix()
+    wear = wear_terms(scaled, law, improvement, case.improvements, counts)
+
+    @scaled.Constraint(doc="A life has one number of overhauls.")
+    def one_count(scaled: Model) -> Any:
+        return pyo.quicksum(scaled.has_overhauls.values()) == 1
+
+    @scaled.Constraint(doc="That number, as an integer.")
+    def overhaul_count(scaled: Model) -> Any:
+        return scaled.overhauls == pyo.quicksum(count * scaled.has_overhauls[count] for count in counts)
+
+    @scaled.Constraint(doc="Overhauls cut the life into equal intervals.")
+    def equal_intervals(scaled: Model) -> Any:
+        return scaled.life == (scaled.overhauls + 1) * scaled.interval
+
+    @scaled.Constraint(doc="The failures expected in a life.")
+    def failures_in_life(scaled: Model) -> Any:
+        return scaled.failures >= wear.failures_in_life()
+
+    if case.limits.max_intensity is not None and law.trend > 0:
+
+        @scaled.Constraint(doc="The intensity, which peaks at the end of life, stays within its limit.")
+        def intensity_limit(scaled: Model) -> Any:
+            return wear.log_peak_intensity() <= math.log((case.limits.max_intensity or 0) * time_unit / failure_unit)
+
+    covered: Any = float(law.cumulative(length / time_unit))
+    span = _Span(length / time_unit, counts, shortest_interval, longest_interval)
+    if case.warranty.negotiate and with_warranty and length > 0 and law.trend:
+        _add_negotiated_length(model, wear, span, covered, time_unit)
+    else:
+        model.warranty = pyo.Expression(expr=length)
+    if not case.warranty.negotiate and length > 0 and repair.cost > repair.cost_in_warranty:
+        covered = _add_fixed_cover(scaled, wear, span)
+
+    @scaled.Constraint(doc="The owner pays in full for the failures that the warranty does not cover.")
+    def uncovered_failures(scaled: Model) -> Any:
+        return scaled.uncovered >= scaled.failures - covered
+
+    @scaled.Constraint(doc="The cost of a life, spread over it.")
+    def cost_per_unit_of_time(scaled: Model) -> Any:
+        at_zero, ratio = case.overhaul_curve
+        overhaul_cost = at_zero / money_unit * pyo.exp(math.log(ratio) * improvement)
+        repairs = repair.cost_in_warranty * scaled.failures + (repair.cost - repair.cost_in_warranty) * scaled.uncovered
+        cycle = (
+            case.replacement.price / money_unit + scaled.overhauls * overhaul_cost + repairs * failure_unit / money_unit
+        )
+        return scaled.rate * scaled.life >= cycle
+
+    minimise_scaled(model, scaled.rate, region.ceiling)
+    return model
+
+
+@dataclass(frozen=True)
+class _Span:
+    length: float
+    counts: range
+    shortest_interval: float
+    longest_interval: float
+
+
+def _add_inside_count(scaled: Model, inside: range, longest_part: float) -> None:
+    scaled.has_inside = pyo.Var(inside, domain=pyo.Binary, doc="1 for the number of overhauls inside the warranty.")
+    scaled.inside = pyo.Var(domain=pyo.Integers, bounds=(inside[0], inside[-1]), initialize=inside[0])
+    scaled.part = pyo.Var(
+        bounds=(0, longest_part), initialize=0.5, doc="The share of the next interval that is covered."
+    )
+    scaled.one_inside_count = pyo.Constraint(expr=pyo.quicksum(scaled.has_inside.values()) == 1)
+    scaled.inside_count = pyo.Constraint(expr=scaled.inside == pyo.quicksum(k * scaled.has_inside[k] for k in inside))
+    scaled.inside_the_life = pyo.Constraint(expr=scaled.inside <= scaled.overhauls)
+
+
+def _add_fixed_cover(scaled: Model, wear: Any, span: _Span) -> Any:
+    """Cover lowers the cost, so it grows until it meets the warranty's end or the life's."""
+    most = min(span.counts[-1], math.floor(span.length / span.shortest_interval))
+    fewest = min(span.counts[0], math.floor(span.length / span.longest_interval))
+    _add_inside_count(scaled, range(fewest, most + 1), 1.0)
+    scaled.within_warranty = pyo.Constraint(expr=(scaled.inside + scaled.part) * scaled.interval <= span.length)
+    return wear.failures_under_cover()
+
+
+def _add_negotiated_length(model: Model, wear: Any, span: _Span, covered: float, time_unit: float) -> None:
+    scaled, longest_part = model.scaled, max(1.0, span.length / span.shortest_interval)
+    _add_inside_count(scaled, range(span.counts[-1] + 1), longest_part)
+    scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty runs on past the last overhaul's interval.")
+    scaled.only_last_runs_on = pyo.Constraint(expr=scaled.part <= 1 + (longest_part - 1) * scaled.outlasts)
+    scaled.last_interval = pyo.Constraint(
+        expr=scaled.overhauls - scaled.inside <= span.counts[-1] * (1 - scaled.outlasts)
+    )
+    scaled.same_failures = pyo.Constraint(expr=wear.failures_under_cover() / covered == 1)
+    scaled.warranty = pyo.Var(bounds=(0, None), initialize=span.length)
+    scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == (scaled.inside + scaled.part) * scaled.interval)
+    add_decision(model, "warranty", scaled.warranty, time_unit)
+
+
+def read(case: LifecycleCase, model: Model) -> Decisions:
+    overhauls = round(model.overhauls.value)
+    low, high = allowed_by(case).lives(overhauls + 1)
+    improvement = float(np.clip(model.improvement.value, *case.improvements))
+    policy = Policy(case, float(np.clip(model.life.value, low, high)), overhauls, improvement)
+    # The solver may pass the intensity's limit by its tolerance.
+    for shrink in 10.0 ** np.arange(-9, -5):
+        if case.limits.max_intensity is not None and policy.peak_intensity() > case.limits.max_intensity * (1 + 1e-10):
+            policy = Policy(case, float(max(low, policy.life * (1 - shrink))), overhauls, improvement)
+    return policy.decisions()
+
+
+def build_model(case: LifecycleCase) -> Model:
+    return build(case, region_of(case))
+
+
+def solve(case: LifecycleCase, request: Request) -> Answer:
+    uses_warranty: list[bool] = []
+
+    def build_what_is_used(case: LifecycleCase, region: Region) -> Model:
+        if request.extend is not None and case.warranty.negotiate and not uses_warranty:
+            model = build(case, region)
+            uses_warranty.append(apply_extension(model, request.extend).mentions(model.warranty))
+        return build(case, region, any(uses_warranty))
+
+    return solve_within_regions(
+        Formulation(region_of, build_what_is_used, read, ("life", "overhauls", "interval")), case, request
+    )

@@ -1,0 +1,262 @@
+"""Bounds on the life and the overhaul count, by argument.
+
+Where wear grows, Jensen's inequality gives F >= H(q T) / q for any number of overhauls, with q = 1 - p; and the
+warranty covers at most H(w) failures. So a decision that costs no more than a ceiling has
+
+    price + (n - 1) * overhaul_cost + bill(H(q T) / q) <= ceiling * T
+
+which bounds both T and n. It fails to in three ways, and there the cost tends to a limit, the escape: where wear does
+not grow or costs nothing, where overhauls are perfect, and where they are free.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..continuous.enclosures import failures_by, positive_part
+from ..continuous.regions import FREE_REPAIRS, NO_WEAR, NoDecision, Region, lives_within, natural_life, probe_lives
+from ..continuous.search import boxes_of, minimise
+from ..continuous.sections import SLACK
+from ..failures import ShapedLaw
+from ..wording import amount
+from .formula import cost_rate, peak_intensity
+from .problem import MOST_OVERHAULS, LifecycleCase
+
+_TOO_MANY = f"more than {MOST_OVERHAULS:,} overhauls might be better, and were not searched; set limits.max_overhauls"
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """The case's limits, with what they imply for each other. Counts are of intervals."""
+
+    fewest: int
+    most: float
+    shortest_interval: float
+    longest_interval: float
+    shortest: float
+    longest: float
+
+    def lives(self, intervals: Any) -> tuple[Any, Any]:
+        low = np.maximum(self.shortest, intervals * self.shortest_interval)
+        high = np.minimum(self.longest, intervals * self.longest_interval)
+        return np.where(low <= high * (1 + SLACK / 2), np.minimum(low, high), low), high
+
+
+def allowed_by(case: LifecycleCase) -> Allowed:
+    limits, law = case.limits, case.failures
+    (fewest, most), (shortest, longest) = limits.range_of("overhauls"), limits.range_of("life")
+    shortest_interval, longest_interval = limits.range_of("interval")
+    fewest, most = int(fewest) + 1, most + 1 if case.overhaul else 1
+    if limits.max_intensity is not None:
+        oldest = law.oldest_within(limits.max_intensity)
+        if oldest == 0:
+            raise NoDecision(f"a new machine's intensity is above limits.max_intensity, {amount(limits.max_intensity)}")
+        longest_interval = min(longest_interval, oldest)
+        if law.trend > 0 and (kept := 1 - case.improvements[1]) > 0:
+            # The peak is at least h(q T) where h is convex; else at least the mean, H(q T) / (q T).
+            shape = 2.0 if _intensity_is_convex(law) else getattr(law, "exponent", 2.0)
+            stretch = 1 if shape == 2 else shape ** (1 / (shape - 1))
+            longest = min(longest, stretch * oldest / kept)
+    if longest > 0 and longest_interval > 0:
+        fewest = max(fewest, math.ceil(min(shortest / longest_interval * (1 - SLACK / 2), 1e9)))
+        if shortest_interval > 0 and longest < math.inf:
+            most = min(most, math.floor(longest / shortest_interval * (1 + SLACK / 2)))
+    if (
+        fewest > most
+        or shortest > longest
+        or shortest_interval > longest_interval
+        or not longest * longest_interval > 0
+    ):
+        raise NoDecision(_clash(case))
+    shortest, longest = max(shortest, fewest * shortest_interval), min(longest, most * longest_interval)
+    return Allowed(fewest, most, shortest_interval, longest_interval, min(shortest, longest), longest)
+
+
+def region_of(case: LifecycleCase, least_ceiling: float = 0.0) -> Region:
+    allowed, law, cost = allowed_by(case), case.failures, case.repair.cost
+    typical, probed = _probe(case, allowed)
+    # Added rules may want what these arguments dismiss, so a higher ceiling stretches their regions in proportion.
+    ceiling, stretch = max(probed * (1 + 1e-9), least_ceiling), max(1.0, least_ceiling / probed)
+    region = Region(0, 0, ceiling, typical)
+    pays_for_wear = law.trend > 0 and cost > 0
+    is_perfect = case.improvements[0] == 1
+    if allowed.longest < math.inf or (pays_for_wear and not (is_perfect and allowed.most == math.inf)):
+        region = _by_jensen(case, allowed, region, stretch)
+    elif pays_for_wear or allowed.longest_interval < math.inf:
+        region = _of_endless_overhauls(case, allowed, region, stretch)
+    else:
+        # Overhauls gain nothing. Past the warranty the cycle's cost is concave, so the rate has no minimum within.
+        longest = stretch * max(allowed.shortest, allowed.fewest * case.warranty.length or typical)
+        escape, reason = (cost * law.final_intensity, NO_WEAR) if cost else (0.0, FREE_REPAIRS)
+        most = math.ceil(stretch * allowed.fewest)
+        region = replace(region, longest=longest, escape=escape, escape_reason=reason, most_overhauls=most - 1)
+    shortest = min(max(region.shortest, allowed.shortest, case.replacement.price / ceiling), region.longest)
+    most = int(max(min(region.most_overhauls + 1, allowed.most), allowed.fewest)) - 1
+    cut_short = _TOO_MANY if most > MOST_OVERHAULS else region.cut_short
+    typical = min(max(typical, shortest), region.longest)
+    return replace(
+        region, shortest=shortest, typical_life=typical, most_overhauls=min(most, MOST_OVERHAULS), cut_short=cut_short
+    )
+
+
+def _probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
+    """The life and cost of the cheapest of a coarse ladder of decisions."""
+    law, length = case.failures, case.warranty.length
+    counts: Any = np.arange(allowed.fewest, min(allowed.most, MOST_OVERHAULS + 1) + 1, dtype=int)
+    low, high = allowed.lives(counts)
+    is_open = low <= high
+    if case.limits.max_intensity is not None and law.trend > 0 and len(counts):
+        with np.errstate(all="ignore"):
+            is_open &= peak_intensity(law, low / counts, 1 - case.improvements[1], counts) <= case.limits.max_intensity
+    if not is_open.any():
+        raise NoDecision(
+            _clash(case) + f", with up to {MOST_OVERHAULS:,} overhauls" * (allowed.most > MOST_OVERHAULS + 1)
+        )
+    natural = natural_life(law, case.replacement.price, case.repair.cost, length or allowed.shortest)
+    best, misses, last = (math.inf, natural), 0, 0
+    for intervals in counts[is_open].tolist():
+        if intervals < 1.3 * last:
+            continue
+        lives = probe_lives(natural, *map(float, allowed.lives(intervals)), length)
+        improvements = np.unique(np.linspace(*case.improvements, 5))
+        lives, improvements = (each.ravel() for each in np.meshgrid(lives, improvements))
+        inside = np.minimum(length * intervals // lives, intervals).astype(int)
+        with np.errstate(all="ignore"):
+            rates, excess = cost_rate(case, lives, improvements, np.full(len(lives), intervals), inside)
+        rates = np.where((rates > 0) & (True if excess is None else excess <= 0), rates, np.inf)
+        misses, last = 0 if rates.min() < 0.995 * best[0] else misses + 1, intervals
+        best = min(best, (float(rates.min()), float(lives[np.argmin(rates)])))
+        if misses == 3:
+            break
+    if best[0] == math.inf:
+        raise NoDecision("the expected number of failures overflows at every life that they allow")
+    return best[1], best[0]
+
+
+def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
+    law, price = case.failures, case.replacement.price
+    cheapest = min(case.overhaul_cost(each) for each in case.improvements)
+    kept = max(1 - case.improvements[1], 1 / allowed.most) if law.trend > 0 else 1.0
+    # With at most n intervals, F >= n H(T / n) too, whatever the improvement.
+    is_convex = _intensity_is_convex(law) and kept == 1 - case.improvements[1]
+
+    def cycle_cost(lives: Floats) -> Floats:
+        return price + (allowed.fewest - 1) * cheapest + _least_bill(case, lives, kept, is_convex)
+
+    ends, spare = lives_within(cycle_cost, region.ceiling, allowed.shortest, allowed.longest)
+    region = replace(region, shortest=float(ends[0]), longest=float(ends[-1]))
+    most = allowed.fewest + max(spare.max(), 0) / cheapest if cheapest else math.inf
+    if allowed.shortest_interval:
+        most = min(most, region.longest / allowed.shortest_interval * (1 + SLACK))
+    needed = max(allowed.fewest, math.ceil(region.longest / allowed.longest_interval))
+    can_help = law.trend > 0 and case.improvements[1] > 0 and (case.repair.cost > 0 or case.limits.max_intensity)
+    if not can_help and (needed == 1 or law.trend >= 0 or case.improvements[1] == 0):
+        most = min(most, stretch * needed)
+    elif min(most, allowed.most) == math.inf:
+        region = _of_free_overhauls(case, allowed, region) if can_help else replace(region, cut_short=_TOO_MANY)
+        most = stretch * (needed + 20)
+    return replace(region, most_overhauls=int(min(most, allowed.most, 1e9)) - 1)
+
+
+def _least_bill(case: LifecycleCase, life: Any, kept: float, is_convex: bool) -> Any:
+    """For repairs, if the intensity were h(kept * t). Where h is convex it is never below that, even for a moment."""
+    law, repair, length = case.failures, case.repair, case.warranty.length
+
+    def failures(time: Any) -> Any:
+        return failures_by(law, kept * time) / kept if kept else time * float(law.intensity(np.float64(0)))
+
+    covered = float(failures(length) if is_convex and not case.warranty.negotiate else law.cumulative(length))
+    later = positive_part(failures(life) - covered)
+    return repair.cost_in_warranty * failures(life) + (repair.cost - repair.cost_in_warranty) * later
+
+
+def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
+    """Ever more overhauls bring the intensity down to h(q t)."""
+    kept, longest = 1 - case.improvements[1], region.longest
+    if case.limits.max_intensity is not None and kept:
+        longest = min(longest, case.failures.oldest_within(case.limits.max_intensity) / kept)
+
+    def rate(point: Any, labels: Any) -> tuple[Any, None]:
+        return (case.replacement.price + _least_bill(case, point[0], kept, True)) / point[0], None
+
+    escape = minimise(rate, boxes_of([([(min(region.shortest, longest), longest)], [0])]), 1e-10)[0].cost
+    return replace(region, escape=escape, escape_reason="overhauls are free, so the more of them, the lower the cost")
+
+
+def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
+    """Every interval costs the same in the end, so the rate tends to that of one interval between overhauls.
+
+    Once the warranty is used up, the rate moves towards that limit with each interval added. So of all longer lives,
+    none is better than both the first of them and the limit.
+    """
+    law, repair, price, length = case.failures, case.repair, case.replacement.price, case.warranty.length
+    cheapest = min(case.overhaul_cost(each) for each in case.improvements)
+    is_perfect = case.improvements[0] == 1
+    if law.trend > 0 and repair.cost > 0:
+        credit = (repair.cost - repair.cost_in_warranty) * float(law.cumulative(length))
+        natural = natural_life(law, cheapest + price + credit, repair.cost, 0)
+        ladder = probe_lives(natural, allowed.shortest_interval, allowed.longest_interval)
+        with np.errstate(over="ignore"):
+            too_dear = ladder[
+                (repair.cost * law.cumulative(ladder) - credit > region.ceiling * ladder) & (ladder > natural)
+            ]
+        longest_interval = float(too_dear[0] if len(too_dear) else ladder[-1])
+        escape = _least_interval_rate(case, allowed, cheapest, natural)
+        reason = "a perfect overhaul is cheaper than a new machine, so the more of them, the lower the cost"
+    else:
+        credit, longest_interval = math.inf, allowed.longest_interval
+        late = float(law.cumulative(longest_interval)) / longest_interval if is_perfect else law.final_intensity
+        escape = cheapest / longest_interval + (repair.cost * late if repair.cost else 0)
+        reason = NO_WEAR if repair.cost else FREE_REPAIRS
+    shortest_interval = max(allowed.shortest_interval, min(price, cheapest) / region.ceiling)
+    most, longest = float(allowed.fewest + 20), max(allowed.shortest, length)
+    if price - cheapest <= credit and shortest_interval > 0:
+        cover = length / shortest_interval
+        if case.warranty.negotiate and law.trend > 0:
+            cover = float(law.cumulative(length)) / max(float(law.cumulative(shortest_interval)), 1e-300)
+        most = max(allowed.fewest, cover + 1, allowed.shortest / shortest_interval + 1)
+    elif shortest_interval == 0:
+        most += longest / longest_interval
+        if law.trend > 0 and (initial := float(law.intensity(np.float64(0)))) > 0:
+            # Free and perfect overhauls hold the intensity at h(0), and the warranty's end may beat an endless life.
+            end = max(allowed.shortest, float(law.cumulative(length)) / initial if case.warranty.negotiate else length)
+            escape = min(escape, (price + float(_least_bill(case, end, 0.0, True))) / end if end else math.inf)
+    most = math.ceil(min(stretch * most, 1e9))
+    longest = min(most, MOST_OVERHAULS + 1) * longest_interval
+    return replace(
+        region,
+        longest=longest,
+        longest_interval=longest_interval,
+        most_overhauls=most - 1,
+        escape=escape,
+        escape_reason=reason,
+    )
+
+
+def _least_interval_rate(case: LifecycleCase, allowed: Allowed, overhaul_cost: float, natural: float) -> float:
+    law, cost = case.failures, case.repair.cost
+    if overhaul_cost == 0 and allowed.shortest_interval == 0:
+        return cost * float(law.intensity(np.float64(0)))
+    ladder = probe_lives(natural, allowed.shortest_interval, allowed.longest_interval)
+    low = max(allowed.shortest_interval, 1e-9 * ladder[0])
+
+    def rate(point: Any, labels: Any) -> tuple[Any, None]:
+        return (overhaul_cost + cost * failures_by(law, point[0])) / point[0], None
+
+    return minimise(rate, boxes_of([([(low, ladder[-1])], [0])]), 1e-10)[0].cost
+
+
+def _intensity_is_convex(law: Any) -> bool:
+    return not (isinstance(law, ShapedLaw) and 1 < law.exponent < 2)
+
+
+def _clash(case: LifecycleCase) -> str:
+    given = [
+        f"{name} = {amount(value)}" for name, value in case.limits if value or (value == 0 and name.startswith("max"))
+    ]
+    return f"no life and number of overhauls fit {', '.join(given)}" + ", and there is no [overhaul]" * (
+        not case.overhaul
+    )

@@ -1,0 +1,83 @@
+"""The best policy, by branch and bound on the life and the improvement, for every count of overhauls in the region."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints
+from ..continuous.regions import NoDecision, Region, conclude, search_gap, searched
+from ..continuous.search import Boxes, Minimum, minimise
+from ..failures import ShapedLaw
+from ..family import Answer
+from ..solving import Request
+from .formula import cost_rate
+from .ledger import Policy
+from .problem import LifecycleCase
+from .region import allowed_by, region_of
+
+_MOST_TERMS = 1e7
+
+
+def search(case: LifecycleCase, request: Request | None = None) -> Answer:
+    region, gap = region_of(case), request.gap if request else 1e-6
+    boxes = _boxes(case, region)
+    terms = boxes.labels[1] + 1 if isinstance(case.failures, ShapedLaw) else np.ones(len(boxes))
+    if len(boxes) * terms.max() > _MOST_TERMS:
+        boxes = boxes[np.arange(1, len(boxes) + 1) * np.maximum.accumulate(terms) <= _MOST_TERMS]
+        cut = f"only up to {boxes.labels[0].max() - 1} overhauls were searched; set limits.max_overhauls"
+        region = replace(region, cut_short=cut)
+    if (best := _minimum(case, boxes, gap, request)) is None:
+        return Answer("no_solution", reason="the search found no decision within limits.max_intensity")
+    improvement = float(best.point[1]) if len(best.point) > 1 else case.improvements[0]
+    policy = Policy(case, float(best.point[0]), int(best.labels[0]) - 1, improvement)
+    return conclude(region, searched(best.cost, best.bound, policy.decisions(), gap), gap, 1e-9)
+
+
+def search_with(case: LifecycleCase, **fixed: Any) -> Answer:
+    """The best policy with some of life, overhauls and interval fixed, whatever the limits on those."""
+    limits = {f"{side}_{name}": value for name, value in fixed.items() for side in ("min", "max")}
+    try:
+        return search(case.model_copy(update={"limits": case.limits.model_copy(update=limits)}))
+    except NoDecision as clash:
+        return clash.answer()
+
+
+def _minimum(case: LifecycleCase, boxes: Boxes, gap: float, request: Request | None) -> Minimum | None:
+    def formula(point: Sequence[Any], labels: Ints) -> tuple[Any, Any]:
+        return cost_rate(case, point[0], point[1] if len(point) > 1 else case.improvements[0], *labels)
+
+    terms = 1
+    if isinstance(case.failures, ShapedLaw):
+        terms += int(boxes.labels[1].max()) + int(boxes.labels[0].max()) // 4 * (len(boxes.low) > 1)
+    return minimise(formula, boxes, search_gap(gap, len(boxes.low)), request, terms).get(0)
+
+
+def _boxes(case: LifecycleCase, region: Region) -> Boxes:
+    """One for each count of intervals and, under a fixed warranty, each count of them that lies within it."""
+    allowed, length, repair = allowed_by(case), case.warranty.length, case.repair
+    intervals = np.arange(allowed.fewest, region.most_overhauls + 2)
+    low, high = allowed.lives(intervals)
+    capital = case.replacement.price + (intervals - 1) * min(map(case.overhaul_cost, case.improvements))
+    low, high = np.maximum(low, np.maximum(region.shortest, capital / region.ceiling)), np.minimum(high, region.longest)
+    high = np.minimum(high, intervals * region.longest_interval)
+    intervals, low, high = (each[low <= high] for each in (intervals, low, high))
+    inside = np.zeros_like(intervals)
+    if length > 0 and not case.warranty.negotiate and repair.cost > repair.cost_in_warranty:
+        first, last = (np.minimum(intervals * length // each, intervals).astype(int) for each in (high, low))
+        owner = np.repeat(np.arange(len(intervals)), last - first + 1)
+        inside = np.concatenate([np.arange(start, stop + 1) for start, stop in zip(first, last, strict=True)])
+        intervals, low, high = intervals[owner], low[owner], high[owner]
+        starts = np.where(inside == intervals, 0, length * (intervals / (inside + 1)))
+        ends = np.where(inside == 0, math.inf, length * (intervals / np.maximum(inside, 1)))
+        low, high = np.clip(starts, low, high), np.clip(ends, low, high)
+    lows, highs = [low], [high]
+    least, most = case.improvements
+    if least < most:
+        lows.append(np.full(len(low), least))
+        highs.append(np.where(intervals == 1, least, most))
+    return Boxes(
+        np.array(lows, float), np.array(highs, float), np.array([intervals, inside]), np.zeros(len(low), dtype=int)
+    )

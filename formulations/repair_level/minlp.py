@@ -1,0 +1,166 @@
+"""The life and the repair level as a MINLP.
+
+    minimise    rate
+    subject to  rate * life >= price + fixed_cost * upgraded + cost_at_full * level^exponent + repairs
+                repairs     >= the repairs of a life of this length, integrated over the first failure's age
+                level       <= upgraded
+
+The integral has another form when the life ends under warranty, so the life lies in one of up to three stretches, each
+with a binary and a length of its own. Time is in units of a typical life, and money in those of a typical cycle.
+"""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..continuous.models import Formulation, add_decision, minimise_scaled, new_model, solve_within_regions
+from ..continuous.regions import Region
+from ..failures import ShapedLaw
+from ..family import Answer, Decisions
+from ..modelling import pyo
+from ..solving import Model, Request
+from .formula import fitting_rule
+from .ledger import with_quadrature_error
+from .problem import RepairLevelCase
+from .quadrature import Rule, latest_first_failure
+from .search import allowed_lives, region_of
+
+
+def build(case: RepairLevelCase, region: Region) -> Model:
+    time_unit, money_unit = region.typical_life, region.ceiling * region.typical_life
+    inner_cuts = (
+        cut for cut in (latest_first_failure(case), case.warranty.length) if region.shortest < cut < region.longest
+    )
+    cuts = sorted({region.shortest, region.longest, *inner_cuts})
+    stretches = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+    rule = _rule(case, region)
+
+    model = new_model("repair_level")
+    scaled = model.scaled
+    model.level = pyo.Var(bounds=(0, 1 if case.upgrade else 0), initialize=0.5 if case.upgrade else 0)
+    model.upgraded = pyo.Var(domain=pyo.Binary, initialize=1, doc="1 if the upgrade's fixed fee is paid.")
+    scaled.life = pyo.Var(bounds=(cuts[0] / time_unit, cuts[-1] / time_unit), initialize=1.0)
+    scaled.stretches = pyo.RangeSet(0, len(stretches) - 1)
+    scaled.ends_in = pyo.Var(scaled.stretches, domain=pyo.Binary, doc="1 for the stretch in which the life ends.")
+    scaled.length = pyo.Var(
+        scaled.stretches,
+        bounds=lambda _, stretch: tuple(end / time_unit for end in stretches[stretch]),
+        initialize=lambda _, stretch: sum(stretches[stretch]) / 2 / time_unit,
+        doc="The life if it ends in that stretch; else the stretch's start.",
+    )
+    scaled.repairs = pyo.Var(scaled.stretches, bounds=(0, 1.01 * cuts[-1] / time_unit), initialize=0.0)
+    scaled.rate = pyo.Var(bounds=(0, 1.01), initialize=1.0)
+    add_decision(model, "life", scaled.life, time_unit)
+
+    @scaled.Constraint(doc="Any level above 0 pays the fixed fee.")
+    def fee_is_due(scaled: Model) -> Any:
+        return model.level <= model.upgraded
+
+    @scaled.Constraint(doc="The life ends in one stretch.")
+    def one_stretch(scaled: Model) -> Any:
+        return pyo.quicksum(scaled.ends_in.values()) == 1
+
+    @scaled.Constraint(scaled.stretches, doc="The other stretches stay at their starts.")
+    def unused_stretch(scaled: Model, stretch: int) -> Any:
+        start, end = scaled.length[stretch].bounds
+        return scaled.length[stretch] <= start + (end - start) * scaled.ends_in[stretch]
+
+    @scaled.Constraint(doc="The life is the length of the stretch that it ends in.")
+    def life_in_stretch(scaled: Model) -> Any:
+        return scaled.life == sum(
+            length - length.lb * (1 - scaled.ends_in[each]) for each, length in scaled.length.items()
+        )
+
+    @scaled.Constraint(scaled.stretches, doc="The certainty equivalent of a life's repairs.")
+    def repairs_in_stretch(scaled: Model, stretch: int) -> Any:
+        repairs = _repairs(
+            case, rule, scaled.length[stretch], model.level, stretches[stretch][0], time_unit, money_unit
+        )
+        return scaled.repairs[stretch] >= scaled.ends_in[stretch] * repairs
+
+    @scaled.Constraint(doc="The cost of a life, spread over it.")
+    def cost_per_unit_of_time(scaled: Model) -> Any:
+        capital: Any = case.replacement.price / money_unit
+        if upgrade := case.upgrade:
+            capital += (
+                upgrade.fixed_cost / money_unit * model.upgraded
+                + upgrade.cost_at_full / money_unit * model.level**upgrade.exponent
+            )
+        return scaled.rate * scaled.life >= capital + pyo.quicksum(scaled.repairs.values())
+
+    minimise_scaled(model, scaled.rate, region.ceiling)
+    return model
+
+
+def _rule(case: RepairLevelCase, region: Region) -> Rule | None:
+    """None where the level cannot change the failures."""
+    if case.upgrade is None or case.warranty.length == 0 or case.failures.trend == 0 or case.repair.cost == 0:
+        return None
+    return fitting_rule(case, region.shortest, region.longest, region.ceiling, 1e-8)
+
+
+def _repairs(
+    case: RepairLevelCase, rule: Rule | None, life: Any, level: Any, start: float, time_unit: float, money_unit: float
+) -> Any:
+    """For a life in the stretch from `start`."""
+    law = case.failures.rescaled(time_unit)
+    within, after = (cost / money_unit for cost in case.felt_costs)
+    outlives, is_long = start >= case.warranty.length, start >= latest_first_failure(case)
+    cover = case.warranty.length / time_unit if outlives else life
+
+    def bill(cost: float, age: Any) -> Any:
+        """Inside the law, a cost leaves no number too small or large for the solver."""
+        value = case.failures.rescaled(time_unit, cost).cumulative(age) if cost else 0.0
+        return float(value) if isinstance(value, np.ndarray | np.floating) else value
+
+    if_not = bill(after, life) - bill(after, cover) if outlives else 0.0
+    if rule is None:
+        return bill(within, cover) + if_not
+    window = latest_first_failure(case) / time_unit if is_long else life
+    outcomes = [(pyo.exp(-bill(1.0, cover)), if_not)]
+    for share, weight in zip(rule.shares.tolist(), rule.weights.tolist(), strict=True):
+        first = share * window
+        if isinstance(law, ShapedLaw):
+            # A power's factors come apart, which leaves the solver functions of one variable.
+            hazard = share**law.exponent * bill(1.0, window)
+            chance = weight * law.exponent / share * hazard * pyo.exp(-hazard)
+            at_first = share**law.exponent * bill(within, window) * (1 - level) ** law.exponent
+        else:
+            chance = weight * window * law.intensity(first) * pyo.exp(-bill(1.0, first))
+            at_first = bill(within, first * (1 - level))
+        if outlives:
+            at_end = bill(after, life - level * first) - bill(after - within, cover - level * first)
+        elif isinstance(law, ShapedLaw) and not is_long:
+            at_end = bill(within, life) * (1 - level * share) ** law.exponent
+        else:
+            at_end = bill(within, life - level * first)
+        outcomes.append((chance, case.repair.cost_in_warranty / money_unit + at_end - at_first))
+    aversion = case.risk_aversion * money_unit
+    if aversion == 0:
+        return sum(chance * cost for chance, cost in outcomes)
+    # Measured from the repairs at level 0, the exponents stay small.
+    origin = bill(within, cover) + if_not
+    return origin + pyo.log(sum(chance * pyo.exp(aversion * (cost - origin)) for chance, cost in outcomes)) / aversion
+
+
+def read(case: RepairLevelCase, model: Model) -> Decisions:
+    level = float(np.clip(model.level.value or 0, 0, 1)) * round(model.upgraded.value)
+    level = 0.0 if level < 1e-12 else 1.0 if math.isclose(level, 1, abs_tol=1e-12) else level
+    return {"life": float(np.clip(model.life.value, *allowed_lives(case))), "level": level}
+
+
+def build_model(case: RepairLevelCase) -> Model:
+    return build(case, region_of(case))
+
+
+def solve(case: RepairLevelCase, request: Request) -> Answer:
+    rules = []
+
+    def build_and_remember(case: RepairLevelCase, region: Region) -> Model:
+        rules.append(_rule(case, region))
+        return build(case, region)
+
+    answer = solve_within_regions(Formulation(region_of, build_and_remember, read), case, request)
+    return answer if answer.objective is None or rules[-1] is None else with_quadrature_error(case, answer, rules[-1])

@@ -1,0 +1,123 @@
+"""The best life and level, by branch and bound, and the region that holds them.
+
+Where wear grows, no level makes a unit younger than its age less the warranty, which bounds the life. Where it does
+not, an upgrade cannot help, and the cost is concave past the warranty.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..continuous import regions
+from ..continuous.regions import NoDecision, Region
+from ..continuous.search import boxes_of, minimise
+from ..family import Answer
+from ..solving import Request
+from ..wording import amount
+from .formula import fitting_rule, plain_cost, upgraded_cost
+from .ledger import with_quadrature_error
+from .problem import RepairLevelCase
+from .quadrature import latest_first_failure, rule_for
+
+
+def allowed_lives(case: RepairLevelCase) -> tuple[float, float]:
+    shortest, longest = case.limits.range_of("life")
+    if case.limits.max_intensity is not None:
+        longest = min(longest, case.failures.oldest_within(case.limits.max_intensity))
+    if shortest > longest or longest == 0:
+        cap = "limits.max_life" if longest == case.limits.max_life else "limits.max_intensity"
+        raise NoDecision(f"limits.min_life is {amount(shortest)}, and {cap} ends a life at {amount(longest)}")
+    return shortest, longest
+
+
+def can_gain(case: RepairLevelCase) -> bool:
+    """From an upgrade."""
+    return case.upgrade is not None and case.warranty.length > 0 and case.failures.trend > 0 and case.repair.cost > 0
+
+
+def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | None = None) -> Region:
+    """`level`, if given, is the only one allowed."""
+    law, length, price = case.failures, case.warranty.length, case.replacement.price
+    (shortest, longest), after = allowed_lives(case), case.felt_costs[1]
+
+    def some_cost(lives: Floats) -> Floats:
+        costs = np.where(lives > length, plain_cost(case, lives, True), plain_cost(case, lives, False))
+        if level and length:
+            rule, latest = rule_for(law, 64), latest_first_failure(case)
+            levels = np.array([level])
+            return np.array(
+                [upgraded_cost(case, rule, life, levels, life > length, life > latest)[0] for life in lives]
+            )
+        return costs + case.fee(level or 0)
+
+    def floor(lives: Floats) -> Floats:
+        if not can_gain(case):
+            return np.where(lives > length, plain_cost(case, lives, True), plain_cost(case, lives, False))
+        # Under cover there is at least the first failure. After it, the unit is at best as new at its end.
+        before, later = law.cumulative(np.minimum(lives, length)), np.maximum(lives - length, 0)
+        unfailed = np.exp(-before)
+        failures = unfailed * (law.cumulative(length + later) - law.cumulative(length)) + (
+            1 - unfailed
+        ) * law.cumulative(later)
+        return price + case.repair.cost_in_warranty * (1 - unfailed) + after * np.where(later > 0, failures, 0)
+
+    natural = regions.natural_life(law, price, after, length or shortest)
+    return regions.region_of_lives(
+        some_cost,
+        shortest,
+        longest,
+        natural,
+        after,
+        law.final_intensity,
+        least_ceiling,
+        floor=floor,
+        concave_from=length,
+    )
+
+
+def search(case: RepairLevelCase, request: Request | None = None, level: float | None = None) -> Answer:
+    region, gap = region_of(case, level=level), request.gap if request else 1e-6
+    length, latest = case.warranty.length, latest_first_failure(case)
+    cuts = sorted(
+        {region.shortest, region.longest, *(cut for cut in (latest, length) if region.shortest < cut < region.longest)}
+    )
+    pieces = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+    found = []
+
+    def plain(outlives: bool, point: Sequence[Any], labels: Ints) -> tuple[Any, None]:
+        return (plain_cost(case, point[0], outlives) + case.fee(level or 0)) / point[0], None
+
+    if not (level and length):
+        for lives in pieces:
+            best = minimise(
+                partial(plain, lives[0] >= length), boxes_of([([lives], [0])]), regions.search_gap(gap, 1), request
+            )[0]
+            found.append((best, level or 0.0))
+    rule = None
+    if (level and length) or (level is None and can_gain(case)):
+        rule = fitting_rule(case, region.shortest, region.longest, region.ceiling)
+
+        def upgraded(shortest: float, point: Sequence[Any], labels: Ints) -> tuple[Any, None]:
+            return upgraded_cost(case, rule, point[0], point[1], shortest >= length, shortest >= latest) / point[
+                0
+            ], None
+
+        for lives in reversed(pieces):
+            boxes = boxes_of([([lives, (level or 0.0, level or 1.0)], [0])])
+            cutoff = min((best.cost for best, _ in found), default=math.inf)
+            best = minimise(
+                partial(upgraded, lives[0]), boxes, regions.search_gap(gap, 2), request, 4 * len(rule.shares), cutoff
+            )[0]
+            found.append((best, float(best.point[1])))
+    least = min(best.cost for best, _ in found)
+    best, chosen = next(each for each in found if each[0].cost <= least * (1 + 1e-10))
+    answer = regions.searched(
+        best.cost, min(each.bound for each, _ in found), {"life": float(best.point[0]), "level": chosen}, gap
+    )
+    answer = answer if rule is None else with_quadrature_error(case, answer, rule)
+    return regions.conclude(region, answer, gap, 1e-9)
