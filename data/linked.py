@@ -14,10 +14,12 @@ TABLE_OPTIONS = ("sheet", "decimal")
 
 @dataclass
 class Links:
-    """Finds files beside a case, and remembers them."""
+    """Finds files beside a case, and remembers them and their content."""
 
     folder: Path
     files: list[Path] = field(default_factory=list)
+    kept: dict[Any, Any] = field(default_factory=dict)
+    """What was read from them, so that a revised case needs no file again."""
 
     def path(self, key: str, name: Any) -> Path:
         if not isinstance(name, str) or not name or "\0" in name:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,23 @@ def make_case(mapping: Mapping[str, Any]) -> Case:
     return _checked(document, "the case", Links(Path()), lambda key: "the case")
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a case was made from: its keys, with linked lists and fitted laws filled in."""
+
+    document: Document
+    links: Links
+
+
+def revise(case: Case, changes: Mapping[str, Any]) -> Case:
+    """The case with other values under some dotted keys, checked like any other."""
+    origin: Origin = case._origin
+    document = plain(origin.document)
+    for key, value in changes.items():
+        set_value(document, key, plain(value))
+    return _checked(document, case.source, origin.links, lambda key: case.source)
+
+
 def as_case(case: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case:
     if isinstance(case, Case):
         return case
@@ -79,12 +97,18 @@ def _checked(document: Document, source: str, links: Links, place_of: Callable[[
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
+        origin = Origin(plain(document), links)
+        if "assets" in family.case_model.model_fields:
+            from .assets import attach_assets
+
+            attach_assets(document, links)
         try:
             case = family.case_model.model_validate(document)
         except ValidationError as error:
             faults = faults_in(error, family.case_model, document)
         else:
             case._source, case._files = source, tuple(str(path.absolute()) for path in links.files)
+            case._origin = origin
             family.check(case)
             return case
     except KeyFault as fault:

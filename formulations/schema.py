@@ -60,6 +60,7 @@ class Case(Section):
 
     _source: str = PrivateAttr("the case")
     _files: tuple[str, ...] = PrivateAttr(())
+    _origin: Any = PrivateAttr(None)
 
     @property
     def source(self) -> str:

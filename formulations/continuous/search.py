@@ -75,7 +75,7 @@ def minimise(
     step = max(16, _WORK_AT_ONCE // terms)
     while len(boxes):
         with np.errstate(all="ignore"):
-            parts = [_examine(formula, boxes[first : first + step]) for first in range(0, len(boxes), step)]
+            parts = [_examine(formula, boxes[first : first + step], given) for first in range(0, len(boxes), step)]
         floors, costs, points, widest = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         order = np.lexsort((costs, boxes.groups))
         for box in order[np.unique(boxes.groups[order], return_index=True)[1]].tolist():
@@ -88,7 +88,7 @@ def minimise(
                 )
         work += len(boxes) * (terms + 10)
         exhausted = work > _MOST_WORK or (request is not None and request.seconds_left() == 0)
-        is_point = (boxes.high - boxes.low <= 1e-14 * boxes.high).all(axis=0)
+        is_point = (_widths(boxes, given) <= 1e-14).all(axis=0)
         closed = (floors >= np.minimum(best[boxes.groups], cutoff) * (1 - gap)) | is_point | exhausted
         np.minimum.at(bounds, boxes.groups[closed], floors[closed])
         boxes = _split(boxes[~closed], widest[~closed])
@@ -99,7 +99,7 @@ def minimise(
     return found
 
 
-def _examine(formula: Formula, boxes: Boxes) -> tuple[Floats, Floats, Floats, Ints]:
+def _examine(formula: Formula, boxes: Boxes, given: Boxes) -> tuple[Floats, Floats, Floats, Ints]:
     """For each box: a floor under its feasible costs, a good point with its cost, and the variable to split."""
     low, high, labels = boxes.low, boxes.high, boxes.labels[:-1]
     cost, excess = formula(variables(low, high), labels)
@@ -123,8 +123,14 @@ def _examine(formula: Formula, boxes: Boxes) -> tuple[Floats, Floats, Floats, In
         point = np.where(reach == 1, centre, safe + (1 - 1e-9) * reach * (centre - safe))
         costs = _feasible_costs(formula, point, labels)
         variation = np.fmax(variation, np.abs(price * against * (high - low)) * (excess.value.high > 0) * 1e-3)
-    widest = _variable_to_split(variation, (high - low) / np.maximum(high, 1e-300))
+    widest = _variable_to_split(variation, _widths(boxes, given))
     return np.nan_to_num(floor, nan=-np.inf, posinf=np.inf), np.where(np.isnan(costs), np.inf, costs), point, widest
+
+
+def _widths(boxes: Boxes, given: Boxes) -> Floats:
+    """As shares of the variable's size or, for one that starts at 0, of its range."""
+    home = given[boxes.labels[-1]]
+    return (boxes.high - boxes.low) / np.maximum(np.where(home.low == 0, home.high, boxes.high), 1e-300)
 
 
 def _variable_to_split(variation: Floats, widths: Floats) -> Ints:

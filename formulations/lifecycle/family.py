@@ -11,6 +11,7 @@ from ..continuous.sections import read_numbers
 from ..errors import CaseError
 from ..family import Answer, Decisions, Price, Table
 from ..sampling import DEFAULT_RUNS, Simulation
+from ..solving import Model
 from ..wording import counted, figure
 from .ledger import Policy, policy_of
 from .problem import MOST_OVERHAULS, LifecycleCase
@@ -105,6 +106,10 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
             fixed = {"improvement": improvement} | completed(lambda: search_with(own, **fixed))
             improvement = fixed["improvement"]
         return Policy(case, fixed["life"], int(fixed["overhauls"]), improvement).decisions()
+
+    def pin(self, case: LifecycleCase, model: Model, decisions: Decisions) -> None:
+        unused = () if decisions["overhauls"] else ("improvement",)
+        super().pin(case, model, {name: value for name, value in decisions.items() if name not in unused})
 
     def price(self, case: LifecycleCase, decisions: Decisions) -> Price:
         return policy_of(case, decisions).price()

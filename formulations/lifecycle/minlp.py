@@ -79,6 +79,12 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     def failures_in_life(scaled: Model) -> Any:
         return scaled.failures >= wear.failures_in_life()
 
+    if least < most and counts[0] == 0:
+
+        @scaled.Constraint(doc="With no overhaul the improvement has no effect, so it stays at its lowest.")
+        def unused_improvement(scaled: Model) -> Any:
+            return model.improvement <= least + (most - least) * (1 - scaled.has_overhauls[0])
+
     if case.limits.max_intensity is not None and law.trend > 0:
 
         @scaled.Constraint(doc="The intensity, which peaks at the end of life, stays within its limit.")

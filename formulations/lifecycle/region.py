@@ -9,6 +9,7 @@ which bounds both T and n. It fails to in three ways, and there the cost tends t
 not grow or costs nothing, where overhauls are perfect, and where they are free.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -76,11 +77,17 @@ def allowed_by(case: LifecycleCase) -> Allowed:
 
 
 def region_of(case: LifecycleCase, least_ceiling: float = 0.0) -> Region:
-    allowed, law, cost = allowed_by(case), case.failures, case.repair.cost
+    allowed = allowed_by(case)
     typical, probed = _probe(case, allowed)
-    # Added rules may want what these arguments dismiss, so a higher ceiling stretches their regions in proportion.
-    ceiling, stretch = max(probed * (1 + 1e-9), least_ceiling), max(1.0, least_ceiling / probed)
-    region = Region(0, 0, ceiling, typical)
+    region = _argued(case, allowed, Region(0, 0, probed * (1 + 1e-9), typical), 1.0)
+    if least_ceiling <= region.ceiling:
+        return region
+    # Added rules may want what the arguments dismiss, so a higher ceiling also stretches the region in proportion.
+    return _argued(case, allowed, Region(0, 0, least_ceiling, typical), least_ceiling / region.ceiling)
+
+
+def _argued(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
+    law, cost, typical, ceiling = case.failures, case.repair.cost, region.typical_life, region.ceiling
     pays_for_wear = law.trend > 0 and cost > 0
     is_perfect = case.improvements[0] == 1
     if allowed.longest < math.inf or (pays_for_wear and not (is_perfect and allowed.most == math.inf)):
@@ -89,17 +96,27 @@ def region_of(case: LifecycleCase, least_ceiling: float = 0.0) -> Region:
         region = _of_endless_overhauls(case, allowed, region, stretch)
     else:
         # Overhauls gain nothing. Past the warranty the cycle's cost is concave, so the rate has no minimum within.
-        longest = stretch * max(allowed.shortest, allowed.fewest * case.warranty.length or typical)
+        longest = stretch * max(allowed.shortest, allowed.fewest * case.warranty.length or allowed.shortest or 1.0)
         escape, reason = (cost * law.final_intensity, NO_WEAR) if cost else (0.0, FREE_REPAIRS)
         most = math.ceil(stretch * allowed.fewest)
         region = replace(region, longest=longest, escape=escape, escape_reason=reason, most_overhauls=most - 1)
-    shortest = min(max(region.shortest, allowed.shortest, case.replacement.price / ceiling), region.longest)
     most = int(max(min(region.most_overhauls + 1, allowed.most), allowed.fewest)) - 1
-    cut_short = _TOO_MANY if most > MOST_OVERHAULS else region.cut_short
-    typical = min(max(typical, shortest), region.longest)
-    return replace(
-        region, shortest=shortest, typical_life=typical, most_overhauls=min(most, MOST_OVERHAULS), cut_short=cut_short
+    region = replace(
+        region,
+        most_overhauls=min(most, MOST_OVERHAULS),
+        cut_short=_TOO_MANY if most > MOST_OVERHAULS else region.cut_short,
     )
+    if region.escape < math.inf:
+        # The probe may have followed the escape out of the region, whose own best is then dearer.
+        longest_interval = min(allowed.longest_interval, region.longest_interval)
+        inside = replace(
+            allowed, most=region.most_overhauls + 1, longest=region.longest, longest_interval=longest_interval
+        )
+        with contextlib.suppress(NoDecision):
+            typical, probed = _probe(case, replace(inside, shortest=max(region.shortest, allowed.shortest)))
+            ceiling = max(ceiling, probed * (1 + 1e-9))
+    shortest = min(max(region.shortest, allowed.shortest, case.replacement.price / ceiling), region.longest)
+    return replace(region, shortest=shortest, ceiling=ceiling, typical_life=min(max(typical, shortest), region.longest))
 
 
 def _probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:

@@ -23,7 +23,8 @@ _MOST_TERMS = 1e7
 
 def search(case: LifecycleCase, request: Request | None = None) -> Answer:
     region, gap = region_of(case), request.gap if request else 1e-6
-    boxes = _boxes(case, region)
+    if not len(boxes := _boxes(case, region)):
+        return Answer("no_solution", reason=f"the limits allow no life with up to {region.most_overhauls} overhauls")
     terms = boxes.labels[1] + 1 if isinstance(case.failures, ShapedLaw) else np.ones(len(boxes))
     if len(boxes) * terms.max() > _MOST_TERMS:
         boxes = boxes[np.arange(1, len(boxes) + 1) * np.maximum.accumulate(terms) <= _MOST_TERMS]
@@ -65,7 +66,7 @@ def _boxes(case: LifecycleCase, region: Region) -> Boxes:
     high = np.minimum(high, intervals * region.longest_interval)
     intervals, low, high = (each[low <= high] for each in (intervals, low, high))
     inside = np.zeros_like(intervals)
-    if length > 0 and not case.warranty.negotiate and repair.cost > repair.cost_in_warranty:
+    if len(intervals) and length > 0 and not case.warranty.negotiate and repair.cost > repair.cost_in_warranty:
         first, last = (np.minimum(intervals * length // each, intervals).astype(int) for each in (high, low))
         owner = np.repeat(np.arange(len(intervals)), last - first + 1)
         inside = np.concatenate([np.arange(start, stop + 1) for start, stop in zip(first, last, strict=True)])

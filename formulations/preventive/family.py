@@ -93,8 +93,10 @@ class Preventive(ContinuousFamily[PreventiveCase]):
         level = read_numbers(given, ("level",), ("option", "vendor_cost")).get("level")
         # On the command line, `none` stands for no value.
         option = given.get("option", "") or ("none" if "option" in given else None)
+        if option in OPTIONS[1:] and (option := case.same_as(option)) == "none":
+            level = 0
         matching = [each for each in case.choices() if option in (None, each[0]) and level in (None, each[1])]
-        if not matching or len(matching) == len(case.choices()):
+        if not matching or (option is None and level is None):
             levels = f"1 to {len(case.maintenance.costs)}, or 0 with none"
             raise CaseError(f"give an option ({listed(OPTIONS, 'or')}), a level ({levels}) or both")
         costed = [cost_of(case, *choice) for choice in matching]
@@ -107,9 +109,7 @@ class Preventive(ContinuousFamily[PreventiveCase]):
         choice = decisions["option"], decisions["level"]
         cost = sum(accounts(case, *choice)["cost"])
         peak = ledger.peak_intensity(case, ledger.follow(case, *choice))
-        return Price(
-            cost, cost + 1e-6 * sum(accounts(case, "none", 0)["vendor_cost"]), intensity_breach(case.limits, peak)
-        )
+        return Price(cost, cost, intensity_breach(case.limits, peak))
 
     def simulate(self, case: PreventiveCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulate(case, decisions["option"], decisions["level"], rng, runs or DEFAULT_RUNS)

@@ -24,11 +24,8 @@ from .search import stretches, too_intense
 
 def build_model(case: PreventiveCase) -> Model:
     maintenance, repair, choices = case.maintenance, case.repair, case.choices()
-    shares = {level: maintenance.share_kept(level) for _, level in choices}
-    least_share, most_share = (
-        min(shares[level] for _, level in choices[1:]),
-        max(shares[level] for _, level in choices[1:]),
-    )
+    shares = {level: maintenance.share_kept(level) for level in range(len(maintenance.costs) + 1)}
+    least_share, most_share = (extreme(list(shares.values())[1:]) for extreme in (min, max))
     money_unit = _least_cost(case, least_share) or 1.0
 
     model = new_model("preventive")

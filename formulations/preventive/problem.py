@@ -67,4 +67,9 @@ class PreventiveCase(Case):
     def choices(self) -> list[tuple[str, int]]:
         """In the order in which ties are broken."""
         levels = range(1, len(self.maintenance.costs) + 1)
-        return [("none", 0), *((option, level) for option in OPTIONS[1:] for level in levels)]
+        distinct = [each for each in OPTIONS[1:] if self.same_as(each) == each]
+        return [("none", 0), *((option, level) for option in distinct for level in levels)]
+
+    def same_as(self, option: str) -> str:
+        """An option with no visits is none, and with no warranty there is only the whole life."""
+        return "none" if not self.visits(option) else "whole_life" if self.warranty.length == 0 else option

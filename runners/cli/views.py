@@ -1,6 +1,7 @@
 """What each kind of result looks like in a terminal."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from ...formulations.family import Table
 from ...formulations.wording import figure
@@ -25,18 +26,15 @@ def show_result(result: Result, tables: Iterable[str] = ()) -> None:
 
 def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
     family, best = family_for(own), own.optimum
+    brief, text = partial(family.brief, own.case), family.objective_text
     if own.objective is None:
-        say(f"Yours: {family.brief(own.case, own.decisions)}. {own.reason}")
+        say(f"Yours: {brief(own.decisions)}. {own.reason}")
     else:
-        say(
-            f"Yours: {family.brief(own.case, own.decisions)}, {family.objective_name} {family.objective_text(own.objective)}."
-        )
+        say(f"Yours: {brief(own.decisions)}, {family.objective_name} {text(own.objective)}.")
     if best.objective is None:
         say(f"Best:  {best.status}. {_why_no_plan(best)}")
     else:
-        say(
-            f"Best:  {family.brief(own.case, best.decisions)}, {family.objective_text(best.objective)}, {_standing(best)}."
-        )
+        say(f"Best:  {brief(best.decisions)}, {text(best.objective)}, {_standing(best)}.")
     if own.excess and own.contrast:
         share = f" ({own.excess / abs(best.objective):.2%})" if best.objective else ""
         say(f"Yours costs {figure(own.excess)} more{share}. {own.contrast['explanation']}")
@@ -62,7 +60,7 @@ def comparison_table(comparison: Comparison) -> Table:
     ]
     if simulation is not None:
         rows.append(("simulation", f"{simulation.runs:,} runs", simulation.mean, None, None, None))
-    names = ("method", "status", "objective", "bound", "seconds", "decisions")
+    names: list[str] = ["method", "status", "objective", "bound", "seconds", "decisions"]
     columns, amounts = dict(zip(names, zip(*rows, strict=True), strict=True)), ("objective", "bound")
     return Table("", columns, money=amounts, precise=amounts * family.objective_is_rate, unprinted=("seconds",))
 

@@ -68,6 +68,9 @@ def _run_new(name: str, model: Model, gap: float, settings: Settings) -> tuple[s
         options |= {"rel_gap": gap, "abs_gap": 0.0}
     if name.startswith("scip"):
         options["solver_options"] = _SCIP_OPTIONS
+    if "writer_config" in solver.config and name == "ipopt":
+        # Pyomo's presolve fails on variables whose bounds fix them, as branching does.
+        options["writer_config"] = {"linear_presolve": False}
     if "warmstart_discrete_vars" in solver.config and settings.start is not None:
         options["warmstart_discrete_vars"] = all(x.value is not None for x in model.x.values() if x.is_integer())
     results = solver.solve(model, **options)
