@@ -1,0 +1,54 @@
+"""What a command does before and after it has a result: check where it will go, then print and write it."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from ...data import CaseError, CaseWarning, read_case
+from ...formulations.registry import family_of
+from ...formulations.schema import Case
+from ..output import as_json, check_destination, write_csv, write_text
+from ..result import Result, check_table_names, plain_table
+from .exits import Exit
+
+RESULT_ENDINGS = (".json", ".csv")
+
+
+def prepare(source: str, settings: list[str] | None, tables: list[str] | None, out: Path | None, *inputs: Any) -> Case:
+    case = read_case(source, settings)
+    check_table_names(family_of(case.problem), tables or [])
+    if out is not None:
+        check_destination(out, RESULT_ENDINGS, [*inputs, *case.files])
+        if out.suffix.lower() == ".csv" and len(tables or []) > 1:
+            raise CaseError(f"{out}: a .csv holds one table, so give --table once")
+    return case
+
+
+def deliver(result: Result, show: Any, tables: list[str], out: Path | None, json: bool) -> None:
+    warn_of(result)
+    try:
+        if out is not None:
+            _write_result(result, tables, out)
+    finally:
+        # A file that cannot be written must not cost the answer too.
+        if json:
+            print(as_json(result.to_dict(tables)))
+        else:
+            show(result, tables)
+    raise typer.Exit(Exit.NO_PLAN if result.objective is None else Exit.DONE)
+
+
+def _write_result(result: Result, tables: list[str], out: Path) -> None:
+    if out.suffix.lower() == ".json":
+        write_text(out, as_json(result.to_dict(tables)) + "\n")
+    elif (table := plain_table(result, tables[0] if tables else "schedule")) is not None:
+        write_csv(out, table)
+    else:
+        warnings.warn(f"{out} was not written, since this result has no such table", CaseWarning, stacklevel=1)
+
+
+def warn_of(result: Result | None) -> None:
+    for warning in result.warnings if result else ():
+        warnings.warn(warning, CaseWarning, stacklevel=1)
