@@ -1,6 +1,24 @@
-"""What comes in: case files, tables and the bundled examples."""
+"""What comes in: case files, tables, failure logs and the bundled examples."""
+
+from typing import TYPE_CHECKING, Any
 
 from ..formulations.errors import CaseError, CaseWarning
 from .reading import make_case, read_case
 
-__all__ = ["CaseError", "CaseWarning", "make_case", "read_case"]
+if TYPE_CHECKING:
+    from .fitting.estimation import fit
+
+__all__ = ["CaseError", "CaseWarning", "fit", "make_case", "read_case"]
+
+
+def __getattr__(name: str) -> Any:
+    """`fit` is loaded on first use, since it needs SciPy."""
+    if name != "fit":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .fitting.estimation import fit
+
+    return fit
+
+
+def __dir__() -> list[str]:
+    return __all__

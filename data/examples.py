@@ -1,5 +1,6 @@
-"""The bundled cases. Each file's first line is a comment that describes it."""
+"""The bundled cases and logs. Each file's first line describes it."""
 
+import os
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,3 +25,23 @@ def list_examples() -> list[Example]:
         text = path.read_text(encoding="utf-8")
         examples.append(Example(name, tomllib.loads(text)["problem"], text.splitlines()[0].lstrip("# ")))
     return examples
+
+
+def log_paths() -> dict[str, Path]:
+    """The bundled logs, by file name. All are made up, and the first line of each says how."""
+    return {path.name: path for path in sorted(FOLDER.glob("*.csv")) if path.stem.endswith(("_log", "_export"))}
+
+
+def find_log(name: str | os.PathLike[str]) -> Path:
+    """A file, or else the bundled log of that name."""
+    # Unlike Path's, this test takes any text without raising.
+    return Path(name) if os.path.exists(name) else log_paths().get(os.fspath(name), Path(name))  # noqa: PTH110
+
+
+def files_of(name: str) -> list[Path]:
+    """A bundled case or log, and the files that it names."""
+    if name in log_paths():
+        return [log_paths()[name]]
+    case = example_paths()[name]
+    text = case.read_text(encoding="utf-8")
+    return [case, *(path for path in sorted(FOLDER.glob("*.csv")) if f'"{path.name}"' in text)]

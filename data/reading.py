@@ -16,6 +16,7 @@ from ..formulations.wording import listed
 from .cost_tables import expand_cost_table
 from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, set_value, within
 from .examples import example_paths
+from .failure_logs import expand_failures
 from .faults import faults_in, shown
 from .linked import Links
 from .tables import read_text
@@ -97,6 +98,7 @@ def _checked(document: Document, source: str, links: Links, place_of: Callable[[
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
+        expand_failures(document, family.case_model, links)
         origin = Origin(plain(document), links)
         if "assets" in family.case_model.model_fields:
             from .assets import attach_assets

@@ -4,17 +4,22 @@
     weibull     H(t) = (t / scale)^shape
     loglinear   h(t) = exp(intercept + slope * t)
     table       h(t) = per_period[floor(t)]
+    function    H(t) = function(t), from Python
 
-H is the cumulative intensity: the failures expected by age t. Ages may be floats, arrays or, except for a table,
+H is the cumulative intensity: the failures expected by age t. Ages may be floats, arrays or, for the first three,
 Pyomo expressions. In a batch of machines the parameters are arrays too, along the ages' last axis.
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from .errors import KeyFault
+from .given_function import GivenFunction
 from .schema import Items, NonNegative, Number, Positive, Section
 
 
@@ -190,8 +195,39 @@ class TableLaw(Law):
         return np.cumsum([0.0, *self.per_period])
 
 
-AnySmoothLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw, Field(discriminator="law")]
-AnyLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | TableLaw, Field(discriminator="law")]
+class FunctionLaw(Law):
+    """Only its values are known, so nothing can be proved of its intensity."""
+
+    law: Literal["function"] = "function"
+    function: Callable[[Any], Any]
+
+    @model_validator(mode="after")
+    def _starts_at_zero_and_never_falls(self) -> Self:
+        self.cumulative(0.0)
+        return self
+
+    @cached_property
+    def _given(self) -> GivenFunction:
+        return GivenFunction(self.function)
+
+    def intensity(self, age: Any) -> Any:
+        step = 1e-6 * np.maximum(age, 1e-6)
+        earlier = np.maximum(age - step, 0)
+        with np.errstate(invalid="ignore"):
+            return (self.cumulative(age + step) - self.cumulative(earlier)) / (age + step - earlier)
+
+    def cumulative(self, age: Any) -> Any:
+        return self._given(age)
+
+    def inverse(self, failures: Any) -> Any:
+        return self._given.inverse(failures)
+
+    def oldest_within(self, ceiling: float) -> float:
+        raise KeyFault("limits.max_intensity", "cannot be checked for a function; limit the life instead")
+
+
+AnyContinuousLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | FunctionLaw, Field(discriminator="law")]
+AnyLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | TableLaw | FunctionLaw, Field(discriminator="law")]
 
 
 def is_symbolic(value: Any) -> bool:

@@ -3,7 +3,7 @@
 from .files import read_text
 from .headers import header_key
 from .options import TableOptions
-from .reader import read_table
+from .reader import read_frame, read_table
 from .table import Table
 
-__all__ = ["Table", "TableOptions", "header_key", "read_table", "read_text"]
+__all__ = ["Table", "TableOptions", "header_key", "read_frame", "read_table", "read_text"]

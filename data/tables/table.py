@@ -46,7 +46,7 @@ class Table:
 
     def header(self, column: str) -> str:
         """The column's header as it was typed."""
-        return str(self._grid.header[self._positions[self._key(column)][0]])
+        return str(self._grid.header[self._positions[self.key(column)][0]])
 
     def fault(self, index: int, column: str | None, cause: str) -> CaseError:
         """An error at the data row `index`, from 0, and in `column` if one is given."""
@@ -104,7 +104,8 @@ class Table:
         with self._placing_faults(column, cells):
             return parse_numbers(cells, self._options, self._grid.delimiter, marks_elsewhere, kind)
 
-    def _key(self, column: str) -> str:
+    def key(self, column: str) -> str:
+        """The name in `columns` of a column, however its header is spelt."""
         key = header_key(column)
         key = key if key in self._positions else self._keys_as_typed.get(key, key)
         if key in self._positions:
@@ -114,7 +115,7 @@ class Table:
         raise CaseError(f"{message}. Is {self.header(close[0])} meant?" if close else message)
 
     def _position(self, column: str) -> int:
-        position, *repeats = self._positions[self._key(column)]
+        position, *repeats = self._positions[self.key(column)]
         if repeats:
             raise CaseError(
                 f"{self.source}, row {self._grid.header_row}: columns {position + 1} and {repeats[0] + 1} are both "
@@ -133,7 +134,7 @@ class Table:
         return cells
 
     def _shown_elsewhere(self, column: str, shown_by: Callable[[list[str]], set[_Evidence]]) -> set[_Evidence]:
-        own = self._key(column)
+        own = self.key(column)
         others = (places[0] for key, places in self._positions.items() if key != own and not _IDENTIFIER.search(key))
         return {sign for position in others for sign in shown_by(self._grid.column(position, self._rows).tolist())}
 

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from ..errors import CaseError
+from ..failures import FunctionLaw
 from ..family import Answer, C, Decisions, Family, Method
 from ..solving import Model, Request
 from ..wording import figure
@@ -28,12 +29,24 @@ def methods_of(
     def refusal(case: Any, request: Request | None) -> str | None:
         return "search cannot obey added rules; they need the Pyomo model" if request and request.extend else None
 
+    def model_refusal(case: Any, request: Request | None) -> str | None:
+        is_function = isinstance(case.failures, FunctionLaw)
+        return f"the {model_name.upper()} needs the law as a formula, not as a function" if is_function else None
+
     def solve_model(case: Any, request: Request) -> Answer:
         return import_module(f"{package}.{model_name}").solve(case, request)
 
     return (
         Method("search", guarded_search, refusal=refusal, tolerance=tolerance, cross_check_gap=1e-6),
-        Method(model_name, solve_model, True, tolerance=MODEL_TOLERANCE, cross_check_gap=1e-6, cross_check_seconds=60),
+        Method(
+            model_name,
+            solve_model,
+            True,
+            model_refusal,
+            tolerance=MODEL_TOLERANCE,
+            cross_check_gap=1e-6,
+            cross_check_seconds=60,
+        ),
     )
 
 

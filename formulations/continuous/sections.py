@@ -7,11 +7,28 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from ..errors import CaseError, KeyFault
-from ..schema import NonNegative, Positive, Repair, Section
+from ..failures import FunctionLaw, SmoothLaw
+from ..schema import Case, NonNegative, Positive, Repair, Section
 from ..wording import amount, listed
 
 # A real decision is known only to a solver's or a typist's precision, so it may pass a limit by this share.
 SLACK = 1e-9
+
+
+class ContinuousCase(Case):
+    """It has `failures`, and `limits` with a `max_intensity`."""
+
+    @model_validator(mode="after")
+    def _can_keep_its_intensity_limit(self: Any) -> Any:
+        if isinstance(self.failures, FunctionLaw) and self.limits.max_intensity is not None:
+            self.failures.oldest_within(self.limits.max_intensity)
+        return self
+
+    @property
+    def smooth_law(self: Any) -> SmoothLaw:
+        """For the proofs and the models, which a law that is only a function never reaches."""
+        assert isinstance(self.failures, SmoothLaw)
+        return self.failures
 
 
 class Warranty(Section):

@@ -18,7 +18,7 @@ from .problem import LifecycleCase
 
 def cost_rate(case: LifecycleCase, life: Any, improvement: Any, intervals: Ints, inside: Ints) -> tuple[Any, Any]:
     """The rate, and the peak intensity's excess over its limit. `inside` intervals lie within a fixed warranty."""
-    law, repair, length = case.failures, case.repair, case.warranty.length
+    law, repair, length = case.smooth_law, case.repair, case.warranty.length
     interval, kept = life / intervals.astype(float), 1 - improvement
     failures = _failures(law, interval, kept, intervals)
     bill = repair.cost_in_warranty * failures

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..continuous.sections import intensity_breach
-from ..failures import LogLinearLaw
+from ..failures import FunctionLaw, LogLinearLaw, SmoothLaw
 from ..family import Decisions, Price
 from ..wording import amount
 from .problem import LifecycleCase
@@ -52,7 +52,7 @@ class Policy:
             not self.case.warranty.negotiate
             or self.overhauls == 0
             or length <= self.interval
-            or not self.case.failures.trend
+            or (isinstance(self.case.failures, SmoothLaw) and not self.case.failures.trend)
         ):
             return length
         left = float(self.case.failures.cumulative(length))
@@ -67,7 +67,7 @@ class Policy:
         """By the paper's smooth intensity, which it gives for a rising log-linear law and for shapes 1, 2 and 3."""
         law, length, p, s = self.case.failures, self.case.warranty.length, self.improvement, self.interval
         q = 1 - p
-        if not self.case.warranty.negotiate or self.overhauls == 0:
+        if not self.case.warranty.negotiate or self.overhauls == 0 or isinstance(law, FunctionLaw):
             return None
         if isinstance(law, LogLinearLaw):
             if law.slope <= 0 or law.slope * max(length, s) > 700:

@@ -32,8 +32,8 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     """`with_warranty` adds the negotiated length, which the cost does not need, and which slows the solver."""
     allowed, repair, length = allowed_by(case), case.repair, case.warranty.length
     time_unit, money_unit = region.typical_life, region.ceiling * region.typical_life
-    failure_unit = money_unit / repair.cost if repair.cost else float(case.failures.cumulative(time_unit)) or 1.0
-    law: SmoothLaw = case.failures.rescaled(time_unit, 1 / failure_unit)
+    failure_unit = money_unit / repair.cost if repair.cost else float(case.smooth_law.cumulative(time_unit)) or 1.0
+    law: SmoothLaw = case.smooth_law.rescaled(time_unit, 1 / failure_unit)
     counts = range(allowed.fewest - 1, region.most_overhauls + 1)
     shortest, longest = region.shortest / time_unit, region.longest / time_unit
     cheapest = min(map(case.overhaul_cost, case.improvements))

@@ -17,10 +17,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from ..continuous.sections import CoveredRepair, LifeLimits, Replacement, Warranty
+from ..continuous.sections import ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
 from ..errors import KeyFault
-from ..failures import AnySmoothLaw
-from ..schema import Case, Count, NonNegative, NumberOrTable, Positive, Section, Share
+from ..failures import AnyContinuousLaw
+from ..schema import Count, NonNegative, NumberOrTable, Positive, Section, Share
 
 MOST_OVERHAULS = 1_000
 
@@ -59,8 +59,8 @@ class Limits(LifeLimits):
     max_interval: Positive | None = None
 
 
-class LifecycleCase(Case):
-    failures: AnySmoothLaw
+class LifecycleCase(ContinuousCase):
+    failures: AnyContinuousLaw
     warranty: NegotiableWarranty = Field(default_factory=NegotiableWarranty)
     repair: CoveredRepair
     overhaul: Overhaul | None = None

@@ -47,7 +47,7 @@ class Allowed:
 
 
 def allowed_by(case: LifecycleCase) -> Allowed:
-    limits, law = case.limits, case.failures
+    limits, law = case.limits, case.smooth_law
     (fewest, most), (shortest, longest) = limits.range_of("overhauls"), limits.range_of("life")
     shortest_interval, longest_interval = limits.range_of("interval")
     fewest, most = int(fewest) + 1, most + 1 if case.overhaul else 1
@@ -87,7 +87,7 @@ def region_of(case: LifecycleCase, least_ceiling: float = 0.0) -> Region:
 
 
 def _argued(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
-    law, cost, typical, ceiling = case.failures, case.repair.cost, region.typical_life, region.ceiling
+    law, cost, typical, ceiling = case.smooth_law, case.repair.cost, region.typical_life, region.ceiling
     pays_for_wear = law.trend > 0 and cost > 0
     is_perfect = case.improvements[0] == 1
     if allowed.longest < math.inf or (pays_for_wear and not (is_perfect and allowed.most == math.inf)):
@@ -121,7 +121,7 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region, stretch: floa
 
 def _probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
     """The life and cost of the cheapest of a coarse ladder of decisions."""
-    law, length = case.failures, case.warranty.length
+    law, length = case.smooth_law, case.warranty.length
     counts: Any = np.arange(allowed.fewest, min(allowed.most, MOST_OVERHAULS + 1) + 1, dtype=int)
     low, high = allowed.lives(counts)
     is_open = low <= high
@@ -154,7 +154,7 @@ def _probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
 
 
 def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
-    law, price = case.failures, case.replacement.price
+    law, price = case.smooth_law, case.replacement.price
     cheapest = min(case.overhaul_cost(each) for each in case.improvements)
     kept = max(1 - case.improvements[1], 1 / allowed.most) if law.trend > 0 else 1.0
     # With at most n intervals, F >= n H(T / n) too, whatever the improvement.
@@ -180,7 +180,7 @@ def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: f
 
 def _least_bill(case: LifecycleCase, life: Any, kept: float, is_convex: bool) -> Any:
     """For repairs, if the intensity were h(kept * t). Where h is convex it is never below that, even for a moment."""
-    law, repair, length = case.failures, case.repair, case.warranty.length
+    law, repair, length = case.smooth_law, case.repair, case.warranty.length
 
     def failures(time: Any) -> Any:
         return failures_by(law, kept * time) / kept if kept else time * float(law.intensity(np.float64(0)))
@@ -194,7 +194,7 @@ def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) ->
     """Ever more overhauls bring the intensity down to h(q t)."""
     kept, longest = 1 - case.improvements[1], region.longest
     if case.limits.max_intensity is not None and kept:
-        longest = min(longest, case.failures.oldest_within(case.limits.max_intensity) / kept)
+        longest = min(longest, case.smooth_law.oldest_within(case.limits.max_intensity) / kept)
 
     def rate(point: Any, labels: Any) -> tuple[Any, None]:
         return (case.replacement.price + _least_bill(case, point[0], kept, True)) / point[0], None
@@ -209,7 +209,7 @@ def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region,
     Once the warranty is used up, the rate moves towards that limit with each interval added. So of all longer lives,
     none is better than both the first of them and the limit.
     """
-    law, repair, price, length = case.failures, case.repair, case.replacement.price, case.warranty.length
+    law, repair, price, length = case.smooth_law, case.repair, case.replacement.price, case.warranty.length
     cheapest = min(case.overhaul_cost(each) for each in case.improvements)
     is_perfect = case.improvements[0] == 1
     if law.trend > 0 and repair.cost > 0:
@@ -254,7 +254,7 @@ def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region,
 
 
 def _least_interval_rate(case: LifecycleCase, allowed: Allowed, overhaul_cost: float, natural: float) -> float:
-    law, cost = case.failures, case.repair.cost
+    law, cost = case.smooth_law, case.repair.cost
     if overhaul_cost == 0 and allowed.shortest_interval == 0:
         return cost * float(law.intensity(np.float64(0)))
     ladder = probe_lives(natural, allowed.shortest_interval, allowed.longest_interval)

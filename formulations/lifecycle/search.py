@@ -10,18 +10,21 @@ import numpy as np
 from ..arrays import Ints
 from ..continuous.regions import NoDecision, Region, conclude, search_gap, searched
 from ..continuous.search import Boxes, Minimum, minimise
-from ..failures import ShapedLaw
+from ..failures import FunctionLaw, ShapedLaw
 from ..family import Answer
 from ..solving import Request
 from .formula import cost_rate
 from .ledger import Policy
 from .problem import LifecycleCase
 from .region import allowed_by, region_of
+from .scan import scan
 
 _MOST_TERMS = 1e7
 
 
 def search(case: LifecycleCase, request: Request | None = None) -> Answer:
+    if isinstance(case.failures, FunctionLaw):
+        return scan(case, request)
     region, gap = region_of(case), request.gap if request else 1e-6
     if not len(boxes := _boxes(case, region)):
         return Answer("no_solution", reason=f"the limits allow no life with up to {region.most_overhauls} overhauls")

@@ -1,8 +1,8 @@
 """What is believed of an uncertain power law, alpha * t^beta, once some units have been observed.
 
-Given beta, alpha has a gamma distribution. After n failures at ages t, on units seen until ages u,
+Given beta, alpha has a gamma distribution. After n failures at ages t, on units seen from ages s until ages u,
 
-    shape = prior shape + n,    rate(beta) = prior rate + sum of u^beta
+    shape = prior shape + n,    rate(beta) = prior rate + sum of (u^beta - s^beta)
     P(beta) is proportional to  prior(beta) * beta^n * (product of t)^(beta - 1) / rate(beta)^shape
 
 This is Jung's equation 3.12 for all the data at once, so the order of the units does not matter. It is kept in logs.
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import betainc, gammainc, gammaincinv, logsumexp
 
 from ..arrays import Floats
-from ..failures import PowerLaw, SmoothLaw
+from ..failures import PowerLaw
 from .problem import BetaPrior, ObservedUnit, PostWarrantyCase, UncertainPowerLaw
 
 CREDIBILITY = 0.95
@@ -51,6 +51,7 @@ def belief_after(law: UncertainPowerLaw, observed: Sequence[ObservedUnit]) -> Be
     betas, masses = _cells(law.beta)
     log_ages = np.log([age for unit in observed for age in unit.failure_ages])
     exposures = np.outer(np.log([unit.until for unit in observed]), betas)
+    exposures += np.log1p(-np.power.outer([unit.since / unit.until for unit in observed], betas))
     log_rates: Any = logsumexp(np.vstack([exposures, np.full(len(betas), math.log(law.alpha.rate))]), axis=0)
     shape = law.alpha.shape + len(log_ages)
     with np.errstate(divide="ignore"):
@@ -77,7 +78,8 @@ class Wear:
     Its intensity falls and then rises, or does just one of those, by Descartes' rule of signs.
     """
 
-    parts: Sequence[SmoothLaw]
+    parts: Sequence[Any]
+    """Smooth laws, or the analyst's one function."""
 
     def cumulative(self, age: Any) -> Any:
         return sum(part.cumulative(age) for part in self.parts)

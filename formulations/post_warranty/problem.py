@@ -11,10 +11,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..continuous.sections import CoveredRepair, LifeLimits, Replacement, Warranty
+from ..continuous.sections import ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
 from ..errors import KeyFault
-from ..failures import LogLinearLaw, PowerLaw, WeibullLaw
-from ..schema import Case, Count, NonNegative, NumberOrTable, Positive, PositiveCount, Section
+from ..failures import FunctionLaw, LogLinearLaw, PowerLaw, WeibullLaw
+from ..schema import Count, NonNegative, NumberOrTable, Positive, PositiveCount, Section
 from ..wording import amount
 
 MOST_POINTS = 500
@@ -65,17 +65,24 @@ class History(Section):
 
 class ObservedUnit(Section):
     failure_ages: list[Positive] = Field(default_factory=list)
+    since: NonNegative = 0
     until: Positive
 
     @model_validator(mode="after")
     def _was_seen(self) -> Self:
         if max(self.failure_ages, default=0) > self.until:
             raise KeyFault("until", f"is before the failure at age {amount(max(self.failure_ages))}")
+        if self.since >= self.until or self.since > min(self.failure_ages, default=self.until):
+            raise KeyFault(
+                "since", "is the age at which the unit was first seen, so it precedes its failures and until"
+            )
         return self
 
 
-class PostWarrantyCase(Case):
-    failures: Annotated[PowerLaw | WeibullLaw | LogLinearLaw | UncertainPowerLaw, Field(discriminator="law")]
+class PostWarrantyCase(ContinuousCase):
+    failures: Annotated[
+        PowerLaw | WeibullLaw | LogLinearLaw | UncertainPowerLaw | FunctionLaw, Field(discriminator="law")
+    ]
     warranty: TwoPartWarranty = Field(default_factory=TwoPartWarranty)
     history: History = Field(default_factory=History)
     repair: CoveredRepair

@@ -14,8 +14,9 @@ from ..arrays import Ints
 from ..continuous import regions
 from ..continuous.enclosures import lift, total
 from ..continuous.regions import NoDecision, Region
+from ..continuous.scanning import best_life, lives_to_scan, scanned
 from ..continuous.search import boxes_of, minimise
-from ..failures import PowerLaw
+from ..failures import FunctionLaw, PowerLaw
 from ..family import Answer
 from ..solving import Request
 from ..wording import amount
@@ -84,7 +85,17 @@ def region_of(case: PostWarrantyCase, least_ceiling: float = 0.0) -> Region:
     )
 
 
+def _scan(case: PostWarrantyCase, law: FunctionLaw) -> Answer:
+    wear = wear_of(case)
+    shortest, longest = allowed_lives(case, wear)
+    low, high = lives_to_scan(law, case.replacement.price, case.repair.cost, shortest, longest)
+    best = best_life(lambda lives: cycle_cost(case, wear, lives) / lives, low, high)
+    return scanned(best, lambda: {"keep_for": best.life - case.warranty.length}, high, longest)
+
+
 def search(case: PostWarrantyCase, request: Request | None = None) -> Answer:
+    if isinstance(case.failures, FunctionLaw):
+        return _scan(case, case.failures)
     wear, region, gap = wear_of(case), region_of(case), request.gap if request else 1e-6
 
     def formula(point: Sequence[Any], labels: Ints) -> tuple[Any, None]:

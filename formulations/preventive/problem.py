@@ -14,10 +14,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ..continuous.sections import CoveredRepair, IntensityLimit, Warranty
+from ..continuous.sections import ContinuousCase, CoveredRepair, IntensityLimit, Warranty
 from ..errors import KeyFault
 from ..failures import AnyLaw
-from ..schema import Case, Items, NonNegative, Positive, Section, Share
+from ..schema import Items, NonNegative, Positive, Section, Share
 from ..wording import counted
 
 OPTIONS = ("none", "after_warranty", "whole_life")
@@ -43,7 +43,7 @@ class Maintenance(Section):
         return self.ageing[level - 1] if self.ageing and level else (1 + level) * math.exp(-level)
 
 
-class PreventiveCase(Case):
+class PreventiveCase(ContinuousCase):
     life: Positive
     failures: AnyLaw
     warranty: Warranty = Field(default_factory=Warranty)

@@ -60,7 +60,7 @@ def fitting_rule(case: RepairLevelCase, shortest: float, longest: float, ceiling
     levels = np.linspace(0, 1, 5)
 
     def rates(nodes: int) -> Any:
-        rule, lives = rule_for(case.failures, nodes), np.geomspace(shortest, longest, 7).tolist()
+        rule, lives = rule_for(case.smooth_law, nodes), np.geomspace(shortest, longest, 7).tolist()
         with np.errstate(all="ignore"):
             costs = [upgraded_cost(case, rule, life, levels, life >= length, life >= latest) / life for life in lives]
         return np.nan_to_num(costs, nan=np.inf)
@@ -68,4 +68,4 @@ def fitting_rule(case: RepairLevelCase, shortest: float, longest: float, ceiling
     reference = rates(NODE_COUNTS[-1])
     matters = reference <= max(4 * ceiling, reference.min())
     enough = (nodes for nodes in NODE_COUNTS if np.abs(rates(nodes)[matters] / reference[matters] - 1).max() < error)
-    return rule_for(case.failures, next(enough, NODE_COUNTS[-1]))
+    return rule_for(case.smooth_law, next(enough, NODE_COUNTS[-1]))

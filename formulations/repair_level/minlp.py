@@ -96,7 +96,7 @@ def build(case: RepairLevelCase, region: Region) -> Model:
 
 def _rule(case: RepairLevelCase, region: Region) -> Rule | None:
     """None where the level cannot change the failures."""
-    if case.upgrade is None or case.warranty.length == 0 or case.failures.trend == 0 or case.repair.cost == 0:
+    if case.upgrade is None or case.warranty.length == 0 or case.smooth_law.trend == 0 or case.repair.cost == 0:
         return None
     return fitting_rule(case, region.shortest, region.longest, region.ceiling, 1e-8)
 
@@ -105,14 +105,14 @@ def _repairs(
     case: RepairLevelCase, rule: Rule | None, life: Any, level: Any, start: float, time_unit: float, money_unit: float
 ) -> Any:
     """For a life in the stretch from `start`."""
-    law = case.failures.rescaled(time_unit)
+    law = case.smooth_law.rescaled(time_unit)
     within, after = (cost / money_unit for cost in case.felt_costs)
     outlives, is_long = start >= case.warranty.length, start >= latest_first_failure(case)
     cover = case.warranty.length / time_unit if outlives else life
 
     def bill(cost: float, age: Any) -> Any:
         """Inside the law, a cost leaves no number too small or large for the solver."""
-        value = case.failures.rescaled(time_unit, cost).cumulative(age) if cost else 0.0
+        value = case.smooth_law.rescaled(time_unit, cost).cumulative(age) if cost else 0.0
         return float(value) if isinstance(value, np.ndarray | np.floating) else value
 
     if_not = bill(after, life) - bill(after, cover) if outlives else 0.0

@@ -14,10 +14,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ..continuous.sections import CoveredRepair, LifeLimits, Replacement, Warranty
+from ..continuous.sections import ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
 from ..errors import KeyFault
-from ..failures import AnySmoothLaw
-from ..schema import Case, NonNegative, Section
+from ..failures import AnyContinuousLaw
+from ..schema import NonNegative, Section
 
 MOST_AVERSION = 20
 
@@ -30,9 +30,9 @@ class Upgrade(Section):
     exponent: Annotated[float, Field(gt=0, le=50)] = 1
 
 
-class RepairLevelCase(Case):
+class RepairLevelCase(ContinuousCase):
     risk_aversion: NonNegative = 0
-    failures: AnySmoothLaw
+    failures: AnyContinuousLaw
     warranty: Warranty = Field(default_factory=Warranty)
     repair: CoveredRepair
     upgrade: Upgrade | None = None

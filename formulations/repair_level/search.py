@@ -16,6 +16,7 @@ from ..arrays import Floats, Ints
 from ..continuous import regions
 from ..continuous.regions import NoDecision, Region
 from ..continuous.search import boxes_of, minimise
+from ..failures import FunctionLaw
 from ..family import Answer
 from ..solving import Request
 from ..wording import amount
@@ -23,6 +24,7 @@ from .formula import fitting_rule, plain_cost, upgraded_cost
 from .ledger import with_quadrature_error
 from .problem import RepairLevelCase
 from .quadrature import latest_first_failure, rule_for
+from .scan import scan
 
 
 def allowed_lives(case: RepairLevelCase) -> tuple[float, float]:
@@ -37,12 +39,12 @@ def allowed_lives(case: RepairLevelCase) -> tuple[float, float]:
 
 def can_gain(case: RepairLevelCase) -> bool:
     """From an upgrade."""
-    return case.upgrade is not None and case.warranty.length > 0 and case.failures.trend > 0 and case.repair.cost > 0
+    return case.upgrade is not None and case.warranty.length > 0 and case.smooth_law.trend > 0 and case.repair.cost > 0
 
 
 def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | None = None) -> Region:
     """`level`, if given, is the only one allowed."""
-    law, length, price = case.failures, case.warranty.length, case.replacement.price
+    law, length, price = case.smooth_law, case.warranty.length, case.replacement.price
     (shortest, longest), after = allowed_lives(case), case.felt_costs[1]
 
     def some_cost(lives: Floats) -> Floats:
@@ -81,6 +83,8 @@ def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | 
 
 
 def search(case: RepairLevelCase, request: Request | None = None, level: float | None = None) -> Answer:
+    if isinstance(case.failures, FunctionLaw):
+        return scan(case, *allowed_lives(case), level)
     region, gap = region_of(case, level=level), request.gap if request else 1e-6
     length, latest = case.warranty.length, latest_first_failure(case)
     cuts = sorted(

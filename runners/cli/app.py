@@ -10,9 +10,10 @@ import typer
 from ...formulations.errors import CaseError, CaseWarning, CheckFailed
 from . import commands
 from .exits import Exit
+from .fit_command import fit
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in commands.ALL:
+for command in (*commands.ALL, fit):
     app.command()(command)
 
 

@@ -1,0 +1,1 @@
+"""Failure laws fitted to logs, by maximum likelihood."""

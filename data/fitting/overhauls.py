@@ -1,0 +1,84 @@
+"""What overhauls do to a unit's intensity, as the families model it. In every spell it is a mixture,
+
+    sum over parts of weight * h(age - taken_off)
+
+`age_reduction` d has one part: each overhaul takes d off the virtual age, or all of it if that is less.
+`improvement` p follows Zhang and Jardine: each overhaul undoes the interval before it with weight p, so that k
+overhauls make 2^k parts. At equal intervals that is the binomial mixture of `lifecycle`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...formulations.arrays import Floats, Ints
+from ..logs.histories import Histories
+
+_NODES = 8
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Those of one spell stand together, in the order of the spells."""
+
+    spell: Ints
+    weight: Floats
+    age: Floats
+    """The virtual age at which the spell opens."""
+
+
+def largest_effect(histories: Histories, effect: str) -> float:
+    """The value at which every overhaul makes its unit as good as new."""
+    if effect == "improvement":
+        return 1.0
+    before = np.flatnonzero(histories.overhauls_before) - 1
+    return float((histories.closes - histories.opens)[before].max())
+
+
+def parts_of(histories: Histories, effect: str | None, value: float) -> Parts:
+    count, ranks = len(histories.unit), histories.overhauls_before
+    if effect is None or value == 0:
+        return Parts(np.arange(count), np.ones(count), histories.opens)
+    lengths = histories.closes - histories.opens
+    by_rank = np.split(np.argsort(ranks, kind="stable"), np.cumsum(np.bincount(ranks))[:-1])[1:]
+    if effect == "age_reduction":
+        ages = np.zeros(count)
+        for spells in by_rank:
+            ages[spells] = np.maximum(ages[spells - 1] + lengths[spells - 1] - value, 0)
+        return Parts(np.arange(count), np.ones(count), ages)
+
+    # Column 0 is the part that is as good as new, which is kept exact: there the power law is least smooth.
+    ages, weights = np.zeros((2, count, _NODES + 1))
+    weights[:, 0] = 1
+    for rank, spells in enumerate(by_rank):
+        width = min(2**rank, _NODES + 1)
+        age, weight = ages[spells - 1, :width], weights[spells - 1, :width]
+        age = np.hstack([age[:, 1:], age + lengths[spells - 1, np.newaxis]])
+        weights[spells, 0] = value * weight[:, 0]
+        weight = np.hstack([value * weight[:, 1:], (1 - value) * weight])
+        if age.shape[1] > _NODES:
+            age, weight = _gauss_rule(age, weight)
+        ages[spells, 1 : age.shape[1] + 1], weights[spells, 1 : age.shape[1] + 1] = age, weight
+    is_part = weights > 0
+    return Parts(np.nonzero(is_part)[0], weights[is_part], ages[is_part])
+
+
+def _gauss_rule(ages: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """For each row, few parts with the same first 15 moments of log age, by Lanczos and Golub-Welsch."""
+    logs, mass = np.log(ages), weights.sum(axis=1, keepdims=True)
+    basis = np.zeros((len(ages), _NODES + 1, ages.shape[1]))
+    basis[:, 0] = np.sqrt(weights / np.where(mass > 0, mass, 1))
+    jacobi = np.zeros((len(ages), _NODES + 1, _NODES + 1))
+    for step in range(_NODES):
+        vector = logs * basis[:, step]
+        jacobi[:, step, step] = (vector * basis[:, step]).sum(axis=1)
+        for _ in range(2):
+            vector -= np.einsum("rk,rkn->rn", np.einsum("rkn,rn->rk", basis, vector), basis)
+        # With few distinct ages the basis ends early, and the nodes that are left get no weight.
+        norm = np.linalg.norm(vector, axis=1)
+        norm[norm < 1e-9] = 0
+        jacobi[:, step + 1, step] = norm
+        basis[:, step + 1] = vector / np.where(norm > 0, norm, np.inf)[:, np.newaxis]
+    nodes, vectors = np.linalg.eigh(jacobi[:, :-1, :-1])
+    nodes = np.clip(nodes, logs.min(axis=1, keepdims=True), logs.max(axis=1, keepdims=True))
+    return np.exp(nodes), mass * vectors[:, 0] ** 2

@@ -1,0 +1,170 @@
+"""A fitted law, and one for each group of units."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...formulations.wording import counted, listed
+from ..tables.cells import quoted
+from .checks import Check, failures_by_unit
+from .likelihood import Profile
+from .plausible import CONFIDENCE
+from .shapes import KEYS
+
+NO_WEAR = "overhauls and replacements will not pay on failures alone"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`parameters` holds the law's numbers, and the overhauls' effect where the log settles it."""
+
+    law: str
+    estimates: dict[str, float] = field(repr=False)
+    """Those, and the same law's numbers in its other form."""
+    intervals: dict[str, tuple[float, float]]
+    checks: dict[str, Check]
+    aic: dict[str, float]
+    """Of each law that was tried."""
+    notes: tuple[str, ...]
+    profile: Profile = field(repr=False)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: self.estimates[name] for name in (*KEYS[self.law], *filter(None, [self.effect]))}
+
+    @property
+    def effect(self) -> str | None:
+        return self.profile.effect if self.profile.effect in self.estimates else None
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.profile.log_likelihood
+
+    @property
+    def units(self) -> int:
+        return len(self.profile.histories.names)
+
+    @property
+    def failures(self) -> int:
+        return self.profile.best.count
+
+    @property
+    def source(self) -> str:
+        return self.profile.histories.source
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.profile.histories.time_unit
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """The `[failures]` table of a case."""
+        return {"law": self.law, **{name: self.estimates[name] for name in KEYS[self.law]}}
+
+    @property
+    def formula(self) -> str:
+        numbers = self.estimates
+        if self.law == "loglinear":
+            slope = f"{'-' if numbers['slope'] < 0 else '+'} {abs(numbers['slope']):.6g}"
+            return f"failure rate at age t = exp({numbers['intercept']:.6g} {slope} * t)"
+        forms = [
+            f"{numbers['alpha']:.6g} * t^{numbers['beta']:.6g}",
+            f"(t / {numbers['scale']:.6g})^{numbers['shape']:.6g}",
+        ]
+        return f"expected failures by age t = {' = '.join(forms[:: -1 if self.law == 'weibull' else 1])}"
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the analyst should know before planning with this law."""
+        return list(self._cautions())
+
+    def _cautions(self) -> Iterator[str]:
+        histories, verdict = self.profile.histories, self.checks["trend"].verdict
+        if verdict == "improving":
+            yield f"The data show no wear: failures grow rarer with age, so {NO_WEAR}."
+        elif verdict != "wear":
+            yield f"The data show no wear beyond what chance would give. Without wear, {NO_WEAR}."
+        if open_ended := int((~histories.has_end).sum()):
+            yield (
+                f"No end is given for {open_ended:,} of {counted(self.units, 'unit')}. Each is taken as seen until its "
+                "last failure or other work, which overstates wear if it ran on after that."
+            )
+        if self.checks["goodness_of_fit"].rejects:
+            yield "The failures do not follow this law's curve. Look at the plot, and try the other law."
+        if self.checks["units_differ"].rejects:
+            seen, expected = failures_by_unit(self.profile.best)
+            odd = np.argsort(-np.abs(seen - expected) / np.sqrt(expected + 1))[:3].tolist()
+            named = listed(
+                f"{quoted(str(histories.names[at]))} had {seen[at]:,.0f} against {expected[at]:,.1f}" for at in odd
+            )
+            yield (
+                f"The units differ in their failures by more than chance ({named} expected), so the intervals are too "
+                "narrow. Fit each make or site apart."
+            )
+        if self.profile.effect and not self.effect:
+            yield "The log cannot tell what an overhaul is worth: anything from nothing to as good as new fits it."
+        elif self.effect and self.intervals[self.effect][0] == 0:
+            yield "The log does not show that overhauls help: no effect at all fits it too."
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `fit --json` prints."""
+        histories = self.profile.histories
+        forms = {
+            law: {name: _strict(self.estimates[name]) for name in KEYS[law]}
+            for law in KEYS
+            if law != self.law and KEYS[law][0] in self.estimates
+        }
+        return {
+            "format": 1,
+            "law": self.law,
+            "parameters": self.parameters,
+            "intervals": {name: [_strict(end) for end in ends] for name, ends in self.intervals.items()},
+            "confidence": CONFIDENCE,
+            **forms,
+            "formula": self.formula,
+            "time_unit": self.time_unit,
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "units": self.units,
+            "failures": self.failures,
+            "overhauls": histories.overhauls,
+            "replacements": histories.replacements,
+            "units_without_end": int((~histories.has_end).sum()),
+            "tests": {name: asdict(check) for name, check in self.checks.items()},
+            "notes": list(self.notes),
+            "warnings": self.cautions,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Fits(Mapping[str, Fit]):
+    """A Fit for each value of the column `by`. All have the same law, so that they make one table."""
+
+    by: str
+    groups: dict[str, Fit]
+    unfitted: dict[str, str]
+    """Why a group has no law."""
+
+    def __getitem__(self, group: str) -> Fit:
+        return self.groups[group]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.groups)
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    def to_dict(self) -> dict[str, Any]:
+        groups = {group: fit.to_dict() for group, fit in self.items()}
+        return {"format": 1, "by": self.by, "groups": groups, "unfitted": self.unfitted}
+
+
+def whole_periods(age_reduction: float) -> int:
+    return math.floor(age_reduction + 0.5)
+
+
+def _strict(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Maintenance logs as they are exported, read into each unit's history."""

@@ -1,0 +1,85 @@
+"""What each row of a log records, from the log's own words."""
+
+import warnings
+from enum import IntEnum
+
+import numpy as np
+
+from ...formulations.arrays import Bools, Ints
+from ...formulations.errors import CaseWarning
+from ...formulations.wording import counted, listed
+from ..tables import Table, header_key
+from ..tables.cells import quoted
+from .options import FitOptions
+
+
+class Event(IntEnum):
+    FAILURE = 0
+    OVERHAUL = 1
+    REPLACEMENT = 2
+    INSTALL = 3
+    START = 4
+    END = 5
+    IGNORE = 6
+
+
+_KINDS = {event.name.lower(): event for event in Event}
+_SYNONYMS = {
+    Event.FAILURE: "failures fail failed fault breakdown repair corrective corrective_maintenance",
+    Event.OVERHAUL: "overhauled rebuild",
+    Event.REPLACEMENT: "replace replaced",
+    Event.INSTALL: "installed installation commissioned in_service",
+    Event.END: "censored suspension suspended end_of_observation retired scrapped sold decommissioned",
+}
+_WORDS = _KINDS | {word: event for event, words in _SYNONYMS.items() for word in words.split()}
+_ANY_OTHER = "*"
+
+
+def read_events(table: Table, column: str | None, has_time: Bools, options: FitOptions) -> tuple[Ints, list[str]]:
+    """Each row's Event, and a note on those that are left out. A row with no time and no event only names a unit."""
+    own = _own_words(options)
+    if column is None:
+        if own:
+            raise options.fault("events", f"needs a column of events; give {options.spell('columns', 'event=HEADER')}")
+        return np.where(has_time, Event.FAILURE, Event.IGNORE), []
+    codes, labels = table.categories(column)
+    keys = [header_key(label) for label in labels]
+    counts = np.bincount(codes)
+    kinds = [own.get(key, _WORDS.get(key, own.get(_ANY_OTHER))) for key in keys]
+    if "" in keys and kinds[empty := keys.index("")] is None:
+        if (timed := (codes == empty) & has_time).any():
+            hint = options.spell("events", f"{_ANY_OTHER}=ignore")
+            raise table.fault(int(np.argmax(timed)), column, f"the cell is empty; fill it, or give {hint}")
+        kinds[empty], counts[empty] = Event.IGNORE, 0
+
+    def rows_of(kind: Event | None) -> str:
+        found = sorted((code for code, each in enumerate(kinds) if each is kind), key=lambda code: -counts[code])
+        return listed(f"{quoted(labels[code])} ({counted(int(counts[code]), 'row')})" for code in found if counts[code])
+
+    if None in kinds:
+        first = max((code for code, kind in enumerate(kinds) if kind is None), key=lambda code: counts[code])
+        if not own:
+            hint = options.spell("events", f"{labels[first]}=failure")
+            cause = f"the meaning of {rows_of(None)} is not known. Map each to {listed(_KINDS, 'or')}, as in {hint}"
+            raise table.fault(int(np.argmax(codes == first)), column, cause)
+        message = f"{table.source}: left out, since {options.name('events')} gives them no meaning: {rows_of(None)}"
+        warnings.warn(f"{message}. To confirm it, add {_ANY_OTHER}=ignore", CaseWarning, stacklevel=2)
+    if absent := [quoted(word) for word in own if word not in (*keys, _ANY_OTHER)]:
+        message = f"{table.source}: no row has the event {listed(absent, 'or')}, which {options.name('events')} names"
+        warnings.warn(message, CaseWarning, stacklevel=2)
+    notes = [f"Left out as asked: {ignored}."] if (ignored := rows_of(Event.IGNORE)) else []
+    return np.array([Event.IGNORE if kind is None else kind for kind in kinds])[codes], notes
+
+
+def _own_words(options: FitOptions) -> dict[str, Event]:
+    """Written as word=kind or as kind=word. Where both sides are kinds, the word comes first."""
+    own: dict[str, Event] = {}
+    for pair in options.pairs("events", "PM01=failure,PM02=ignore"):
+        word, kind = map(header_key, pair)
+        if kind not in _KINDS:
+            word, kind = kind, word
+        if kind not in _KINDS:
+            raise options.fault("events", f'in "{"=".join(pair)}", one side must be {listed(_KINDS, "or")}')
+        if own.setdefault(word, _KINDS[kind]) is not _KINDS[kind]:
+            raise options.fault("events", f'"{word}" is given two meanings')
+    return own

@@ -1,0 +1,57 @@
+"""A fit as a file: tables to paste in a case, columns to join an asset table, or JSON."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..data.fitting.results import Fit, Fits, whole_periods
+from ..formulations.errors import CaseWarning
+from ..formulations.family import Table
+from ..formulations.wording import counted
+from .output import as_json, write_csv, write_text
+
+
+def write_fit(path: Path, fitted: Fit | Fits) -> None:
+    ending = path.suffix.lower()
+    if ending == ".json":
+        write_text(path, as_json(fitted.to_dict()) + "\n")
+    elif ending == ".toml":
+        assert isinstance(fitted, Fit)
+        write_text(path, case_tables(fitted))
+    else:
+        rows = [_keys(fitted)] if isinstance(fitted, Fit) else [{fitted.by: g, **_keys(fitted[g])} for g in fitted]
+        names = dict.fromkeys(name for row in rows for name in row)
+        write_csv(path, Table("", {name: [row.get(name) for row in rows] for name in names}))
+
+
+def case_tables(fit: Fit) -> str:
+    time = f", with time in {fit.time_unit}" if fit.time_unit else ""
+    lines = [
+        f"# Fitted to {counted(fit.failures, 'failure')} of {counted(fit.units, 'unit')}{time}:",
+        f"# {fit.formula}",
+    ]
+    for key, value in _keys(fit).items():
+        table, name = key.split(".")
+        if f"[{table}]" not in lines:
+            lines += ["", f"[{table}]", *["# Add the overhaul's cost."] * (table == "overhaul")]
+        line = f"{name} = {json.dumps(value)}"
+        if name in fit.intervals:
+            low, high = fit.intervals[name]
+            rounded = f"rounded from {fit.estimates[name]:.4g}; " * isinstance(value, int)
+            line += f"  # {rounded}95% interval {low:.4g} to {high:.4g}"
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+def _keys(fit: Fit) -> dict[str, Any]:
+    """As a case takes them, and so with an age reduction in whole periods."""
+    keys = {f"failures.{name}": value for name, value in fit.table.items()}
+    if fit.effect == "improvement":
+        keys["overhaul.improvement"] = fit.estimates[fit.effect]
+    elif fit.effect:
+        whole = whole_periods(value := fit.estimates[fit.effect])
+        keys |= {"overhaul.age_reduction": whole} if whole else {}
+        message = f"{fit.source}: the fitted age_reduction, {value:.4g}, is rounded to {counted(whole, 'period')}"
+        warnings.warn(message + ", and so is not written" * (whole == 0), CaseWarning, stacklevel=2)
+    return keys
