@@ -1,46 +1,56 @@
 """`[failures] log`: the law's numbers, fitted while the case is read. SciPy is loaded only for a case with a log."""
 
+import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 from ..formulations.errors import CaseWarning, KeyFault
+from ..formulations.registry import family_of
 from ..formulations.schema import Case
 from ..formulations.wording import counted, listed
-from .documents import Document
+from .documents import Document, set_value
 from .faults import dotted_keys, shown
+from .group_laws import GROUPS
 from .linked import Links
 
 if TYPE_CHECKING:
     from ..formulations.arrays import Rng
-    from .fitting.results import Fit
+    from .fitting.results import Fit, Fits
     from .logs.options import FitOptions
 
 _KEPT = "failures.log"
+_REDUCTION = "overhaul.age_reduction"
 _PRIOR = "uncertain_power"
 
 
 @dataclass(frozen=True)
 class Fitted:
-    fit: "Fit"
+    fit: "Fit | Fits"
     sets_effect: bool
     """Whether the case took the overhauls' effect from the log too."""
+
+    @property
+    def groups(self) -> "Mapping[str, Fit]":
+        """One law alone has the name ""."""
+        return self.fit if isinstance(self.fit, Mapping) else {"": self.fit}
 
     def draws(self, count: int, rng: "Rng") -> list[dict[str, Any]]:
         """Plausible values of the fitted keys, as changes to the case."""
         from .fitting.plausible import draw
-        from .fitting.results import whole_periods
 
-        changes = []
-        for numbers in draw(self.fit.profile, count, rng):
-            own: dict[str, Any] = {f"failures.{name}": numbers[name] for name in self.fit.table if name != "law"}
-            if self.sets_effect and (effect := self.fit.effect):
-                value = whole_periods(numbers[effect]) if effect == "age_reduction" else numbers[effect]
-                # An overhaul that takes no whole period off is none at all.
-                own |= {"overhaul": None} if (effect, value) == ("age_reduction", 0) else {f"overhaul.{effect}": value}
-            changes.append(own)
-        return changes
+        drawn = {
+            group: [fit.case_keys(numbers, self.sets_effect) for numbers in draw(fit.profile, count, rng)]
+            for group, fit in self.groups.items()
+        }
+        if not isinstance(self.fit, Mapping):
+            # An overhaul that takes no whole period off is none at all.
+            return [keys | {"overhaul": None} if keys.get(_REDUCTION) == 0 else keys for keys in drawn[""]]
+        for keys in (keys for own in drawn.values() for keys in own if keys.get(_REDUCTION) == 0):
+            keys[_REDUCTION] = 1  # A column cannot take overhauls away.
+        return [{f"failures.{GROUPS}.keys": {group: drawn[group][at] for group in drawn}} for at in range(count)]
 
 
 def fitted_in(case: Case) -> Fitted | None:
@@ -61,9 +71,15 @@ def expand_failures(document: Document, model: type[Case], links: Links) -> None
     from .logs.options import OptionFault
 
     try:
-        _expand_log(document, set(dotted_keys(model)), links, unit)
+        _expand_log(document, _keys_of(model), links, unit)
     except OptionFault as fault:
         raise KeyFault(f"failures.{fault.option}", fault.cause) from None
+
+
+def _keys_of(model: type[Case]) -> set[str]:
+    """A fleet's own model holds only what its assets share; each asset has a horizon case's keys."""
+    models = [model, *([family_of("horizon").case_model] if "assets" in model.model_fields else [])]
+    return {key for each in models for key in dotted_keys(each)}
 
 
 def _take_time_unit(document: Document) -> str | None:
@@ -80,7 +96,7 @@ def _take_time_unit(document: Document) -> str | None:
 
 
 def _expand_log(document: Document, keys: set[str], links: Links, unit: str | None) -> None:
-    from .fitting.estimation import fit_pooled
+    from .fitting.estimation import fit_log
     from .logs.reader import read_log
 
     failures = document["failures"]
@@ -89,12 +105,10 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
     if is_prior and "observed" not in keys:
         raise KeyFault("failures.law", f'"{_PRIOR}" is not a law for this problem')
     options = _take_options(failures, is_prior, "overhaul.improvement" in keys, unit)
-    if (group is None) != (options.by is None):
-        raise KeyFault(
-            "failures.by" if group is None else "failures.group",
-            "a case has one law, so by and group go together: a column, and one of its values. For a law on each "
-            "row of an asset table, join it with what wearplan fit --by COLUMN --out laws.csv writes",
-        )
+    if group is not None and options.by is None:
+        raise KeyFault("failures.group", "needs failures.by, the column that it is a value of")
+    if group is None and options.by is not None and "assets" not in keys:
+        raise KeyFault("failures.by", "only a fleet has a law for each group; name one with failures.group")
     log = read_log(path, options)
     if log.is_dated and unit is None:
         raise KeyFault("time_unit", f'missing: {path} holds dates, so put time_unit = "years" or the like at the top')
@@ -111,11 +125,27 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
             raise KeyFault("observed", "failures.log gives the observed units too; keep one of them")
         document["observed"] = observed_units(log.histories, options)
         return
-    fit = fit_pooled(log, options)
-    document["failures"] = fit.table
-    for caution in fit.cautions:
-        _warn(f"{fit.source}: {caution}")
-    links.kept[_KEPT] = Fitted(fit, _set_effect(document, fit, options.effect, keys))
+    links.kept[_KEPT] = _fill_in(document, fit_log(log, options), options.effect, keys)
+
+
+def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[str]) -> Fitted:
+    overhaul = document.get("overhaul")
+    if not isinstance(overhaul, dict) or f"overhaul.{effect}" not in keys:
+        overhaul = None
+    kept = Fitted(fitted, sets_effect=overhaul is not None and effect not in overhaul)
+    for fit in kept.groups.values():
+        for caution in fit.cautions:
+            _warn(f"{fit.source}: {caution}")
+        if overhaul is not None:
+            _check_effect(fit, effect, overhaul.get(effect))
+    by_group = {group: fit.case_keys(fit.estimates, kept.sets_effect) for group, fit in kept.groups.items()}
+    document["failures"] = {"law": next(iter(kept.groups.values())).law}
+    if isinstance(fitted, Mapping):
+        document["failures"][GROUPS] = {"by": fitted.by, "keys": by_group}
+    else:
+        for key, value in by_group[""].items():
+            set_value(document, key, value)
+    return kept
 
 
 def _take_options(failures: Document, is_prior: bool, takes_improvement: bool, unit: str | None) -> "FitOptions":
@@ -134,33 +164,23 @@ def _take_options(failures: Document, is_prior: bool, takes_improvement: bool, u
     return FitOptions(**{"effect": effect, **given, "unit": unit}, spelling="failures.{}")
 
 
-def _set_effect(document: Document, fit: "Fit", effect: str, keys: set[str]) -> bool:
-    """Fill in the overhauls' effect, where the case has overhauls and does not give it."""
+def _check_effect(fit: "Fit", effect: str, given: Any) -> None:
+    """A value in the case is kept. Without one, the log must settle it."""
     from .fitting.results import whole_periods
 
-    overhaul, key = document.get("overhaul"), f"overhaul.{effect}"
-    if not isinstance(overhaul, dict) or key not in keys:
-        return False
-    if effect in overhaul:
-        given = overhaul[effect]
-        if fit.effect and isinstance(given, int | float):
-            low, high = fit.intervals[effect]
-            if not low <= given <= high:
-                _warn(
-                    f"{fit.source}: the case's {key} = {given:g} is used, though the log shows {low:.3g} to {high:.3g}"
-                )
-        return False
-    if fit.effect is None:
+    key = f"overhaul.{effect}"
+    if given is not None:
+        low, high = fit.intervals.get(effect, (0, math.inf))
+        if fit.effect and isinstance(given, int | float) and not low <= given <= high:
+            _warn(f"{fit.source}: the case's {key} = {given:g} is used, though the log shows {low:.3g} to {high:.3g}")
+    elif fit.effect is None:
         why = "has too little to tell it" if fit.profile.effect else "has no overhauls to estimate it from"
         raise KeyFault(key, f"missing, and {fit.source} {why}; give it, or remove [overhaul]")
-    overhaul[effect] = value = fit.estimates[effect]
-    if effect == "age_reduction":
-        overhaul[effect] = whole = whole_periods(value)
-        if whole == 0:
+    elif key == _REDUCTION:
+        if (whole := whole_periods(value := fit.estimates[effect])) == 0:
             cause = f"{fit.source} gives {value:.3g}, which rounds to no period at all"
             raise KeyFault(key, f"{cause}; remove [overhaul], or plan in a shorter time_unit")
         _warn(f"{fit.source}: the fitted {key}, {value:.4g}, is rounded to {counted(whole, 'period')}")
-    return True
 
 
 def _warn(message: str) -> None:

@@ -18,6 +18,7 @@ from .documents import Document, Overrides, line_of, parse_settings, parse_toml,
 from .examples import example_paths
 from .failure_logs import expand_failures
 from .faults import faults_in, shown
+from .group_laws import join_group_laws
 from .linked import Links
 from .tables import read_text
 
@@ -103,6 +104,7 @@ def _checked(document: Document, source: str, links: Links, place_of: Callable[[
         if "assets" in family.case_model.model_fields:
             from .assets import attach_assets
 
+            join_group_laws(document, links)
             attach_assets(document, links)
         try:
             case = family.case_model.model_validate(document)

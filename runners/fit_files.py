@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..data.fitting.results import Fit, Fits, whole_periods
+from ..data.fitting.results import Fit, Fits
 from ..formulations.errors import CaseWarning
 from ..formulations.family import Table
 from ..formulations.wording import counted
@@ -45,13 +45,11 @@ def case_tables(fit: Fit) -> str:
 
 
 def _keys(fit: Fit) -> dict[str, Any]:
-    """As a case takes them, and so with an age reduction in whole periods."""
-    keys = {f"failures.{name}": value for name, value in fit.table.items()}
-    if fit.effect == "improvement":
-        keys["overhaul.improvement"] = fit.estimates[fit.effect]
-    elif fit.effect:
-        whole = whole_periods(value := fit.estimates[fit.effect])
-        keys |= {"overhaul.age_reduction": whole} if whole else {}
-        message = f"{fit.source}: the fitted age_reduction, {value:.4g}, is rounded to {counted(whole, 'period')}"
-        warnings.warn(message + ", and so is not written" * (whole == 0), CaseWarning, stacklevel=2)
+    keys = {"failures.law": fit.law, **fit.case_keys(fit.estimates)}
+    if (whole := keys.get("overhaul.age_reduction")) is not None:
+        rounding = f"{fit.estimates['age_reduction']:.4g}, is rounded to {counted(whole, 'period')}"
+        message = f"{fit.source}: the fitted age_reduction, {rounding}" + ", and so is not written" * (whole == 0)
+        warnings.warn(message, CaseWarning, stacklevel=2)
+        if whole == 0:
+            del keys["overhaul.age_reduction"]
     return keys

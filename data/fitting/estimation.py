@@ -62,10 +62,10 @@ def fit(  # pyright: ignore[reportInconsistentOverload]
 
 
 def fit_log(log: Log, options: FitOptions) -> Fit | Fits:
-    return fit_pooled(log, options) if log.by is None else _fit_groups(log, log.by, options)
+    return _fit_pooled(log, options) if log.by is None else _fit_groups(log, log.by, options)
 
 
-def fit_pooled(log: Log, options: FitOptions) -> Fit:
+def _fit_pooled(log: Log, options: FitOptions) -> Fit:
     profiles = _profiles(log.histories, options)
     return _described(_best_law([profiles]), profiles, log.notes, options)
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...formulations.arrays import Floats, Ints
 from ..logs.histories import Histories
 
-_NODES = 8
+_NODES = 12
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def parts_of(histories: Histories, effect: str | None, value: float) -> Parts:
 
 
 def _gauss_rule(ages: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """For each row, few parts with the same first 15 moments of log age, by Lanczos and Golub-Welsch."""
+    """For each row, few parts with the same first 23 moments of log age, by Lanczos and Golub-Welsch."""
     logs, mass = np.log(ages), weights.sum(axis=1, keepdims=True)
     basis = np.zeros((len(ages), _NODES + 1, ages.shape[1]))
     basis[:, 0] = np.sqrt(weights / np.where(mass > 0, mass, 1))

@@ -64,6 +64,14 @@ class Fit:
         """The `[failures]` table of a case."""
         return {"law": self.law, **{name: self.estimates[name] for name in KEYS[self.law]}}
 
+    def case_keys(self, numbers: Mapping[str, float], with_effect: bool = True) -> dict[str, Any]:
+        """Estimates or a draw under a case's dotted keys, and so with an age reduction in whole periods."""
+        keys: dict[str, Any] = {f"failures.{name}": numbers[name] for name in KEYS[self.law]}
+        if with_effect and self.effect:
+            value = numbers[self.effect]
+            keys[f"overhaul.{self.effect}"] = whole_periods(value) if self.effect == "age_reduction" else value
+        return keys
+
     @property
     def formula(self) -> str:
         numbers = self.estimates

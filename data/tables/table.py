@@ -2,8 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...formulations.errors import CaseError
-from .cells import CellFault, Grid, Indices, Texts, Unreadable, as_texts, factorize, quoted
+from .cells import CellFault, Grid, Indices, ListedCells, StoredNumber, Texts, Unreadable, as_texts, factorize, quoted
 from .dates import orders_shown, parse_dates
 from .headers import header_key
 from .numbers import marks_shown, parse_numbers, parse_plain
@@ -90,6 +91,21 @@ class Table:
         cells = self.text(column, required).tolist()
         with self._placing_faults(column, cells):
             return parse_dates(cells, self._options, partial(self._shown_elsewhere, column, orders_shown))
+
+    def with_numbers(self, columns: Mapping[str, Sequence[float]]) -> "Table":
+        """The table with more columns, which have a number for each row."""
+        grid, width = self._grid, len(self._grid.header)
+        added = ([StoredNumber(repr(value)) for value in values] for values in columns.values())
+        rows = zip(*(grid.column(position, self._rows) for position in range(width)), *added, strict=True)
+        wider = replace(
+            grid,
+            header=[*grid.header, *columns],
+            cells=ListedCells([cell for row in rows for cell in row]),
+            widths=np.full(len(self), width + len(columns)),
+            row_numbers=self.row_numbers,
+        )
+        positions = self._positions | {name: [position] for position, name in enumerate(columns, width)}
+        return Table(wider, np.arange(len(self)), positions, self._options)
 
     def _numbers(self, column: str, required: bool, kind: str) -> NDArray[np.float64]:
         if self._grid.delimiter:

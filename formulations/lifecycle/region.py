@@ -47,11 +47,12 @@ class Allowed:
 
 
 def allowed_by(case: LifecycleCase) -> Allowed:
-    limits, law = case.limits, case.smooth_law
+    limits = case.limits
     (fewest, most), (shortest, longest) = limits.range_of("overhauls"), limits.range_of("life")
     shortest_interval, longest_interval = limits.range_of("interval")
     fewest, most = int(fewest) + 1, most + 1 if case.overhaul else 1
     if limits.max_intensity is not None:
+        law = case.smooth_law
         oldest = law.oldest_within(limits.max_intensity)
         if oldest == 0:
             raise NoDecision(f"a new machine's intensity is above limits.max_intensity, {amount(limits.max_intensity)}")

@@ -93,7 +93,8 @@ def _show_from_log(result: _FromLog, tables: Iterable[str]) -> None:
     views.show_result(result, tables)
     if fitted := fitted_in(result.case):
         print()
-        say(f"Fitted to {counted(fitted.fit.failures, 'failure')}: {fitted.fit.formula}.")
+        for group, fit in fitted.groups.items():
+            say(f"Fitted to {counted(fit.failures, 'failure')}{f' of {group}' if group else ''}: {fit.formula}.")
     if result.uncertainty:
         _show_uncertainty(result.uncertainty, result)
 
