@@ -46,13 +46,21 @@ def log_likelihood(log: pd.DataFrame, alpha: float, beta: float) -> float:
     return float(np.log(alpha * beta * failed ** (beta - 1)).sum() - alpha * (ends**beta).sum())
 
 
+def arrays_of(log: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {"x": log["age"].to_numpy(), "i": log["unit"].to_numpy(), "c": (log["event"] == "end").to_numpy(int)}
+
+
 def against_surpyval(log: pd.DataFrame, path: Path) -> None:
     from surpyval.recurrent import CrowAMSAA
 
     log.to_csv(path, index=False)
-    arrays = {"x": log["age"].to_numpy(), "i": log["unit"].to_numpy(), "c": (log["event"] == "end").to_numpy(int)}
-    ours, theirs = best_seconds(lambda: fit(path), lambda: CrowAMSAA.fit(**arrays), repeats=2)
-    print_row("100,000 events, against SurPyval", f"{theirs / ours:.1f} times as fast", "faster", ours < theirs)
+    arrays = arrays_of(log)
+    for source, ours, theirs in (
+        ("in memory", lambda: fit(log), lambda: CrowAMSAA.fit(**arrays)),
+        ("from the file", lambda: fit(path), lambda: CrowAMSAA.fit(**arrays_of(pd.read_csv(path)))),
+    ):
+        own, peers = best_seconds(ours, theirs, repeats=7)
+        print_row(f"100,000 events {source}", f"{peers / own:.1f} times as fast as SurPyval", "faster", own < peers)
     peer = CrowAMSAA.fit(**arrays)
     at_one, at_two = peer.cif(np.array([1.0, 2.0]))
     gain = log_likelihood(log, **fit(path).parameters) - log_likelihood(log, at_one, np.log2(at_two / at_one))

@@ -4,13 +4,16 @@ import warnings
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...formulations.arrays import Bools, Ints
+from ...formulations.arrays import Bools
 from ...formulations.errors import CaseWarning
 from ...formulations.wording import counted, listed
 from ..tables import Table, header_key
 from ..tables.cells import quoted
 from .options import FitOptions
+
+Events = NDArray[np.int8]
 
 
 class Event(IntEnum):
@@ -35,13 +38,13 @@ _WORDS = _KINDS | {word: event for event, words in _SYNONYMS.items() for word in
 _ANY_OTHER = "*"
 
 
-def read_events(table: Table, column: str | None, has_time: Bools, options: FitOptions) -> tuple[Ints, list[str]]:
+def read_events(table: Table, column: str | None, has_time: Bools, options: FitOptions) -> tuple[Events, list[str]]:
     """Each row's Event, and a note on those that are left out. A row with no time and no event only names a unit."""
     own = _own_words(options)
     if column is None:
         if own:
             raise options.fault("events", f"needs a column of events; give {options.spell('columns', 'event=HEADER')}")
-        return np.where(has_time, Event.FAILURE, Event.IGNORE), []
+        return np.where(has_time, Event.FAILURE, Event.IGNORE).astype(np.int8), []
     codes, labels = table.categories(column)
     keys = [header_key(label) for label in labels]
     counts = np.bincount(codes)
@@ -68,7 +71,7 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
         message = f"{table.source}: no row has the event {listed(absent, 'or')}, which {options.name('events')} names"
         warnings.warn(message, CaseWarning, stacklevel=2)
     notes = [f"Left out as asked: {ignored}."] if (ignored := rows_of(Event.IGNORE)) else []
-    return np.array([Event.IGNORE if kind is None else kind for kind in kinds])[codes], notes
+    return np.array([Event.IGNORE if kind is None else kind for kind in kinds], dtype=np.int8)[codes], notes
 
 
 def _own_words(options: FitOptions) -> dict[str, Event]:

@@ -62,7 +62,7 @@ def read_log(source: Any, options: FitOptions) -> Log:
 def _table(source: Any, options: FitOptions) -> Table:
     if isinstance(source, str | os.PathLike):
         return read_table(Path(source), expected_headers(options), options.table)
-    if hasattr(source, "to_csv"):
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
         return read_frame(source, expected_headers(options), options.table)
     raise CaseError(f"a log is a file's name or a DataFrame, not {type(source).__name__}")
 
@@ -88,7 +88,7 @@ def _check_cells(rows: Rows) -> None:
 
 
 def _histories(rows: Rows, clock: Clock, options: FitOptions) -> Histories:
-    ages, event, unit = clock.ages, np.where(np.isnan(clock.ages), Event.IGNORE, rows.event), rows.unit
+    ages, event, unit = clock.ages, np.where(np.isnan(clock.ages), np.int8(Event.IGNORE), rows.event), rows.unit
     is_failure, is_work = event == Event.FAILURE, event <= Event.REPLACEMENT
     new = "its in-service date" if "date" in rows.columns else "age 0"
     rows.refuse((ages < 0) & (event != Event.IGNORE), f"before {new}")

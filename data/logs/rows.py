@@ -8,7 +8,7 @@ from ...formulations.arrays import Bools, Floats, Ints
 from ...formulations.errors import CaseError
 from ..tables import Table
 from ..tables.cells import Texts, quoted, rows_in_words
-from .events import Event
+from .events import Event, Events
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Rows:
     columns: dict[str, str]
     names: Texts
     unit: Ints
-    event: Ints
+    event: Events
     time: Floats
     """An age, or a date in seconds. NaN where the cell is empty."""
 

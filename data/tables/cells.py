@@ -53,6 +53,10 @@ class Cells(Protocol):
 
     def take(self, indices: Indices) -> Texts: ...
 
+    def coded(self, indices: Indices) -> tuple[Indices, list[str]]:
+        """What `factorize` gives for those cells."""
+        ...
+
     def lines(self, indices: Indices) -> str:
         """The cells, joined by line feeds."""
         ...
@@ -65,6 +69,9 @@ class ListedCells:
 
     def take(self, indices: Indices) -> Texts:
         return self._cells[indices]
+
+    def coded(self, indices: Indices) -> tuple[Indices, list[str]]:
+        return factorize(self._cells[indices].tolist())
 
     def lines(self, indices: Indices) -> str:
         return "\n".join(self._cells[indices].tolist())

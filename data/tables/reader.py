@@ -1,9 +1,7 @@
 """From a file to a table. The content decides the format, since an export's extension often misleads."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ...formulations.errors import CaseError
 from .cells import Grid
@@ -32,18 +30,7 @@ def read_table(path: Path, expected: Collection[str], options: TableOptions = _N
     Raises `CaseError` for a file that cannot be read, and warns with `CaseWarning` of whatever it skips.
     """
     known = KnownHeaders(expected)
-    return _table_of(_read_grid(path, known, options), known, options)
-
-
-def read_frame(frame: Any, expected: Collection[str], options: TableOptions = _NO_OPTIONS) -> Table:
-    """A pandas DataFrame, read as the CSV that it would save. Its first row of data is row 2."""
-    known = KnownHeaders(expected)
-    text = frame.to_csv(index=any(frame.index.names), lineterminator="\n")
-    options = replace(options, decimal=options.decimal or ".")
-    return _table_of(read_delimited(text, "the DataFrame", known), known, options)
-
-
-def _table_of(grid: Grid, known: KnownHeaders, options: TableOptions) -> Table:
+    grid = _read_grid(path, known, options)
     rows = data_rows(grid)
     if not len(rows):
         raise CaseError(f"{grid.source}: there are no rows of data below the header in row {grid.header_row}")

@@ -35,9 +35,8 @@ def data_rows(grid: Grid) -> Indices:
         return np.arange(0)
     counts, first_filled = _filled_cells(grid)
     rows = np.flatnonzero(counts)
-    labels = grid.cells.take(first_filled).tolist()
 
-    verdicts = _judge_by_label(grid, rows, labels)
+    verdicts = _judge_by_label(grid, rows, *grid.cells.coded(first_filled))
     verdicts |= _judge_last_rows(grid, rows, counts, verdicts)
     verdicts = dict.fromkeys(_lone_cells_after_gaps(grid, rows, counts), _AS_LONE_DATA) | verdicts
 
@@ -66,7 +65,7 @@ def _without_skipped(rows: Indices, verdicts: dict[int, str]) -> Indices:
     return rows[~np.isin(rows, skipped)] if skipped else rows
 
 
-def _judge_by_label(grid: Grid, rows: Indices, labels: list[str]) -> dict[int, str]:
+def _judge_by_label(grid: Grid, rows: Indices, codes: Indices, labels: list[str]) -> dict[int, str]:
     """Verdicts on the rows whose first filled cell is not what data looks like."""
     names = [name for name in grid.header if name]
     keys = [header_key(name) for name in names]
@@ -74,15 +73,13 @@ def _judge_by_label(grid: Grid, rows: Indices, labels: list[str]) -> dict[int, s
     odd = re.compile(
         rf"[#(=_+:`*]|---|\d+ r|{_TOTAL_WORD}|.*total|{_NOTE.pattern}|{re.escape(names[0])}$", re.IGNORECASE
     )
-    suspects = set(filter(odd.match, set(labels)))
-    if not suspects:
+    suspects = np.array([bool(odd.match(label)) for label in labels], dtype=bool)
+    if not suspects.any():
         return {}
     verdicts: dict[int, str] = {}
     group_start = 0
-    for place, label in enumerate(labels):
-        if label not in suspects:
-            continue
-        index = int(rows[place])
+    for place in np.flatnonzero(suspects[codes]).tolist():
+        index, label = int(rows[place]), labels[codes[place]]
         cells = [cell for cell in grid.row(index) if cell]
         is_full = len(cells) == len(names) > 1 and not label.startswith("#")
         if (_NOTE.match(label) and not is_full) or all(map(_RULE.match, cells)):
@@ -113,7 +110,7 @@ def _judge_last_rows(grid: Grid, rows: Indices, counts: Indices, verdicts: dict[
         rows = rows[:-1]
     if found and (counts[rows] == 1).any():
         return {}  # Other rows hold a name alone too, so these may well be data.
-    if len(rows) > 2:
+    if len(rows) > 2 and counts[rows[-1]] < len(grid.header):
         last = int(rows[-1])
         first_column = next(position for position, name in enumerate(grid.header) if name)
         labelled = grid.locate(first_column, rows)[0]

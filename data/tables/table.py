@@ -63,8 +63,10 @@ class Table:
 
     def categories(self, column: str, required: bool = False) -> tuple[Indices, Texts]:
         """Codes and labels, in order of first appearance, such that `labels[codes]` is `text(column)`."""
-        codes, labels = factorize(self.text(column, required).tolist())
-        return codes, as_texts(labels)
+        codes, labels = self._coded(column)
+        if required and "" in labels:
+            self._cells(column, required)
+        return codes, as_texts(list(map(str, labels)))
 
     def numbers(self, column: str, required: bool = False) -> NDArray[np.float64]:
         """Finite floats, with NaN for an empty cell."""
@@ -88,9 +90,12 @@ class Table:
 
     def dates(self, column: str, required: bool = False) -> NDArray[np.datetime64]:
         """Moments to the second, with NaT for an empty cell. Times with a zone are moved to UTC."""
-        cells = self.text(column, required).tolist()
-        with self._placing_faults(column, cells):
-            return parse_dates(cells, self._options, partial(self._shown_elsewhere, column, orders_shown))
+        codes, labels = self.categories(column, required)
+        try:
+            moments = parse_dates(labels.tolist(), self._options, partial(self._shown_elsewhere, column, orders_shown))
+        except CellFault as fault:
+            raise self.fault(int(np.argmax((labels == fault.text)[codes])), column, fault.cause) from None
+        return moments[codes]
 
     def with_numbers(self, columns: Mapping[str, Sequence[float]]) -> "Table":
         """The table with more columns, which have a number for each row."""
@@ -106,6 +111,12 @@ class Table:
         )
         positions = self._positions | {name: [position] for position, name in enumerate(columns, width)}
         return Table(wider, np.arange(len(self)), positions, self._options)
+
+    def _coded(self, column: str) -> tuple[Indices, list[str]]:
+        position = self._position(column)
+        if self._grid.delimiter and (self._grid.widths[self._rows] > position).all():
+            return self._grid.cells.coded(self._grid.starts[self._rows] + position)
+        return factorize(self._cells(column).tolist())
 
     def _numbers(self, column: str, required: bool, kind: str) -> NDArray[np.float64]:
         if self._grid.delimiter:
