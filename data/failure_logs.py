@@ -139,9 +139,9 @@ def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[st
         if overhaul is not None:
             _check_effect(fit, effect, overhaul.get(effect))
     by_group = {group: fit.case_keys(fit.estimates, kept.sets_effect) for group, fit in kept.groups.items()}
-    document["failures"] = {"law": next(iter(kept.groups.values())).law}
+    document["failures"] = failures = dict[str, Any](law=next(iter(kept.groups.values())).law)
     if isinstance(fitted, Mapping):
-        document["failures"][GROUPS] = {"by": fitted.by, "keys": by_group}
+        failures[GROUPS] = {"by": fitted.by, "keys": by_group}
     else:
         for key, value in by_group[""].items():
             set_value(document, key, value)

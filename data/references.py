@@ -76,9 +76,18 @@ def _with_floats(value: Any) -> Any:
 
 
 def _from_table(path: Path) -> dict[str, Any]:
-    table = read_table(path, ("period", "year", "action"))
+    table = read_table(path, ("period", "year", "action", "id", "plan", "count"))
+    if {"id", "plan"} <= set(table.columns):
+        counts = table.whole_numbers("count").tolist() if "count" in table.columns else [math.nan] * len(table)
+        entries = zip(table.text("id", required=True), table.text("plan", required=True), counts, strict=True)
+        return {
+            "assets": [
+                {"id": name, "plan": plan, "count": None if math.isnan(count) else count}
+                for name, plan, count in entries
+            ]
+        }
     if "action" not in table.columns:
-        raise CaseError(f"{path}: there is no column action, with K, O or R for each period")
+        raise CaseError(f"{path}: there is no column action, with K, O or R for each period, nor id and plan")
     rows = np.arange(len(table))
     if when := next((name for name in ("period", "year") if name in table.columns), None):
         periods = table.whole_numbers(when, required=True)

@@ -37,6 +37,8 @@ class Answer:
     """The part of the objective that those rules added."""
     bound_only: bool = False
     """Whether the method left limits out, so that it offers a bound and no plan."""
+    hand_over: float | None = None
+    """If the next method may well do better, the seconds to give it where the analyst has set no limit."""
     evidence: Any = None
     """Whatever else the family needs for its tables."""
 
@@ -100,6 +102,8 @@ class Family(ABC, Generic[C]):
     tables: Mapping[str, Callable[[C, Answer], Table | None]]
     """Tables by name, made on request. "schedule" is the one that every result carries."""
     printed_tables: Sequence[str] = ("schedule",)
+    main_table: str = "schedule"
+    """What a CSV holds by default."""
     objective_is_rate: bool = False
     near_enough: float = 0.0
     """The share by which given decisions may miss the optimum and still match it, since people round real numbers."""
@@ -118,6 +122,10 @@ class Family(ABC, Generic[C]):
     @abstractmethod
     def pin(self, case: C, model: Model, decisions: Decisions) -> None:
         """Hold the model to these decisions, so that solving it tests them against the analyst's own rules."""
+
+    def under_rules(self, case: C, given: Answer, request: Request) -> Answer | None:
+        """Given decisions under the added rules, if that can be told without solving the pinned model."""
+        return None
 
     @abstractmethod
     def price(self, case: C, decisions: Decisions) -> Price: ...

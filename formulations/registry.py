@@ -8,7 +8,7 @@ from .schema import Case
 from .solving import Model
 
 # Each name is a value of `problem` and a folder whose `family.py` holds FAMILY.
-PROBLEMS = ("horizon", "lifecycle", "post_warranty", "repair_level", "preventive")
+PROBLEMS = ("horizon", "fleet", "lifecycle", "post_warranty", "repair_level", "preventive")
 
 
 def family_of(problem: str) -> Family[Any]:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+from .arrays import Floats
+
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution"]
 
 # A Pyomo model, block or constraint. Pyomo makes their attributes at run time, which no type checker follows.
@@ -34,7 +36,21 @@ class Outcome:
     relaxation: Relaxation | None = None
 
 
+class GrowingLP(Protocol):
+    """Minimise costs @ x, with matrix @ x <= ceiling and x >= 0."""
+
+    def add_columns(self, costs: Floats, matrix: Any) -> None: ...
+
+    def set_costs(self, costs: Floats) -> None:
+        """Of the first columns."""
+
+    def solve(self) -> tuple[float, Floats, Floats] | None:
+        """The objective, x and the rows' duals, or None if it failed."""
+
+
 class Solver(Protocol):
+    def growing_lp(self, ceiling: Floats) -> GrowingLP: ...
+
     def solve(
         self, model: Model, request: "Request", *, relax_first: bool = False, warm_start: bool = False
     ) -> Outcome:
@@ -63,6 +79,10 @@ class Request:
     cross_check: bool = False
     """In a cross-check, no method may start from another's answer."""
     progress: Callable[[str], None] = _ignore
+    start: Any = None
+    """The Answer of the method that handed over to this one."""
+    remembered: dict[Any, Any] = field(default_factory=dict)
+    """What a method worked out to say whether it takes the case, and needs again to solve it."""
     started: float = field(default_factory=time.monotonic)
 
     def seconds_left(self) -> float | None:

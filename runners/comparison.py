@@ -130,7 +130,10 @@ def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Chec
         request.progress(f"solving by {method.name}")
         seconds = method.cross_check_seconds if request.time_limit is None else request.time_limit
         own_gap = method.cross_check_gap if gap is None else gap
-        return run_method(method, case, replace(request, gap=own_gap, time_limit=seconds, started=time.monotonic()))
+        checked = run_method(method, case, replace(request, gap=own_gap, time_limit=seconds, started=time.monotonic()))
+        if checked.answer.details.get("interrupted"):
+            raise KeyboardInterrupt
+        return checked
 
     without_rules = replace(request, extend=None)
     shown, under_rules, free = [], [], []

@@ -1,11 +1,13 @@
 """Price the analyst's own decisions against the optimum."""
 
+import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..data.reading import as_case
+from ..data.references import read_reference
 from ..formulations.errors import CaseError
 from ..formulations.family import Answer, Decisions, Family
 from ..formulations.registry import family_of
@@ -34,27 +36,41 @@ class Evaluation(Result):
 
 def evaluate(
     case: CaseLike,
-    decisions: Mapping[str, Any] | str | None = None,
+    decisions: Any = None,
     *,
-    plan: str | Sequence[str] | None = None,
+    plan: Any = None,
     solver: str | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Price a `plan` such as "KKRK", or `decisions` named as in a result, and compare with the best."""
+    """Price a `plan` such as "KKRK", or `decisions` named as in a result, and compare with the best.
+
+    A plan may also be a file's path, or for a fleet a DataFrame with the columns id and plan.
+    """
     case = as_case(case)
     family = family_of(case.problem)
-    given: dict[str, Any] = {"plan": decisions} if isinstance(decisions, str) else dict(decisions or {})
-    if plan is not None:
-        if "plan" in given:
-            raise CaseError("the plan is given twice")
-        given["plan"] = plan
+    given = dict(decisions) if isinstance(decisions, Mapping) else _as_decisions(decisions)
+    if given.keys() & (planned := _as_decisions(plan)).keys():
+        raise CaseError("the plan is given twice")
+    given |= planned
     own = family.read_decisions(case, given)
     request = make_request(solver, gap, time_limit, extend, 0, progress)
     candidates = [each for each in family.methods if each.uses_model or solver is None]
     return judge(own, solve_by_first(candidates, case, request), request)
+
+
+def is_plan_file(plan: Any) -> bool:
+    return isinstance(plan, os.PathLike) or (isinstance(plan, str) and "." in plan)
+
+
+def _as_decisions(plan: Any) -> dict[str, Any]:
+    if is_plan_file(plan):
+        return dict(read_reference(plan).decisions)
+    if hasattr(plan, "columns"):
+        return {"assets": plan.to_dict("records")}
+    return {} if plan is None else {"plan": plan}
 
 
 def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
@@ -64,7 +80,7 @@ def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation
     if price.broken:
         answer = Answer("infeasible", decisions=decisions, reason=f"It is not allowed: {price.broken}.")
     elif request.extend is not None:
-        answer = _under_added_rules(family, optimum, answer, request)
+        answer = family.under_rules(case, answer, request) or _under_added_rules(family, optimum, answer, request)
 
     excess, contrast = None, {}
     if price.broken_in is not None:

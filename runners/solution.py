@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,14 +52,18 @@ def solve(
 
 
 def solve_by_first(candidates: list[Method[Any]], case: Case, request: Request) -> Result:
-    """A method that refuses the case, or has only a bound for it, hands over to the next."""
+    """A method that refuses the case, has only a bound for it, or expects the next to do better, hands over."""
     checked, refusals = None, []
     for method in candidates:
         if refusal := method.refusal(case, request):
             refusals.append(refusal)
             continue
-        checked = run_method(method, case, request)
-        if not checked.answer.bound_only:
+        if checked is not None and (seconds := checked.answer.hand_over) is not None:
+            limit = {} if request.time_limit is not None else {"time_limit": seconds, "started": time.monotonic()}
+            request = replace(request, start=checked.answer, **limit)
+        checked = run_method(method, case, request, refusals)
+        is_over = request.seconds_left() == 0 or checked.faults or checked.answer.details.get("interrupted")
+        if not checked.answer.bound_only and (checked.answer.hand_over is None or is_over):
             break
     if checked is None or (checked.answer.bound_only and refusals):
         raise CaseError(f"{case.source}: {', and '.join(refusals)}")
@@ -99,10 +103,13 @@ class Checked:
     """How far this method's arithmetic may be off, in the objective's units."""
 
 
-def run_method(method: Method[Any], case: Case, request: Request) -> Checked:
+def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequence[str] = ()) -> Checked:
     family = family_of(case.problem)
     started = time.perf_counter()
     answer = method.solve(case, request)
+    if refusals:
+        notes = (f"Solved by {method.name}, since {refusals[0]}.", *answer.notes)
+        answer = replace(answer, notes=notes, details=answer.details | {"chosen_because": refusals[0]})
     return check_answer(family, method, case, answer, time.perf_counter() - started, request.gap)
 
 

@@ -102,7 +102,7 @@ def _first_wrong(case: HorizonCase, period: int, how: str) -> dict[str, Any]:
 def read_plan(plan: Any, periods: int, letters: str = "KOR") -> str:
     """A plan as people type it: in either case, with or without spaces and commas, or as a list."""
     text = "".join(map(str, plan)) if isinstance(plan, list | tuple) else str(plan)
-    text = re.sub(r"[\s,;]" if "-" in letters else r"[\s,;-]", "", text).upper()
+    text = re.sub(r"[\s,;']" if "-" in letters else r"[\s,;-]", "", text).upper()
     for period, letter in enumerate(text):
         if letter not in letters:
             raise CaseError(f'the plan has "{letter}" for period {period}; use K (keep), O (overhaul) or R (replace)')

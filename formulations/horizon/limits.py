@@ -19,6 +19,9 @@ class Limit:
     """lower[row] <= the use in the periods of that row <= upper[row]."""
 
     name: str
+    """In a sentence."""
+    label: str
+    """In a table."""
     kinds: str
     """The actions that use the resource."""
     by_capital: bool
@@ -90,6 +93,7 @@ def standard_limits(case: Planning) -> list[Limit]:
             limits.append(
                 Limit(
                     name=f"limits.{key}",
+                    label=key,
                     kinds=kinds,
                     by_capital=key == "budget",
                     weights=np.ones(1),
@@ -105,6 +109,7 @@ def constraint_limit(constraint: Constraint, number: int, periods: int) -> Limit
     rows = periods if constraint.per == "period" else 1
     return Limit(
         name=f'constraint "{constraint.name}"' if constraint.name else f"constraints[{number}]",
+        label=constraint.name or f"constraint {number}",
         kinds="".join(sorted(set(constraint.actions))),
         by_capital=constraint.weight == "capital",
         weights=np.ones(1),

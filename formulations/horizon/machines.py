@@ -90,7 +90,7 @@ class Machines:
         )
 
 
-def machines_of(case: HorizonCase, columns: Mapping[str, Any] | None = None) -> Machines:
+def machines_of(case: HorizonCase, columns: Mapping[str, Any] | None = None, count: int = 1) -> Machines:
     """The case's machine, or a batch of its variants: `columns` holds checked arrays under dotted keys."""
     columns = columns or {}
     law_columns = {
@@ -106,7 +106,7 @@ def machines_of(case: HorizonCase, columns: Mapping[str, Any] | None = None) -> 
     price = column("replacement.price", case.replacement.price)
     price = price[np.newaxis] if "replacement.price" in columns else price[:, np.newaxis]
     return Machines(
-        count=max(map(len, columns.values()), default=1),
+        count=max(map(len, columns.values()), default=count),
         periods=case.periods,
         discount_rate=column("discount_rate", case.discount_rate),
         running_delay={"start": 0.0, "middle": 0.5, "end": 1.0}[case.running_costs_at],

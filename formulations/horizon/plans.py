@@ -81,6 +81,8 @@ class Paths:
     cost: Floats
     choices: Ints
     """By period and machine, as positions in `network.choices`."""
+    states: Ints
+    """Before each choice."""
 
 
 def best_paths(network: Network, values: Floats, surcharges: Surcharges | None = None) -> Paths:
@@ -90,10 +92,10 @@ def best_paths(network: Network, values: Floats, surcharges: Surcharges | None =
     costs = choice_costs(network, surcharges)
     following = np.minimum([network.ageing.to[choice.move.to] for choice in network.choices], network.size - 1).ravel()
     chosen = np.empty((network.periods, width), dtype=np.int8)
-    total = network.upfront_cost
+    states, total = np.empty(chosen.shape, dtype=np.int32), network.upfront_cost
     for period in range(network.periods):
         after, cells = values[period], state * width + lanes
-        options = []
+        states[period], options = state, []
         for choice, parts in zip(network.choices, costs, strict=True):
             move = choice.move
             if move.constant:
@@ -117,7 +119,7 @@ def best_paths(network: Network, values: Floats, surcharges: Surcharges | None =
         state = following.take(chosen[period].astype(np.intp) * network.size + state)
         if period == 0:
             total = total + least
-    return Paths(total, chosen)
+    return Paths(total, chosen, states)
 
 
 def _at_cells(cost: Floats, state: Ints, cells: Ints) -> Floats:

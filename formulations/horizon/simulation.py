@@ -15,34 +15,34 @@ from .machines import Machines
 _MOST_DRAWN_SINGLY = 1_000_000
 
 
-def run_plans(machines: Machines, plans: Ints, rng: Rng, runs: int) -> tuple[Floats, float]:
+def run_plans(machines: Machines, plans: Ints, rng: Rng, runs: int, copies: Ints | int = 1) -> tuple[Floats, float]:
     """The present cost of the whole batch in each run, and the most that one failure can add to it."""
     count = plans.shape[1]
     age = np.broadcast_to(machines.initial_age, count).copy()
-    worth = np.ones(count)
-    certain = np.broadcast_to(machines.pay_for_first * machines.first_price, count).sum()
+    copies, worth = np.broadcast_to(copies, count), np.ones(count)
+    certain = (copies * machines.pay_for_first * machines.first_price).sum()
     repairs = np.zeros(runs)
     for period, letters in enumerate(plans):
         bought, overhauled = letters == ord("R"), letters == ord("O")
         price = machines.price[min(period, len(machines.price) - 1)]
-        certain += (worth * (price - _sale(machines, age, "resale")))[bought].sum()
-        certain += (worth * machines.overhaul_cost)[overhauled].sum()
+        certain += (copies * worth * (price - _sale(machines, age, "resale")))[bought].sum()
+        certain += (copies * worth * machines.overhaul_cost)[overhauled].sum()
         age[bought] = 0
         age[overhauled] -= machines.age_reduction
 
         when_paid = worth / (1 + machines.discount_rate) ** machines.running_delay
         for name, sign in (("operating_cost", 1), ("revenue", -1)):
             if (table := machines.by_age.get(name)) is not None:
-                certain += sign * (when_paid * table[min(period, len(table) - 1), age]).sum()
-        repairs += _pay_for_failures(machines, age, when_paid, rng, runs)
+                certain += sign * (copies * when_paid * table[min(period, len(table) - 1), age]).sum()
+        repairs += _pay_for_failures(machines, age, when_paid, copies, rng, runs)
         age += 1
         worth = worth / (1 + machines.discount_rate)
-    certain -= (worth * _sale(machines, age, "final_value")).sum()
+    certain -= (copies * worth * _sale(machines, age, "final_value")).sum()
     dearest = max(machines.repair_cost.max(), machines.repair_cost_in_warranty.max()) if machines.law else 0.0
     return certain + repairs, float(dearest)
 
 
-def _pay_for_failures(machines: Machines, age: Ints, worth: Floats, rng: Rng, runs: int) -> Any:
+def _pay_for_failures(machines: Machines, age: Ints, worth: Floats, copies: Ints, rng: Rng, runs: int) -> Any:
     law, count = machines.law, len(age)
     if law is None:
         return 0.0
@@ -50,7 +50,7 @@ def _pay_for_failures(machines: Machines, age: Ints, worth: Floats, rng: Rng, ru
     covered, full = worth * machines.repair_cost_in_warranty, worth * machines.repair_cost
     # On the clock of the cumulative intensity, failures arrive at rate 1.
     opens, closes = law.cumulative(age.astype(float)), law.cumulative(age + 1.0)
-    arrivals = draw_counts(rng, closes - opens, (runs, count))
+    arrivals = draw_counts(rng, copies * (closes - opens), (runs, count))
     if arrivals.sum() > _MOST_DRAWN_SINGLY:
         return arrivals @ np.where(age + 0.5 < warranty, covered, full)
     run, machine = np.divmod(np.repeat(np.arange(runs * count), arrivals.ravel().astype(int)), count)

@@ -18,13 +18,14 @@ from .examples_command import examples
 from .exits import Exit
 from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit
 from .printing import progress_line
+from .reproduce_command import reproduce
 from .rules import load_rules
 from .solve_command import solve
 
 
 def evaluate(
     source: CaseName,
-    plan: Annotated[str | None, Option(metavar="KKRK", help="K, O or R for each period.")] = None,
+    plan: Annotated[str | None, Option(metavar="KKRK", help="K, O or R for each period, or a file of plans.")] = None,
     decisions: Annotated[
         list[str] | None, Option("--decision", metavar="NAME=VALUE", help="One decision; repeatable.")
     ] = None,
@@ -38,7 +39,7 @@ def evaluate(
     json: AsJson = False,
 ) -> None:
     """Price your own plan against the optimum."""
-    case = prepare(source, settings, tables, out, extend)
+    case = prepare(source, settings, tables, out, extend, plan if evaluation.is_plan_file(plan) else None)
     given, rules = parse_settings(decisions, "--decision"), load_rules(extend)
     with progress_line() as progress:
         own = evaluation.evaluate(
@@ -111,7 +112,7 @@ def export(
     typer.echo(f"Wrote {path}: {counted(variables, 'variable')} and {counted(constraints, 'constraint')}.", err=True)
 
 
-ALL = (examples, solve, compare, evaluate, export)
+ALL = (examples, solve, compare, evaluate, export, reproduce)
 
 
 def _write_comparisons(comparisons: list[comparison.Comparison], out: Path) -> None:

@@ -43,7 +43,7 @@ def deliver(result: Result, show: Any, tables: list[str], out: Path | None, json
 def _write_result(result: Result, tables: list[str], out: Path) -> None:
     if out.suffix.lower() == ".json":
         write_text(out, as_json(result.to_dict(tables)) + "\n")
-    elif (table := plain_table(result, tables[0] if tables else "schedule")) is not None:
+    elif (table := plain_table(result, tables[0] if tables else family_of(result.problem).main_table)) is not None:
         write_csv(out, table)
     else:
         warnings.warn(f"{out} was not written, since this result has no such table", CaseWarning, stacklevel=1)

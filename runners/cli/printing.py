@@ -24,10 +24,10 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
 
 
-def print_table(table: Table) -> None:
+def print_table(table: Table, whole: bool = False) -> None:
     names = [name for name in table.columns if name not in table.unprinted]
     rows = len(table.columns[names[0]])
-    kept = list(range(rows)) if rows <= _MOST_ROWS else [*range(_MOST_ROWS - 10), None, *range(rows - 5, rows)]
+    kept = list(range(rows)) if whole or rows <= _MOST_ROWS else [*range(_MOST_ROWS - 10), None, *range(rows - 5, rows)]
     styles, columns = _styles(table, names[:_MOST_COLUMNS]), []
     for name, style in styles.items():
         cells = table.columns[name]
@@ -91,3 +91,18 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
     with Console(stderr=True).status(Text("working")) as status:
         yield lambda message: status.update(Text(printable(message)))
+
+
+@contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error, where that is a terminal. It is advanced by a count."""
+    if not sys.stderr.isatty():
+        yield lambda count: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda count: bar.advance(task, count)

@@ -40,6 +40,9 @@ def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
         say(f"Yours costs {figure(own.excess)} more{share}. {own.contrast['explanation']}")
     elif own.excess is not None:
         say("Yours is optimal." if own.status == "optimal" else "Yours is no worse than the best found.")
+    for name, rows in own.contrast.items():
+        if isinstance(rows, list) and rows:
+            print_table(Table(name.capitalize(), {column: [row[column] for row in rows] for column in rows[0]}))
     if own.objective is not None:
         _show_tables(own, tables)
 

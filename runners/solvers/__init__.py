@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...formulations.solving import Model, Outcome, Request, Row
+from ...formulations.arrays import Floats
+from ...formulations.solving import GrowingLP, Model, Outcome, Request, Row
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,11 @@ class GuardedSolver:
             from .catalogue import find_solver
 
             find_solver(self.name)
+
+    def growing_lp(self, ceiling: Floats) -> GrowingLP:
+        from .growing_lp import HighsGrowingLP
+
+        return HighsGrowingLP(ceiling)
 
     def solve(self, model: Model, request: Request, *, relax_first: bool = False, warm_start: bool = False) -> Outcome:
         from .guarded import solve_model

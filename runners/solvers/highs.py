@@ -5,23 +5,8 @@ from typing import Any
 import highspy
 import numpy as np
 
+from .highs_setup import new_highs, require
 from .program import Attempt, Program, Settings
-
-_OPTIONS = {
-    "output_flag": False,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-8,
-    "primal_feasibility_tolerance": 1e-8,
-    "dual_feasibility_tolerance": 1e-8,
-}
-
-
-def new_highs(**options: Any) -> Any:
-    """A new object for each solve, since limits and clocks stick to an old one. `threads` stays unset."""
-    highs = highspy.Highs()
-    for name, value in (_OPTIONS | options).items():
-        _require(highs.setOptionValue(name, value), f"set {name}")
-    return highs
 
 
 def run_highs(program: Program, settings: Settings) -> Attempt:
@@ -43,7 +28,7 @@ def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         program.integer.astype(np.int32),
     )
-    _require(status, "take the model")
+    require(status, "take the model")
     if settings.start is not None:
         known = np.flatnonzero(~np.isnan(settings.start)).astype(np.int32)
         highs.setSolution(len(known), known, settings.start[known])
@@ -77,8 +62,3 @@ def _run_interruptibly(highs: Any) -> None:
         highs.cancelSolve()
         highs.wait(0.5)
         raise
-
-
-def _require(status: Any, deed: str) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise RuntimeError(f"HiGHS would not {deed}")

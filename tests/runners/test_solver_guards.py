@@ -11,7 +11,7 @@ from pytest import approx
 from wearplan.data import CaseError, read_case
 from wearplan.formulations.solving import Request
 from wearplan.runners import compare
-from wearplan.runners.solvers import GuardedSolver, highs
+from wearplan.runners.solvers import GuardedSolver, highs_setup
 
 VALUES, WEIGHTS = [10, 13, 7, 8, 2], [5, 6, 3, 4, 1]
 OTHER_SOLVERS = [
@@ -146,7 +146,7 @@ def test_a_time_limit_keeps_the_plan_in_hand_and_proves_nothing():
 
 def test_a_misspelt_option_is_not_ignored():
     with pytest.raises(RuntimeError, match="mip_gap"):
-        highs.new_highs(mip_gap=0.1)
+        highs_setup.new_highs(mip_gap=0.1)
 
 
 def test_a_component_that_would_be_ignored_is_refused():

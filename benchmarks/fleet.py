@@ -1,0 +1,65 @@
+"""The decomposition's proved gaps, and the whole command's time beside the plain MILP.
+
+Each solve is the whole command: it reads the table and writes the plan.
+"""
+
+import json
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from fleet_cases import write_fleet
+from measuring import WEARPLAN, Finished, print_heading, print_row, run
+
+from wearplan.data import read_case
+from wearplan.formulations import build_model
+from wearplan.formulations.registry import family_of
+from wearplan.runners.solution import make_request, run_method
+
+GAPS = {50: 1e-2, 200: 2e-3, 1_000: 3e-4, 10_000: 1e-4, 100_000: 1e-5}
+MILP_SECONDS = 90
+
+
+def solved(case: Path) -> tuple[Finished, dict]:
+    plan = case.with_name("plan.json")
+    finished = run([WEARPLAN, "solve", case, "--out", plan])
+    return finished, json.loads(plan.read_text())
+
+
+def main(folder: Path, seeds: int) -> None:
+    first = {}
+    for assets, target in GAPS.items():
+        runs = [solved(write_fleet(folder / f"{assets}-{seed}", assets, seed)) for seed in range(seeds)]
+        gaps, seconds = [result["gap"] for _, result in runs], [finished.seconds for finished, _ in runs]
+        peak = max(finished.megabytes for finished, _ in runs)
+        first[assets] = seconds[0], runs[0][1]["objective"]
+        effort = f"{min(seconds):.1f} to {max(seconds):.1f} s and {peak:.0f} MB"
+        figure = f"{100 * min(gaps):.2g}% to {100 * max(gaps):.2g}%, in {effort}"
+        print_row(f"gap at {assets:,} assets", figure, f"{100 * target:g}%", max(gaps) <= target and peak <= 1024)
+
+    # As in a cross-check, the MILP does not start from the decomposition's plan.
+    request = replace(make_request(None, None, MILP_SECONDS, None, 0, None), cross_check=True)
+    plain = run_method(family_of("fleet").method("milp"), read_case(folder / "200-0" / "fleet.toml"), request).result
+    seconds, cost = first[200]
+    dearer = (
+        "which found no plan" if plain.objective is None else f"whose plan is {plain.objective / cost - 1:.1%} dearer"
+    )
+    met = seconds < MILP_SECONDS / 20 and (plain.objective or float("inf")) > cost
+    print_row(
+        "200 assets", f"1/{MILP_SECONDS / seconds:.0f} of the {MILP_SECONDS} s MILP, {dearer}", "1/20, and cheaper", met
+    )
+
+    case, started = read_case(folder / "1000-0" / "fleet.toml"), time.perf_counter()
+    build_model(case)
+    ratio = first[10_000][0] / (time.perf_counter() - started)
+    print_row("10,000 assets", f"{ratio:.2f} of building the 1,000-asset Pyomo model", "at most 1", ratio <= 1)
+    ratio = first[100_000][0] / first[10_000][0]
+    print_row("100,000 assets", f"{ratio:.1f} times as long as 10,000", "at most 12", ratio <= 12)
+
+
+if __name__ == "__main__":
+    print_heading()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 5)

@@ -1,0 +1,115 @@
+"""The columns of an asset table that override case keys.
+
+Rows that give the same keys, and the same values of those that shape the network, form a group. A number's limits are
+a range, so checking the rows with a column's least and greatest value checks them all.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..formulations.errors import CaseError, KeyFault
+from ..formulations.horizon.machines import COLUMN_KEYS
+from ..formulations.horizon.problem import HorizonCase
+from .cost_tables import expand_cost_table
+from .documents import Document, parse_value, plain, set_value
+from .faults import faults_in
+from .linked import Links
+from .tables import Table
+
+_LAW_NUMBERS = {f"failures.{name}" for name in ("alpha", "beta", "scale", "shape", "intercept", "slope")}
+_FLAGS = {"replacement.pay_for_first", "rules.finish_warranty"}
+_WHOLE = {
+    "initial_age",
+    "warranty.length",
+    "overhaul.age_reduction",
+    "rules.max_age",
+    "rules.min_age",
+    "rules.no_overhaul_in_last",
+}
+
+
+class KeyColumns:
+    def __init__(self, table: Table, keys: list[str], base: Document, links: Links) -> None:
+        self.table, self._base, self._links = table, base, links
+        self._numbers: dict[str, Any] = {}
+        self._texts: dict[str, Any] = {}
+        for key in keys:
+            if key in _FLAGS or key in _WHOLE:
+                self._numbers[key] = table.flags(key) if key in _FLAGS else table.whole_numbers(key)
+            elif key in COLUMN_KEYS or key in _LAW_NUMBERS:
+                self._numbers[key] = table.numbers(key)
+            else:
+                self._texts[key] = table.text(key)
+        for key, values in self._numbers.items():
+            # Filling in the case's own value keeps rows with and without one in the same group.
+            own = _value_at(base, key)
+            if isinstance(own, int | float) and not (key in _LAW_NUMBERS and "failures.law" in keys):
+                self._numbers[key] = np.where(np.isnan(values), own, values)
+
+    def groups(self, *also_by: Any) -> Iterator[Any]:
+        shapes = [*also_by, *(np.unique(values.astype(str), return_inverse=True)[1] for values in self._texts.values())]
+        for key, values in self._numbers.items():
+            shapes.append(
+                np.isnan(values) if key in COLUMN_KEYS or key in _LAW_NUMBERS else np.nan_to_num(values, nan=-1)
+            )
+        codes = np.zeros(len(self.table), dtype=int)
+        for shape in shapes:
+            if (shape != shape[0]).any():
+                codes = np.unique(codes * len(codes) + np.unique(shape, return_inverse=True)[1], return_inverse=True)[1]
+        order = np.argsort(codes, kind="stable")
+        yield from np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+    def checked(self, rows: Any) -> tuple[HorizonCase, dict[str, Any]]:
+        """A group's first case, and its columns."""
+        columns = {
+            key: values[rows] for key, values in self._numbers.items() if key in COLUMN_KEYS or key in _LAW_NUMBERS
+        }
+        columns = {key: values for key, values in columns.items() if not np.isnan(values[0])}
+        extremes = {int(rows[pick(values)]) for values in columns.values() for pick in (np.argmin, np.argmax)}
+        cases = [self.case_of(row) for row in sorted({int(rows[0]), *extremes})]
+        return cases[0], {key: values for key, values in columns.items() if (values != values[0]).any()}
+
+    def case_of(self, row: int) -> HorizonCase:
+        document, own = plain(self._base), self._values_in(row)
+        failures = document.get("failures")
+        if isinstance(failures, dict) and own.get("failures.law", failures.get("law")) != failures.get("law"):
+            del document["failures"]
+        if "by_age.table" in own:
+            document.pop("by_age", None)
+        for key, value in own.items():
+            set_value(document, key, value)
+        try:
+            expand_cost_table(document, self._links)
+            return HorizonCase.model_validate(document)
+        except ValidationError as error:
+            fault = faults_in(error, HorizonCase, document)[0]
+        except KeyFault as error:
+            fault = error
+        if fault.key in self.table.columns:
+            cause = "the cell is empty, and the case has no value either" if fault.cause == "missing" else fault.cause
+            raise self.table.fault(row, fault.key, cause)
+        if fault.cause.startswith("missing") and fault.key.partition(".")[0] in {key.partition(".")[0] for key in own}:
+            raise CaseError(
+                f"{self.table.source}, row {self.table.row_numbers[row]}: {fault}; give it as a column, or in the case"
+            )
+        raise fault
+
+    def _values_in(self, row: int) -> dict[str, Any]:
+        values: dict[str, Any] = {key: parse_value(cells[row]) for key, cells in self._texts.items() if cells[row]}
+        for key in ("failures.law", "running_costs_at"):
+            if isinstance(values.get(key), str):
+                values[key] = values[key].lower()
+        for key, cells in self._numbers.items():
+            if not np.isnan(cells[row]):
+                values[key] = bool(cells[row]) if key in _FLAGS else float(cells[row])
+        return {key: value for key, value in values.items() if value is not None}
+
+
+def _value_at(document: Document, key: str) -> Any:
+    value: Any = document
+    for step in key.split("."):
+        value = value.get(step) if isinstance(value, dict) else None
+    return value

@@ -1,0 +1,167 @@
+"""A fleet's table of assets: each row is the case with some keys overridden, checked and held as columns."""
+
+import warnings
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from ..formulations.errors import CaseError, CaseWarning, KeyFault
+from ..formulations.fleet import problem
+from ..formulations.fleet.assets import Assets, Batch, within
+from ..formulations.horizon.family import doubts_about
+from ..formulations.horizon.machines import machines_of
+from ..formulations.horizon.problem import HorizonCase, Planning
+from ..formulations.wording import listed
+from .asset_keys import KeyColumns
+from .documents import Document
+from .faults import dotted_keys
+from .linked import Links, take_table_options
+from .tables import Table, header_key, read_table
+
+_OWN_COLUMNS = ("id", "count", "first_period", "last_period")
+_SHARED = set(Planning.model_fields)
+_KEYS = [
+    *dict.fromkeys(
+        key
+        for key in dotted_keys(HorizonCase)
+        if "." in key or key not in ("failures", "warranty", "repair", "overhaul", "replacement", "by_age", "rules")
+    ),
+    "by_age.table",
+]
+
+
+def attach_assets(document: Document, links: Links) -> None:
+    """Put the checked assets in place of the file's name, and take out the keys that they have absorbed."""
+    if "assets" not in document:
+        raise KeyFault("assets", 'missing: name the table of assets, as in assets = "assets.csv"')
+    table = _table_of(document, links)
+    base = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
+    base |= {
+        key: document[key] for key in ("problem", "periods", "discount_rate", "running_costs_at") if key in document
+    }
+    keys = [name for name in table.columns if name in _KEYS]
+    for name in keys:
+        if name.partition(".")[0] in _SHARED - {"running_costs_at"}:
+            raise CaseError(f"{table.source}: {name} is the same for the whole fleet, so it cannot be a column")
+    attributes = [name for name in table.columns if name not in (*keys, *_OWN_COLUMNS)]
+    texts, numbers = _constraint_columns(document, table)
+    for name in attributes:
+        if name not in texts and name not in numbers and (close := _nearest_key(name)):
+            doubt = f'column "{table.header(name)}" is not a key, so it changes no cost. Did you mean {close}?'
+            warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
+
+    ids, counts = _ids(table), _whole(table, "count", 1, 1, problem.MOST_MACHINES)
+    columns = KeyColumns(table, keys, base, links)
+    periods = columns.case_of(0).periods
+    for size, most, what in (
+        (counts.sum(), problem.MOST_MACHINES, "machines"),
+        (counts.sum() * periods, problem.MOST_MACHINE_PERIODS, "machines times periods"),
+        (len(table) * periods, problem.MOST_ROW_PERIODS, "rows times periods"),
+    ):
+        if size > most:
+            raise CaseError(f"{table.source}: {size:,} {what} are past the limit of {most:,}")
+    firsts, lasts = (
+        _whole(table, "first_period", 0, 0, periods - 1),
+        _whole(table, "last_period", periods - 1, 0, periods - 1),
+    )
+    if (firsts > lasts).any():
+        raise table.fault(int(np.argmax(firsts > lasts)), "last_period", "is before first_period")
+    batches = tuple(_batches(columns, firsts, lasts))
+    texts = {name: table.text(name) for name in attributes} | texts
+    document["assets"] = Assets(table.source, table.row_numbers, ids, counts, batches, texts, numbers)
+
+
+def _table_of(document: Document, links: Links) -> Table:
+    """`assets` is a file's name, or a table with `table`, `sheet` and `decimal`."""
+    given = dict(document["assets"]) if isinstance(document["assets"], dict) else {"table": document["assets"]}
+    if (key := ("assets", repr(given))) not in links.kept:
+        name, options = given.pop("table", None), take_table_options(given, "assets.")
+        if given:
+            raise KeyFault(f"assets.{min(given)}", "not a key; the keys here are table, sheet and decimal")
+        links.kept[key] = read_table(links.path("assets", name), (*_OWN_COLUMNS, *_KEYS), options)
+    table: Table = links.kept[key]
+    if len(table) > problem.MOST_ROWS:
+        raise CaseError(f"{table.source}: {len(table):,} rows are past the limit of {problem.MOST_ROWS:,}")
+    return table
+
+
+def _ids(table: Table) -> Any:
+    if "id" not in table.columns:
+        raise CaseError(f"{table.source}: there is no column id, to name each asset")
+    ids, seen = table.text("id", required=True), {}
+    if len(set(ids.tolist())) < len(ids):
+        for row, name in enumerate(ids.tolist()):
+            if seen.setdefault(name, row) != row:
+                raise table.fault(row, "id", f'"{name}" is also the id in row {table.row_numbers[seen[name]]}')
+    return ids
+
+
+def _whole(table: Table, name: str, default: int, least: int, most: int) -> Any:
+    if name not in table.columns:
+        return np.full(len(table), default)
+    values = np.nan_to_num(table.whole_numbers(name), nan=default)
+    if (outside := (values < least) | (values > most)).any():
+        row = int(np.argmax(outside))
+        raise table.fault(row, name, f"must be from {least} to {most:,}, not {values[row]:g}")
+    return values.astype(int)
+
+
+def _batches(columns: KeyColumns, firsts: Any, lasts: Any) -> Iterator[Batch]:
+    doubts: dict[str, None] = {}
+    for rows in columns.groups(firsts, lasts):
+        case, values = columns.checked(rows)
+        doubts |= dict.fromkeys(doubts_about(case))
+        machines = machines_of(case, values, len(rows))
+        yield Batch(rows, int(firsts[rows[0]]), within(machines, int(firsts[rows[0]]), int(lasts[rows[0]])))
+    for doubt in doubts:
+        warnings.warn(f"{columns.table.source}: {doubt}", CaseWarning, stacklevel=2)
+
+
+def _constraint_columns(document: Document, table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns that constraints select by and weigh by, under the names that they use."""
+    texts, numbers, constraints = {}, {}, document.get("constraints")
+    for number, constraint in enumerate(constraints if isinstance(constraints, list) else (), 1):
+        if not isinstance(constraint, dict):
+            continue
+        where = constraint["where"] if isinstance(constraint.get("where"), dict) else {}
+        for name, wanted in where.items():
+            if not all(
+                isinstance(each, str | int | float) for each in (wanted if isinstance(wanted, list) else [wanted])
+            ):
+                raise KeyFault(
+                    f"constraints[{number}].where.{name}",
+                    "must be a value or a list of values; put a dotted name in quotes",
+                )
+        named = [
+            ("for_each", constraint.get("for_each")),
+            ("weight", constraint.get("weight")),
+            *(("where", each) for each in where),
+        ]
+        for key, name in named:
+            if not isinstance(name, str) or (key, name) == ("weight", "capital"):
+                continue
+            if (column := header_key(name)) not in table.columns:
+                close = get_close_matches(column, [*table.columns, "capital"], 1)
+                hint = f"Did you mean {close[0]}?" if close else f"It has {listed(table.columns)}"
+                raise KeyFault(f"constraints[{number}].{key}", f'{table.source} has no column "{name}". {hint}')
+            if key == "weight":
+                numbers[name] = table.numbers(column)
+            else:
+                texts[name] = table.text(column)
+    return texts, numbers
+
+
+def _nearest_key(name: str) -> str | None:
+    keys = [
+        key
+        for key in (*_KEYS, *_OWN_COLUMNS[1:])
+        if key.partition(".")[0] not in ("constraints", "commitments", "format", "problem")
+    ]
+    bare = name.partition("(")[0].strip("_")
+    alike = [
+        key for key in keys if bare in (key, key.rpartition(".")[2], key.partition(".")[0], key.rpartition("_")[2])
+    ]
+    close = alike or get_close_matches(bare, keys, 1, 0.75 if "." not in name else 0.5)
+    return close[0] if close else None

@@ -1,0 +1,1 @@
+"""Many assets that share budgets and workshops."""

@@ -1,0 +1,143 @@
+"""The fleet by decomposition: prices on the limits give a bound (`dual.py`), and then a plan (`recovery.py`)."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import CheckFailed
+from ..family import Answer
+from ..solving import Request
+from ..wording import figure
+from . import diagnosis
+from .dual import Dual, find_prices
+from .ledger import Plans
+from .limits import limits_of
+from .pool import best_at
+from .pricing import Fleet, fleet_of
+from .problem import FleetCase
+from .recovery import Solution, recover, solution_of
+from .rows import rows_of
+
+if TYPE_CHECKING:
+    from .rules import Rules
+
+_SAMPLE = 2_000
+# Of a time limit, the share after which the prices are taken as they are, to leave time for a plan.
+_PRICING_SHARE = 0.6
+
+
+@dataclass
+class _Search:
+    fleet: Fleet
+    request: Request
+    dual: Dual
+    best: Solution | None = None
+
+    def offer(self, solution: Solution) -> bool:
+        if solution.breach == 0 and solution.beats(self.best):
+            self.best = solution
+            self.report(self.dual)
+        return self.is_proved()
+
+    def is_proved(self) -> bool:
+        return self.best is not None and self.best.cost - self.dual.bound <= max(self.request.gap, 1e-11) * abs(
+            self.best.cost
+        )
+
+    def is_late(self) -> bool:
+        return self.request.seconds_left() == 0
+
+    def report(self, dual: Dual) -> bool:
+        """Also whether pricing should stop."""
+        unit, left = self.fleet.money_unit, self.request.seconds_left()
+        plan = "no plan yet" if self.best is None else f"plan {figure(self.best.cost * unit)}"
+        self.request.progress(f"round {dual.rounds}: bound {figure(self.dual.bound * unit)}, {plan}")
+        return self.is_proved() or (left is not None and left <= (1 - _PRICING_SHARE) * (self.request.time_limit or 0))
+
+
+def decompose(case: FleetCase, request: Request, rules: "Rules | None") -> Answer:
+    fleet, types = fleet_of(case, rows_of(case.periods, limits_of(case), rules))
+    if blocked := diagnosis.blocked_asset(case, fleet):
+        return Answer("infeasible", reason=blocked)
+    search, rng = _Search(fleet, request, Dual(np.zeros(len(fleet.ceiling)))), np.random.default_rng(request.seed)
+    reason, interrupted = "the search no longer improved", False
+    try:
+        _run(case, search, rng)
+        if search.best is None and not search.is_late():
+            request.progress("looking for any plan that fits")
+            nearest, is_infeasible = diagnosis.nearest_fit(fleet, request, rng)
+            if nearest.breach > 0:
+                is_infeasible |= search.dual.is_infeasible
+                reason = diagnosis.describe_clash(case, fleet, nearest, is_infeasible)
+                return (
+                    Answer("infeasible", reason=reason)
+                    if is_infeasible
+                    else Answer("no_solution", None, _bound(search), reason=reason)
+                )
+            search.offer(diagnosis.with_costs(fleet, nearest))
+    except KeyboardInterrupt:
+        reason, interrupted = "it was interrupted", True
+    reason = "the time limit ran out" if search.is_late() and not interrupted else reason
+    details = {"rounds": search.dual.rounds} | ({"interrupted": True} if interrupted else {})
+    if search.best is None:
+        return Answer("no_solution", None, _bound(search), reason=reason, details=details)
+    plans = _assigned(case, types, search.best)
+    if rules is not None and (broken := rules.first_broken(case, plans)):
+        raise CheckFailed(f"{case.source}: the decomposition's plan breaks the added rule {broken}, so it is withheld")
+    return Answer(
+        "optimal" if search.is_proved() else "feasible",
+        search.best.cost * fleet.money_unit,
+        _bound(search),
+        plans.decisions(case),
+        reason=None if search.is_proved() else reason,
+        details=details,
+        extended=rules is not None,
+        evidence=_shadow_prices(fleet, search.dual.prices),
+    )
+
+
+def _run(case: FleetCase, search: _Search, rng: "np.random.Generator") -> None:
+    fleet, dual, solver = search.fleet, search.dual, search.request.solver
+    # With no prices the plans give a first bound; with vast ones they use the least, and are often a first plan.
+    for price in (0.0, 1e6):
+        solution = solution_of(fleet, best_at(fleet, np.full(len(fleet.ceiling), price)), fleet.counts)
+        dual.bound = solution.cost if price == 0 else dual.bound
+        if search.offer(solution) or search.is_late():
+            return
+    width, free_bound = 0.2, dual.bound
+    if len(fleet.counts) > 2.5 * _SAMPLE:
+        rough = Dual(dual.prices)
+        find_prices(fleet.sample(case, _SAMPLE, rng), solver, rough, search.report, precision=1e-5)
+        if not rough.is_infeasible:
+            dual.prices, width = rough.prices, 0.03
+    try:
+        find_prices(fleet, solver, dual, search.report, width)
+    finally:
+        if dual.bound < free_bound:
+            dual.bound, dual.prices = free_bound, np.zeros(len(fleet.ceiling))
+    if not dual.is_infeasible and not search.is_proved():
+        recover(fleet, solver, dual, rng, search.offer, search.is_late)
+
+
+def _bound(search: _Search) -> float | None:
+    return search.dual.bound * search.fleet.money_unit if np.isfinite(search.dual.bound) else None
+
+
+def _shadow_prices(fleet: Fleet, prices: Floats) -> Floats:
+    """By limit and period: the fall in present cost for one more unit, which is negative under a lower limit."""
+    limits, periods = len(fleet.rows.limits), fleet.rows.periods
+    return (fleet.combine.T @ prices * fleet.money_unit)[: limits * periods].reshape(limits, periods)
+
+
+def _assigned(case: FleetCase, types: Ints, solution: Solution) -> Plans:
+    """Deal each type's plans out to its assets: both lists are cut wherever either has an end."""
+    assets, entries = np.argsort(types, kind="stable"), np.argsort(solution.plans.types, kind="stable")
+    asset_ends, entry_ends = (
+        np.cumsum(case.assets.counts[assets]),
+        np.cumsum(solution.counts[entries]).round().astype(int),
+    )
+    ends = np.union1d(asset_ends, entry_ends)
+    letters = solution.plans.letters[entries[np.searchsorted(entry_ends, ends)]].T
+    return Plans(assets[np.searchsorted(asset_ends, ends)], np.diff(ends, prepend=0), letters)

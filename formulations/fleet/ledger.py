@@ -1,0 +1,123 @@
+"""A fleet's plans, followed machine by machine apart from every method, and added up."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..family import Decisions, Price
+from ..horizon.ledger import OVERHAUL, REPLACE, Ledger, follow
+from ..horizon.limits import Limit
+from ..horizon.tables import AMOUNTS
+from ..wording import figure
+from .assets import Batch, batches_holding
+from .problem import FleetCase
+
+ABSENT = ord("-")
+
+
+@dataclass(frozen=True)
+class Plans:
+    """Entries: so many machines of an asset's row on one plan."""
+
+    rows: Ints
+    counts: Ints
+    letters: Ints
+    """Character codes, by period and entry."""
+
+    def texts(self) -> list[str]:
+        joined, length = self.letters.T.tobytes().decode(), len(self.letters)
+        return [joined[start : start + length] for start in range(0, len(joined), length)]
+
+    def merged(self) -> "Plans":
+        """In the order of the rows and then of the alphabet, with no plan twice in a row."""
+        order = np.argsort(self.rows, kind="stable")
+        if (np.diff(self.rows[order]) == 0).any():
+            order = np.lexsort((*self.letters[::-1], self.rows))
+        rows, letters = self.rows[order], self.letters[:, order]
+        starts = np.flatnonzero(np.append(True, (np.diff(rows) != 0) | (letters[:, 1:] != letters[:, :-1]).any(axis=0)))
+        return Plans(rows[starts], np.add.reduceat(self.counts[order], starts), letters[:, starts])
+
+    def decisions(self, case: FleetCase) -> Decisions:
+        plans = self.merged()
+        entries = zip(case.assets.ids[plans.rows].tolist(), plans.counts.tolist(), plans.texts(), strict=True)
+        return {"assets": [{"id": name, "count": count, "plan": plan} for name, count, plan in entries]}
+
+
+def plans_in(case: FleetCase, decisions: Decisions) -> Plans:
+    entries, row_of = decisions["assets"], case.assets.row_of
+    letters = np.frombuffer("".join([entry["plan"] for entry in entries]).encode(), dtype=np.uint8)
+    rows, counts = np.array([row_of[entry["id"]] for entry in entries]), np.array([entry["count"] for entry in entries])
+    return Plans(rows, counts, letters.reshape(len(entries), case.periods).T)
+
+
+def ledgers(case: FleetCase, plans: Plans) -> Iterator[tuple[Ints, Batch, Ledger]]:
+    """A part at a time: the entries, their machines, and their ledger in the money of the period when they join."""
+    for entries, batch in batches_holding(case.batches, plans.rows):
+        yield entries, batch, follow(batch.machines, plans.letters[batch.periods, entries])
+
+
+@dataclass(frozen=True)
+class Accounts:
+    totals: Mapping[str, Floats]
+    """By period; the last is the final sale."""
+    costs: Floats
+    """The present cost of one machine of each entry."""
+    uses: Sequence[Floats]
+    """By limit and period."""
+    price: Price
+
+
+def accounts_of(case: FleetCase, plans: Plans, limits: Sequence[Limit]) -> Accounts:
+    totals = {
+        name: np.zeros(case.periods + 1) for name in ("machines", "overhauls", "replacements", "failures", *AMOUNTS)
+    }
+    costs, uses, turnover = np.zeros(len(plans.rows)), np.zeros((len(limits), case.periods)), 0.0
+    breaches: list[tuple[int, str]] = list(_misfits(case, plans))
+    for entries, batch, ledger in () if breaches else ledgers(case, plans):
+        counts, worth = plans.counts[entries].astype(float), (1 + case.discount_rate) ** -batch.first_period
+        acts = {
+            "machines": ledger.action > 0,
+            "overhauls": ledger.action == OVERHAUL,
+            "replacements": ledger.action == REPLACE,
+        }
+        with np.errstate(invalid="ignore", over="ignore"):
+            for name, total in totals.items():
+                values = acts[name] if name in acts else getattr(ledger, name)
+                total[batch.first_period : batch.periods.stop + 1] += (
+                    values @ counts * (worth if name == "present_cost" else 1)
+                )
+            costs[entries] = worth * ledger.present_cost.sum(axis=0)
+            turnover += worth * float(ledger.turnover @ counts)
+        for use, limit in zip(uses, limits, strict=True):
+            weights = counts * (limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights)
+            use[batch.periods] += ledger.use(limit) @ weights if weights.any() else 0
+        if breach := ledger.breach:
+            period, name = batch.first_period + breach.period, case.assets.ids[batch.rows[breach.machine]]
+            breaches.append((period, f'for "{name}" in {case.period_name(period)} {breach.cause}'))
+    cost = float(totals["present_cost"].sum())
+    if not breaches:
+        passed: Iterable[Any] = (limit.first_breach(use, case) for limit, use in zip(limits, uses, strict=True))
+        breaches = [(period, f"{how} (for a cost of {figure(cost)})") for period, how in filter(None, passed)]
+    period, broken = min(breaches, default=(None, None))
+    return Accounts(totals, costs, list(uses), Price(cost, turnover, broken, period))
+
+
+def _misfits(case: FleetCase, plans: Plans) -> Iterator[tuple[int, str]]:
+    """Where the plans are not for this fleet's machines and their periods of service."""
+    assets = case.assets
+    planned = np.bincount(plans.rows, plans.counts, len(assets))
+    for row in np.flatnonzero(planned != assets.counts)[:1].tolist():
+        yield 0, f'"{assets.ids[row]}" has {assets.counts[row]} machines, and there are plans for {planned[row]:g}'
+    serves = np.zeros((case.periods, len(assets)), dtype=bool)
+    for batch in case.batches:
+        serves[batch.periods, batch.rows] = True
+    for period, entry in np.argwhere(serves[:, plans.rows] == (plans.letters == ABSENT))[:1].tolist():
+        state = (
+            "is in service, so its plan needs K, O or R"
+            if serves[period, plans.rows[entry]]
+            else 'is not in service, so its plan needs "-"'
+        )
+        yield period, f'in {case.period_name(period)} "{assets.ids[plans.rows[entry]]}" {state}'

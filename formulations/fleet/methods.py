@@ -1,0 +1,114 @@
+"""The two ways to solve a fleet, and when the one hands over to the other."""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from ..family import Answer
+from ..horizon.methods import count_arcs, explain_clash
+from ..solving import Request
+from .ledger import plans_in
+from .limits import limits_of, network_of
+from .problem import FleetCase
+
+if TYPE_CHECKING:
+    from .rules import Rules
+
+MOST_ARCS = 1_000_000
+# The MILP can usually close the gap of a fleet this small, where the decomposition's bound is weakest.
+_FEW_ARCS, _SECONDS_TO_PROVE = 3_500, 10.0
+_ARCS_WORTH_A_TRY, _SECONDS_TO_FIND = 100_000, 60.0
+
+
+def arcs_in(case: FleetCase, most: int) -> int:
+    """Stops counting once past `most`."""
+    limits, arcs = limits_of(case), 0
+    for part in (part for batch in case.batches for part in batch.parts()):
+        if (arcs := arcs + count_arcs(network_of(part, limits), most - arcs)) > most:
+            break
+    return arcs
+
+
+def rules_of(case: FleetCase, request: Request | None) -> "Rules | str | None":
+    """The added rules as rows, or why they cannot be. They are read once for a request."""
+    if request is None or request.extend is None:
+        return None
+    if (key := ("rules", id(case), request.extend)) not in request.remembered:
+        from .rules import NeedsModel, read_rules
+
+        try:
+            request.remembered[key] = read_rules(case, request.extend)
+        except NeedsModel as reason:
+            request.remembered[key] = f"{reason}, which the decomposition cannot take"
+    return request.remembered[key]
+
+
+def decomposition_refusal(case: FleetCase, request: Request | None) -> str | None:
+    return rules if isinstance(rules := rules_of(case, request), str) else None
+
+
+def solve_by_decomposition(case: FleetCase, request: Request) -> Answer:
+    from .decomposition import decompose
+
+    rules = rules_of(case, request)
+    assert not isinstance(rules, str)
+    answer = decompose(case, request, rules)
+    if answer.status == "feasible" and arcs_in(case, _FEW_ARCS) <= _FEW_ARCS:
+        return replace(answer, hand_over=_SECONDS_TO_PROVE)
+    if answer.status == "no_solution" and arcs_in(case, _ARCS_WORTH_A_TRY) <= _ARCS_WORTH_A_TRY:
+        return replace(answer, hand_over=_SECONDS_TO_FIND)
+    return answer
+
+
+def milp_refusal(case: FleetCase, request: Request | None) -> str | None:
+    too_large = arcs_in(case, MOST_ARCS) > MOST_ARCS
+    return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit" if too_large else None
+
+
+def solve_by_milp(case: FleetCase, request: Request) -> Answer:
+    from ..modelling import apply_extension
+    from . import milp
+
+    start: Answer | None = request.start
+    takes_rules = not isinstance(rules_of(case, request), str) if not request.cross_check else False
+    if start is None and not request.cross_check:
+        # Without rules that it cannot take, its plan may still be a start, but its bound and prices are not theirs.
+        seconds = None if request.time_limit is None else request.time_limit / 3
+        own = replace(
+            request, extend=request.extend if takes_rules else None, time_limit=seconds, started=time.monotonic()
+        )
+        start = solve_by_decomposition(case, own)
+        if start.details.get("interrupted"):
+            raise KeyboardInterrupt
+    if start is not None and start.status == "infeasible":
+        return start
+
+    request.progress("building the MILP")
+    model, limit_rows = milp.build(case)
+    extension = apply_extension(model, request.extend)
+    if start is not None and start.decisions:
+        milp.start_from(model, plans_in(case, start.decisions))
+    request.progress("solving the MILP")
+    outcome = request.solver.solve(model, request, warm_start=start is not None and bool(start.decisions))
+    details: dict[str, Any] = {"solver": outcome.solver}
+    answer = Answer(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
+    if outcome.status == "infeasible":
+        return replace(answer, reason=explain_clash(case, model, limit_rows, extension.rows, request))
+    if outcome.objective is not None:
+        decisions = milp.read_plans(model).decisions(case)
+        answer = replace(answer, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
+    return _best_of(answer, start, request.gap) if start is not None and takes_rules else answer
+
+
+def _best_of(own: Answer, start: Answer, gap: float) -> Answer:
+    """The cheaper plan, the higher bound, and the relaxation's prices."""
+    bound = max((each for each in (own.bound, start.bound) if each is not None), default=None)
+    if start.objective is not None and (
+        own.objective is None or start.objective < own.objective - 1e-9 * abs(own.objective)
+    ):
+        own = replace(
+            own, status="feasible", objective=start.objective, decisions=start.decisions, extended=start.extended
+        )
+    if own.objective is not None and bound is not None and own.objective - bound <= gap * abs(own.objective):
+        own = replace(own, status="optimal", reason=None)
+    return replace(own, bound=bound, evidence=start.evidence)

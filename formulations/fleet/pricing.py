@@ -1,0 +1,217 @@
+"""The fleet with its limits priced out: each machine then solves its own DP.
+
+For any prices p >= 0 on the rows, this is a lower bound on every plan that keeps them:
+
+    sum over machines of  min over plans (cost + p . use)   -   p . ceiling
+
+Machines that cannot be told apart form one type, solved once. Money and rows are in units that put prices near 1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from ..horizon.dp import Surcharges, backward
+from ..horizon.network import Network
+from ..horizon.plans import Paths, best_paths
+from .assets import Batch, batches_holding
+from .limits import network_of
+from .problem import FleetCase
+from .rows import Rows
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some types of machine that are solved at once."""
+
+    types: slice
+    batch: Batch
+    network: Network
+    uses: Any
+    worth: Floats
+    """By period: what a unit of its money is worth at the plan's start."""
+
+    @cached_property
+    def used_features(self) -> list[bool]:
+        cells = self.network.periods * self.network.machines
+        return (np.diff(self.uses.indptr[::cells]) > 0).tolist()
+
+    def surcharges(self, charges: Floats) -> Surcharges:
+        """From present charges by feature to what the DP takes."""
+        network = self.network
+        *by_choice, by_age = (
+            charges.reshape(-1, network.periods, 1, network.machines) / self.worth[:, np.newaxis, np.newaxis]
+        )
+        if self.used_features[-1]:
+            return [each + by_age * network.states["age"][:, np.newaxis] for each in by_choice]
+        return [each if is_used else None for each, is_used in zip(by_choice, self.used_features, strict=False)]
+
+    def resources(
+        self, machines: Ints, choices: Ints, states: Ints, counts: Any = 1.0, starts: Ints | None = None
+    ) -> Any:
+        """What plans, by period and plan, use: for each, or added up between the `starts`."""
+        network = self.network
+        cells = np.arange(network.periods)[:, np.newaxis] * network.machines + machines
+        size = network.periods * network.machines
+        features, amounts = choices.astype(int) * size + cells, np.broadcast_to(counts, cells.shape)
+        if self.used_features[-1]:
+            features = np.vstack([features, len(network.choices) * size + cells])
+            amounts = np.vstack([amounts, amounts * network.states["age"][states]])
+        starts = np.arange(len(machines) + 1) if starts is None else starts
+        pieces = (
+            amounts.T.ravel().astype(float),
+            features.T.ravel().astype(np.int32),
+            (starts * len(features)).astype(np.int32),
+        )
+        return sparse.csr_array(pieces, shape=(len(starts) - 1, self.uses.shape[0])) @ self.uses
+
+
+@dataclass(frozen=True)
+class Priced:
+    """The fleet's best plans at some prices, added up by group of types."""
+
+    costs: Floats
+    uses: Floats
+    bound: float
+
+
+@dataclass(frozen=True)
+class Fleet:
+    rows: Rows
+    parts: list[Part]
+    counts: Floats
+    """Of machines, by type."""
+    combine: Any
+    ceiling: Floats
+    row_units: Floats
+    money_unit: float
+
+    @cached_property
+    def _spare(self) -> Floats:
+        return np.empty(max(part.network.periods * part.network.size * part.network.machines for part in self.parts))
+
+    def solve_part(self, part: Part, prices: Floats) -> tuple[Floats, Surcharges, Paths]:
+        """The values are good until the next call."""
+        return self.solve_charged(part, part.uses @ (self.combine.T @ prices))
+
+    def solve_charged(self, part: Part, charges: Floats) -> tuple[Floats, Surcharges, Paths]:
+        network, surcharges = part.network, part.surcharges(charges * self.money_unit)
+        shape = (network.periods, network.size, network.machines)
+        values = backward(network, surcharges, self._spare[: np.prod(shape)].reshape(shape))
+        paths = best_paths(network, values, surcharges)
+        return values, surcharges, replace(paths, cost=paths.cost * part.worth[0] / self.money_unit)
+
+    def price(self, prices: Floats, groups: Ints) -> Priced:
+        """`groups` holds the first type of each group, and then the number of types."""
+        totals, resources = np.zeros(len(groups) - 1), np.zeros((len(groups) - 1, self.combine.shape[1]))
+        for part in self.parts:
+            paths, counts = self.solve_part(part, prices)[2], self.counts[part.types]
+            first = int(np.searchsorted(groups, part.types.start, side="right")) - 1
+            last = int(np.searchsorted(groups, part.types.stop))
+            starts = np.clip(groups[first : last + 1] - part.types.start, 0, len(counts))
+            totals[first:last] += np.add.reduceat(paths.cost * counts, starts[:-1])
+            resources[first:last] += part.resources(
+                np.arange(len(counts)), paths.choices, paths.states, counts, starts
+            ).toarray()
+        uses = (self.combine @ resources.T).T
+        return Priced(totals - uses @ prices, uses, float(totals.sum() - prices @ self.ceiling))
+
+    def without_costs(self) -> "Fleet":
+        """In which every allowed plan is free, so that only the limits matter."""
+
+        def free(network: Network) -> Network:
+            return replace(
+                network,
+                choices=tuple(replace(choice, capital=None, resale=None) for choice in network.choices),
+                running_cost=np.where(np.isfinite(network.running_cost), 0.0, np.inf),
+                final_cost=np.zeros_like(network.final_cost),
+                upfront_cost=np.zeros(1),
+            )
+
+        return replace(self, parts=[replace(part, network=free(part.network)) for part in self.parts])
+
+    def sample(self, case: FleetCase, size: int, rng: Any) -> "Fleet":
+        """So many types, standing for all, in the same units."""
+        drawn, times = np.unique(
+            rng.choice(len(self.counts), size, p=self.counts / self.counts.sum()), return_counts=True
+        )
+        rows = np.concatenate([part.batch.rows for part in self.parts])[drawn]
+        parts, order = parts_for(case, self.rows, rows)
+        return replace(self, parts=parts, counts=times[order] * (self.counts.sum() / size))
+
+
+def parts_for(case: FleetCase, rows: Rows, assets: Ints) -> tuple[list[Part], Ints]:
+    """Also the order in which the parts hold those assets."""
+    parts, order = [], []
+    for positions, batch in batches_holding(case.batches, assets):
+        network, first = network_of(batch, rows.limits), parts[-1].types.stop if parts else 0
+        worth = np.maximum((1 + case.discount_rate) ** -np.arange(batch.first_period, batch.periods.stop, 1.0), 1e-200)
+        parts.append(Part(slice(first, first + len(positions)), batch, network, rows.uses(batch, network), worth))
+        order.append(positions)
+    return parts, np.concatenate(order)
+
+
+def fleet_of(case: FleetCase, rows: Rows) -> tuple[Fleet, Ints]:
+    """Also each asset's type."""
+    _, examples, kinds = np.unique(_fingerprints(case, rows), return_index=True, return_inverse=True)
+    by_row = np.argsort(examples)
+    parts, order = parts_for(case, rows, examples[by_row])
+    types = np.argsort(by_row[order])[kinds.ravel()]
+
+    resources = rows.combine.shape[1]
+    sizes = sum(np.bincount(part.uses.indices, np.abs(part.uses.data), resources) for part in parts)
+    numbers = sum(np.bincount(part.uses.indices, minlength=resources) for part in parts)
+    spans = abs(rows.combine)
+    typical = (spans @ sizes) / np.maximum(spans @ numbers, 1)
+    units = np.exp2(np.round(np.log2(np.where(typical > 0, typical, 1.0))))
+    combine = sparse.csr_array(rows.combine.multiply(1 / units[:, np.newaxis]))
+    fleet = Fleet(
+        rows, parts, np.bincount(types, case.assets.counts).astype(float), combine, rows.ceiling / units, units, 1.0
+    )
+    return replace(fleet, money_unit=_typical_money(parts)), types
+
+
+def _typical_money(parts: list[Part]) -> float:
+    """About what one action costs or, where actions are free, a young machine's period."""
+    for amounts in (
+        [choice.capital for part in parts for choice in part.network.choices if choice.capital is not None],
+        [part.network.running_cost[:, :3] for part in parts],
+    ):
+        sizes = np.abs(np.concatenate([each.ravel()[:1000] for each in amounts]))
+        if len(sizes := sizes[(sizes > 0) & np.isfinite(sizes)]):
+            return float(np.exp2(np.round(np.log2(np.median(sizes)))))
+    return 1.0
+
+
+def _fingerprints(case: FleetCase, rows: Rows) -> Any:
+    """By asset: equal where two share a batch, figures, commitments and weights, and no added rule names them."""
+    tables = []
+    for number, batch in enumerate(case.batches):
+        columns = [np.full(len(batch.rows), number), *_columns(batch)]
+        columns += [limit.weights[batch.rows] for limit in rows.limits if len(limit.weights) > 1]
+        if rows.rules is not None:
+            columns.append(np.where(np.isin(batch.rows, rows.rules.asset), batch.rows, -1))
+        codes = np.zeros(len(batch.rows), dtype=int)
+        for column in columns:
+            if codes.max() + 1 < len(codes):
+                codes = np.unique(codes * len(codes) + np.unique(column, return_inverse=True)[1], return_inverse=True)[
+                    1
+                ]
+        tables.append(codes + number * len(case.assets))
+    prints = np.empty(len(case.assets), dtype=int)
+    prints[np.concatenate([batch.rows for batch in case.batches])] = np.concatenate(tables)
+    return prints
+
+
+def _columns(batch: Batch) -> Iterator[Any]:
+    machines = batch.machines
+    values = [getattr(machines, field.name) for field in fields(machines)]
+    values += [value for _, value in machines.law or ()] + [ban.where for ban in machines.forbidden]
+    for value in values:
+        if isinstance(value, np.ndarray) and value.shape[-1] > 1:
+            yield from np.atleast_2d(value)

@@ -1,0 +1,202 @@
+"""The analyst's Pyomo rules as rows that the decomposition can price.
+
+`extend` gets a light model with the usual names and no network. If all that it adds is linear in `action`, `capital`
+and `age`, the rows are read out. Anything else needs the MILP.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import CaseError, CaseWarning
+from ..horizon.problem import KINDS
+from ..modelling import LinearParts, apply_extension, minimise, pyo
+from ..solving import Extend, Model
+from .ledger import Plans, ledgers
+from .problem import FleetCase
+
+MOST_RULES = 2_000
+# What a term multiplies: 0 to 2 are the actions.
+AGE, CAPITAL = 3, 4
+
+
+class NeedsModel(Exception):
+    """The rules cannot be read out. The message says why."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """lower <= the sum of a rule's terms <= upper. The other arrays run over the terms."""
+
+    names: list[str]
+    lower: Floats
+    upper: Floats
+    rule: Ints
+    asset: Ints
+    period: Ints
+    feature: Ints
+    coefficient: Floats
+
+    def first_broken(self, case: FleetCase, plans: Plans) -> str | None:
+        """From the ledger's own ages and capital."""
+        named = np.unique(self.asset)
+        own = np.isin(plans.rows, named)
+        plans = Plans(plans.rows[own], plans.counts[own], plans.letters[:, own])
+        values = np.zeros((len(named), CAPITAL + 1, case.periods))
+        for entries, batch, ledger in ledgers(case, plans):
+            features = np.array([*(ledger.action == ord(kind) for kind in KINDS), ledger.age, ledger.capital])[:, :-1]
+            np.add.at(
+                values[:, :, batch.periods],
+                np.searchsorted(named, batch.rows),
+                (features * plans.counts[entries]).transpose(2, 0, 1),
+            )
+        terms = self.coefficient * values[np.searchsorted(named, self.asset), self.feature, self.period]
+        totals, sizes = (np.bincount(self.rule, each, len(self.names)) for each in (terms, np.abs(terms)))
+        broken = np.abs(totals - np.clip(totals, self.lower, self.upper)) > 1e-12 * sizes
+        return self.names[int(np.argmax(broken))] if broken.any() else None
+
+
+class _OnDemand(Mapping[str, Any]):
+    """Made when first asked for, since a rule on two presses should not pay for a hundred thousand."""
+
+    def __init__(self, keys: Any, make: Callable[[str], Any]) -> None:
+        self._keys, self._make, self.made = keys, make, {}
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self.made:
+            if key not in self._keys:
+                raise KeyError(key)
+            self.made[key] = self._make(key)
+        return self.made[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._keys
+
+    def index_set(self) -> Any:
+        return self._keys
+
+
+def fleet_model(case: FleetCase) -> Model:
+    """The names that the light model and the MILP have in common."""
+    assets, model = case.assets, pyo.ConcreteModel("fleet")
+    ids = assets.ids.tolist()
+    model.periods = pyo.RangeSet(0, case.periods - 1)
+    model.assets = pyo.Set(initialize=ids)
+    model.count = dict(zip(ids, assets.counts.tolist(), strict=True))
+    model.attribute = _OnDemand(assets.texts, lambda name: dict(zip(ids, assets.texts[name].tolist(), strict=True)))
+    return model
+
+
+def read_rules(case: FleetCase, extend: Extend) -> Rules:
+    model = fleet_model(case)
+    model.blocks = pyo.Block(model.assets, dense=False)
+    model.kinds = pyo.Set(initialize=KINDS)
+    model.actions = pyo.Set(initialize=model.periods * model.kinds)
+
+    def light_block(name: str) -> Model:
+        block = model.blocks[name]
+        block.action, block.age, block.capital = pyo.Var(model.actions), pyo.Var(model.periods), pyo.Var(model.periods)
+        return block
+
+    model.asset = _OnDemand(model.assets, light_block)
+    minimise(model, 0.0)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "extend added no", CaseWarning)
+            extension = apply_extension(model, extend)
+    except Exception as error:  # It may reach for the network. If it is simply wrong, the MILP will say so.
+        raise NeedsModel(f"extend fails without the whole model ({error})") from None
+    split = LinearParts()
+    cost = split(extension.cost)
+    if cost.constant or cost.linear or cost.nonlinear is not None:
+        raise NeedsModel("extend adds to the cost")
+    if others := model.collect_ctypes(active=True) - {
+        pyo.Block,
+        pyo.Constraint,
+        pyo.Objective,
+        pyo.Var,
+        pyo.Param,
+        pyo.Expression,
+        pyo.Set,
+        pyo.RangeSet,
+        pyo.SetOf,
+    }:
+        raise NeedsModel(f"extend adds a {others.pop().__name__}")
+
+    meanings, sides = {}, [(row.name, *row.to_bounded_expression()) for row in extension.rows[: MOST_RULES + 1]]
+    for name, block in model.asset.made.items():
+        row = case.assets.row_of[name]
+        variables = [(period, KINDS.index(kind), variable) for (period, kind), variable in block.action.items()]
+        variables += [
+            (period, feature, variable)
+            for feature, each in ((AGE, block.age), (CAPITAL, block.capital))
+            for period, variable in each.items()
+        ]
+        for period, feature, variable in variables:
+            meanings[id(variable)] = row, period, feature
+            if variable.fixed or variable.value is not None or variable.bounds != (None, None):
+                sides.append(_as_side(name, variable))
+    if len(sides) > MOST_RULES:
+        raise NeedsModel(f"extend adds more than {MOST_RULES:,} rows")
+    rules = _rules_of(sides, meanings, split)
+    _warn_of_doubts(case, rules)
+    return rules
+
+
+def _as_side(asset: str, variable: Any) -> tuple[Any, ...]:
+    name = f'asset["{asset}"].{variable.local_name}'
+    if variable.value is not None and not variable.fixed:
+        raise CaseError(f"extend assigns to {name}, which sets no rule. Add a constraint, or use .fix()")
+    lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds
+    variable.unfix()
+    return name, lower, variable, upper
+
+
+def _rules_of(sides: list[tuple[Any, ...]], meanings: Mapping[int, tuple[int, int, int]], split: LinearParts) -> Rules:
+    places, rules, coefficients, bounds = [], [], [], []
+    for number, (name, lower, body, upper) in enumerate(sides):
+        form = split(body)
+        if form.nonlinear is not None:
+            raise NeedsModel(f"the rule {name} is nonlinear")
+        if not meanings.keys() >= form.linear.keys():
+            raise NeedsModel(f"the rule {name} has a variable of its own")
+        try:
+            ends = [
+                absent if side is None else float(pyo.value(side - form.constant))
+                for side, absent in ((lower, -np.inf), (upper, np.inf))
+            ]
+            own = np.array(list(form.linear.values()), dtype=float)
+        except (TypeError, ValueError, ArithmeticError):
+            ends, own = [np.nan], np.zeros(0)
+        if np.isnan(ends).any() or not np.isfinite(own).all():
+            raise CaseError(f"constraint {name} has a term that is not a finite number")
+        places += map(meanings.__getitem__, form.linear)
+        rules.append(np.full(len(own), number))
+        coefficients.append(own)
+        bounds.append(ends)
+    asset, period, feature = np.array(places, dtype=int).reshape(-1, 3).T
+    lower, upper = np.array(bounds).reshape(-1, 2).T
+    rule, coefficient = np.concatenate([np.zeros(0, dtype=int), *rules]), np.concatenate([np.zeros(0), *coefficients])
+    return Rules([side[0] for side in sides], lower, upper, rule, asset, period, feature, coefficient)
+
+
+def _warn_of_doubts(case: FleetCase, rules: Rules) -> None:
+    if not rules.names:
+        warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
+    pairs = np.unique(rules.rule * len(case.assets) + rules.asset)
+    rule, asset = np.divmod(pairs, len(case.assets))
+    singles_out = np.bincount(rule, minlength=1)[rule] <= min(3, len(case.assets) - 1)
+    for term in np.flatnonzero(singles_out & (case.assets.counts[asset] > 1))[:1].tolist():
+        name, count = case.assets.ids[asset[term]], case.assets.counts[asset[term]]
+        doubt = f'the rule {rules.names[rule[term]]} sees the sum over the {count} machines of "{name}"'
+        warnings.warn(f"{doubt}; for a rule on one machine, give it a row of its own", CaseWarning, stacklevel=1)

@@ -1,0 +1,162 @@
+"""The gallery of rules in the docs, each against enumeration with the same rule stated by hand."""
+
+import re
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from fleet_by_hand import cheapest_fleet, fleet_case, plans_of
+from fleet_cases import write_fleet
+from pytest import approx
+
+from wearplan.data import CaseError, CaseWarning, read_case
+from wearplan.formulations.fleet import rules
+from wearplan.runners import compare, evaluate, solve
+
+GALLERY = dict(
+    re.findall(
+        r'```python title="(\w+)\.py"\n(.*?)```',
+        (Path(__file__).parents[3] / "docs/fleet_rules.md").read_text(),
+        re.DOTALL,
+    )
+)
+SHARED = {
+    "periods": 3,
+    "discount_rate": 0.07,
+    "failures": {"law": "power", "alpha": 1, "beta": 2.2},
+    "repair": {"cost": 3_000},
+    "overhaul": {"cost": 24_000, "age_reduction": 3},
+    "replacement": {"price": 150_000},
+}
+ROWS = [
+    {"id": "press-1", "site": "north", "initial_age": 12},
+    {"id": "press-2", "site": "north", "initial_age": 6},
+    {"id": "lathe-1", "site": "south", "initial_age": 8, "replacement.price": 400_000, "repair.cost": 900},
+]
+OPTIONS = {row["id"]: plans_of(SHARED, row) for row in ROWS}
+
+
+def visits(plan):
+    return [letter != "K" for letter in plan]
+
+
+def spending(plans):
+    return [sum(OPTIONS[name][plan][1][period] for name, (plan,) in plans.items()) for period in range(3)]
+
+
+def ages(plans, period):
+    for row in ROWS:
+        age = row["initial_age"]
+        for letter in plans[row["id"]][0][:period]:
+            age = {"K": age, "O": age - 3, "R": 0}[letter] + 1
+        yield age
+
+
+BY_HAND = {
+    "one_press_at_a_time": lambda plans: (
+        not any(a and b for a, b in zip(visits(plans["press-1"][0]), visits(plans["press-2"][0]), strict=True))
+    ),
+    "pair": lambda plans: (
+        [each == "R" for each in plans["press-1"][0]] == [each == "R" for each in plans["press-2"][0]]
+    ),
+    "smooth": lambda plans: all(
+        abs(spending(plans)[period] - spending(plans)[period - 1]) <= 60_000 for period in (1, 2)
+    ),
+    "mean_age": lambda plans: all(sum(ages(plans, period)) <= 3 * 4 for period in (2,)),
+    "rest": lambda plans: all("OO" not in plan for (plan,) in plans.values()),
+    "share": lambda plans: sum(OPTIONS["lathe-1"][plans["lathe-1"][0]][1]) >= 0.4 * sum(spending(plans)),
+}
+
+
+def from_gallery(name):
+    names = {}
+    exec(GALLERY[name], names)
+    return names["extend"]
+
+
+@pytest.mark.parametrize("name", BY_HAND)
+def test_a_linear_rule_is_obeyed_by_both_methods(tmp_path, name):
+    case, least = fleet_case(tmp_path, SHARED, ROWS), cheapest_fleet(SHARED, ROWS, BY_HAND[name])
+    comparison = compare(case, extend=from_gallery(name), runs=300)
+    by_prices, model = comparison.results
+    assert least > cheapest_fleet(SHARED, ROWS)
+    assert (comparison.agree, model.objective) == (True, approx(least))
+    assert by_prices.bound - 1e-6 <= least <= by_prices.objective + 1e-6
+    assert BY_HAND[name]({entry["id"]: (entry["plan"],) for entry in by_prices.decisions["assets"]})
+    assert evaluate(case, solve(case).decisions, extend=from_gallery(name)).status == "infeasible"
+
+
+def test_a_fixed_charge_goes_to_the_milp_and_says_why(tmp_path):
+    result = solve(fleet_case(tmp_path, SHARED, ROWS), extend=from_gallery("order_fee"))
+    totals = [
+        cheapest_fleet(
+            SHARED,
+            ROWS,
+            lambda plans: all(
+                plan[period] != "R" or period in ordering for (plan,) in plans.values() for period in range(3)
+            ),
+        )
+        + sum(20_000 / 1.07**period for period in ordering)
+        for ordering in ((), (0,), (1,), (2,), (0, 1), (0, 2), (1, 2), (0, 1, 2))
+    ]
+    assert (result.method, result.status, result.objective) == ("milp", "optimal", approx(min(totals)))
+    assert "adds to the cost" in result.details["chosen_because"]
+    assert set(GALLERY) == {*BY_HAND, "order_fee"}
+
+
+def own_variable(model):
+    model.peak = pyo.Var(bounds=(0, 100_000))
+    model.below = pyo.Constraint(expr=model.asset["press-1"].capital[0] <= model.peak)
+
+
+def nonlinear(model):
+    model.apart = pyo.Constraint(
+        expr=model.asset["press-1"].action[0, "R"] * model.asset["press-2"].action[0, "O"] == 0
+    )
+
+
+def reaches_for_the_network(model):
+    model.asset["press-1"].flow[0, 12, "R"].fix(0)
+
+
+@pytest.mark.parametrize(
+    ("extend", "why"), [(own_variable, "its own"), (nonlinear, "nonlinear"), (reaches_for_the_network, "whole model")]
+)
+def test_other_rules_go_to_the_milp(tmp_path, extend, why):
+    comparison = compare(case := fleet_case(tmp_path, SHARED, ROWS), extend=extend, runs=300)
+    assert (comparison.agree, comparison.price_of_rules >= 0) == (True, True)
+    assert why in solve(case, extend=extend).details["chosen_because"]
+
+
+def test_too_many_rows_go_to_the_milp(tmp_path, monkeypatch):
+    monkeypatch.setattr(rules, "MOST_RULES", 2)
+    assert (
+        "more than 2 rows"
+        in solve(fleet_case(tmp_path, SHARED, ROWS), extend=from_gallery("pair")).details["chosen_because"]
+    )
+
+
+def test_rules_reach_a_large_fleet_without_a_model_of_it(tmp_path):
+    def some_rules(model):
+        model.asset["M1"].action[2, "O"].fix(1)
+        model.young = pyo.Constraint(expr=sum(model.asset[name].age[4] for name in model.asset) <= 2.6 * 1000)
+
+    result = solve(
+        read_case(write_fleet(tmp_path, 1000, periods=6), {"limits.overhauls": 60, "commitments": []}),
+        extend=some_rules,
+        gap=1e-3,
+    )
+    assert (result.method, result.status, result.decisions["assets"][0]["plan"][2]) == ("decomposition", "optimal", "O")
+
+
+def test_a_rule_on_single_assets_that_meets_a_count_is_flagged(tmp_path):
+    with pytest.warns(CaseWarning, match='sum over the 2 machines of "press-1"'):
+        solve(fleet_case(tmp_path, SHARED, [ROWS[0] | {"count": 2}, *ROWS[1:]]), extend=from_gallery("pair"))
+
+
+def test_an_assignment_in_place_of_a_rule_is_refused(tmp_path):
+    def slip(model):
+        model.asset["press-1"].action[0, "R"] = 0
+
+    with pytest.raises(CaseError, match="sets no rule"):
+        solve(fleet_case(tmp_path, SHARED, ROWS), extend=slip)
