@@ -44,7 +44,7 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
     if column is None:
         if own:
             raise options.fault("events", f"needs a column of events; give {options.spell('columns', 'event=HEADER')}")
-        return np.where(has_time, Event.FAILURE, Event.IGNORE).astype(np.int8), []
+        return np.where(has_time, Event.FAILURE, Event.IGNORE).astype(np.int8), ["Every row is taken as a failure."]
     codes, labels = table.categories(column)
     keys = [header_key(label) for label in labels]
     counts = np.bincount(codes)
@@ -62,7 +62,7 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
     if None in kinds:
         first = max((code for code, kind in enumerate(kinds) if kind is None), key=lambda code: counts[code])
         if not own:
-            hint = options.spell("events", f"{labels[first]}=failure")
+            hint = options.spell("events", f"{' '.join(labels[first].split())}=failure")
             cause = f"the meaning of {rows_of(None)} is not known. Map each to {listed(_KINDS, 'or')}, as in {hint}"
             raise table.fault(int(np.argmax(codes == first)), column, cause)
         message = f"{table.source}: left out, since {options.name('events')} gives them no meaning: {rows_of(None)}"

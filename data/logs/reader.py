@@ -50,6 +50,7 @@ def read_log(source: Any, options: FitOptions) -> Log:
         unit, names = table.categories(columns["unit"], required=True)
     else:
         unit, names = np.zeros(len(table), dtype=np.intp), as_texts(["1"])
+        notes.append("All rows are taken as one unit's.")
     rows = Rows(table, columns, names, unit, event, time)
     _check_cells(rows)
     clock = clock_of_dates(rows, options) if is_dated else clock_of_ages(rows, layout.age_unit, options)
