@@ -1,4 +1,4 @@
-"""The `preventive` case, after Kim, Djamaludin and Murthy.
+"""The `preventive` case, after Kim.
 
 Visits fall every `interval` from the option's start, strictly before the end of life: from 0 for `whole_life`, and from
 the warranty's end for `after_warranty`. Level m keeps the share (1 + m) exp(-m) of the ageing since the last visit, so

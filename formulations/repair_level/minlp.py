@@ -6,7 +6,8 @@
                 level       <= upgraded
 
 The integral has another form when the life ends under warranty, so the life lies in one of up to three stretches, each
-with a binary and a length of its own. Time is in units of a typical life, and money in those of a typical cycle.
+with a binary and a length of its own. An averse owner's repairs R satisfy E[exp(r (cost - R))] <= 1.
+Time is in units of a typical life, and money in those of a typical cycle.
 """
 
 import math
@@ -17,23 +18,26 @@ import numpy as np
 
 from ..continuous.models import Formulation, add_decision, minimise_scaled, new_model, solve_within_regions
 from ..continuous.regions import Region
-from ..failures import ShapedLaw
+from ..failures import ShapedLaw, is_symbolic
 from ..family import Answer, Decisions
 from ..modelling import pyo
 from ..solving import Model, Request
 from .formula import fitting_rule
-from .ledger import with_quadrature_error
+from .ledger import repair_cost, with_quadrature_error
 from .problem import RepairLevelCase
 from .quadrature import Rule, latest_first_failure
 from .search import allowed_lives, region_of
 
+# Below this, the mean and variance give the certainty equivalent to 1e-7, and exponentials would cancel.
+_SLIGHT_AVERSION = 1e-3
+
 
 def build(case: RepairLevelCase, region: Region) -> Model:
     time_unit, money_unit = region.typical_life, region.ceiling * region.typical_life
-    inner_cuts = (
-        cut for cut in (latest_first_failure(case), case.warranty.length) if region.shortest < cut < region.longest
-    )
-    cuts = sorted({region.shortest, region.longest, *inner_cuts})
+    (low, high), landmarks = allowed_lives(case), (latest_first_failure(case), case.warranty.length)
+    # A margin keeps a landmark at the region's edge from leaving a stretch too thin for the solver.
+    low, high = max(low, 0.99 * region.shortest), min(high, 1.01 * region.longest)
+    cuts = sorted({low, high, *(cut for cut in landmarks if low < cut < high)})
     stretches = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
     rule = _rule(case, region)
 
@@ -50,7 +54,11 @@ def build(case: RepairLevelCase, region: Region) -> Model:
         initialize=lambda _, stretch: sum(stretches[stretch]) / 2 / time_unit,
         doc="The life if it ends in that stretch; else the stretch's start.",
     )
-    scaled.repairs = pyo.Var(scaled.stretches, bounds=(0, 1.01 * cuts[-1] / time_unit), initialize=0.0)
+    dearest = {
+        each: max(1.01 * end / time_unit, 2 * _dearest(case, start) / money_unit)
+        for each, (start, end) in enumerate(stretches)
+    }
+    scaled.repairs = pyo.Var(scaled.stretches, bounds=lambda _, stretch: (0, dearest[stretch]), initialize=0.5)
     scaled.rate = pyo.Var(bounds=(0, 1.01), initialize=1.0)
     add_decision(model, "life", scaled.life, time_unit)
 
@@ -75,10 +83,19 @@ def build(case: RepairLevelCase, region: Region) -> Model:
 
     @scaled.Constraint(scaled.stretches, doc="The certainty equivalent of a life's repairs.")
     def repairs_in_stretch(scaled: Model, stretch: int) -> Any:
-        repairs = _repairs(
+        outcomes = _outcomes(
             case, rule, scaled.length[stretch], model.level, stretches[stretch][0], time_unit, money_unit
         )
-        return scaled.repairs[stretch] >= scaled.ends_in[stretch] * repairs
+        repairs, aversion = scaled.repairs[stretch], case.risk_aversion * money_unit
+        if len(outcomes) > 1 and aversion > _SLIGHT_AVERSION:
+            felt = sum(
+                pyo.exp(log_chance + aversion * (cost - repairs)) - pyo.exp(log_chance) for log_chance, cost in outcomes
+            )
+            return felt / min(aversion, 1) <= 0
+        mean = sum(pyo.exp(log_chance) * cost for log_chance, cost in outcomes)
+        if len(outcomes) > 1 and aversion:
+            mean += aversion / 2 * sum(pyo.exp(log_chance) * (cost - repairs) ** 2 for log_chance, cost in outcomes)
+        return repairs >= mean
 
     @scaled.Constraint(doc="The cost of a life, spread over it.")
     def cost_per_unit_of_time(scaled: Model) -> Any:
@@ -88,7 +105,7 @@ def build(case: RepairLevelCase, region: Region) -> Model:
                 upgrade.fixed_cost / money_unit * model.upgraded
                 + upgrade.cost_at_full / money_unit * model.level**upgrade.exponent
             )
-        return scaled.rate * scaled.life >= capital + pyo.quicksum(scaled.repairs.values())
+        return scaled.rate * scaled.life >= capital + pyo.sum_product(scaled.ends_in, scaled.repairs)
 
     minimise_scaled(model, scaled.rate, region.ceiling)
     return model
@@ -101,10 +118,14 @@ def _rule(case: RepairLevelCase, region: Region) -> Rule | None:
     return fitting_rule(case, region.shortest, region.longest, region.ceiling, 1e-8)
 
 
-def _repairs(
+def _dearest(case: RepairLevelCase, life: float) -> float:
+    return max(repair_cost(case, life, level) for level in (0.0, 1.0))
+
+
+def _outcomes(
     case: RepairLevelCase, rule: Rule | None, life: Any, level: Any, start: float, time_unit: float, money_unit: float
 ) -> Any:
-    """For a life in the stretch from `start`."""
+    """For a life in the stretch from `start`: the log of each first failure's chance, and what repairs then cost."""
     law = case.smooth_law.rescaled(time_unit)
     within, after = (cost / money_unit for cost in case.felt_costs)
     outlives, is_long = start >= case.warranty.length, start >= latest_first_failure(case)
@@ -117,18 +138,19 @@ def _repairs(
 
     if_not = bill(after, life) - bill(after, cover) if outlives else 0.0
     if rule is None:
-        return bill(within, cover) + if_not
+        return [(0.0, bill(within, cover) + if_not)]
     window = latest_first_failure(case) / time_unit if is_long else life
-    outcomes = [(pyo.exp(-bill(1.0, cover)), if_not)]
+    outcomes = [(-bill(1.0, cover), if_not)]
     for share, weight in zip(rule.shares.tolist(), rule.weights.tolist(), strict=True):
         first = share * window
         if isinstance(law, ShapedLaw):
             # A power's factors come apart, which leaves the solver functions of one variable.
             hazard = share**law.exponent * bill(1.0, window)
-            chance = weight * law.exponent / share * hazard * pyo.exp(-hazard)
+            density = math.log(law.exponent * float(law.cumulative(1.0))) + (law.exponent - 1) * math.log(share)
+            log_chance = math.log(weight) + density + law.exponent * pyo.log(window) - hazard
             at_first = share**law.exponent * bill(within, window) * (1 - level) ** law.exponent
         else:
-            chance = weight * window * law.intensity(first) * pyo.exp(-bill(1.0, first))
+            log_chance = math.log(weight) + pyo.log(window) + law.intercept + law.slope * first - bill(1.0, first)
             at_first = bill(within, first * (1 - level))
         if outlives:
             at_end = bill(after, life - level * first) - bill(after - within, cover - level * first)
@@ -136,13 +158,11 @@ def _repairs(
             at_end = bill(within, life) * (1 - level * share) ** law.exponent
         else:
             at_end = bill(within, life - level * first)
-        outcomes.append((chance, case.repair.cost_in_warranty / money_unit + at_end - at_first))
-    aversion = case.risk_aversion * money_unit
-    if aversion == 0:
-        return sum(chance * cost for chance, cost in outcomes)
-    # Measured from the repairs at level 0, the exponents stay small.
-    origin = bill(within, cover) + if_not
-    return origin + pyo.log(sum(chance * pyo.exp(aversion * (cost - origin)) for chance, cost in outcomes)) / aversion
+        outcomes.append((log_chance, case.repair.cost_in_warranty / money_unit + at_end - at_first))
+    # The solver takes a chance below 1e-9 for 0 in some steps and not in others, which can cut off the optimum.
+    return [
+        (log_chance, cost) for log_chance, cost in outcomes if is_symbolic(log_chance) or log_chance > math.log(1e-9)
+    ]
 
 
 def read(case: RepairLevelCase, model: Model) -> Decisions:

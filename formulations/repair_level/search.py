@@ -1,6 +1,6 @@
 """The best life and level, by branch and bound, and the region that holds them.
 
-Where wear grows, no level makes a unit younger than its age less the warranty, which bounds the life. Where it does
+Where wear grows, no level does better than a perfect repair for free, which bounds the life. Where it does
 not, an upgrade cannot help, and the cost is concave past the warranty.
 """
 
@@ -26,6 +26,8 @@ from .problem import RepairLevelCase
 from .quadrature import latest_first_failure, rule_for
 from .scan import scan
 
+_CELLS = 16
+
 
 def allowed_lives(case: RepairLevelCase) -> tuple[float, float]:
     shortest, longest = case.limits.range_of("life")
@@ -45,7 +47,7 @@ def can_gain(case: RepairLevelCase) -> bool:
 def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | None = None) -> Region:
     """`level`, if given, is the only one allowed."""
     law, length, price = case.smooth_law, case.warranty.length, case.replacement.price
-    (shortest, longest), after = allowed_lives(case), case.felt_costs[1]
+    (shortest, longest), (within, after) = allowed_lives(case), case.felt_costs
 
     def some_cost(lives: Floats) -> Floats:
         costs = np.where(lives > length, plain_cost(case, lives, True), plain_cost(case, lives, False))
@@ -60,13 +62,15 @@ def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | 
     def floor(lives: Floats) -> Floats:
         if not can_gain(case):
             return np.where(lives > length, plain_cost(case, lives, True), plain_cost(case, lives, False))
-        # Under cover there is at least the first failure. After it, the unit is at best as new at its end.
-        before, later = law.cumulative(np.minimum(lives, length)), np.maximum(lives - length, 0)
-        unfailed = np.exp(-before)
-        failures = unfailed * (law.cumulative(length + later) - law.cumulative(length)) + (
-            1 - unfailed
-        ) * law.cumulative(later)
-        return price + case.repair.cost_in_warranty * (1 - unfailed) + after * np.where(later > 0, failures, 0)
+        # No level beats a perfect repair, and that does the most if the first failure comes at the end of its cell.
+        cover = np.minimum(lives, length)
+        edges = np.linspace(0, 1, _CELLS + 1)[:, np.newaxis] * np.minimum(cover, latest_first_failure(case))
+        unfailed, at_cover = np.exp(-law.cumulative(edges)), law.cumulative(cover - edges[1:])
+        if_failed = (
+            case.repair.cost_in_warranty + within * at_cover + after * (law.cumulative(lives - edges[1:]) - at_cover)
+        )
+        if_not = np.exp(-law.cumulative(cover)) * after * (law.cumulative(lives) - law.cumulative(cover))
+        return price + (-np.diff(unfailed, axis=0) * if_failed).sum(axis=0) + if_not
 
     natural = regions.natural_life(law, price, after, length or shortest)
     return regions.region_of_lives(

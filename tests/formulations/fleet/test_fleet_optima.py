@@ -99,7 +99,7 @@ def test_a_fleet_that_only_fractions_of_machines_would_fit_is_found_infeasible(t
         {},
         {"rules.max_age": 11, "limits.carry_over": True},
         {"constraints": [{"actions": ["O"], "at_least": 10}], "limits.overhauls": 14, "rules.max_age": 12},
-        {"constraints": [{"actions": ["R"], "at_least": 30, "at_most": 30}]},
+        {"constraints": [{"actions": ["R"], "at_least": 30, "at_most": 30}], "rules.finish_warranty": False},
     ],
 )
 def test_a_fleet_of_hundreds_is_proved_to_a_small_gap_and_the_same_each_time(tmp_path, impatient, change):

@@ -31,7 +31,7 @@ SHARED = {
 ROWS = [
     {"id": "press-1", "site": "north", "initial_age": 12},
     {"id": "press-2", "site": "north", "initial_age": 6},
-    {"id": "lathe-1", "site": "south", "initial_age": 8, "replacement.price": 400_000, "repair.cost": 900},
+    {"id": "lathe-1", "site": "south", "initial_age": 14, "replacement.price": 400_000, "repair.cost": 300},
 ]
 OPTIONS = {row["id"]: plans_of(SHARED, row) for row in ROWS}
 
@@ -62,7 +62,7 @@ BY_HAND = {
     "smooth": lambda plans: all(
         abs(spending(plans)[period] - spending(plans)[period - 1]) <= 60_000 for period in (1, 2)
     ),
-    "mean_age": lambda plans: all(sum(ages(plans, period)) <= 3 * 4 for period in (2,)),
+    "mean_age": lambda plans: all(sum(ages(plans, period)) <= 3 * 5 for period in (2,)),
     "rest": lambda plans: all("OO" not in plan for (plan,) in plans.values()),
     "share": lambda plans: sum(OPTIONS["lathe-1"][plans["lathe-1"][0]][1]) >= 0.4 * sum(spending(plans)),
 }
