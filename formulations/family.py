@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from .arrays import Rng
 from .errors import CaseError
@@ -11,6 +12,9 @@ from .sampling import Simulation
 from .schema import Case
 from .solving import Model, Request, Status
 from .wording import figure, precisely
+
+if TYPE_CHECKING:
+    from .charts import Chart, UsualRule
 
 C = TypeVar("C", bound=Case)
 
@@ -151,6 +155,18 @@ class Family(ABC, Generic[C]):
     def contrast(self, case: C, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
         """Where dearer decisions go wrong: a sentence under "explanation", beside any other JSON fields."""
         return {"explanation": f"The best is {self.brief(case, best.decisions)}."}
+
+    @property
+    def charts(self) -> "Mapping[str, Callable[[C, Answer], Chart | None]]":
+        """Charts by name, made on request: CHARTS in the family's `charts` module, which is loaded late."""
+        return self._charts_module().CHARTS
+
+    def usual_rules(self, case: C) -> "list[UsualRule]":
+        """What people do without an optimiser, priced like any other decisions. From the same module."""
+        return self._charts_module().usual_rules(case)
+
+    def _charts_module(self) -> Any:
+        return import_module(".charts", type(self).__module__.rpartition(".")[0])
 
     def method(self, name: str) -> Method[C]:
         for method in self.methods:

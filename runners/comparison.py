@@ -41,6 +41,11 @@ class Comparison:
     best: Result | None = field(repr=False)
     """The cheapest answer that keeps every rule, which is the one simulated."""
 
+    def _repr_html_(self) -> str:
+        from .reporting.page import comparison_fragment
+
+        return comparison_fragment(self)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         names = ("mean", "standard_error", "runs", "percentile_5", "percentile_95", "allowance")

@@ -15,6 +15,7 @@ from ..formulations.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -62,6 +63,17 @@ class Result:
 
         table = plain_table(self, name)
         return pd.DataFrame({} if table is None else dict(table.columns))
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's plots, such as "capital" or "simulation"; by default the first."""
+        from .reporting.plots import plot
+
+        return plot(self, name)
+
+    def _repr_html_(self) -> str:
+        from .reporting.page import result_fragment
+
+        return result_fragment(self)
 
     def to_dict(self, tables: Iterable[str] = ()) -> dict[str, Any]:
         """What `--json` prints. Beside the schedule it holds the tables that are printed, and those named."""

@@ -1,0 +1,79 @@
+"""A family's charts and the usual rules that it is measured against, as plain data for a runner to draw and print."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from .arrays import Ints
+
+if TYPE_CHECKING:
+    from .family import Price
+
+# What a mark means. The runner chooses its colour and shape.
+Role = Literal["plan", "chosen", "keep", "overhaul", "replace", "tie", "limit", "floor", "other", "second", "absent"]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Bars are stacked in their order. A level is flat across each x, and a rule is a vertical line at each x."""
+
+    label: str
+    mark: Literal["line", "points", "bars", "level", "rule"]
+    role: Role
+    x: Any
+    y: Any = ()
+
+
+@dataclass(frozen=True)
+class Shade:
+    label: str
+    role: Role
+    letter: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Coloured cells, by row and column. Each holds a position in `shades`."""
+
+    cells: Ints
+    shades: Sequence[Shade]
+    first_column: int
+    row_names: Sequence[str] = ()
+    """From the top down. With none, rows count up from 0 at the bottom."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    x_label: str
+    y_label: str
+    series: Sequence[Series] = ()
+    grid: Grid | None = None
+    title: str = ""
+    y_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    """How to read it, for someone who is no analyst."""
+    panels: Sequence[Panel]
+    across: int = 1
+
+
+@dataclass(frozen=True)
+class UsualRule:
+    """A way to decide without optimising. It has a cost only if the case allows it."""
+
+    name: str
+    cost: float | None
+    remark: str = ""
+
+
+def usual_rule(name: str, price: "Price", remark: str = "") -> UsualRule:
+    if price.broken:
+        return UsualRule(name, None, f"Not allowed: {price.broken}.")
+    if not math.isfinite(price.cost):
+        return UsualRule(name, None, "The case gives it no finite cost.")
+    return UsualRule(name, price.cost, remark)

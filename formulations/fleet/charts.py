@@ -1,0 +1,108 @@
+"""A fleet's plan in pictures."""
+
+import numpy as np
+
+from ..charts import Chart, Grid, Panel, Series, Shade
+from ..family import Answer
+from ..horizon.charts import ACTIONS, capital_chart, time_label, times_of, windows_of
+from ..horizon.ledger import KEEP, OVERHAUL, REPLACE
+from . import tables
+from .ledger import ledgers, plans_in
+from .limits import limits_of
+from .problem import FleetCase
+from .usual_rules import usual_rules
+
+__all__ = ["CHARTS", "usual_rules"]
+
+_MOST_ROWS, _MOST_LIMITS = 40, 5
+
+
+def timeline(case: FleetCase, answer: Answer) -> Chart:
+    plans = plans_in(case, answer.decisions)
+    shown = np.arange(len(plans.rows))
+    caption = (
+        "Each row is an asset, or several identical machines on one plan. Those with the earliest work come first."
+    )
+    if len(shown) > _MOST_ROWS:
+        spent = np.zeros(len(shown))
+        for entries, _, ledger in ledgers(case, plans):
+            spent[entries] = ledger.capital.sum(axis=0) * plans.counts[entries]
+        shown = np.argsort(-spent, kind="stable")[:_MOST_ROWS]
+        share = f", {spent[shown].sum() / spent.sum():.1%} of it all" if spent.any() else ""
+        caption += f" Of {len(spent):,} rows, these are the {_MOST_ROWS} that take the most capital{share}."
+    works = np.isin(plans.letters[:, shown], [OVERHAUL, REPLACE])
+    shown = shown[np.argsort(np.where(works.any(axis=0), works.argmax(axis=0), case.periods), kind="stable")]
+    letters = plans.letters[:, shown].T
+    cells = np.select([letters == code for code in (KEEP, OVERHAUL, REPLACE)], [0, 1, 2], 3)
+    names = [
+        f"{case.assets.ids[row]}" + f" ({count:,} of them)" * bool(case.assets.counts[row] > 1)
+        for row, count in zip(plans.rows[shown].tolist(), plans.counts[shown].tolist(), strict=True)
+    ]
+    shades = (*ACTIONS, Shade("not in service (-)", "absent", "-"))
+    panels = [
+        Panel(time_label(case), "", (), Grid(cells[:, periods], shades, int(times_of(case)[periods][0]), names), title)
+        for title, periods in windows_of(case).items()
+    ]
+    return Chart("When each asset is overhauled or replaced", caption, panels)
+
+
+def work(case: FleetCase, answer: Answer) -> Chart | None:
+    plans = plans_in(case, answer.decisions)
+    series = [
+        Series("replaced", "bars", "replace", times_of(case), (plans.letters == REPLACE) @ plans.counts),
+        Series("overhauled", "bars", "overhaul", times_of(case), (plans.letters == OVERHAUL) @ plans.counts),
+    ]
+    if not (series := [each for each in series if each.y.any()]):
+        return None
+    caption = "How many machines of the whole fleet are replaced or overhauled."
+    return Chart(f"Work by {time_label(case)}", caption, [Panel(time_label(case), "machines", series)])
+
+
+def capital(case: FleetCase, answer: Answer) -> Chart | None:
+    plans, paid = plans_in(case, answer.decisions), np.zeros((2, case.periods))
+    for entries, batch, ledger in ledgers(case, plans):
+        for total, code in zip(paid, (REPLACE, OVERHAUL), strict=True):
+            total[batch.periods] += (ledger.capital * (ledger.action == code))[:-1] @ plans.counts[entries]
+    return capital_chart(case, paid[0], paid[1])
+
+
+def limits(case: FleetCase, answer: Answer) -> Chart | None:
+    if (table := tables.limit_use(case, answer)) is None:
+        return None
+    every, has_prices = limits_of(case), answer.evidence is not None
+    ends = np.cumsum([len(limit.upper) for limit in every])[:-1]
+    floors, uses, ceilings, prices = (
+        np.split(np.array(table.columns[name], dtype=float), ends)
+        for name in ("at_least", "use", "at_most", "shadow_price")
+    )
+    # A price times the use is money, so that limits in different units can be ranked.
+    stakes = np.array([np.nansum(np.abs(price * use)) for price, use in zip(prices, uses, strict=True)])
+    panels = []
+    for number in sorted(np.argsort(-stakes, kind="stable")[:_MOST_LIMITS].tolist()):
+        limit = every[number]
+        x, x_label = (
+            (np.zeros(1), "all periods together") if limit.span == "horizon" else (times_of(case), time_label(case))
+        )
+        series = [
+            Series("used", "bars", "other", x, uses[number]),
+            Series("at most", "level", "limit", x, ceilings[number]),
+            Series("at least", "level", "floor", x, floors[number]),
+        ]
+        panels.append(Panel(x_label, "use", [each for each in series if np.isfinite(each.y).any()], title=limit.label))
+        if has_prices:
+            worth = [Series("", "bars", "second", x, prices[number])]
+            title = "what one more unit is worth" if prices[number].any() else "one more unit is worth nothing"
+            panels.append(Panel(x_label, "shadow price", worth, title=title))
+    caption = "Where a bar reaches its line, the limit is used up. "
+    caption += (
+        "The shadow price estimates the present cost that one more unit of the limit would save. It treats machines "
+        "as divisible, so solve again before you act on it."
+        if has_prices
+        else table.note
+    )
+    if len(every) > _MOST_LIMITS:
+        caption += f" Of {len(every):,} limits, these are the {'costliest' if has_prices else 'first'} {_MOST_LIMITS}."
+    return Chart("Use against each limit", caption, panels, across=1 + has_prices)
+
+
+CHARTS = {"work": work, "capital": capital, "timeline": timeline, "limits": limits}

@@ -1,0 +1,79 @@
+"""What a fleet's plan is measured against: never acting, one replacement age for all, and the oldest first."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..charts import UsualRule, usual_rule
+from ..horizon.ledger import KEEP
+from ..horizon.usual_rules import NEVER_ACT, fixed_age_plans
+from .baselines import oldest_first
+from .ledger import ABSENT, Plans, accounts_of
+from .limits import limits_of
+from .problem import FleetCase
+
+# In machines times periods. A batch's period costs as much as this many machines do, however small the batch.
+_WORK_FOR_EVERY_AGE, _BATCH_OVERHEAD = 5_000_000, 500
+_FIRST_AGES = 4
+
+
+def usual_rules(case: FleetCase) -> list[UsualRule]:
+    limits, rows = limits_of(case), np.arange(len(case.assets))
+
+    def priced(name: str, plans: Plans, remark: str = "") -> UsualRule:
+        return usual_rule(name, accounts_of(case, plans, limits).price, remark)
+
+    kept = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8)
+    for batch in case.batches:
+        kept[batch.periods, batch.rows] = KEEP
+    queued = oldest_first(case)
+
+    def at(age: int) -> UsualRule:
+        plans = None if queued is None else oldest_first(_replacing_from(case, age))
+        if plans is None:
+            plans = Plans(rows, case.assets.counts, kept.copy())
+            for batch in case.batches:
+                plans.letters[batch.periods, batch.rows] = fixed_age_plans(
+                    batch.machines, np.full(len(batch.rows), age)
+                )
+        return priced(f"Replace at a fixed age of {age}", plans)
+
+    oldest = max(
+        int(np.minimum(each.machines.initial_age + each.machines.periods - 1, each.machines.max_age).max())
+        for each in case.batches
+    )
+    oldest = max(oldest, 1)
+    work = case.periods * (int(case.assets.counts.sum()) + _BATCH_OVERHEAD * len(case.batches))
+    best, tried = _best_age(at, oldest, try_all=work * oldest <= _WORK_FOR_EVERY_AGE)
+    if best.cost is not None:
+        remark = "The best fixed age" if tried == oldest else f"The best of {tried} ages tried"
+        waiting = "; machines wait, oldest first, when a limit is reached" * (queued is not None)
+        best = replace(best, remark=f"{remark}{waiting}.")
+    rules = [priced(NEVER_ACT, Plans(rows, case.assets.counts, kept)), best]
+    if queued is not None:
+        rules.append(priced("Replace the oldest first", queued, "In each period, until a limit is reached."))
+    return rules
+
+
+def _replacing_from(case: FleetCase, age: int) -> FleetCase:
+    """The fleet in which no machine may be replaced younger, unless it cannot be kept."""
+    batches = []
+    for batch in case.batches:
+        youngest = np.maximum(batch.machines.min_age, np.minimum(age, batch.machines.max_age))
+        batches.append(replace(batch, machines=replace(batch.machines, min_age=youngest)))
+    return case.model_copy(update={"batches": tuple(batches)})
+
+
+def _best_age(at: Callable[[int], UsualRule], oldest: int, try_all: bool) -> tuple[UsualRule, int]:
+    """And how many ages were tried. Short of all, the gaps beside the best so far are halved until none is left."""
+    ages = set(range(1, oldest + 1) if try_all else np.geomspace(1, oldest, _FIRST_AGES).round().astype(int).tolist())
+    rules: dict[int, UsualRule] = {}
+    while True:
+        rules |= {age: at(age) for age in ages}
+        known = sorted(rules)
+        best = int(np.argmin([math.inf if rules[age].cost is None else rules[age].cost or 0 for age in known]))
+        ages = {(known[best] + neighbour) // 2 for neighbour in known[max(best - 1, 0) : best + 2]} - rules.keys()
+        if not ages:
+            return rules[known[best]], len(rules)

@@ -1,0 +1,123 @@
+"""The report's tables as text: a family's tables, the inputs and the versions."""
+
+import hashlib
+import math
+import platform
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from ...formulations.family import Table
+from ...formulations.schema import Case
+from ...formulations.wording import amount, decimals_for, figure, precisely
+
+_MOST_ROWS, _MOST_ITEMS, _MOST_INPUTS = 60, 40, 300
+_PACKAGES = ("wearplan", "numpy", "scipy", "pyomo", "highspy", "pyscipopt", "matplotlib")
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    note: str = ""
+    totals: list[str] | None = None
+
+
+def listing_of(table: Table) -> Listing:
+    columns = {name: cells for name, cells in table.columns.items() if name not in table.unprinted}
+    count, styles = len(next(iter(columns.values()))), _styles(table, columns)
+    texts = [[_text(cell, styles[name]) for cell in cells[:_MOST_ROWS]] for name, cells in columns.items()]
+    totals = [
+        _text(sum(filter(None, cells)), styles[name]) if name in table.totals else "" for name, cells in columns.items()
+    ]
+    note = table.note
+    if count > _MOST_ROWS:
+        note += f" These are the first {_MOST_ROWS} of {count:,} rows{'; the totals are of all' * bool(table.totals)}."
+        note += " The command wearplan solve writes them all with --out."
+    return Listing(
+        table.title,
+        [table.headings.get(name, name.replace("_", " ")) for name in columns],
+        [list(row) for row in zip(*texts, strict=True)],
+        [not any(isinstance(cell, str) for cell in cells[:_MOST_ROWS]) for cells in columns.values()],
+        note.strip(),
+        [totals[0] or "total", *totals[1:]] if table.totals else None,
+    )
+
+
+def _styles(table: Table, columns: Mapping[str, Any]) -> dict[str, Callable[[float], str]]:
+    def shared_by(names: Iterable[str]) -> Callable[[float], str]:
+        sizes = (abs(cell) for name in names for cell in columns[name] if isinstance(cell, float))
+        largest = max(filter(math.isfinite, sizes), default=0)
+        # Cents on such sums would only push the table off the paper.
+        return partial(figure, decimals=0 if largest >= 1e5 else decimals_for(largest), grouped=True)
+
+    money = shared_by(name for name in columns if name in table.money)
+    return {
+        name: precisely if name in table.precise else money if name in table.money else shared_by([name])
+        for name in columns
+    }
+
+
+def _text(cell: Any, style: Callable[[float], str]) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return style(cell) if isinstance(cell, float) else str(cell)
+
+
+def inputs_of(case: Case) -> Listing:
+    document = case._origin.document if case._origin else case.model_dump(exclude_none=True)
+    rows = [[key, _value(value, key.endswith("year"))] for key, value in _flattened(document)]
+    note = "As solved, with any changes from --set and any fitted law. A key that is not listed has its default."
+    if len(rows) > _MOST_INPUTS:
+        note += f" These are the first {_MOST_INPUTS} of {len(rows):,} keys."
+    return Listing("", ["key", "value"], rows[:_MOST_INPUTS], [False, False], note)
+
+
+def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+            for number, item in enumerate(value, 1):
+                yield from _flattened(item, f"{prefix}{key}[{number}].")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _value(value: Any, is_year: bool = False) -> str:
+    if isinstance(value, list):
+        most = _MOST_ITEMS if not any(isinstance(item, list) for item in value[:1]) else 3
+        more = [f"and {len(value) - most:,} more"] * (len(value) > most)
+        return f"[{'; '.join([*map(_value, value[:most]), *more])}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return str(value) if is_year else amount(value)
+    return value if isinstance(value, str) else f"a {type(value).__name__}, given in Python"
+
+
+def provenance_of(files: Iterable[str], options: Mapping[str, object]) -> Listing:
+    """Files go by their names alone, since a report travels and their folders are the analyst's own affair."""
+    rows = [[Path(file).name, _fingerprint(Path(file))] for file in dict.fromkeys(files)]
+    rows += [[name.replace("_", " "), str(value)] for name, value in options.items()]
+    versions = [f"Python {platform.python_version()}"]
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions.append(f"{package} {version(package)}")
+    return Listing("", ["what", "which"], [*rows, ["versions", ", ".join(versions)]], [False, False])
+
+
+def _fingerprint(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return f"SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
+    except OSError:
+        return "no longer readable"

@@ -1,0 +1,149 @@
+"""Fills the templates: the report's page, and what a notebook shows. Jinja2 escapes every text."""
+
+import warnings
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ...formulations.errors import CaseWarning
+from ...formulations.wording import figure
+from ..comparison import Comparison
+from ..result import Result, answer_of, family_for, plain_table
+from .listings import Listing, inputs_of, listing_of, provenance_of
+from .verdicts import Saving, check_of, percent, proof_of, saving_sentence, savings_of, status_of, why_no_plan
+
+if TYPE_CHECKING:
+    from . import Report
+
+
+def report_page(report: "Report") -> str:
+    comparison, result = report.comparison, report.result
+    case = comparison.results[0].case
+    content: dict[str, Any] = {"plots": [], "tables": [], "savings": None, "saving": "", "cautions": []}
+    if result is not None:
+        from .drawing import as_svg
+        from .plots import charts_of
+
+        savings = savings_of(result)
+        content = {
+            "plots": [(name, chart, as_svg(chart, name)) for name, chart in charts_of(result, comparison.simulation)],
+            "tables": _tables(result, family_for(result).printed_tables),
+            "savings": _savings(result, savings) if savings else None,
+            "saving": saving_sentence(result, savings),
+            "cautions": [*_doubts(result), *result.warnings],
+        }
+    return _render(
+        "report.html",
+        name=Path(case.source).name,
+        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        inputs=inputs_of(case),
+        provenance=provenance_of(report.inputs, report.options),
+        **_checked(comparison),
+        **content,
+    )
+
+
+def result_fragment(result: Result) -> str:
+    lead = _lead(result, [result])
+    verdicts = [] if result.objective is None else [proof_of(result)]
+    tables = _tables(result, [family_for(result).main_table])
+    remarks = [f"From {result.method} alone; compare cross-checks it.", *result.warnings]
+    return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)
+
+
+def comparison_fragment(comparison: Comparison) -> str:
+    checked = _checked(comparison)
+    return _render("fragment.html", tables=[checked.pop("methods")], **checked)
+
+
+def _checked(comparison: Comparison) -> dict[str, Any]:
+    best, verdicts = comparison.best, [check_of(comparison)]
+    if comparison.agree is False:
+        lead = ("No recommendation: the checks disagree.", "")
+    else:
+        lead = _lead(best, comparison.results)
+        verdicts = verdicts if best is None else [proof_of(best, comparison.results), *verdicts]
+    remarks = [f"Disagreement: {each}." for each in comparison.disagreements] + comparison.notes
+    remarks += [
+        f"{each.method}: {each.reason.removesuffix('.')}."
+        for each in comparison.results
+        if each.reason and each.reason != lead[1] and status_of(each) not in ("skipped", "bound only")
+    ]
+    if comparison.price_of_rules is not None:
+        remarks.append(f"The rules that the first method leaves out cost {figure(comparison.price_of_rules)}.")
+    return {"lead": lead, "verdicts": verdicts, "methods": _methods(comparison), "remarks": remarks}
+
+
+def _lead(best: Result | None, results: list[Result]) -> tuple[str, str]:
+    if best is None or best.objective is None:
+        return why_no_plan(results)
+    family = family_for(best)
+    cost = f"{family.objective_name.capitalize()}: {family.objective_text(best.objective)}"
+    return family.recommend(best.case, best.decisions), cost + " (below 0: a net income)" * (best.objective < 0) + "."
+
+
+def _methods(comparison: Comparison) -> Listing:
+    family, simulation = family_for(comparison.results[0]), comparison.simulation
+
+    def text(value: float | None) -> str:
+        return "" if value is None else family.objective_text(value)
+
+    rows = [
+        [
+            each.method + (f" on {each.details['solver']}" if "solver" in each.details else ""),
+            status_of(each),
+            text(each.objective),
+            text(each.bound),
+            family.brief(each.case, each.decisions) if each.decisions else "",
+        ]
+        for each in comparison.results
+    ]
+    note = ""
+    if simulation is not None:
+        rows.append(["simulation", f"{simulation.runs:,} runs", text(simulation.mean), "", ""])
+        note = f"The simulation differs by chance; its standard error is {figure(simulation.standard_error)}."
+    headings = ["method", "outcome", "cost", "no plan costs less than", "decisions"]
+    return Listing("", headings, rows, [False, False, True, True, False], note)
+
+
+def _savings(result: Result, savings: list[Saving]) -> Listing:
+    text = family_for(result).objective_text
+    rows = [
+        [
+            each.rule.name,
+            "" if each.rule.cost is None else text(each.rule.cost),
+            "" if each.amount is None else text(each.amount),
+            "" if each.share is None else percent(each.share),
+            each.rule.remark,
+        ]
+        for each in savings
+    ]
+    note = "The usual rules are not held to the added rules, whose costs are left out of these savings."
+    headings = ["usual rule", "its cost", "this plan saves", "share", "remark"]
+    return Listing("", headings, rows, [False, True, True, True, False], note * answer_of(result).extended)
+
+
+def _tables(result: Result, names: Any) -> list[Listing]:
+    return [listing_of(table) for name in names if (table := plain_table(result, name)) is not None]
+
+
+def _doubts(result: Result) -> list[str]:
+    """The analyst saw these when the case was read, but the person who signs did not."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CaseWarning)
+        family_for(result).check(result.case)
+    prefix = f"{result.case.source}: "
+    return [str(each.message).removeprefix(prefix) for each in caught if each.category is CaseWarning]
+
+
+def _render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(**values)
+
+
+@cache
+def _templates() -> Environment:
+    loader = FileSystemLoader(Path(__file__).parent)
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
