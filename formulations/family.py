@@ -165,6 +165,11 @@ class Family(ABC, Generic[C]):
         """What people do without an optimiser, priced like any other decisions. From the same module."""
         return self._charts_module().usual_rules(case)
 
+    @property
+    def glossary(self) -> str:
+        """What the reader of a report must be told of the family's terms, if its `charts` module has a GLOSSARY."""
+        return getattr(self._charts_module(), "GLOSSARY", "")
+
     def _charts_module(self) -> Any:
         return import_module(".charts", type(self).__module__.rpartition(".")[0])
 

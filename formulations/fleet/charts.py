@@ -4,7 +4,7 @@ import numpy as np
 
 from ..charts import Chart, Grid, Panel, Series, Shade
 from ..family import Answer
-from ..horizon.charts import ACTIONS, capital_chart, time_label, times_of, windows_of
+from ..horizon.charts import ACTIONS, GLOSSARY, capital_chart, time_label, times_of, windows_of
 from ..horizon.ledger import KEEP, OVERHAUL, REPLACE
 from . import tables
 from .ledger import ledgers, plans_in
@@ -12,7 +12,7 @@ from .limits import limits_of
 from .problem import FleetCase
 from .usual_rules import usual_rules
 
-__all__ = ["CHARTS", "usual_rules"]
+__all__ = ["CHARTS", "GLOSSARY", "usual_rules"]
 
 _MOST_ROWS, _MOST_LIMITS = 40, 5
 

@@ -38,7 +38,7 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
                 plans.letters[batch.periods, batch.rows] = fixed_age_plans(
                     batch.machines, np.full(len(batch.rows), age)
                 )
-        return priced(f"Replace at a fixed age of {age}", plans)
+        return priced(f"Replace at a fixed age of {age}" + ", as the limits allow" * (queued is not None), plans)
 
     oldest = max(
         int(np.minimum(each.machines.initial_age + each.machines.periods - 1, each.machines.max_age).max())
@@ -49,7 +49,7 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
     best, tried = _best_age(at, oldest, try_all=work * oldest <= _WORK_FOR_EVERY_AGE)
     if best.cost is not None:
         remark = "The best fixed age" if tried == oldest else f"The best of {tried} ages tried"
-        waiting = "; machines wait, oldest first, when a limit is reached" * (queued is not None)
+        waiting = ". When a limit is reached, the younger machines wait" * (queued is not None)
         best = replace(best, remark=f"{remark}{waiting}.")
     rules = [priced(NEVER_ACT, Plans(rows, case.assets.counts, kept)), best]
     if queued is not None:
@@ -72,7 +72,7 @@ def _best_age(at: Callable[[int], UsualRule], oldest: int, try_all: bool) -> tup
     rules: dict[int, UsualRule] = {}
     while True:
         rules |= {age: at(age) for age in ages}
-        known = sorted(rules)
+        known = sorted(rules, reverse=True)  # Where the limits make young ages tie, the oldest says the most.
         best = int(np.argmin([math.inf if rules[age].cost is None else rules[age].cost or 0 for age in known]))
         ages = {(known[best] + neighbour) // 2 for neighbour in known[max(best - 1, 0) : best + 2]} - rules.keys()
         if not ages:

@@ -1,5 +1,6 @@
 """One machine's plan in pictures."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,15 @@ from .machines import machines_of
 from .problem import HorizonCase, Planning
 from .usual_rules import usual_rules
 
-__all__ = ["CHARTS", "usual_rules"]
+__all__ = ["CHARTS", "GLOSSARY", "usual_rules"]
 
 ACTIONS = (Shade("keep", "keep"), Shade("overhaul (O)", "overhaul", "O"), Shade("replace (R)", "replace", "R"))
+GLOSSARY = (
+    "A present cost counts later payments at their value today. Periods count from 0. A plan has one letter for each "
+    "period: K to keep, O to overhaul, R to replace."
+)
 _WINDOW = 50
+_TIES = ("KO", "KR", "OR", "KOR")
 
 
 def time_label(case: Planning) -> str:
@@ -38,16 +44,20 @@ def windows_of(case: Planning) -> dict[str, slice]:
 def capital_chart(case: Planning, replacements: Floats, overhauls: Floats) -> Chart | None:
     if not (replacements + overhauls).any():
         return None
-    times = times_of(case)
+    block = 1 if case.periods <= 2 * _WINDOW else math.ceil(case.periods / _WINDOW)
+    starts = np.arange(0, case.periods, block)
+    times = times_of(case)[starts]
     series = [
-        Series("replacements", "bars", "replace", times, replacements),
-        Series("overhauls", "bars", "overhaul", times, overhauls),
+        Series("replacements", "bars", "replace", times, np.add.reduceat(replacements, starts)),
+        Series("overhauls", "bars", "overhaul", times, np.add.reduceat(overhauls, starts)),
     ]
     series = [each for each in series if each.y.any()]
     if case.limits.budget is not None and not case.limits.carry_over:
-        series.append(Series("budget", "level", "limit", times, np.broadcast_to(case.limits.budget, case.periods)))
+        budget = np.add.reduceat(np.broadcast_to(case.limits.budget, case.periods), starts)
+        series.append(Series("budget", "level", "limit", times, budget))
     caption = "What is paid for new machines and overhauls, not discounted, and before any income from resale."
-    return Chart(f"Capital by {time_label(case)}", caption, [Panel(time_label(case), "capital", series)])
+    y_label = "capital" if block == 1 else f"capital in the {block} periods from then"
+    return Chart(f"Capital by {time_label(case)}", caption, [Panel(time_label(case), y_label, series)])
 
 
 def age(case: HorizonCase, answer: Answer) -> Chart:
@@ -79,10 +89,11 @@ def policy(case: HorizonCase, answer: Answer) -> Chart | None:
         return None
     ages = follow(machines_of(case), codes_of(answer.decisions["plan"])).age[:-1, 0]
     columns, rows = list(table.columns.values())[1:], max(2 * int(ages.max()), 12)
-    shades = (*ACTIONS, Shade("a tie (=)", "tie", "="), Shade("no plan, or no data (x)", "absent", "x"))
-    codes, panels = {"K": 0, "O": 1, "R": 2, "-": 4, "?": 4}, []
+    ties = (Shade("these tie", "tie", letters) for letters in _TIES)
+    shades = (*ACTIONS, *ties, Shade("no plan or data (x)", "absent", "x"))
+    codes, panels = {letters: code for code, letters in enumerate([*"KOR", *_TIES])}, []
     for title, periods in windows_of(case).items():
-        cells = np.array([[codes.get(cell, 3) for cell in column[:rows]] for column in columns[periods]]).T
+        cells = np.array([[codes.get(cell, len(codes)) for cell in column[:rows]] for column in columns[periods]]).T
         times = times_of(case)[periods]
         path = Series("this plan", "points", "plan", times, ages[periods])
         panels.append(Panel(time_label(case), "age before acting", [path], Grid(cells, shades, int(times[0])), title))

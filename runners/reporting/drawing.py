@@ -91,15 +91,12 @@ def _draw_panel(axes: Axes, panel: Panel, across: int) -> None:
             _draw_marks(axes, series, on_grid=panel.grid is not None)
     axes.set_xlabel(panel.x_label)
     axes.set_ylabel(panel.y_label)
-    axes.set_title(
-        _one_line(panel.title), loc="left", fontweight="bold", parse_math=False, pad=6 if across == 1 else 20
-    )
+    # Room for the legend, which is above the plot so that it hides nothing.
+    axes.set_title(_one_line(panel.title), loc="left", fontweight="bold", parse_math=False, pad=20)
     _set_scales(axes, panel, across)
     if keys := keys + axes.get_legend_handles_labels()[0]:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
         axes.legend(handles=keys, ncols=len(keys), frameon=False, fontsize=9, handlelength=1.8, **place)
-        if panel.title:
-            axes.set_title(_one_line(panel.title), loc="left", fontweight="bold", parse_math=False, pad=20)
 
 
 def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
@@ -113,6 +110,8 @@ def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
     if panel.grid is None and len(set(xs.tolist())) == 1:
         axes.set_xlim(xs[0] - 1.5, xs[0] + 1.5)
         axes.set_xticks([] if not xs[0] else xs[:1])
+    elif counts_periods and panel.series and (first := panel.series[0]).mark == "bars":
+        axes.set_xlim(first.x[0] - 0.7 * _step(first), first.x[-1] + 0.7 * _step(first))
     if not (panel.grid and panel.grid.row_names):
         whole = not (ys[np.isfinite(ys)] % 1).any()
         axes.yaxis.set_major_locator(MaxNLocator(10 if panel.grid else 5, integer=whole, steps=[1, 2, 5, 10]))
@@ -128,10 +127,9 @@ def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
 
 
 def _draw_bars(axes: Axes, series: Series, below: Any) -> None:
-    step = float(series.x[1] - series.x[0]) if len(series.x) > 1 else 1.0
-    look = {"label": series.label, "color": COLOURS[series.role]}
+    look: dict[str, Any] = {"label": series.label, "color": COLOURS[series.role]}
     if len(series.x) <= _MOST_BARS:
-        bars = axes.bar(series.x, series.y, 0.85 * step, bottom=below, **look)
+        bars = axes.bar(series.x, series.y, 0.85 * _step(series), bottom=below, **look)
         for bar in bars:
             bar.sticky_edges.y[:] = [0]  # Or a stacked bar's foot would leave no room above the stack.
     else:
@@ -148,7 +146,7 @@ def _draw_marks(axes: Axes, series: Series, on_grid: bool) -> None:
     elif series.mark == "rule":
         axes.vlines(series.x, 0, 1, transform=axes.get_xaxis_transform(), linestyles=dashes, **look)  # pyright: ignore[reportArgumentType]
     elif on_grid:
-        size = 13 if len(series.x) <= 30 else 9
+        size = 15 if len(series.x) <= 30 else 10
         axes.plot(series.x, series.y, "o", markersize=size, markerfacecolor="none", markeredgewidth=1.3, **look)
     else:
         marker, size = _MARKERS.get(series.role, ("o", 6))
@@ -164,10 +162,12 @@ def _draw_grid(axes: Axes, grid: Grid) -> list[Any]:
         scale = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
         axes.pcolormesh(*corners, grid.cells, edgecolors="white", linewidth=0.5, **scale)
         for (row, column), code in np.ndenumerate(grid.cells):
-            if letter := grid.shades[code].letter:
-                ink = "white" if grid.shades[code].role == "replace" else "black"
+            if letter := grid.shades[int(code)].letter:
+                ink = "white" if grid.shades[int(code)].role == "replace" else "black"
                 place = {"ha": "center", "va": "center_baseline", "in_layout": False}
-                axes.text(grid.first_column + column, row, letter, color=ink, fontsize=7.5, **place)
+                axes.text(
+                    grid.first_column + column, row, letter, color=ink, fontsize=7.5 if columns <= 30 else 5.5, **place
+                )
     else:
         extent = (left, left + columns, -0.5, rows - 0.5)
         axes.imshow(colours[grid.cells], origin="lower", extent=extent, aspect="auto", interpolation="nearest")
@@ -176,12 +176,16 @@ def _draw_grid(axes: Axes, grid: Grid) -> list[Any]:
     if grid.row_names:
         axes.set_yticks(range(rows), [_one_line(name) for name in grid.row_names], fontsize=8.5, parse_math=False)
         axes.invert_yaxis()
-    shown = [grid.shades[code] for code in np.unique(grid.cells).tolist()]
-    return [Patch(facecolor=COLOURS[shade.role], edgecolor="#999999", label=shade.label) for shade in shown]
+    shown = {grid.shades[code].label: grid.shades[code].role for code in np.unique(grid.cells).tolist()}
+    return [Patch(facecolor=COLOURS[shown[label]], edgecolor="#999999", label=label) for label in shown]
 
 
 def _edges(series: Series) -> Any:
-    return np.append(series.x, series.x[-1] + 1) - 0.5
+    return np.append(series.x, series.x[-1] + _step(series)) - _step(series) / 2
+
+
+def _step(series: Series) -> float:
+    return float(series.x[1] - series.x[0]) if len(series.x) > 1 else 1.0
 
 
 def _tick(value: float) -> str:

@@ -39,6 +39,7 @@ def report_page(report: "Report") -> str:
         "report.html",
         name=Path(case.source).name,
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        glossary=family_for(comparison.results[0]).glossary,
         inputs=inputs_of(case),
         provenance=provenance_of(report.inputs, report.options),
         **_checked(comparison),
@@ -51,6 +52,7 @@ def result_fragment(result: Result) -> str:
     verdicts = [] if result.objective is None else [proof_of(result)]
     tables = _tables(result, [family_for(result).main_table])
     remarks = [f"From {result.method} alone; compare cross-checks it.", *result.warnings]
+    remarks += ["This answer leaves out the added rules."] * bool(result.details.get("without_added_rules"))
     return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)
 
 
@@ -72,6 +74,9 @@ def _checked(comparison: Comparison) -> dict[str, Any]:
         for each in comparison.results
         if each.reason and each.reason != lead[1] and status_of(each) not in ("skipped", "bound only")
     ]
+    proved = [each for each in comparison.results if status_of(each) == "optimal"]
+    if comparison.agree and len({family_for(each).brief(each.case, each.decisions) for each in proved}) > 1:
+        remarks.append("The methods' decisions differ, but cost the same: they tie.")
     if comparison.price_of_rules is not None:
         remarks.append(f"The rules that the first method leaves out cost {figure(comparison.price_of_rules)}.")
     return {"lead": lead, "verdicts": verdicts, "methods": _methods(comparison), "remarks": remarks}
@@ -82,7 +87,9 @@ def _lead(best: Result | None, results: list[Result]) -> tuple[str, str]:
         return why_no_plan(results)
     family = family_for(best)
     cost = f"{family.objective_name.capitalize()}: {family.objective_text(best.objective)}"
-    return family.recommend(best.case, best.decisions), cost + " (below 0: a net income)" * (best.objective < 0) + "."
+    # The analyst's shorthand has its place in the tables.
+    advice = family.recommend(best.case, best.decisions).replace(f" ({family.brief(best.case, best.decisions)})", "")
+    return advice, cost + " (below 0: a net income)" * (best.objective < 0) + "."
 
 
 def _methods(comparison: Comparison) -> Listing:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...formulations.arrays import Floats
 from ...formulations.charts import Chart, Panel, Series
 from ...formulations.errors import CaseError
 from ...formulations.sampling import Simulation
@@ -51,11 +52,8 @@ def _distribution(result: Result, simulation: Simulation) -> Chart | None:
     low, high = np.percentile(costs, [0.1, 99.9]).tolist()
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         return None
-    bins = min(_MOST_BINS, int(2 * simulation.runs**0.5))
-    width, step = (high - low) / bins, float(np.diff(np.unique(costs.round(9 - int(np.log10(high - low))))).min())
-    # Where costs come in whole failures, bins of any other width would show a comb that is not there.
-    width = step * max(round(width / step), 1)
-    edges = np.arange(low - step / 2, high + width, width)
+    edges = _bin_edges(costs, low, high)
+    width = edges[1] - edges[0]
     counts, _ = np.histogram(costs, edges)
     family, ends = family_for(result), [simulation.percentile_5, simulation.percentile_95]
     series = [
@@ -69,3 +67,17 @@ def _distribution(result: Result, simulation: Simulation) -> Chart | None:
     )
     x_label = "cost per unit of time, over one life" if family.objective_is_rate else "cost of one run"
     return Chart("How far chance may move the cost", caption, [Panel(x_label, "% of runs", series)])
+
+
+def _bin_edges(costs: Floats, low: float, high: float) -> Floats:
+    """Where costs come in whole failures, a bin holds a whole number of them, or the bars would form a comb."""
+    width = (high - low) / min(_MOST_BINS, int(2 * len(costs) ** 0.5))
+    shares, counts = np.unique(((costs - low) / (high - low)).round(6), return_counts=True)
+    second, first = np.argsort(counts, kind="stable")[-2:]
+    step, centre = abs(float(shares[first] - shares[second])) * (high - low), low + width / 2
+    if counts[first] >= max(5, 0.01 * len(costs)):
+        centre = low + float(shares[first]) * (high - low)
+        if step <= (high - low) / 5:
+            width = step * max(round(width / step), 1)
+            centre += (width - step) / 2
+    return centre + width * (np.arange(round((low - centre) / width), round((high - centre) / width) + 2) - 0.5)

@@ -11,6 +11,7 @@ from ..result import Result, answer_of, family_for
 
 # The default gap, with room for rounding. A wider one is never called optimal, whatever gap was asked for.
 _PROVED = 2e-6
+_UNPROVED = "a plan, not proved"
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ def proof_of(result: Result, others: Iterable[Result] = ()) -> Verdict:
         return Verdict("doubt", "Not proved optimal.", "It is the best that was found, and a cheaper plan may exist.")
     room = max(result.objective - max(bounds), 0.0)
     if room <= _PROVED * abs(result.objective) and any(each.status == "optimal" for each in peers):
-        return Verdict("good", "Proved optimal.", "On these inputs, no allowed plan costs less.")
+        margin = f", by more than {figure(room)}" * (room > 1e-9 * abs(result.objective))
+        return Verdict("good", "Proved optimal.", f"On these inputs, no allowed plan costs less{margin}.")
     share = f" ({percent(room / abs(result.objective))})" if result.objective else ""
     return Verdict("doubt", "Not proved optimal.", f"A better plan could save at most {figure(room)}{share}.")
 
@@ -52,7 +54,7 @@ def check_of(comparison: Comparison) -> Verdict:
         if len({each.status for each in comparison.results}) == 1:
             return Verdict("good", "Cross-checked.", "Both methods find this.")
         return Verdict("doubt", "Only partly cross-checked.", "One method alone finds this.")
-    if sum(status_of(each) in ("optimal", "feasible") for each in comparison.results) < 2:
+    if sum(status_of(each) in ("optimal", _UNPROVED) for each in comparison.results) < 2:
         detail = "One method found this plan; the other could only give a bound."
         return Verdict("doubt", "Only partly cross-checked.", detail + simulated)
     if comparison.notes:
@@ -66,8 +68,8 @@ def status_of(result: Result) -> str:
         return "skipped"
     if answer_of(result).bound_only or result.details.get("without_added_rules"):
         return "bound only"
-    if result.status == "optimal" and (result.gap or 0) > _PROVED:
-        return "feasible"
+    if result.status == "feasible" or (result.status == "optimal" and (result.gap or 0) > _PROVED):
+        return _UNPROVED
     return result.status.replace("_", " ")
 
 
