@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..formulations.errors import CaseError, KeyFault
-from ..formulations.horizon.machines import COLUMN_KEYS
+from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS
 from ..formulations.horizon.problem import HorizonCase
 from .cost_tables import expand_cost_table
 from .documents import Document, parse_value, plain, set_value
@@ -19,41 +19,48 @@ from .faults import faults_in
 from .linked import Links
 from .tables import Table
 
-_LAW_NUMBERS = {f"failures.{name}" for name in ("alpha", "beta", "scale", "shape", "intercept", "slope")}
-_FLAGS = {"replacement.pay_for_first", "rules.finish_warranty"}
-_WHOLE = {
-    "initial_age",
-    "warranty.length",
-    "overhaul.age_reduction",
-    "rules.max_age",
-    "rules.min_age",
-    "rules.no_overhaul_in_last",
-}
+LAW_NUMBERS = {f"failures.{name}" for name in ("alpha", "beta", "scale", "shape", "intercept", "slope")}
 
 
 class KeyColumns:
-    def __init__(self, table: Table, keys: list[str], base: Document, links: Links) -> None:
+    def __init__(self, table: Table, keys: list[str], base: Document, links: Links, scale: Any) -> None:
         self.table, self._base, self._links = table, base, links
         self._numbers: dict[str, Any] = {}
         self._texts: dict[str, Any] = {}
         for key in keys:
-            if key in _FLAGS or key in _WHOLE:
-                self._numbers[key] = table.flags(key) if key in _FLAGS else table.whole_numbers(key)
-            elif key in COLUMN_KEYS or key in _LAW_NUMBERS:
+            if key in FLAG_KEYS or key in WHOLE_KEYS:
+                self._numbers[key] = table.flags(key) if key in FLAG_KEYS else table.whole_numbers(key)
+            elif key in COLUMN_KEYS or key in LAW_NUMBERS:
                 self._numbers[key] = table.numbers(key)
             else:
                 self._texts[key] = table.text(key)
         for key, values in self._numbers.items():
             # Filling in the case's own value keeps rows with and without one in the same group.
-            own = _value_at(base, key)
-            if isinstance(own, int | float) and not (key in _LAW_NUMBERS and "failures.law" in keys):
+            own = value_at(base, key)
+            if isinstance(own, int | float) and not (key in LAW_NUMBERS and "failures.law" in keys):
                 self._numbers[key] = np.where(np.isnan(values), own, values)
+
+        for key, factor in scale.items() if isinstance(scale, dict) else [("", None)]:
+            if (
+                key not in self.numeric_keys
+                or isinstance(factor, bool)
+                or not isinstance(factor, int | float)
+                or factor != factor
+            ):
+                raise KeyFault(
+                    "assets.scale", 'gives a factor for a column of numbers, as in { "replacement.price" = 1.1 }'
+                )
+            self._numbers[key] = self._numbers[key] * factor
+
+    @property
+    def numeric_keys(self) -> tuple[str, ...]:
+        return tuple(key for key in self._numbers if key not in FLAG_KEYS)
 
     def groups(self, *also_by: Any) -> Iterator[Any]:
         shapes = [*also_by, *(np.unique(values.astype(str), return_inverse=True)[1] for values in self._texts.values())]
         for key, values in self._numbers.items():
             shapes.append(
-                np.isnan(values) if key in COLUMN_KEYS or key in _LAW_NUMBERS else np.nan_to_num(values, nan=-1)
+                np.isnan(values) if key in COLUMN_KEYS or key in LAW_NUMBERS else np.nan_to_num(values, nan=-1)
             )
         codes = np.zeros(len(self.table), dtype=int)
         for shape in shapes:
@@ -65,7 +72,7 @@ class KeyColumns:
     def checked(self, rows: Any) -> tuple[HorizonCase, dict[str, Any]]:
         """A group's first case, and its columns."""
         columns = {
-            key: values[rows] for key, values in self._numbers.items() if key in COLUMN_KEYS or key in _LAW_NUMBERS
+            key: values[rows] for key, values in self._numbers.items() if key in COLUMN_KEYS or key in LAW_NUMBERS
         }
         columns = {key: values for key, values in columns.items() if not np.isnan(values[0])}
         extremes = {int(rows[pick(values)]) for values in columns.values() for pick in (np.argmin, np.argmax)}
@@ -90,6 +97,10 @@ class KeyColumns:
             fault = error
         if fault.key in self.table.columns:
             cause = "the cell is empty, and the case has no value either" if fault.cause == "missing" else fault.cause
+            if fault.key in LAW_NUMBERS and cause.startswith("not a key"):
+                cause = (
+                    f'the law of this row, "{value_at(document, "failures.law")}", has no such number; empty the cell'
+                )
             raise self.table.fault(row, fault.key, cause)
         if fault.cause.startswith("missing") and fault.key.partition(".")[0] in {key.partition(".")[0] for key in own}:
             raise CaseError(
@@ -104,11 +115,11 @@ class KeyColumns:
                 values[key] = values[key].lower()
         for key, cells in self._numbers.items():
             if not np.isnan(cells[row]):
-                values[key] = bool(cells[row]) if key in _FLAGS else float(cells[row])
+                values[key] = bool(cells[row]) if key in FLAG_KEYS else float(cells[row])
         return {key: value for key, value in values.items() if value is not None}
 
 
-def _value_at(document: Document, key: str) -> Any:
+def value_at(document: Document, key: str) -> Any:
     value: Any = document
     for step in key.split("."):
         value = value.get(step) if isinstance(value, dict) else None

@@ -11,16 +11,17 @@ from ..formulations.errors import CaseError, CaseWarning, KeyFault
 from ..formulations.fleet import problem
 from ..formulations.fleet.assets import Assets, Batch, within
 from ..formulations.horizon.family import doubts_about
-from ..formulations.horizon.machines import machines_of
+from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, machines_of
 from ..formulations.horizon.problem import HorizonCase, Planning
 from ..formulations.wording import listed
-from .asset_keys import KeyColumns
+from .asset_keys import LAW_NUMBERS, KeyColumns, value_at
 from .documents import Document
 from .faults import dotted_keys
 from .linked import Links, take_table_options
 from .tables import Table, header_key, read_table
 
 _OWN_COLUMNS = ("id", "count", "first_period", "last_period")
+_NUMBERS = (COLUMN_KEYS - FLAG_KEYS) | LAW_NUMBERS
 _SHARED = set(Planning.model_fields)
 _KEYS = [
     *dict.fromkeys(
@@ -36,7 +37,7 @@ def attach_assets(document: Document, links: Links) -> None:
     """Put the checked assets in place of the file's name, and take out the keys that they have absorbed."""
     if "assets" not in document:
         raise KeyFault("assets", 'missing: name the table of assets, as in assets = "assets.csv"')
-    table = _table_of(document, links)
+    table = asset_table(document, links)
     base = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
     base |= {
         key: document[key] for key in ("problem", "periods", "discount_rate", "running_costs_at") if key in document
@@ -46,14 +47,17 @@ def attach_assets(document: Document, links: Links) -> None:
         if name.partition(".")[0] in _SHARED - {"running_costs_at"}:
             raise CaseError(f"{table.source}: {name} is the same for the whole fleet, so it cannot be a column")
     attributes = [name for name in table.columns if name not in (*keys, *_OWN_COLUMNS)]
-    texts, numbers = _constraint_columns(document, table)
+    texts, numbers = _constraint_columns(document, table, base)
+    _warn_of_unused_values(table, keys, base)
     for name in attributes:
         if name not in texts and name not in numbers and (close := _nearest_key(name)):
             doubt = f'column "{table.header(name)}" is not a key, so it changes no cost. Did you mean {close}?'
             warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
 
     ids, counts = _ids(table), _whole(table, "count", 1, 1, problem.MOST_MACHINES)
-    columns = KeyColumns(table, keys, base, links)
+    columns = KeyColumns(
+        table, keys, base, links, document["assets"].get("scale", {}) if isinstance(document["assets"], dict) else {}
+    )
     periods = columns.case_of(0).periods
     for size, most, what in (
         (counts.sum(), problem.MOST_MACHINES, "machines"),
@@ -70,16 +74,19 @@ def attach_assets(document: Document, links: Links) -> None:
         raise table.fault(int(np.argmax(firsts > lasts)), "last_period", "is before first_period")
     batches = tuple(_batches(columns, firsts, lasts))
     texts = {name: table.text(name) for name in attributes} | texts
-    document["assets"] = Assets(table.source, table.row_numbers, ids, counts, batches, texts, numbers)
+    document["assets"] = Assets(
+        table.source, table.row_numbers, ids, counts, batches, texts, numbers, columns.numeric_keys
+    )
 
 
-def _table_of(document: Document, links: Links) -> Table:
-    """`assets` is a file's name, or a table with `table`, `sheet` and `decimal`."""
+def asset_table(document: Document, links: Links) -> Table:
+    """`assets` is a file's name, or a table with `table`, `sheet`, `decimal` and `scale`."""
     given = dict(document["assets"]) if isinstance(document["assets"], dict) else {"table": document["assets"]}
+    given.pop("scale", None)
     if (key := ("assets", repr(given))) not in links.kept:
         name, options = given.pop("table", None), take_table_options(given, "assets.")
         if given:
-            raise KeyFault(f"assets.{min(given)}", "not a key; the keys here are table, sheet and decimal")
+            raise KeyFault(f"assets.{min(given)}", "not a key; the keys here are table, sheet, decimal and scale")
         links.kept[key] = read_table(links.path("assets", name), (*_OWN_COLUMNS, *_KEYS), options)
     table: Table = links.kept[key]
     if len(table) > problem.MOST_ROWS:
@@ -119,7 +126,20 @@ def _batches(columns: KeyColumns, firsts: Any, lasts: Any) -> Iterator[Batch]:
         warnings.warn(f"{columns.table.source}: {doubt}", CaseWarning, stacklevel=2)
 
 
-def _constraint_columns(document: Document, table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
+def _warn_of_unused_values(table: Table, keys: list[str], base: Document) -> None:
+    for key in keys:
+        is_empty, doubt = np.isnan(table.numbers(key)) if key in _NUMBERS else table.text(key) == "", None
+        if value_at(base, key) is not None and not is_empty.any():
+            doubt = f"every row has its own {key}, so the case's value has no effect"
+        elif key == "initial_age" and key not in base and is_empty.any():
+            doubt = (
+                f"row {table.row_numbers[int(np.argmax(is_empty))]} has no initial_age, so that asset is taken as new"
+            )
+        if doubt:
+            warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
+
+
+def _constraint_columns(document: Document, table: Table, base: Document) -> tuple[dict[str, Any], dict[str, Any]]:
     """The columns that constraints select by and weigh by, under the names that they use."""
     texts, numbers, constraints = {}, {}, document.get("constraints")
     for number, constraint in enumerate(constraints if isinstance(constraints, list) else (), 1):
@@ -146,10 +166,14 @@ def _constraint_columns(document: Document, table: Table) -> tuple[dict[str, Any
                 close = get_close_matches(column, [*table.columns, "capital"], 1)
                 hint = f"Did you mean {close[0]}?" if close else f"It has {listed(table.columns)}"
                 raise KeyFault(f"constraints[{number}].{key}", f'{table.source} has no column "{name}". {hint}')
+            # An empty cell of a key's column holds the case's value here too.
+            own = value_at(base, column) if column in _KEYS else None
             if key == "weight":
-                numbers[name] = table.numbers(column)
+                numbers[name] = np.nan_to_num(
+                    table.numbers(column), nan=own if isinstance(own, int | float) else np.nan
+                )
             else:
-                texts[name] = table.text(column)
+                texts[name] = np.where(table.text(column) == "", "" if own is None else str(own), table.text(column))
     return texts, numbers
 
 

@@ -18,9 +18,9 @@ def join_group_laws(document: Document, links: Links) -> None:
     failures = document.get("failures")
     if not isinstance(failures, dict) or "assets" not in document or GROUPS not in failures:
         return
-    from .assets import _table_of
+    from .assets import asset_table
 
-    groups, current = failures.pop(GROUPS), _table_of(document, links)
+    groups, current = failures.pop(GROUPS), asset_table(document, links)
     if not isinstance(groups, dict) or set(groups) != {"by", "keys"}:
         raise KeyFault(f"failures.{GROUPS}", "not a key; for a law for each group, give failures.log and failures.by")
     place = next(key for key, kept in links.kept.items() if kept is current)

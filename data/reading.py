@@ -67,6 +67,11 @@ class Origin:
     links: Links
 
 
+def document_of(case: Case) -> Document:
+    """The case's keys, to read but not to change."""
+    return case._origin.document
+
+
 def revise(case: Case, changes: Mapping[str, Any]) -> Case:
     """The case with other values under some dotted keys, checked like any other."""
     origin: Origin = case._origin

@@ -49,6 +49,10 @@ class GrowingLP(Protocol):
 
 
 class Solver(Protocol):
+    @property
+    def name(self) -> str | None:
+        """The one that the analyst asked for, if any."""
+
     def growing_lp(self, ceiling: Floats) -> GrowingLP: ...
 
     def solve(
@@ -79,6 +83,8 @@ class Request:
     cross_check: bool = False
     """In a cross-check, no method may start from another's answer."""
     progress: Callable[[str], None] = _ignore
+    effort: float = 1.0
+    """Scales how long a search with no proof in sight goes on."""
     start: Any = None
     """The Answer of the method that handed over to this one."""
     remembered: dict[Any, Any] = field(default_factory=dict)

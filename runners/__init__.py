@@ -6,12 +6,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .comparison import compare
     from .evaluation import evaluate
+    from .reporting import report
     from .result import Result
+    from .sensitivities import sensitivity
     from .solution import solve
+    from .sweeps import sweep
+    from .warranties import warranty
 
-__all__ = ["Result", "compare", "evaluate", "solve"]
+__all__ = ["Result", "compare", "evaluate", "report", "sensitivity", "solve", "sweep", "warranty"]
 
-_MODULES = {"Result": "result", "compare": "comparison", "evaluate": "evaluation", "solve": "solution"}
+_MODULES = {
+    "Result": "result",
+    "compare": "comparison",
+    "evaluate": "evaluation",
+    "report": "reporting",
+    "sensitivity": "sensitivities",
+    "solve": "solution",
+    "sweep": "sweeps",
+    "warranty": "warranties",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,9 @@ from typing import Any
 from ..data.reading import as_case
 from ..data.references import read_reference
 from ..formulations.errors import CaseError
-from ..formulations.family import Answer, Decisions, Family
+from ..formulations.family import Answer, Decisions, Family, Price
 from ..formulations.registry import family_of
+from ..formulations.schema import Case
 from ..formulations.solving import Extend, Model, Request
 from .result import Result, answer_of, family_for
 from .solution import CaseLike, Progress, make_request, solve_by_first
@@ -73,15 +74,20 @@ def _as_decisions(plan: Any) -> dict[str, Any]:
     return {} if plan is None else {"plan": plan}
 
 
-def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
-    family, case, started = family_for(optimum), optimum.case, time.perf_counter()
+def priced_under_rules(case: Case, decisions: Decisions, request: Request) -> tuple[Answer, Price]:
+    family = family_of(case.problem)
     price = family.price(case, decisions)
     answer = Answer("feasible", price.cost, decisions=decisions)
     if price.broken:
         answer = Answer("infeasible", decisions=decisions, reason=f"It is not allowed: {price.broken}.")
     elif request.extend is not None:
-        answer = family.under_rules(case, answer, request) or _under_added_rules(family, optimum, answer, request)
+        answer = family.under_rules(case, answer, request) or _under_added_rules(family, case, answer, request)
+    return answer, price
 
+
+def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
+    family, case, started = family_for(optimum), optimum.case, time.perf_counter()
+    answer, price = priced_under_rules(case, decisions, request)
     excess, contrast = None, {}
     if price.broken_in is not None:
         contrast = {"explanation": answer.reason, "first_wrong_period": price.broken_in}
@@ -112,21 +118,19 @@ def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation
     )
 
 
-def _under_added_rules(family: Family[Any], optimum: Result, answer: Answer, request: Request) -> Answer:
+def _under_added_rules(family: Family[Any], case: Case, answer: Answer, request: Request) -> Answer:
     """Only the model knows the added rules, so it is solved with the decisions held fixed."""
     extend = request.extend
 
     def extend_and_pin(model: Model) -> None:
         assert extend is not None and answer.objective is not None
         extend(model)
-        family.pin(optimum.case, model, answer.decisions)
+        family.pin(case, model, answer.decisions)
 
     method = next(each for each in family.methods if each.uses_model)
-    if refusal := method.refusal(optimum.case, request):
-        raise CaseError(f"{optimum.case.source}: given decisions meet added rules in the Pyomo model, and {refusal}")
-    pinned = method.solve(
-        optimum.case, replace(request, extend=extend_and_pin, cross_check=True, started=time.monotonic())
-    )
+    if refusal := method.refusal(case, request):
+        raise CaseError(f"{case.source}: given decisions meet added rules in the Pyomo model, and {refusal}")
+    pinned = method.solve(case, replace(request, extend=extend_and_pin, cross_check=True, started=time.monotonic()))
     if pinned.objective is None:
         reason = f"It breaks the added rules. {pinned.reason or ''}" if pinned.status == "infeasible" else pinned.reason
         return Answer(pinned.status, decisions=answer.decisions, reason=reason)

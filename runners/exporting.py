@@ -1,5 +1,6 @@
 """Write a case's Pyomo model for another tool, in the case's own units and with readable names."""
 
+import json
 import re
 import unicodedata
 import warnings
@@ -23,16 +24,27 @@ class _Names:
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
+        self.blocks: dict[Any, str] = {}
 
     def __call__(self, component: Any) -> str:
-        letters = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
-        name = re.sub(r"[^A-Za-z0-9_()]", "_", letters.replace("'", "").replace("[", "(").replace("]", ")"))[:200]
+        block, own = component.parent_block(), component.getname()
+        letters = unicodedata.normalize("NFKD", own).encode("ascii", "ignore").decode()
+        name = re.sub(r"[^A-Za-z0-9_()]", "_", letters.replace("'", "").replace("[", "(").replace("]", ")"))[:100]
+        if block is not None and block.parent_block() is not None:
+            if block not in self.blocks:
+                self.blocks[block] = self(block)
+            name = f"{self.blocks[block]}_{name}"
         unique, repeat = name, 1
         while unique in self._taken:
             repeat += 1
             unique = f"{name}_{repeat}"
         self._taken.add(unique)
         return unique
+
+    def legend(self, mark: str) -> str:
+        """Comments that give each index of a block, such as an asset's id, as it was typed."""
+        indexed = ((name, block.index()) for block, name in self.blocks.items() if isinstance(block.index(), str))
+        return "".join(f"{mark} {name} is {json.dumps(index, ensure_ascii=False)}\n" for name, index in indexed)
 
 
 def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[int, int]:
@@ -51,12 +63,13 @@ def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[
         )
         warnings.warn(f"{path}: {advice}", CaseWarning, stacklevel=2)
     # Pyomo's .nl writer would apply the scaling hints, and the file would no longer be in the case's units.
-    options = {"scale_model": False, "linear_presolve": False} if ending == ".nl" else {"labeler": _Names()}
+    options, names = {"scale_model": False, "linear_presolve": False}, _Names()
     with replacing(path) as scratch, quiet_pyomo():
         if ending == ".nl":
             _write_nl(model, scratch, path, options)
         else:
-            model.write(str(scratch), io_options=options)
+            model.write(str(scratch), io_options={"labeler": names})
+            scratch.write_bytes(names.legend("\\" if ending == ".lp" else "*").encode() + scratch.read_bytes())
     return len(program.variables), len(program.rows)
 
 

@@ -9,7 +9,7 @@ from ..data.fitting.results import Fit, Fits
 from ..formulations.errors import CaseWarning
 from ..formulations.family import Table
 from ..formulations.wording import counted
-from .output import as_json, write_csv, write_text
+from .output import as_json, write_table, write_text
 
 
 def write_fit(path: Path, fitted: Fit | Fits) -> None:
@@ -22,7 +22,7 @@ def write_fit(path: Path, fitted: Fit | Fits) -> None:
     else:
         rows = [_keys(fitted)] if isinstance(fitted, Fit) else [{fitted.by: g, **_keys(fitted[g])} for g in fitted]
         names = dict.fromkeys(name for row in rows for name in row)
-        write_csv(path, Table("", {name: [row.get(name) for row in rows] for name in names}))
+        write_table(path, Table("", {name: [row.get(name) for row in rows] for name in names}))
 
 
 def case_tables(fit: Fit) -> str:

@@ -6,19 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data.fitting.checks import fitted_curve, mean_cumulative
 from ..data.fitting.results import Fit
 from ..formulations.errors import CaseWarning
-from .output import replacing
+from .figures import PALETTE, save_figure, styled
 
 MOST_PANELS = 24
 _MOST_STEPS = 2_000
-_BLUE, _VERMILION = "#0072B2", "#D55E00"  # Okabe and Ito's, which stay apart in every kind of colour blindness.
-_STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "wearplan"}
+_BLUE, _VERMILION = PALETTE[0], PALETTE[5]
 
 
 def write_plot(path: Path, fits: Mapping[str, Fit]) -> None:
@@ -29,12 +27,11 @@ def write_plot(path: Path, fits: Mapping[str, Fit]) -> None:
     titles = sorted(sorted(fits, key=lambda title: -fits[title].failures)[:MOST_PANELS])
     across = min(math.ceil(math.sqrt(len(titles))), 3)
     down = math.ceil(len(titles) / across)
-    with rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as scratch:  # pyright: ignore[reportArgumentType]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with styled():
         figure = Figure(figsize=(1.5 + 6 * across, 0.5 + 4.2 * down), layout="constrained")
         for position, title in enumerate(titles, 1):
             _draw(figure.add_subplot(down, across, position), title, fits[title])
-        figure.savefig(scratch, dpi=130)
+        save_figure(figure, path)
 
 
 def _draw(axes: Axes, title: str, fit: Fit) -> None:
@@ -57,5 +54,4 @@ def _draw(axes: Axes, title: str, fit: Fit) -> None:
     axes.set_xlim(left=0)
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="upper left", frameon=False)

@@ -5,14 +5,17 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ..formulations.errors import CaseError
 from ..formulations.family import Table
 from ..formulations.wording import listed
+
+PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
 
 def check_destination(path: Path, endings: Collection[str], inputs: Iterable[str | Path | None]) -> None:
@@ -58,11 +61,25 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_csv(path: Path, table: Table) -> None:
+def write_table(path: Path, table: Table, sheet: str = "Table") -> None:
+    write_blocks(path, [table.columns], sheet)
+
+
+def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[Any]]], sheet: str) -> None:
+    """One table as .csv or .xlsx, from its columns a block of rows at a time."""
+    blocks = iter(blocks)
+    first = next(blocks)
+    if path.suffix.lower() == ".xlsx":
+        from .workbooks import write_workbook
+
+        rows = (row for block in chain([first], blocks) for row in zip(*block.values(), strict=True))
+        write_workbook(path, {sheet: (list(first), rows)})
+        return
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(map(csv_cell, table.columns))
-        writer.writerows(zip(*(map(csv_cell, column) for column in table.columns.values()), strict=True))
+        writer.writerow(map(csv_cell, first))
+        for block in chain([first], blocks):
+            writer.writerows(zip(*(map(csv_cell, column) for column in block.values()), strict=True))
 
 
 def csv_cell(cell: Any) -> Any:

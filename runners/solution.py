@@ -1,9 +1,11 @@
 """Solve a case by one method, and check the answer before anyone sees it."""
 
+import inspect
+import io
 import math
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -88,10 +90,20 @@ def make_request(
         raise CaseError(f"the seed is a whole number from 0 up, not {seed}")
     if extend is not None and not callable(extend):
         raise CaseError("extend must be a function that takes the model")
+    _refuse_iterators(extend)
     guarded = GuardedSolver(solver)
     guarded.check_installed()
     request = Request(guarded, extend, DEFAULT_GAP if gap is None else gap, time_limit, seed)
     return request if progress is None else replace(request, progress=progress)
+
+
+def _refuse_iterators(extend: Extend | None) -> None:
+    """It may be called for several models, and all but the first would find an iterator empty, and add no rule."""
+    if inspect.isfunction(extend):
+        held = inspect.getclosurevars(extend)
+        for name, value in (*held.nonlocals.items(), *held.globals.items()):
+            if isinstance(value, Iterator) and not (isinstance(value, io.IOBase) and value.writable()):
+                raise CaseError(f"extend may be called more than once, so make {name} a list, not an iterator")
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,7 +91,9 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
             return conclude(replace(region, escape=math.inf), answer, request.gap, _PRECISION)
         if widening == _MOST_WIDENINGS or request.seconds_left() == 0 or answer.status == "unbounded":
             break
-        wider = formulation.region(case, min(max(needed, 1.5 * region.ceiling), 16 * region.ceiling))
+        wider = formulation.region(
+            case, min(max(needed, (1.5 if region.escape == math.inf else 3) * region.ceiling), 16 * region.ceiling)
+        )
         if (wider.shortest, wider.longest, wider.most_overhauls) == (
             region.shortest,
             region.longest,

@@ -43,6 +43,8 @@ class Assets:
     """The columns that are no keys, and any that constraints select by."""
     numbers: Mapping[str, Floats]
     """The columns that constraints weigh by."""
+    key_columns: tuple[str, ...]
+    """The case keys that have a column of numbers."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -118,7 +118,7 @@ def _run(case: FleetCase, search: _Search, rng: "np.random.Generator") -> None:
         if dual.bound < free_bound:
             dual.bound, dual.prices = free_bound, np.zeros(len(fleet.ceiling))
     if not dual.is_infeasible and not search.is_proved():
-        recover(fleet, solver, dual, rng, search.offer, search.is_late)
+        recover(fleet, solver, dual, rng, search.offer, search.is_late, search.request.effort)
 
 
 def _bound(search: _Search) -> float | None:

@@ -1,5 +1,6 @@
 """A fleet's limits, with a weight for each asset."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -57,7 +58,8 @@ def _groups(assets: Assets, constraint: FleetConstraint) -> Iterator[tuple[str, 
         return
     cells = assets.texts[constraint.for_each]
     codes: dict[Any, int] = {}
-    groups = np.array([codes.setdefault(_plain(cell), len(codes)) for cell in cells.tolist()])
+    values = {cell: _plain(cell) if (number := _as_number(cell)) is None else number for cell in set(cells.tolist())}
+    groups = np.array([codes.setdefault(values[cell], len(codes)) for cell in cells.tolist()])
     for code in range(len(codes)):
         own = members & (groups == code)
         if own.any() and (name := cells[np.argmax(own)]):
@@ -70,7 +72,7 @@ def _plain(value: Any) -> Any:
 
 def _as_number(cell: str) -> float | None:
     try:
-        return float(cell)
+        return number if math.isfinite(number := float(cell)) else None
     except ValueError:
         return None
 

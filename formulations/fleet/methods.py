@@ -54,7 +54,7 @@ def solve_by_decomposition(case: FleetCase, request: Request) -> Answer:
     assert not isinstance(rules, str)
     answer = decompose(case, request, rules)
     if answer.status == "feasible" and arcs_in(case, _FEW_ARCS) <= _FEW_ARCS:
-        return replace(answer, hand_over=_SECONDS_TO_PROVE)
+        return replace(answer, hand_over=_SECONDS_TO_PROVE * request.effort)
     if answer.status == "no_solution" and arcs_in(case, _ARCS_WORTH_A_TRY) <= _ARCS_WORTH_A_TRY:
         return replace(answer, hand_over=_SECONDS_TO_FIND)
     return answer
@@ -66,9 +66,6 @@ def milp_refusal(case: FleetCase, request: Request | None) -> str | None:
 
 
 def solve_by_milp(case: FleetCase, request: Request) -> Answer:
-    from ..modelling import apply_extension
-    from . import milp
-
     start: Answer | None = request.start
     takes_rules = not isinstance(rules_of(case, request), str) if not request.cross_check else False
     if start is None and not request.cross_check:
@@ -78,16 +75,33 @@ def solve_by_milp(case: FleetCase, request: Request) -> Answer:
             request, extend=request.extend if takes_rules else None, time_limit=seconds, started=time.monotonic()
         )
         start = solve_by_decomposition(case, own)
-        if start.details.get("interrupted"):
-            raise KeyboardInterrupt
     if start is not None and start.status == "infeasible":
         return start
+    in_hand = start if takes_rules else None
+    try:
+        if start is not None and start.details.get("interrupted"):
+            raise KeyboardInterrupt
+        answer = _solve_model(case, request, start)
+    except TimeoutError:
+        answer = Answer("no_solution", reason="the time limit ran out")
+    except KeyboardInterrupt:
+        if in_hand is None or in_hand.objective is None:
+            raise
+        answer = Answer("no_solution", reason="it was interrupted", details={"interrupted": True})
+    return answer if in_hand is None or answer.status == "infeasible" else _best_of(answer, in_hand, request.gap)
+
+
+def _solve_model(case: FleetCase, request: Request, start: Answer | None) -> Answer:
+    from ..modelling import apply_extension
+    from . import milp
 
     request.progress("building the MILP")
-    model, limit_rows = milp.build(case)
+    model, limit_rows = milp.build(case, lambda: request.seconds_left() == 0)
     extension = apply_extension(model, request.extend)
     if start is not None and start.decisions:
         milp.start_from(model, plans_in(case, start.decisions))
+    if request.seconds_left() == 0:
+        raise TimeoutError
     request.progress("solving the MILP")
     outcome = request.solver.solve(model, request, warm_start=start is not None and bool(start.decisions))
     details: dict[str, Any] = {"solver": outcome.solver}
@@ -97,7 +111,7 @@ def solve_by_milp(case: FleetCase, request: Request) -> Answer:
     if outcome.objective is not None:
         decisions = milp.read_plans(model).decisions(case)
         answer = replace(answer, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
-    return _best_of(answer, start, request.gap) if start is not None and takes_rules else answer
+    return answer
 
 
 def _best_of(own: Answer, start: Answer, gap: float) -> Answer:

@@ -1,5 +1,6 @@
 """The fleet as one MILP: the single machine's flow model as a block for each asset, and the limits across them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from .problem import FleetCase
 from .rules import fleet_model
 
 
-def build(case: FleetCase) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
-    """The model, and what the rows of its limits stand for."""
+def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
+    """The model, and what the rows of its limits stand for. TimeoutError if it is late."""
     model, limits, costs = fleet_model(case), limits_of(case), []
     model.asset = pyo.Block(model.assets)
     blocks = list(model.asset.values())
@@ -24,6 +25,8 @@ def build(case: FleetCase) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
             for row, graph in zip(
                 part.rows.tolist(), graphs_of(network_of(part, limits), part.first_period), strict=True
             ):
+                if is_late():
+                    raise TimeoutError
                 blocks[row].graph = graph
                 costs.append(add_machine(blocks[row], model.periods, graph, int(case.assets.counts[row])))
     minimise(model, pyo.quicksum(costs))

@@ -45,7 +45,13 @@ def solution_of(fleet: Fleet, pool: Candidates, counts: Floats) -> Solution:
 
 
 def recover(
-    fleet: Fleet, solver: Solver, dual: Dual, rng: Rng, offer: Callable[[Solution], bool], is_late: Callable[[], bool]
+    fleet: Fleet,
+    solver: Solver,
+    dual: Dual,
+    rng: Rng,
+    offer: Callable[[Solution], bool],
+    is_late: Callable[[], bool],
+    effort: float = 1.0,
 ) -> None:
     """`offer` gets each better solution, and says whether it is good enough."""
     pool = best_at(fleet, dual.prices)
@@ -58,6 +64,7 @@ def recover(
         return
     # Few machines need many plans each to fill the limits. With many machines, more steps on fewer plans do better.
     size, patience = (8_000, 3 * _PATIENCE) if len(fleet.counts) <= 120 else (3_000, _PATIENCE)
+    patience *= effort
     pool, counts = _grown(pool, counts, near_best(fleet, dual.prices, 4 * size))
     best_counts, work, gained_at = counts, 0.0, 0.0
     first_weights = 4 * np.maximum(dual.prices, dual.prices.mean() or 1.0)

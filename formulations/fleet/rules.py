@@ -157,6 +157,8 @@ def _as_side(asset: str, variable: Any) -> tuple[Any, ...]:
     name = f'asset["{asset}"].{variable.local_name}'
     if variable.value is not None and not variable.fixed:
         raise CaseError(f"extend assigns to {name}, which sets no rule. Add a constraint, or use .fix()")
+    if not variable.local_name.startswith("action"):
+        raise CaseError(f"extend fixes or bounds {name}, which is a sum and no variable. Add a constraint on it")
     lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds
     variable.unfix()
     return name, lower, variable, upper

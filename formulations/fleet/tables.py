@@ -93,7 +93,7 @@ def by_asset(case: FleetCase, answer: Answer) -> Table:
 
 def alternatives(case: FleetCase, answer: Answer) -> Table:
     limits = limits_of(case)
-    own = accounts_of(case, plans_in(case, answer.decisions), ()).price.cost
+    own = accounts_of(case, plans_in(case, answer.decisions), ()).price.cost + answer.added_cost
     costs = {"this plan": own, "no limits": float(free_plans(case)[1] @ case.assets.counts)}
     note = "Added rules and their costs are left out of the others." * answer.extended
     if (usual := oldest_first(case)) is not None:

@@ -32,6 +32,18 @@ COLUMN_KEYS = frozenset(
     }
 )
 
+WHOLE_KEYS = frozenset(
+    {
+        "initial_age",
+        "overhaul.age_reduction",
+        "rules.max_age",
+        "rules.min_age",
+        "rules.no_overhaul_in_last",
+        "warranty.length",
+    }
+)
+FLAG_KEYS = frozenset({"replacement.pay_for_first", "rules.finish_warranty"})
+
 
 @dataclass(frozen=True)
 class Forbidden:

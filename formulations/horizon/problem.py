@@ -124,7 +124,7 @@ class Planning(Case):
     """The keys that all machines of a case share."""
 
     periods: Annotated[PositiveCount, Field(le=MOST_PERIODS)]
-    discount_rate: NonNegative = 0
+    discount_rate: NonNegative = 0.0
     running_costs_at: Literal["start", "middle", "end"] = "start"
     start_year: Count | None = None
     limits: Limits = Field(default_factory=Limits)

@@ -4,6 +4,7 @@ import gc
 import io
 import os
 import sys
+import threading
 
 from .exits import Exit
 
@@ -26,8 +27,9 @@ def main() -> None:
         os._exit(Exit.CLOSED_PIPE)
     if status == Exit.INTERRUPTED:
         print("interrupted", file=sys.stderr, flush=True)
-        sys.stdout.flush()
+    if status == Exit.INTERRUPTED or any("solve" in thread.name for thread in threading.enumerate()):
         # A solver's thread may be in a phase that cannot be cancelled, and a normal exit would wait or crash.
+        sys.stdout.flush()
         os._exit(status)
     gc.freeze()
     sys.exit(status)

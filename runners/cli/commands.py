@@ -11,16 +11,19 @@ from ...data.documents import parse_settings
 from ...formulations.family import Table
 from ...formulations.wording import counted
 from .. import comparison, evaluation
-from ..output import as_json, check_destination, write_csv, write_text
+from ..output import as_json, check_destination, write_table, write_text
 from . import views
 from .delivery import RESULT_ENDINGS, deliver, prepare, warn_of
 from .examples_command import examples
 from .exits import Exit
 from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit
 from .printing import progress_line
+from .report_command import report
 from .reproduce_command import reproduce
 from .rules import load_rules
 from .solve_command import solve
+from .sweep_command import sweep
+from .what_if_commands import sensitivity, warranty
 
 
 def evaluate(
@@ -112,7 +115,7 @@ def export(
     typer.echo(f"Wrote {path}: {counted(variables, 'variable')} and {counted(constraints, 'constraint')}.", err=True)
 
 
-ALL = (examples, solve, compare, evaluate, export, reproduce)
+ALL = (examples, solve, compare, evaluate, export, sweep, sensitivity, warranty, report, reproduce)
 
 
 def _write_comparisons(comparisons: list[comparison.Comparison], out: Path) -> None:
@@ -125,4 +128,4 @@ def _write_comparisons(comparisons: list[comparison.Comparison], out: Path) -> N
         rows = len(own["method"])
         for name, cells in {"case": [each.results[0].case.source] * rows, "agree": [each.agree] * rows, **own}.items():
             columns.setdefault(name, []).extend(cells)
-    write_csv(out, Table("", columns))
+    write_table(out, Table("", columns))

@@ -9,11 +9,11 @@ import typer
 from ...data import CaseError, CaseWarning, read_case
 from ...formulations.registry import family_of
 from ...formulations.schema import Case
-from ..output import as_json, check_destination, write_csv, write_text
+from ..output import as_json, check_destination, write_table, write_text
 from ..result import Result, check_table_names, plain_table
 from .exits import Exit
 
-RESULT_ENDINGS = (".json", ".csv")
+RESULT_ENDINGS = (".json", ".csv", ".xlsx")
 
 
 def prepare(source: str, settings: list[str] | None, tables: list[str] | None, out: Path | None, *inputs: Any) -> Case:
@@ -43,8 +43,12 @@ def deliver(result: Result, show: Any, tables: list[str], out: Path | None, json
 def _write_result(result: Result, tables: list[str], out: Path) -> None:
     if out.suffix.lower() == ".json":
         write_text(out, as_json(result.to_dict(tables)) + "\n")
+    elif out.suffix.lower() == ".xlsx":
+        from ..workbooks import write_result
+
+        write_result(out, result, tables)
     elif (table := plain_table(result, tables[0] if tables else family_of(result.problem).main_table)) is not None:
-        write_csv(out, table)
+        write_table(out, table)
     else:
         warnings.warn(f"{out} was not written, since this result has no such table", CaseWarning, stacklevel=1)
 

@@ -5,6 +5,7 @@ import traceback
 import types
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...data.tables import read_text
@@ -14,23 +15,39 @@ from ...formulations.solving import Extend, Model
 LARGEST_SCRIPT_BYTES = 10 * 2**20
 
 
+@dataclass(eq=False)
+class Rules:
+    """A script's `extend`. It travels to a sweep's workers as text, so that they need no file."""
+
+    path: Path
+    source: str
+
+    def load(self) -> Extend:
+        """Afresh for each model: an iterator or an open file at the script's top would be used up by the first."""
+        module = sys.modules["wearplan_rules"] = types.ModuleType("wearplan_rules")
+        module.__file__ = str(self.path)
+        with _running(self.path):
+            exec(compile(self.source, str(self.path), "exec"), vars(module))
+        if not callable(extend := getattr(module, "extend", None)):
+            raise CaseError(f"{self.path}: there is no function extend(model)")
+        return extend
+
+    def __call__(self, model: Model) -> object:
+        extend = self.load()
+        with _running(self.path):
+            return extend(model)
+
+    def __reduce__(self) -> tuple[type, tuple[Path, str]]:
+        return Rules, (self.path, self.source)
+
+
 def load_rules(path: Path | None) -> Extend | None:
     if path is None:
         return None
-    source = read_text(path, LARGEST_SCRIPT_BYTES)
-    module = sys.modules["wearplan_rules"] = types.ModuleType("wearplan_rules")
-    module.__file__ = str(path)
-    with _running(path):
-        exec(compile(source, str(path), "exec"), vars(module))
-    own_extend = getattr(module, "extend", None)
-    if not callable(own_extend):
-        raise CaseError(f"{path}: there is no function extend(model)")
-
-    def extend(model: Model) -> None:
-        with _running(path):
-            own_extend(model)
-
-    return extend
+    rules = Rules(path, read_text(path, LARGEST_SCRIPT_BYTES))
+    # A broken script is reported before any work is done.
+    rules.load()
+    return rules
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from .. import solution
 from ..result import Result, family_for
 from . import views
 from .delivery import deliver, prepare
-from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit
+from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit, read_share
 from .printing import print_table, progress_line, say
 from .rules import load_rules
 
@@ -54,7 +54,7 @@ def solve(
             from ..uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
 
             share, count = (
-                DEFAULT_REGRET if regret is None else _share(regret),
+                DEFAULT_REGRET if (given := read_share(regret)) is None else given,
                 DEFAULT_DRAWS if draws is None else draws,
             )
             check_can_assess(case, share, count)
@@ -80,13 +80,6 @@ class _FromLog(Result):
         fitted = fitted_in(self.case)
         assessed = {"uncertainty": self.uncertainty.to_dict()} if self.uncertainty else {}
         return super().to_dict(tables) | {"fit": fitted and fitted.fit.to_dict(), **assessed}
-
-
-def _share(text: str) -> float:
-    try:
-        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
-    except ValueError:
-        raise CaseError(f'--regret is a share such as 0.01 or 1%, not "{text}"') from None
 
 
 def _show_from_log(result: _FromLog, tables: Iterable[str]) -> None:

@@ -39,7 +39,9 @@ def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
         share = f" ({own.excess / abs(best.objective):.2%})" if best.objective else ""
         say(f"Yours costs {figure(own.excess)} more{share}. {own.contrast['explanation']}")
     elif own.excess is not None:
-        say("Yours is optimal." if own.status == "optimal" else "Yours is no worse than the best found.")
+        proof = "" if own.gap is None else f", and within {_percent(own.gap)} of the optimum"
+        is_optimal = own.status == "optimal" and (own.gap or 0) <= 2e-6
+        say("Yours is optimal." if is_optimal else f"Yours is no worse than the best found{proof}.")
     for name, rows in own.contrast.items():
         if isinstance(rows, list) and rows:
             print_table(Table(name.capitalize(), {column: [row[column] for row in rows] for column in rows[0]}))

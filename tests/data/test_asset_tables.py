@@ -49,6 +49,7 @@ def test_each_row_is_the_case_with_its_own_keys(read, write):
         ),
         ("id,failures.beta\na,1.2\nb,\n", {"failures.beta": None}, "row 3, column failures.beta: the cell is empty"),
         ("id,failures.law\na,weibull\n", {}, "row 2: failures.scale: missing"),
+        ("id,failures.shape\na,2\n", {}, 'the law of this row, "power", has no such number'),
         ("id,initial_age\na,1\na,2\n", {}, 'row 3, column id: "a" is also the id in row 2'),
         ("name,initial_age\na,1\n", {}, "no column id"),
         ("id,count\na,0\n", {}, "column count: must be from 1"),
@@ -87,6 +88,8 @@ def test_a_fault_names_its_place(read, table, change, message):
     ("table", "change", "message"),
     [
         ("id,failures.bta\na,1\n", {}, "Did you mean failures.beta"),
+        ("id,initial_age\na,1\nb,\n", {}, "row 3 has no initial_age"),
+        ("id,repair.cost\na,180\n", {}, "the case's value has no effect"),
         ("id,price\na,1\n", {}, "Did you mean replacement.price"),
         ("id,age\na,1\n", {}, "Did you mean initial_age"),
         ("id,count\na,3\n", {"commitments": [{"id": "a", "period": 5, "action": "R"}]}, "binds all 3 machines"),
@@ -109,3 +112,9 @@ def test_a_limit_selects_whatever_the_letter_case_or_number_format(read):
         "id,Site,line\na,North,7.0\nb,NORTH ,7\nc,south,7\n", {"constraints": [no_replacements], "failures.beta": 1.35}
     )
     assert ["R" in entry["plan"] for entry in solve(case).decisions["assets"]] == [False, False, True]
+
+
+def test_a_limit_sees_inherited_values_and_groups_equal_numbers(read):
+    one_each = {"actions": ["R"], "where": {"warranty.length": 2}, "for_each": "line", "per": "horizon", "at_most": 3}
+    case = read("id,line,warranty.length\na,1,2\nb,1.0,\nc,1,\n", {"constraints": [one_each], "failures.beta": 1.35})
+    assert sum(entry["plan"].count("R") for entry in solve(case).decisions["assets"]) == 3

@@ -132,3 +132,11 @@ def test_a_local_solver_finds_a_policy_and_proves_nothing(problem):
 def test_bad_decisions_are_refused(problem, given):
     with pytest.raises(CaseError):
         evaluate(problem, given)
+
+
+def test_bounds_widen_past_an_optimum_that_only_an_added_cost_makes():
+    def storage(model):
+        model.cost += 1e-5 * model.life
+
+    result = solve(read_case("lifecycle", {"failures.slope": 0, "overhaul": None}), extend=storage)
+    assert result.decisions["life"] == approx((200 / 1e-5) ** 0.5, rel=1e-4)

@@ -222,3 +222,12 @@ def test_a_written_plan_reads_back_and_an_exported_model_has_the_optimum(tmp_pat
     solver.readModel("fleet.lp")
     solver.run()
     assert solver.getInfo().objective_function_value == approx(optimum)
+
+
+def test_ctrl_c_in_the_milp_keeps_the_decompositions_plan(tmp_path, impatient):
+    def interrupt(message):
+        if message == "solving the MILP":
+            raise KeyboardInterrupt
+
+    result = solve(read_case(write_fleet(tmp_path, 8, periods=6)), progress=interrupt)
+    assert (result.method, result.status, result.reason) == ("milp", "feasible", "it was interrupted")

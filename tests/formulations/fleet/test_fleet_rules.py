@@ -160,3 +160,17 @@ def test_an_assignment_in_place_of_a_rule_is_refused(tmp_path):
 
     with pytest.raises(CaseError, match="sets no rule"):
         solve(fleet_case(tmp_path, SHARED, ROWS), extend=slip)
+
+
+def test_an_iterator_never_leaves_a_later_model_without_its_rule(tmp_path, wearplan, write):
+    frozen = iter(["press-1"])
+
+    def freeze(model):
+        for name in frozen:
+            model.asset[name].action[0, "R"].fix(0)
+
+    with pytest.raises(CaseError, match="make frozen a list"):
+        solve(fleet_case(tmp_path, SHARED, ROWS), extend=freeze)
+    script = "frozen = iter([5, 7])\ndef extend(m):\n    for period in frozen: m.action[period, 'R'].fix(0)\n"
+    ran = wearplan("sweep", "horizon", "--vary", "periods=12,12", "--extend", write("rules.py", script), "--json")
+    assert ran.out.count("KKKKOKOKOKOK") == 2

@@ -1,0 +1,68 @@
+"""One machine on the workbench: many variants in one recursion, and costs that are linear in its prices."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..family import Decisions
+from ..workbench import Input, Workbench
+from .ledger import codes_of, follow
+from .limits import exceeds, limits_of
+from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, machines_of
+from .plans import parts_of, solve_batch
+from .problem import HorizonCase
+
+_CAPITAL = ("overhaul.cost", "replacement.price")
+_OTHER_COSTS = ("repair.", "by_age.", "replacement.resale.first_year", "failures.alpha", "failures.per_period")
+
+
+def vendors_bills(machines: Machines, plans: Ints) -> Floats:
+    """By machine: the present cost of its plan without the warranty's help, less that with it."""
+    unaided = replace(machines, repair_cost_in_warranty=machines.repair_cost)
+    return (follow(unaided, plans).present_cost - follow(machines, plans).present_cost).sum(axis=0)
+
+
+class HorizonWorkbench(Workbench[HorizonCase]):
+    has_regret = False
+    resolution = 1e-7
+
+    def columns(self, case: HorizonCase) -> tuple[str, ...]:
+        return ("plan",)
+
+    def batch_keys(self, case: HorizonCase) -> Collection[str]:
+        if not all(limit.only_deletes_arcs for limit in limits_of(case)):
+            return ()
+        return (COLUMN_KEYS - FLAG_KEYS) | {
+            f"failures.{name}" for name, value in case.failures or () if isinstance(value, float)
+        }
+
+    def solve_batch(self, case: HorizonCase, columns: Mapping[str, Floats]) -> tuple[Floats, Mapping[str, list[Any]]]:
+        machines, limits = machines_of(case, columns), limits_of(case)
+        claims, plans = solve_batch(machines, limits)
+        costs = np.full(machines.count, np.nan)
+        for part in parts_of(machines):
+            solved = np.arange(machines.count)[part][np.isfinite(claims[part])]
+            if len(solved) and (ledger := follow(machines.part(solved), plans[:, solved])).breach is None:
+                prices = ledger.present_cost.sum(axis=0)
+                holds = np.abs(prices - claims[solved]) <= 1e-9 * ledger.turnover
+                for limit in limits:
+                    holds &= ~exceeds(ledger.use(limit), limit.upper[:, np.newaxis]).any(axis=0)
+                costs[solved] = np.where(holds, prices, np.nan)
+        return costs, {"plan": np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()}
+
+    def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
+        return super().inputs(case, {**document, "discount_rate": case.discount_rate})
+
+    def is_linear(self, case: HorizonCase, key: str) -> bool:
+        return key.startswith(_OTHER_COSTS) or (
+            key in _CAPITAL and not any(each.by_capital for each in limits_of(case))
+        )
+
+    def vendor_cost(self, case: HorizonCase, decisions: Decisions) -> float:
+        return float(vendors_bills(machines_of(case), codes_of(decisions["plan"]))[0])
+
+
+WORKBENCH = HorizonWorkbench()

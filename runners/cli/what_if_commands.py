@@ -1,0 +1,168 @@
+"""`wearplan sensitivity` and `wearplan warranty`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from ...formulations.family import Table
+from ...formulations.wording import amount, figure
+from ..output import PLOT_ENDINGS, as_json, check_destination, write_table, write_text
+from ..result import family_for
+from . import views
+from .delivery import prepare
+from .exits import Exit
+from .options import AsJson, CaseName, Gap, Out, Rules, Settings, SolverName, TimeLimit, read_share
+from .printing import print_table, progress_line, say
+from .rules import load_rules
+
+if TYPE_CHECKING:
+    from ..sensitivities import Sensitivity
+    from ..warranties import WarrantyValue
+
+
+def sensitivity(
+    source: CaseName,
+    keys: Annotated[list[str] | None, Option("--key", metavar="KEY", help="Only this input; repeatable.")] = None,
+    regret: Annotated[
+        str | None, Option(metavar="SHARE", help="The extra cost at which a decision still holds.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="PATH", help="Draw the tornado, as .png, .svg or .pdf.")] = None,
+    solver: SolverName = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    extend: Rules = None,
+    settings: Settings = None,
+    out: Out = None,
+    json: AsJson = False,
+) -> None:
+    """How far each input may move before the decision changes."""
+    from .. import sensitivities
+
+    case = prepare(source, settings, None, out, extend)
+    if plot is not None:
+        check_destination(plot, PLOT_ENDINGS, [extend, *case.files])
+    how: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, "extend": load_rules(extend)}
+    with progress_line() as progress:
+        found = sensitivities.sensitivity(case, regret=read_share(regret), keys=keys, progress=progress, **how)
+    if json:
+        print(as_json(found.to_dict()))
+    else:
+        _show_sensitivity(found)
+    if found.result.objective is None:
+        raise typer.Exit(Exit.NO_PLAN)
+    if out is not None and out.suffix.lower() == ".json":
+        write_text(out, as_json(found.to_dict()) + "\n")
+    elif out is not None:
+        write_table(out, found.rows, "Sensitivity")
+    if plot is not None:
+        from ..figures import save_figure
+
+        save_figure(found.plot(), plot)
+
+
+def _show_sensitivity(found: "Sensitivity") -> None:
+    result, columns = found.result, found.rows.columns
+    if result.objective is None:
+        views.show_result(result)
+        return
+    family = family_for(result)
+    say(f"{family.recommend(result.case, result.decisions)} It costs {family.objective_text(result.objective)}.")
+
+    def numbers(name: str) -> list[str]:
+        return [
+            f"{'x ' * is_factor}{value:,.6g}"
+            for value, is_factor in zip(columns[name], columns["is_factor"], strict=True)
+        ]
+
+    ranges = {"input": columns["input"], "value": numbers("value"), "from": numbers("low"), "to": numbers("high")}
+    standard = (
+        f"within {100 * found.regret:.3g}% of the best" + " found" * (result.status != "optimal")
+        if found.regret
+        else "optimal"
+    )
+    note = '"x": a list or column, moved as a whole by that factor.' * any(columns["is_factor"])
+    print_table(
+        Table(
+            f"Where it stays {standard}",
+            ranges | {"below that": columns["below"], "above that": columns["above"]},
+            note,
+        ),
+        whole=True,
+    )
+    effects = {"input": columns["input"], "less": numbers("less"), "change": columns["change_if_less"]}
+    effects |= {"more": numbers("more"), "its change": columns["change_if_more"]}
+    note = "Whole numbers move by 1 at least. Blank: that value is not allowed, or leaves no plan."
+    if result.status != "optimal":
+        note += " These costs are not proved optimal, so a change smaller than the gap means little."
+    table = Table(
+        "What 10% less or more does to the least cost",
+        effects,
+        note,
+        {"its change": "change"},
+        ("change", "its change"),
+    )
+    print_table(table, whole=True)
+
+
+def warranty(
+    source: CaseName,
+    length: Annotated[float, Option(metavar="L", help="The length of the warranty on offer.")],
+    solver: SolverName = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    extend: Rules = None,
+    settings: Settings = None,
+    json: AsJson = False,
+) -> None:
+    """What another warranty is worth to the buyer, and costs the vendor."""
+    from .. import warranties
+
+    case, rules = prepare(source, settings, None, None), load_rules(extend)
+    with progress_line() as progress:
+        value = warranties.warranty(
+            case, length, solver=solver, gap=gap, time_limit=time_limit, extend=rules, progress=progress
+        )
+    if json:
+        print(as_json(value.to_dict()))
+    else:
+        _show_warranty(value)
+    raise typer.Exit(Exit.NO_PLAN if value.worth is None else Exit.DONE)
+
+
+def _show_warranty(value: "WarrantyValue") -> None:
+    results, family = (value.current, value.offered), family_for(value.current)
+    if value.worth is None or value.vendor_costs is None or value.vendor_extra is None:
+        length, result = next(
+            (length, each) for length, each in zip(value.lengths, results, strict=True) if each.objective is None
+        )
+        say(f"With a warranty of {amount(length)} there is no plan to price.")
+        views.show_result(result)
+        return
+    basis = "on each machine bought" if value.per_machine else "(a present sum for the whole plan)"
+    change = f"a warranty of {amount(value.lengths[1])} in place of {amount(value.lengths[0])}"
+    if value.worth >= 0:
+        say(f"Pay at most {figure(value.worth)} {basis} for {change}.")
+    else:
+        say(f"Ask for at least {figure(-value.worth)} {basis} to accept {change}.")
+    vendor = (
+        f"It {'costs' if value.vendor_extra >= 0 else 'saves'} the vendor {figure(abs(value.vendor_extra))} in repairs"
+    )
+    if value.worth > value.vendor_extra:
+        say(f"{vendor}, so both gain at a price from {figure(value.vendor_extra)} to {figure(value.worth)}.")
+    else:
+        say(f"{vendor}, so there is no price at which both gain.")
+    if any(each.status != "optimal" for each in results):
+        say(
+            "The plans are not proved optimal"
+            + ("." if value.doubt is None else f", so the worth may be off by {figure(value.doubt)}.")
+        )
+    columns = {
+        "warranty": list(map(amount, value.lengths)),
+        "objective": [each.objective for each in results],
+        "vendor_cost": value.vendor_costs,
+        "decisions": [family.brief(each.case, each.decisions) for each in results],
+    }
+    print()
+    print_table(Table("", columns, headings={"objective": family.objective_name}, precise=["objective"]))

@@ -1,0 +1,92 @@
+"""What another warranty is worth to the buyer, beside what it costs the vendor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..data.reading import as_case, document_of, revise
+from ..formulations.errors import CaseError
+from ..formulations.registry import workbench_of
+from ..formulations.schema import Case
+from .result import FORMAT, Result
+from .solution import CaseLike, solve
+
+
+@dataclass(frozen=True, eq=False)
+class WarrantyValue:
+    """Money is a present sum for the whole plan or, if `per_machine`, a sum for each machine when it is bought."""
+
+    lengths: tuple[float, float]
+    current: Result
+    offered: Result
+    per_machine: bool = False
+    worth: float | None = None
+    """The most that the buyer should pay for the change; negative if they should be paid."""
+    doubt: float | None = None
+    """How far off that may be, where the plans are not proved optimal."""
+    vendor_costs: tuple[float, float] | None = None
+
+    @property
+    def vendor_extra(self) -> float | None:
+        return None if self.vendor_costs is None else self.vendor_costs[1] - self.vendor_costs[0]
+
+    @property
+    def room(self) -> float | None:
+        """For negotiation: any price within it leaves both better off."""
+        return None if self.worth is None or self.vendor_extra is None else self.worth - self.vendor_extra
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("per_machine", "worth", "doubt", "vendor_extra", "room")
+        sides = zip(
+            ("current", "offered"),
+            self.lengths,
+            (self.current, self.offered),
+            self.vendor_costs or (None, None),
+            strict=True,
+        )
+        plans = {
+            name: {"length": length, "vendor_cost": cost, "result": result.to_dict()}
+            for name, length, result, cost in sides
+        }
+        return {"format": FORMAT, **{name: getattr(self, name) for name in names}, **plans}
+
+
+def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
+    """Price a warranty of that length against the case's, with the plan made again. The options are `solve`'s."""
+    case = as_case(case)
+    workbench = workbench_of(case.problem)
+    if doubt := workbench.overridden(case, "warranty.length"):
+        raise CaseError(f"one warranty cannot be priced for all: {doubt}")
+
+    def solved(case: Case) -> Result:
+        if (result := solve(case, **options)).details.get("interrupted"):
+            raise KeyboardInterrupt
+        return result
+
+    other = revise(case, {"warranty.length": length})
+    current, offered = solved(case), solved(other)
+    lengths = document_of(case).get("warranty", {}).get("length", 0), length
+    if current.objective is None or offered.objective is None:
+        return WarrantyValue(lengths, current, offered)
+    cycle = workbench.cycle_length(other, offered.decisions)
+    worth = current.objective - offered.objective if cycle is None else _premium(offered, current.objective, solved)
+    gaps = [None if each.bound is None else (each.objective or 0) - each.bound for each in (current, offered)]
+    doubt = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1)
+    costs = [workbench.vendor_cost(each.case, each.decisions) for each in (current, offered)]
+    return WarrantyValue(lengths, current, offered, cycle is not None, worth, doubt, (costs[0], costs[1]))
+
+
+def _premium(offered: Result, rate: float, solved: Callable[[Case], Result]) -> float:
+    """The addition to the price at which the best cost rate is `rate`. A dearer machine is kept longer, so this is
+    Newton's method, with the policy made again at each step."""
+    workbench, price = workbench_of(offered.problem), document_of(offered.case)["replacement"]["price"]
+    premium, result = 0.0, offered
+    for _ in range(30):
+        if result.objective is None:
+            break
+        step = (rate - result.objective) * (workbench.cycle_length(result.case, result.decisions) or 1)
+        premium += step
+        if abs(step) <= 1e-9 * price or price + premium <= 0:
+            break
+        result = solved(revise(offered.case, {"replacement.price": price + premium}))
+    return premium
