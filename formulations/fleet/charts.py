@@ -91,7 +91,7 @@ def limits(case: FleetCase, answer: Answer) -> Chart | None:
         panels.append(Panel(x_label, "use", [each for each in series if np.isfinite(each.y).any()], title=limit.label))
         if has_prices:
             worth = [Series("", "bars", "second", x, prices[number])]
-            title = "what one more unit is worth" if prices[number].any() else "one more unit is worth nothing"
+            title = "what one more unit is worth" if prices[number].any() else "no gain expected from more"
             panels.append(Panel(x_label, "shadow price", worth, title=title))
     caption = "Where a bar reaches its line, the limit is used up. "
     caption += (

@@ -15,7 +15,7 @@ from ...formulations.family import Table
 from ...formulations.schema import Case
 from ...formulations.wording import amount, decimals_for, figure, precisely
 
-_MOST_ROWS, _MOST_ITEMS, _MOST_INPUTS = 60, 40, 300
+_MOST_ROWS, _MOST_ITEMS, _MOST_INPUTS, _LONGEST_CELL = 60, 40, 300, 120
 _PACKAGES = ("wearplan", "numpy", "scipy", "pyomo", "highspy", "pyscipopt", "matplotlib")
 
 
@@ -69,7 +69,8 @@ def _text(cell: Any, style: Callable[[float], str]) -> str:
         return ""
     if isinstance(cell, bool):
         return "yes" if cell else "no"
-    return style(cell) if isinstance(cell, float) else str(cell)
+    text = style(cell) if isinstance(cell, float) else str(cell)
+    return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
 
 
 def inputs_of(case: Case) -> Listing:

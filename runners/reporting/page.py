@@ -13,7 +13,17 @@ from ...formulations.wording import figure
 from ..comparison import Comparison
 from ..result import Result, answer_of, family_for, plain_table
 from .listings import Listing, inputs_of, listing_of, provenance_of
-from .verdicts import Saving, check_of, percent, proof_of, saving_sentence, savings_of, status_of, why_no_plan
+from .verdicts import (
+    Saving,
+    beaten_by_a_rule,
+    check_of,
+    percent,
+    proof_of,
+    saving_sentence,
+    savings_of,
+    status_of,
+    why_no_plan,
+)
 
 if TYPE_CHECKING:
     from . import Report
@@ -21,13 +31,15 @@ if TYPE_CHECKING:
 
 def report_page(report: "Report") -> str:
     comparison, result = report.comparison, report.result
-    case = comparison.results[0].case
+    case, checked = comparison.results[0].case, _checked(comparison)
     content: dict[str, Any] = {"plots": [], "tables": [], "savings": None, "saving": "", "cautions": []}
     if result is not None:
         from .drawing import as_svg
         from .plots import charts_of
 
         savings = savings_of(result)
+        if beaten := beaten_by_a_rule(result, savings):
+            checked["verdicts"] = [beaten, *(each for each in checked["verdicts"] if each.tone != "good")]
         content = {
             "plots": [(name, chart, as_svg(chart, name)) for name, chart in charts_of(result, comparison.simulation)],
             "tables": _tables(result, family_for(result).printed_tables),
@@ -42,7 +54,7 @@ def report_page(report: "Report") -> str:
         glossary=family_for(comparison.results[0]).glossary,
         inputs=inputs_of(case),
         provenance=provenance_of(report.inputs, report.options),
-        **_checked(comparison),
+        **checked,
         **content,
     )
 

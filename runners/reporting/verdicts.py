@@ -100,6 +100,16 @@ def savings_of(result: Result) -> list[Saving]:
     return savings
 
 
+def beaten_by_a_rule(result: Result, savings: Iterable[Saving]) -> Verdict | None:
+    """As a search that was cut short can be. Under added rules it is no fault, since the usual rules ignore them."""
+    margin = _PROVED * abs(result.objective or 0)
+    if answer_of(result).extended or all((each.amount or 0) >= -margin for each in savings):
+        return None
+    return Verdict(
+        "bad", "A usual rule costs less.", "Do not sign this plan: solve again, with more time or a smaller gap."
+    )
+
+
 def saving_sentence(result: Result, savings: Iterable[Saving]) -> str:
     """Against the cheapest of the usual rules, so that a straw man never makes the headline."""
     least = min((each for each in savings if each.amount is not None), key=lambda each: each.amount or 0, default=None)

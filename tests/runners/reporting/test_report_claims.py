@@ -14,6 +14,7 @@ from matplotlib.colors import to_rgb
 from pytest import approx
 
 from wearplan.data import CaseError, make_case, read_case
+from wearplan.formulations.family import Answer, Method
 from wearplan.formulations.horizon.family import Horizon
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, report, solve
@@ -134,6 +135,16 @@ def test_added_rules_that_one_method_alone_obeys_are_only_partly_cross_checked()
     assert "Expected present cost: 270.00" in text
     assert "Only partly cross-checked" in text
     assert "10.00 (3.8%) more than" in text
+
+
+def test_a_plan_that_a_usual_rule_beats_is_not_to_be_signed(monkeypatch):
+    def hasty(case, request):
+        return Answer("feasible", 560.0, decisions={"plan": "KKKKKK"})
+
+    monkeypatch.setattr(Horizon, "methods", (Method("dp", hasty),))
+    text = words(report(MACHINE, method="dp").html)
+    assert "300.00 (115.4%) more than" in text
+    assert "A usual rule costs less. Do not sign" in text
 
 
 def test_checks_that_disagree_withhold_the_recommendation(wearplan, monkeypatch, tmp_path):
