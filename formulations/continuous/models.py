@@ -18,7 +18,7 @@ from ..solving import Model, Request
 from ..wording import figure
 from .regions import NoDecision, Region, conclude
 
-_MOST_WIDENINGS = 4
+_MOST_WIDENINGS = 10
 _PRECISION = 1e-7
 
 
@@ -89,11 +89,16 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
         needed = 4 * region.ceiling if answer.objective is None else answer.objective - extension.least_added_cost()
         if answer.objective is not None and needed <= min(region.ceiling, region.escape) * (1 + _PRECISION):
             return conclude(replace(region, escape=math.inf), answer, request.gap, _PRECISION)
-        if widening == _MOST_WIDENINGS or request.seconds_left() == 0 or answer.status == "unbounded":
+        # Past an escape no region is ever complete, so widening ends once the bounds are slack.
+        is_slack = answer.objective is not None and region.escape < math.inf and _is_inside(answer, case, region)
+        if (
+            is_slack
+            or widening == (_MOST_WIDENINGS if answer.objective is not None else 4)
+            or request.seconds_left() == 0
+            or answer.status == "unbounded"
+        ):
             break
-        wider = formulation.region(
-            case, min(max(needed, (1.5 if region.escape == math.inf else 3) * region.ceiling), 16 * region.ceiling)
-        )
+        wider = formulation.region(case, min(max(needed, 1.5 * region.ceiling), 16 * region.ceiling))
         if (wider.shortest, wider.longest, wider.most_overhauls) == (
             region.shortest,
             region.longest,
@@ -103,11 +108,18 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
                 return answer if answer.status != "infeasible" else _RULES_CLASH
             region = wider
         else:
-            region, (answer, extension) = wider, solve_in(wider)
+            if (again := solve_in(wider))[0].objective is None and answer.objective is not None:
+                break
+            region, (answer, extension) = wider, again
     return _unproved(region, answer, extension)
 
 
 _RULES_CLASH = Answer("infeasible", reason="No decision keeps the limits and the added rules.")
+
+
+def _is_inside(answer: Answer, case: Any, region: Region) -> bool:
+    life = answer.decisions.get("life") or case.warranty.length + answer.decisions["keep_for"]
+    return life < 0.9 * region.longest and answer.decisions.get("overhauls", -1) < max(region.most_overhauls, 1)
 
 
 def _holds_everything(case: Any, region: Region) -> bool:

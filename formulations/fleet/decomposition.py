@@ -1,6 +1,6 @@
 """The fleet by decomposition: prices on the limits give a bound (`dual.py`), and then a plan (`recovery.py`)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +41,15 @@ class _Search:
             self.report(self.dual)
         return self.is_proved()
 
+    def offer_quick_plan(self, prices: Floats) -> None:
+        """Prices somewhat too high leave room in every limit. That is a plan in hand, should the search be cut short."""
+        fleet = self.fleet
+        for markup in (0.01, 0.03, 0.1, 0.3, 1, 3) if prices.any() else ():
+            dearer = prices + markup * (prices + prices.mean() / 4)
+            if (fleet.price(dearer, np.array([0, len(fleet.counts)])).uses[0] <= fleet.ceiling).all():
+                self.offer(solution_of(fleet, best_at(fleet, dearer), fleet.counts))
+                return
+
     def is_proved(self) -> bool:
         return self.best is not None and self.best.cost - self.dual.bound <= max(self.request.gap, 1e-11) * abs(
             self.best.cost
@@ -79,6 +88,8 @@ def decompose(case: FleetCase, request: Request, rules: "Rules | None") -> Answe
             search.offer(diagnosis.with_costs(fleet, nearest))
     except KeyboardInterrupt:
         reason, interrupted = "it was interrupted", True
+        search.request = replace(request, progress=lambda message: None)
+        search.offer_quick_plan(search.dual.prices)
     reason = "the time limit ran out" if search.is_late() and not interrupted else reason
     details = {"rounds": search.dual.rounds} | ({"interrupted": True} if interrupted else {})
     if search.best is None:
@@ -118,6 +129,8 @@ def _run(case: FleetCase, search: _Search, rng: "np.random.Generator") -> None:
         if dual.bound < free_bound:
             dual.bound, dual.prices = free_bound, np.zeros(len(fleet.ceiling))
     if not dual.is_infeasible and not search.is_proved():
+        if search.request.time_limit is not None:
+            search.offer_quick_plan(dual.prices)
         recover(fleet, solver, dual, rng, search.offer, search.is_late, search.request.effort)
 
 

@@ -22,9 +22,10 @@ from ..failures import SmoothLaw
 from ..family import Answer, Decisions
 from ..modelling import apply_extension, pyo
 from ..solving import Model, Request
+from .allowed import allowed_by
 from .ledger import Policy
 from .problem import LifecycleCase
-from .region import allowed_by, region_of
+from .region import region_of
 from .wear_terms import wear_terms
 
 

@@ -11,7 +11,7 @@ not grow or costs nothing, where overhauls are perfect, and where they are free.
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,60 +21,11 @@ from ..continuous.enclosures import failures_by, positive_part
 from ..continuous.regions import FREE_REPAIRS, NO_WEAR, NoDecision, Region, lives_within, natural_life, probe_lives
 from ..continuous.search import boxes_of, minimise
 from ..continuous.sections import SLACK
-from ..failures import ShapedLaw
-from ..wording import amount
+from .allowed import Allowed, allowed_by, describe_clash, intensity_is_convex
 from .formula import cost_rate, peak_intensity
 from .problem import MOST_OVERHAULS, LifecycleCase
 
 _TOO_MANY = f"more than {MOST_OVERHAULS:,} overhauls might be better, and were not searched; set limits.max_overhauls"
-
-
-@dataclass(frozen=True)
-class Allowed:
-    """The case's limits, with what they imply for each other. Counts are of intervals."""
-
-    fewest: int
-    most: float
-    shortest_interval: float
-    longest_interval: float
-    shortest: float
-    longest: float
-
-    def lives(self, intervals: Any) -> tuple[Any, Any]:
-        low = np.maximum(self.shortest, intervals * self.shortest_interval)
-        high = np.minimum(self.longest, intervals * self.longest_interval)
-        return np.where(low <= high * (1 + SLACK / 2), np.minimum(low, high), low), high
-
-
-def allowed_by(case: LifecycleCase) -> Allowed:
-    limits = case.limits
-    (fewest, most), (shortest, longest) = limits.range_of("overhauls"), limits.range_of("life")
-    shortest_interval, longest_interval = limits.range_of("interval")
-    fewest, most = int(fewest) + 1, most + 1 if case.overhaul else 1
-    if limits.max_intensity is not None:
-        law = case.smooth_law
-        oldest = law.oldest_within(limits.max_intensity)
-        if oldest == 0:
-            raise NoDecision(f"a new machine's intensity is above limits.max_intensity, {amount(limits.max_intensity)}")
-        longest_interval = min(longest_interval, oldest)
-        if law.trend > 0 and (kept := 1 - case.improvements[1]) > 0:
-            # The peak is at least h(q T) where h is convex; else at least the mean, H(q T) / (q T).
-            shape = 2.0 if _intensity_is_convex(law) else getattr(law, "exponent", 2.0)
-            stretch = 1 if shape == 2 else shape ** (1 / (shape - 1))
-            longest = min(longest, stretch * oldest / kept)
-    if longest > 0 and longest_interval > 0:
-        fewest = max(fewest, math.ceil(min(shortest / longest_interval * (1 - SLACK / 2), 1e9)))
-        if shortest_interval > 0 and longest < math.inf:
-            most = min(most, math.floor(longest / shortest_interval * (1 + SLACK / 2)))
-    if (
-        fewest > most
-        or shortest > longest
-        or shortest_interval > longest_interval
-        or not longest * longest_interval > 0
-    ):
-        raise NoDecision(_clash(case))
-    shortest, longest = max(shortest, fewest * shortest_interval), min(longest, most * longest_interval)
-    return Allowed(fewest, most, shortest_interval, longest_interval, min(shortest, longest), longest)
 
 
 def region_of(case: LifecycleCase, least_ceiling: float = 0.0) -> Region:
@@ -131,7 +82,7 @@ def _probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
             is_open &= peak_intensity(law, low / counts, 1 - case.improvements[1], counts) <= case.limits.max_intensity
     if not is_open.any():
         raise NoDecision(
-            _clash(case) + f", with up to {MOST_OVERHAULS:,} overhauls" * (allowed.most > MOST_OVERHAULS + 1)
+            describe_clash(case) + f", with up to {MOST_OVERHAULS:,} overhauls" * (allowed.most > MOST_OVERHAULS + 1)
         )
     natural = natural_life(law, case.replacement.price, case.repair.cost, length or allowed.shortest)
     best, misses, last = (math.inf, natural), 0, 0
@@ -159,7 +110,7 @@ def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: f
     cheapest = min(case.overhaul_cost(each) for each in case.improvements)
     kept = max(1 - case.improvements[1], 1 / allowed.most) if law.trend > 0 else 1.0
     # With at most n intervals, F >= n H(T / n) too, whatever the improvement.
-    is_convex = _intensity_is_convex(law) and kept == 1 - case.improvements[1]
+    is_convex = intensity_is_convex(law) and kept == 1 - case.improvements[1]
 
     def cycle_cost(lives: Floats) -> Floats:
         return price + (allowed.fewest - 1) * cheapest + _least_bill(case, lives, kept, is_convex)
@@ -265,16 +216,3 @@ def _least_interval_rate(case: LifecycleCase, allowed: Allowed, overhaul_cost: f
         return (overhaul_cost + cost * failures_by(law, point[0])) / point[0], None
 
     return minimise(rate, boxes_of([([(low, ladder[-1])], [0])]), 1e-10)[0].cost
-
-
-def _intensity_is_convex(law: Any) -> bool:
-    return not (isinstance(law, ShapedLaw) and 1 < law.exponent < 2)
-
-
-def _clash(case: LifecycleCase) -> str:
-    given = [
-        f"{name} = {amount(value)}" for name, value in case.limits if value or (value == 0 and name.startswith("max"))
-    ]
-    return f"no life and number of overhauls fit {', '.join(given)}" + ", and there is no [overhaul]" * (
-        not case.overhaul
-    )

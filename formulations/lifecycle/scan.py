@@ -10,10 +10,10 @@ from ..arrays import Floats
 from ..continuous.scanning import Found, best_level, best_life, lives_to_scan, scanned
 from ..family import Answer
 from ..solving import Request
+from .allowed import allowed_by
 from .formula import binomial_shares
 from .ledger import Policy
 from .problem import LifecycleCase
-from .region import allowed_by
 
 _MOST_COUNTS = 100
 _PATIENCE = 8

@@ -13,10 +13,11 @@ from ..continuous.search import Boxes, Minimum, minimise
 from ..failures import FunctionLaw, ShapedLaw
 from ..family import Answer
 from ..solving import Request
+from .allowed import allowed_by
 from .formula import cost_rate
 from .ledger import Policy
 from .problem import LifecycleCase
-from .region import allowed_by, region_of
+from .region import region_of
 from .scan import scan
 
 _MOST_TERMS = 1e7

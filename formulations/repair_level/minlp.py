@@ -88,10 +88,10 @@ def build(case: RepairLevelCase, region: Region) -> Model:
         )
         repairs, aversion = scaled.repairs[stretch], case.risk_aversion * money_unit
         if len(outcomes) > 1 and aversion > _SLIGHT_AVERSION:
-            felt = sum(
-                pyo.exp(log_chance + aversion * (cost - repairs)) - pyo.exp(log_chance) for log_chance, cost in outcomes
-            )
-            return felt / min(aversion, 1) <= 0
+            felt = sum(pyo.exp(log_chance + aversion * (cost - repairs)) for log_chance, cost in outcomes)
+            # The chances add up to 1 but for the rule's error, which a slight aversion would magnify.
+            whole = 1 if aversion > 0.1 else sum(pyo.exp(log_chance) for log_chance, _ in outcomes)
+            return (felt - whole) / min(aversion, 1) <= 0
         mean = sum(pyo.exp(log_chance) * cost for log_chance, cost in outcomes)
         if len(outcomes) > 1 and aversion:
             mean += aversion / 2 * sum(pyo.exp(log_chance) * (cost - repairs) ** 2 for log_chance, cost in outcomes)

@@ -138,5 +138,5 @@ def test_bounds_widen_past_an_optimum_that_only_an_added_cost_makes():
     def storage(model):
         model.cost += 1e-5 * model.life
 
-    result = solve(read_case("lifecycle", {"failures.slope": 0, "overhaul": None}), extend=storage)
+    result = solve(read_case("lifecycle", {"failures.slope": 0, "overhaul": None}), extend=storage, time_limit=60)
     assert result.decisions["life"] == approx((200 / 1e-5) ** 0.5, rel=1e-4)

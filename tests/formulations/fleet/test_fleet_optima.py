@@ -152,6 +152,15 @@ def test_ctrl_c_hands_back_the_best_plan_so_far(tmp_path):
         compare(case, progress=interrupt)
 
 
+def test_a_plan_handed_back_early_is_far_better_than_never_acting(tmp_path):
+    def interrupt(message):
+        if message.startswith("round 25:"):
+            raise KeyboardInterrupt
+
+    result = solve(read_case(write_fleet(tmp_path, 1000)), progress=interrupt)
+    assert (result.reason, result.gap < 0.25) == ("it was interrupted", True)
+
+
 def test_a_milp_stopped_early_keeps_the_decompositions_plan(tmp_path, impatient):
     result = solve(read_case(write_fleet(tmp_path, 30, periods=10)), method="milp", time_limit=2)
     assert (result.status, result.gap < 0.1) == ("feasible", True)
