@@ -17,7 +17,7 @@ from .limits import limits_of
 from .pool import best_at
 from .pricing import Fleet, fleet_of
 from .problem import FleetCase
-from .recovery import Solution, recover, solution_of
+from .recovery import Solution, blend, recover, solution_of
 from .rows import rows_of
 
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ class _Search:
     request: Request
     dual: Dual
     best: Solution | None = None
+    frugal: Solution | None = None
+    """The plans that use the least, if they keep the limits."""
 
     def offer(self, solution: Solution) -> bool:
         if solution.breach == 0 and solution.beats(self.best):
@@ -41,14 +43,10 @@ class _Search:
             self.report(self.dual)
         return self.is_proved()
 
-    def offer_quick_plan(self, prices: Floats) -> None:
-        """Prices somewhat too high leave room in every limit. That is a plan in hand, should the search be cut short."""
-        fleet = self.fleet
-        for markup in (0.01, 0.03, 0.1, 0.3, 1, 3) if prices.any() else ():
-            dearer = prices + markup * (prices + prices.mean() / 4)
-            if (fleet.price(dearer, np.array([0, len(fleet.counts)])).uses[0] <= fleet.ceiling).all():
-                self.offer(solution_of(fleet, best_at(fleet, dearer), fleet.counts))
-                return
+    def offer_quick_plan(self) -> None:
+        """A plan in hand, should the search be cut short."""
+        if self.frugal is not None:
+            self.offer(blend(self.fleet, self.frugal, self.dual.prices))
 
     def is_proved(self) -> bool:
         return self.best is not None and self.best.cost - self.dual.bound <= max(self.request.gap, 1e-11) * abs(
@@ -89,7 +87,7 @@ def decompose(case: FleetCase, request: Request, rules: "Rules | None") -> Answe
     except KeyboardInterrupt:
         reason, interrupted = "it was interrupted", True
         search.request = replace(request, progress=lambda message: None)
-        search.offer_quick_plan(search.dual.prices)
+        search.offer_quick_plan()
     reason = "the time limit ran out" if search.is_late() and not interrupted else reason
     details = {"rounds": search.dual.rounds} | ({"interrupted": True} if interrupted else {})
     if search.best is None:
@@ -117,6 +115,7 @@ def _run(case: FleetCase, search: _Search, rng: "np.random.Generator") -> None:
         dual.bound = solution.cost if price == 0 else dual.bound
         if search.offer(solution) or search.is_late():
             return
+    search.frugal = search.best
     width, free_bound = 0.2, dual.bound
     if len(fleet.counts) > 2.5 * _SAMPLE:
         rough = Dual(dual.prices)
@@ -130,7 +129,7 @@ def _run(case: FleetCase, search: _Search, rng: "np.random.Generator") -> None:
             dual.bound, dual.prices = free_bound, np.zeros(len(fleet.ceiling))
     if not dual.is_infeasible and not search.is_proved():
         if search.request.time_limit is not None:
-            search.offer_quick_plan(dual.prices)
+            search.offer_quick_plan()
         recover(fleet, solver, dual, rng, search.offer, search.is_late, search.request.effort)
 
 

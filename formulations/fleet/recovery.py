@@ -93,6 +93,24 @@ def recover(
         best_counts = np.pad(best_counts, (0, len(pool) - len(best_counts)))
 
 
+def blend(fleet: Fleet, frugal: Solution, prices: Floats) -> Solution:
+    """Quick and rough: types leave their frugal plan for their best at those prices, while the limits hold.
+
+    Those that gain the most for what they use go first. `frugal` has one plan for each type, in order.
+    """
+    best, types = best_at(fleet, prices), len(fleet.counts)
+    more = best.uses - frugal.plans.uses
+    order = np.argsort((best.costs - frugal.plans.costs) / np.maximum(more @ (prices + 1e-9), 1e-12), kind="stable")
+    fits, too_many, moved = 0, types + 1, np.zeros(types)
+    while too_many - fits > 1:
+        middle = (fits + too_many) // 2
+        trial = np.bincount(order[:middle], fleet.counts[order[:middle]], types)
+        fits, too_many, moved = (
+            (middle, too_many, trial) if (frugal.excess + more.T @ trial).max() <= 0 else (fits, middle, moved)
+        )
+    return solution_of(fleet, joined([frugal.plans, best]), np.concatenate([fleet.counts - moved, moved]))
+
+
 def _rounded_lp(fleet: Fleet, solver: Solver, pool: Candidates, prices: Floats) -> Floats:
     """The pool starts with each type's best plan, in order. The LP says how many machines leave it for another."""
     types, size = len(fleet.counts), len(fleet.ceiling)

@@ -126,7 +126,7 @@ def _outcomes(
     case: RepairLevelCase, rule: Rule | None, life: Any, level: Any, start: float, time_unit: float, money_unit: float
 ) -> Any:
     """For a life in the stretch from `start`: the log of each first failure's chance, and what repairs then cost."""
-    law = case.smooth_law.rescaled(time_unit)
+    law: Any = case.smooth_law.rescaled(time_unit)
     within, after = (cost / money_unit for cost in case.felt_costs)
     outlives, is_long = start >= case.warranty.length, start >= latest_first_failure(case)
     cover = case.warranty.length / time_unit if outlives else life
