@@ -11,8 +11,9 @@ from ..family import Answer
 from ..solving import Request
 from ..wording import figure
 from . import diagnosis
+from .baselines import oldest_first
 from .dual import Dual, find_prices
-from .ledger import Plans
+from .ledger import Plans, accounts_of
 from .limits import limits_of
 from .pool import best_at
 from .pricing import Fleet, fleet_of
@@ -92,12 +93,17 @@ def decompose(case: FleetCase, request: Request, rules: "Rules | None") -> Answe
     details = {"rounds": search.dual.rounds} | ({"interrupted": True} if interrupted else {})
     if search.best is None:
         return Answer("no_solution", None, _bound(search), reason=reason, details=details)
-    plans = _assigned(case, types, search.best)
+    plans, cost = _assigned(case, types, search.best), search.best.cost * fleet.money_unit
+    if (interrupted or search.is_late()) and not search.is_proved() and (usual := oldest_first(case)) is not None:
+        # A search that was cut short must not hand back worse than the usual rule.
+        price = accounts_of(case, usual, fleet.rows.limits).price
+        if not price.broken and price.cost < cost and not (rules and rules.first_broken(case, usual)):
+            plans, cost = usual, price.cost
     if rules is not None and (broken := rules.first_broken(case, plans)):
         raise CheckFailed(f"{case.source}: the decomposition's plan breaks the added rule {broken}, so it is withheld")
     return Answer(
         "optimal" if search.is_proved() else "feasible",
-        search.best.cost * fleet.money_unit,
+        cost,
         _bound(search),
         plans.decisions(case),
         reason=None if search.is_proved() else reason,

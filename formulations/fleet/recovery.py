@@ -104,11 +104,11 @@ def blend(fleet: Fleet, frugal: Solution, prices: Floats) -> Solution:
     fits, too_many, moved = 0, types + 1, np.zeros(types)
     while too_many - fits > 1:
         middle = (fits + too_many) // 2
-        trial = np.bincount(order[:middle], fleet.counts[order[:middle]], types)
+        trial = np.bincount(order[:middle], fleet.counts[order[:middle]], types).astype(float)
         fits, too_many, moved = (
             (middle, too_many, trial) if (frugal.excess + more.T @ trial).max() <= 0 else (fits, middle, moved)
         )
-    return solution_of(fleet, joined([frugal.plans, best]), np.concatenate([fleet.counts - moved, moved]))
+    return solution_of(fleet, joined([frugal.plans, best]), np.concatenate([fleet.counts - moved, moved], dtype=float))
 
 
 def _rounded_lp(fleet: Fleet, solver: Solver, pool: Candidates, prices: Floats) -> Floats:
