@@ -114,7 +114,13 @@ def compare(
     if own is not None:
         check = check_reference(own, own_decisions, (best or shown[-1]).result, request)
         disagreements += [] if check.agrees is not False else [f"{own.source}: {check.explanation}"]
-    conclusive = all(each.result.status != "no_solution" or each.answer.bound_only for each in shown)
+    # A method with no plan still takes part if it has a bound to hold against another's plan.
+    conclusive = all(
+        each.result.status != "no_solution"
+        or each.answer.bound_only
+        or (best is not None and each.result.bound is not None)
+        for each in shown
+    )
     return Comparison(
         agree=False if disagreements else True if conclusive else None,
         results=[checked.result for checked in shown],

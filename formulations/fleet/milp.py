@@ -28,7 +28,7 @@ def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple
                 if is_late():
                     raise TimeoutError
                 blocks[row].graph = graph
-                costs.append(add_machine(blocks[row], model.periods, graph, int(case.assets.counts[row])))
+                costs.append(add_machine(blocks[row], model.periods, graph, int(case.assets.counts[row]), bounded=True))
     minimise(model, pyo.quicksum(costs))
     return model, add_limits(model, blocks, limits)
 

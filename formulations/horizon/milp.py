@@ -79,7 +79,7 @@ def graphs_of(network: Network, first_period: int = 0) -> list[Graph]:
     ]
 
 
-def add_machine(block: Model, periods: Any, graph: Graph, count: int = 1) -> Any:
+def add_machine(block: Model, periods: Any, graph: Graph, count: int = 1, bounded: bool = False) -> Any:
     """State `count` identical machines in the block, and return their present cost."""
     leaving, arriving, of_kind = defaultdict(list), defaultdict(list), defaultdict(list)
     for arc, data in graph.arcs.items():
@@ -90,11 +90,10 @@ def add_machine(block: Model, periods: Any, graph: Graph, count: int = 1) -> Any
 
     block.arcs = pyo.Set(initialize=list(graph.arcs), dimen=3)
     block.nodes = pyo.Set(initialize=[graph.source, *arriving], dimen=2)
-    # With no upper bounds, the flow rows alone carry the duals.
-    block.flow = pyo.Var(
-        block.arcs, domain=pyo.NonNegativeIntegers, doc="Machines that take that choice in that state."
-    )
-    block.action = pyo.Var(periods, KINDS, domain=pyo.NonNegativeIntegers, doc="Machines kept, overhauled or replaced.")
+    # The flow rows imply these bounds. Stated, they speed up a fleet's search, but take a share of the duals.
+    machines = {"domain": pyo.NonNegativeIntegers, "bounds": (0, count if bounded else None)}
+    block.flow = pyo.Var(block.arcs, **machines, doc="Machines that take that choice in that state.")
+    block.action = pyo.Var(periods, KINDS, **machines, doc="Machines kept, overhauled or replaced.")
 
     @block.Constraint(block.nodes, doc="A machine leaves every state that it enters.")
     def flow_balance(block: Model, period: int, state: int) -> Any:
