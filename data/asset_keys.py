@@ -14,7 +14,7 @@ from ..formulations.errors import CaseError, KeyFault
 from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS
 from ..formulations.horizon.problem import HorizonCase
 from .cost_tables import expand_cost_table
-from .documents import Document, parse_value, plain, set_value
+from .documents import Document, parse_value, plain, set_value, value_at
 from .faults import faults_in
 from .linked import Links
 from .tables import Table
@@ -117,10 +117,3 @@ class KeyColumns:
             if not np.isnan(cells[row]):
                 values[key] = bool(cells[row]) if key in FLAG_KEYS else float(cells[row])
         return {key: value for key, value in values.items() if value is not None}
-
-
-def value_at(document: Document, key: str) -> Any:
-    value: Any = document
-    for step in key.split("."):
-        value = value.get(step) if isinstance(value, dict) else None
-    return value

@@ -14,8 +14,8 @@ from ..formulations.horizon.family import doubts_about
 from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, machines_of
 from ..formulations.horizon.problem import HorizonCase, Planning
 from ..formulations.wording import listed
-from .asset_keys import LAW_NUMBERS, KeyColumns, value_at
-from .documents import Document
+from .asset_keys import LAW_NUMBERS, KeyColumns
+from .documents import Document, value_at
 from .faults import dotted_keys
 from .linked import Links, take_table_options
 from .tables import Table, header_key, read_table

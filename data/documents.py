@@ -108,6 +108,13 @@ def set_value(document: Document, key: str, value: Any) -> None:
         raise CaseError(f"cannot remove {key}: the case does not set it")
 
 
+def value_at(document: Document, key: str) -> Any:
+    value: Any = document
+    for step in key.split("."):
+        value = value.get(step) if isinstance(value, dict) else None
+    return value
+
+
 def _inner(holder: Any, step: str | int) -> Any:
     return holder.setdefault(step, {}) if isinstance(step, str) else holder[step]
 

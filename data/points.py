@@ -110,12 +110,20 @@ def _values(key: str, given: Any) -> Any:
             raise CaseError(f"{key}={given}: a range is low:high:count, with a whole count of 2 or more")
         return Spaced(low, high, int(count))
     elif not isinstance(values := parse_value(f"[{given}]"), list):
-        values = ["none" if (value := parse_value(part)) is None else value for part in given.split(",")]
+        values = [_one_value(part.strip()) for part in given.split(",")]
+    # TOML reads a date as a date, which a table holds as text.
+    values = [value.isoformat() if hasattr(value, "isoformat") else value for value in values]
     if not values or any(isinstance(value, str) and not value for value in values):
         raise CaseError(f"{key} has no value, or an empty one, to take")
     if any(isinstance(value, float) and not math.isfinite(value) for value in values):
         raise CaseError(f"{key} has a value that is not a finite number")
     return values
+
+
+def _one_value(text: str) -> Any:
+    if re.fullmatch(r"-?\d+(\.\d+)?%", text):
+        return float(f"{text[:-1]}e-2")
+    return "none" if (value := parse_value(text)) is None else value
 
 
 def _scenarios(given: Any, known: Iterable[str], options: TableOptions) -> dict[str, list[Any]]:

@@ -1,6 +1,8 @@
 """From a file, an example's name or a mapping to a checked case."""
 
+import contextlib
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -9,12 +11,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..formulations.errors import CaseError, KeyFault
+from ..formulations.errors import CaseError, CaseWarning, KeyFault
 from ..formulations.registry import PROBLEMS, family_of
 from ..formulations.schema import Case
 from ..formulations.wording import listed
 from .cost_tables import expand_cost_table
-from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, set_value, within
+from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, set_value, value_at, within
 from .examples import example_paths
 from .failure_logs import expand_failures
 from .faults import faults_in, shown
@@ -24,6 +26,8 @@ from .tables import read_text
 
 LARGEST_CASE_BYTES = 10 * 2**20
 _MOST_FAULTS_SHOWN = 8
+# The keys that say how a log or a table of costs is read, or that it fills in.
+_LINKED = ("time_unit", "failures", "by_age", "overhaul", "observed")
 
 
 def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None = None) -> Case:
@@ -45,7 +49,7 @@ def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None 
         line = line_of(key, text)
         return source if line is None else f"{source}, line {line}"
 
-    return _checked(document, source, Links(path.parent, [path]), place_of)
+    return _with_doubts(lambda: _checked(document, source, Links(path.parent, [path]), place_of))
 
 
 def make_case(mapping: Mapping[str, Any]) -> Case:
@@ -56,13 +60,14 @@ def make_case(mapping: Mapping[str, Any]) -> Case:
     document = {key: value for key, value in given.items() if "." not in key}
     for key in [key for key in given if "." in key]:
         set_value(document, key, given[key])
-    return _checked(document, "the case", Links(Path()), lambda key: "the case")
+    return _with_doubts(lambda: _checked(document, "the case", Links(Path()), lambda key: "the case"))
 
 
 @dataclass(frozen=True)
 class Origin:
-    """What a case was made from: its keys, with linked lists and fitted laws filled in."""
+    """What a case was made from: its keys as written, and with linked lists and fitted laws filled in."""
 
+    written: Document
     document: Document
     links: Links
 
@@ -72,13 +77,43 @@ def document_of(case: Case) -> Document:
     return case._origin.document
 
 
+def inputs_of(case: Case) -> Document:
+    """For a reader: those keys, together with the ones that named and read its files."""
+
+    def merged(written: Any, filled: Any) -> Any:
+        if not (isinstance(written, dict) and isinstance(filled, dict)):
+            return filled
+        return written | {key: merged(written.get(key), value) for key, value in filled.items()}
+
+    return merged(case._origin.written, case._origin.document)
+
+
 def revise(case: Case, changes: Mapping[str, Any]) -> Case:
-    """The case with other values under some dotted keys, checked like any other."""
+    """The case with other values under some dotted keys, checked like any other.
+
+    A number that came from a file can be changed like one that was typed. The files are read again only if a change
+    bears on how they are read.
+    """
     origin: Origin = case._origin
-    document = plain(origin.document)
+    reads_again = origin.written != origin.document and any(
+        key.partition(".")[0] in _LINKED and not isinstance(value_at(origin.document, key), int | float | list)
+        for key in changes
+    )
+    document = plain(origin.written if reads_again else origin.document)
     for key, value in changes.items():
         set_value(document, key, plain(value))
-    return _checked(document, case.source, origin.links, lambda key: case.source)
+    if reads_again:
+        return _checked(document, case.source, Links(origin.links.folder), lambda key: case.source)
+    written = None if origin.written == origin.document else _changed(origin.written, changes)
+    return _checked(document, case.source, origin.links, lambda key: case.source, written)
+
+
+def _changed(written: Document, changes: Mapping[str, Any]) -> Document:
+    written = plain(written)
+    for key, value in changes.items():
+        with contextlib.suppress(CaseError):  # It may be a key that only a file has filled in.
+            set_value(written, key, plain(value))
+    return written
 
 
 def as_case(case: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case:
@@ -100,12 +135,29 @@ def find_case(source: str) -> Path:
     return Path(source)
 
 
-def _checked(document: Document, source: str, links: Links, place_of: Callable[[str], str]) -> Case:
+def _with_doubts(read: Callable[[], Case]) -> Case:
+    """The case keeps the warnings that it was read with, for whoever sees only its report."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CaseWarning)
+            case = read()
+    finally:
+        for each in caught:
+            warnings.warn(each.message, stacklevel=3)
+    case._doubts = tuple(dict.fromkeys(str(each.message) for each in caught if each.category is CaseWarning))
+    return case
+
+
+def _checked(
+    document: Document, source: str, links: Links, place_of: Callable[[str], str], written: Document | None = None
+) -> Case:
+    written = plain(document) if written is None else written
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
         expand_failures(document, family.case_model, links)
-        origin = Origin(plain(document), links)
+        origin = Origin(written, plain(document), links)
         if "assets" in family.case_model.model_fields:
             from .assets import attach_assets
 

@@ -60,12 +60,18 @@ class Case(Section):
 
     _source: str = PrivateAttr("the case")
     _files: tuple[str, ...] = PrivateAttr(())
+    _doubts: tuple[str, ...] = PrivateAttr(())
     _origin: Any = PrivateAttr(None)
 
     @property
     def source(self) -> str:
         """The case's name in messages."""
         return self._source
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The warnings that it was read with."""
+        return self._doubts
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..data.reading import document_of
+from ..data.reading import inputs_of
 from ..formulations.errors import CaseError
 from ..formulations.family import Table
 from .output import replacing
@@ -64,7 +64,7 @@ def write_result(path: Path, result: Result, tables: Iterable[str]) -> None:
     for name in dict.fromkeys(["schedule", *family.printed_tables, *tables]):
         if (table := plain_table(result, name)) is not None:
             sheets[name.replace("_", " ").capitalize()] = sheet_of(table)
-    write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(document_of(result.case)))})
+    write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(inputs_of(result.case)))})
 
 
 def _summary(result: Result) -> Iterator[tuple[Any, ...]]:
@@ -76,7 +76,7 @@ def _summary(result: Result) -> Iterator[tuple[Any, ...]]:
         (name, getattr(result, name)) for name in ("problem", "method", "status", "objective", "bound", "gap", "reason")
     )
     yield from ((name, value) for name, value in result.decisions.items() if not isinstance(value, list))
-    yield from (("warning", warning) for warning in result.warnings)
+    yield from (("warning", warning) for warning in (*result.case.doubts, *result.warnings))
     yield "wearplan", version("wearplan")
 
 

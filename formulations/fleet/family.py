@@ -13,7 +13,7 @@ from ..family import Answer, Decisions, Family, Method, Price
 from ..horizon.ages import build_network
 from ..horizon.diagnosis import first_gap
 from ..horizon.family import read_plan
-from ..horizon.ledger import REPLACE
+from ..horizon.ledger import passes_max_age
 from ..sampling import Simulation
 from ..solving import Model, Request
 from ..wording import counted, figure
@@ -123,11 +123,7 @@ class Fleet(Family[FleetCase]):
             return []
         plans, too_old = plans_in(case, decisions), []
         for entries, batch in batches_holding(case.batches, plans.rows):
-            age, passed = batch.machines.initial_age, np.zeros(len(entries), dtype=bool)
-            for letters in plans.letters[batch.periods, entries]:
-                age = age * (letters != REPLACE) + 1
-                passed |= age > batch.machines.max_age
-            too_old += batch.rows[passed].tolist()
+            too_old += batch.rows[passes_max_age(batch.machines, plans.letters[batch.periods, entries])].tolist()
         if not too_old:
             return []
         which = f'{counted(len(set(too_old)), "asset")}, such as "{case.assets.ids[min(too_old)]}"'

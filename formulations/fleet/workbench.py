@@ -37,7 +37,7 @@ class FleetWorkbench(Workbench[FleetCase]):
 
     def overridden(self, case: FleetCase, key: str) -> str | None:
         if key in case.assets.key_columns:
-            return f"{case.assets.source} has a column {key}, which overrides it wherever a cell is filled"
+            return f"assets have their own {key}, from {case.assets.source} or a fitted log, which overrides the case's"
         return None
 
     def vendor_cost(self, case: FleetCase, decisions: Decisions) -> float:

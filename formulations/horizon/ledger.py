@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .limits import Limit
 from .machines import Machines
 from .problem import VERBS
@@ -98,6 +98,15 @@ def follow(machines: Machines, plans: Ints) -> Ledger:
         turnover=sizes.sum(axis=0),
         breach=min(_breaches(machines, plans, age), key=lambda breach: breach.period, default=None),
     )
+
+
+def passes_max_age(machines: Machines, plans: Ints) -> Bools:
+    """By machine: whether its real age does, though overhauls keep the age that the rule counts within it."""
+    age, passed = machines.initial_age, np.zeros(plans.shape[1], dtype=bool)
+    for letters in plans:
+        age = age * (letters != REPLACE) + 1
+        passed |= age > machines.max_age
+    return passed
 
 
 def _breaches(machines: Machines, plans: Ints, ages: Ints) -> Iterator[Breach]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..family import Decisions
 from ..workbench import Input, Workbench
-from .ledger import codes_of, follow
+from .ledger import codes_of, follow, passes_max_age
 from .limits import exceeds, limits_of
 from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, machines_of
 from .plans import parts_of, solve_batch
@@ -51,7 +51,9 @@ class HorizonWorkbench(Workbench[HorizonCase]):
                 for limit in limits:
                     holds &= ~exceeds(ledger.use(limit), limit.upper[:, np.newaxis]).any(axis=0)
                 costs[solved] = np.where(holds, prices, np.nan)
-        return costs, {"plan": np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()}
+        texts = np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()
+        warnings = np.array([None, "the machine's real age passes rules.max_age"])[1 * passes_max_age(machines, plans)]
+        return costs, {"plan": texts, "warning": warnings.tolist()}
 
     def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
         return super().inputs(case, {**document, "discount_rate": case.discount_rate})

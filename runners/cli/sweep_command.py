@@ -76,11 +76,8 @@ def _show(
         columns = head | {
             key: [f"{cell:.10g}" if isinstance(cell, float) else cell for cell in head[key]] for key in keys
         }
-        unprinted = [
-            name
-            for name in ("gap", "reason")
-            if not any(each and (name == "reason" or each > 1e-6) for each in head[name])
-        ]
+        unprinted = [name for name in ("reason", "warning") if not any(head[name])]
+        unprinted += ["gap"] * all((gap or 0) <= 1e-6 for gap in head["gap"])
         print_table(Table("", columns, headings={key: key for key in keys}, precise=["objective"], unprinted=unprinted))
     counts = listed(f"{count:,} {status}" for status, count in statuses.most_common())
     where = (

@@ -149,11 +149,16 @@ def _show_warranty(value: "WarrantyValue") -> None:
     vendor = (
         f"It {'costs' if value.vendor_extra >= 0 else 'saves'} the vendor {figure(abs(value.vendor_extra))} in repairs"
     )
-    if value.worth > value.vendor_extra:
+    room, proved = value.worth - value.vendor_extra, all(each.status == "optimal" for each in results)
+    if abs(room) <= 1e-6 * max(abs(value.worth), abs(value.vendor_extra)):
+        say(f"{vendor}, so at that price both just break even.")
+    elif not proved and (value.doubt is None or abs(room) <= value.doubt):
+        say(f"{vendor}. Whether both can gain is undecided.")
+    elif room > 0:
         say(f"{vendor}, so both gain at a price from {figure(value.vendor_extra)} to {figure(value.worth)}.")
     else:
         say(f"{vendor}, so there is no price at which both gain.")
-    if any(each.status != "optimal" for each in results):
+    if not proved:
         say(
             "The plans are not proved optimal"
             + ("." if value.doubt is None else f", so the worth may be off by {figure(value.doubt)}.")

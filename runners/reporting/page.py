@@ -1,6 +1,5 @@
 """Fills the templates: the report's page, and what a notebook shows. Jinja2 escapes every text."""
 
-import warnings
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ...formulations.errors import CaseWarning
 from ...formulations.wording import figure
 from ..comparison import Comparison
 from ..result import Result, answer_of, family_for, plain_table
@@ -45,7 +43,7 @@ def report_page(report: "Report") -> str:
             "tables": _tables(result, family_for(result).printed_tables),
             "savings": _savings(result, savings) if savings else None,
             "saving": saving_sentence(result, savings),
-            "cautions": [*_doubts(result), *result.warnings],
+            "cautions": [*result.case.doubts, *result.warnings],
         }
     return _render(
         "report.html",
@@ -63,7 +61,7 @@ def result_fragment(result: Result) -> str:
     lead = _lead(result, [result])
     verdicts = [] if result.objective is None else [proof_of(result)]
     tables = _tables(result, [family_for(result).main_table])
-    remarks = [f"From {result.method} alone; compare cross-checks it.", *result.warnings]
+    remarks = [f"From {result.method} alone; compare cross-checks it.", *result.case.doubts, *result.warnings]
     remarks += ["This answer leaves out the added rules."] * bool(result.details.get("without_added_rules"))
     return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)
 
@@ -147,15 +145,6 @@ def _savings(result: Result, savings: list[Saving]) -> Listing:
 
 def _tables(result: Result, names: Any) -> list[Listing]:
     return [listing_of(table) for name in names if (table := plain_table(result, name)) is not None]
-
-
-def _doubts(result: Result) -> list[str]:
-    """The analyst saw these when the case was read, but the person who signs did not."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CaseWarning)
-        family_for(result).check(result.case)
-    prefix = f"{result.case.source}: "
-    return [str(each.message).removeprefix(prefix) for each in caught if each.category is CaseWarning]
 
 
 def _render(template: str, **values: Any) -> str:

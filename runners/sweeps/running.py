@@ -15,7 +15,7 @@ import numpy as np
 
 from ...data.faults import dotted_keys
 from ...data.points import LABELS, Points, changes_of, read_points
-from ...data.reading import document_of, revise
+from ...data.reading import document_of, inputs_of, revise
 from ...data.tables import TableOptions
 from ...formulations.errors import CaseError, CaseWarning
 from ...formulations.registry import family_of, workbench_of
@@ -45,7 +45,7 @@ class Sweep:
     @property
     def result_columns(self) -> list[str]:
         decisions = workbench_of(self.case.problem).columns(self.case)
-        return ["status", "objective", *decisions, "gap", *["agree"] * self.how.compare, "reason"]
+        return ["status", "objective", *decisions, "gap", *["agree"] * self.how.compare, "reason", "warning"]
 
     @contextmanager
     def finished(
@@ -140,7 +140,7 @@ class Sweep:
             return ""
         parts = (
             version("wearplan"),
-            document_of(self.case),
+            inputs_of(self.case),
             self.points.axes,
             astuple(replace(self.how, extend=None)),
             self.how.extend,

@@ -60,6 +60,7 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
                 result, reason = solve(own, method=how.method, **options), ""
         if result.details.get("interrupted"):
             raise KeyboardInterrupt
+        row["warning"] = "; ".join(result.warnings) or None
         cells = workbench_of(case.problem).cells(own, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
         row |= {

@@ -100,7 +100,7 @@ def test_a_fleet_is_swept_and_a_key_that_its_table_overrides_is_flagged():
     table = sweep("fleet", {"limits.budget": [150_000, 600_000]}, gap=0.05)
     assert table["objective"][0] > table["objective"][1]
     assert table["replacements"].min() > 0
-    with pytest.warns(CaseWarning, match="has a column repair.cost"):
+    with pytest.warns(CaseWarning, match="have their own repair"):
         sweep("fleet", {"repair.cost": [1]}, gap=0.5)
 
 
@@ -293,3 +293,31 @@ def test_a_python_function_reaches_local_workers():
     assert ["R" in plan for plan in table["plan"]] == [False, False]
     with pytest.raises(CaseError, match="but not both"):
         sweep("horizon", {"periods": [12]}, workers=2, scheduler="tcp://127.0.0.1:1")
+
+
+@pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("time_unit", ["years", "months"]),
+        ("failures.law", ["power", "loglinear"]),
+        ("failures.until", ["2025-12-31", "2026-12-31"]),
+    ],
+)
+def test_a_key_that_bears_on_a_log_fits_it_again(key, values):
+    expected = [solve(read_case("pumps", {key: value})).objective for value in values]
+    assert list(sweep("pumps", [f"{key}={','.join(values)}"])["objective"]) == approx(expected)
+    assert expected[0] != approx(expected[1])
+
+
+def test_a_table_of_costs_can_be_swapped(write):
+    write("low.csv", "operating_cost\n1\n")
+    write("high.csv", "operating_cost\n2\n")
+    case = write("case.toml", 'problem = "horizon"\nperiods = 1\nreplacement.price = 1\nby_age.table = "low.csv"')
+    assert list(sweep(case, {"by_age.table": ["high.csv", "low.csv"]})["objective"]) == [2, 1]
+
+
+@pytest.mark.parametrize("method", [None, "milp"])
+def test_a_points_warning_is_in_its_row(method):
+    table = sweep(read_case("horizon", {"replacement.price": 5000}), {"rules.max_age": [5, 6, 20, 30]}, method=method)
+    assert list(table["warning"].notna()) == [True, True, False, False]

@@ -56,3 +56,10 @@ def test_an_assets_name_stays_text_in_an_exported_model(wearplan, fleet, name):
     solver.readModel(name)
     solver.run()
     assert solver.getInfo().objective_function_value == approx(wearplan("solve", fleet, "--json").json["objective"])
+
+
+def test_the_warnings_that_a_case_was_read_with_reach_the_workbook_and_the_report(wearplan):
+    for command, name in (("solve", "plan.xlsx"), ("report", "plan.html")):
+        wearplan(command, "horizon", "--set", "discount_rate=5", "--out", name)
+    assert "5% is written 0.05" in dict(load_workbook("plan.xlsx")["Summary"].values)["warning"]
+    assert "5% is written 0.05" in Path("plan.html").read_text("utf-8")
