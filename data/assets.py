@@ -11,7 +11,7 @@ from ..formulations.errors import CaseError, CaseWarning, KeyFault
 from ..formulations.fleet import problem
 from ..formulations.fleet.assets import Assets, Batch, within
 from ..formulations.horizon.family import doubts_about
-from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, machines_of
+from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS, machines_of
 from ..formulations.horizon.problem import HorizonCase, Planning
 from ..formulations.wording import listed
 from .asset_keys import LAW_NUMBERS, KeyColumns
@@ -21,7 +21,7 @@ from .linked import Links, take_table_options
 from .tables import Table, header_key, read_table
 
 _OWN_COLUMNS = ("id", "count", "first_period", "last_period")
-_NUMBERS = (COLUMN_KEYS - FLAG_KEYS) | LAW_NUMBERS
+_NUMBERS = (COLUMN_KEYS - FLAG_KEYS - WHOLE_KEYS) | LAW_NUMBERS
 _SHARED = set(Planning.model_fields)
 _KEYS = [
     *dict.fromkeys(

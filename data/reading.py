@@ -77,7 +77,7 @@ def document_of(case: Case) -> Document:
     return case._origin.document
 
 
-def inputs_of(case: Case) -> Document:
+def shown_document(case: Case) -> Document:
     """For a reader: those keys, together with the ones that named and read its files."""
 
     def merged(written: Any, filled: Any) -> Any:
@@ -95,10 +95,13 @@ def revise(case: Case, changes: Mapping[str, Any]) -> Case:
     bears on how they are read.
     """
     origin: Origin = case._origin
-    reads_again = origin.written != origin.document and any(
-        key.partition(".")[0] in _LINKED and not isinstance(value_at(origin.document, key), int | float | list)
-        for key in changes
-    )
+
+    def bears_on_files(key: str) -> bool:
+        filled, written = value_at(origin.document, key), value_at(origin.written, key)
+        is_numbers = isinstance(filled, int | float | list) or (isinstance(filled, dict) and written is None)
+        return key.partition(".")[0] in _LINKED and not is_numbers
+
+    reads_again = origin.written != origin.document and any(map(bears_on_files, changes))
     document = plain(origin.written if reads_again else origin.document)
     for key, value in changes.items():
         set_value(document, key, plain(value))
@@ -152,12 +155,12 @@ def _with_doubts(read: Callable[[], Case]) -> Case:
 def _checked(
     document: Document, source: str, links: Links, place_of: Callable[[str], str], written: Document | None = None
 ) -> Case:
-    written = plain(document) if written is None else written
+    as_written: Document = plain(document) if written is None else written
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
         expand_failures(document, family.case_model, links)
-        origin = Origin(written, plain(document), links)
+        origin = Origin(as_written, plain(document), links)
         if "assets" in family.case_model.model_fields:
             from .assets import attach_assets
 

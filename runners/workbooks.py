@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..data.reading import inputs_of
+from ..data.reading import shown_document
 from ..formulations.errors import CaseError
 from ..formulations.family import Table
 from .output import replacing
@@ -64,7 +64,7 @@ def write_result(path: Path, result: Result, tables: Iterable[str]) -> None:
     for name in dict.fromkeys(["schedule", *family.printed_tables, *tables]):
         if (table := plain_table(result, name)) is not None:
             sheets[name.replace("_", " ").capitalize()] = sheet_of(table)
-    write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(inputs_of(result.case)))})
+    write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(shown_document(result.case)))})
 
 
 def _summary(result: Result) -> Iterator[tuple[Any, ...]]:

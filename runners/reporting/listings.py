@@ -11,7 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ...data.reading import inputs_of
+from ...data.reading import shown_document
 from ...formulations.family import Table
 from ...formulations.schema import Case
 from ...formulations.wording import amount, decimals_for, figure, precisely
@@ -75,7 +75,7 @@ def _text(cell: Any, style: Callable[[float], str]) -> str:
 
 
 def inputs_of(case: Case) -> Listing:
-    document = inputs_of(case) if case._origin else case.model_dump(exclude_none=True)
+    document = shown_document(case) if case._origin else case.model_dump(exclude_none=True)
     rows = [[key, _value(value, key.endswith("year"))] for key, value in _flattened(document)]
     note = "As solved, with any changes from --set and any fitted law. A key that is not listed has its default."
     if len(rows) > _MOST_INPUTS:

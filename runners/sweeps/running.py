@@ -15,7 +15,7 @@ import numpy as np
 
 from ...data.faults import dotted_keys
 from ...data.points import LABELS, Points, changes_of, read_points
-from ...data.reading import document_of, inputs_of, revise
+from ...data.reading import document_of, revise, shown_document
 from ...data.tables import TableOptions
 from ...formulations.errors import CaseError, CaseWarning
 from ...formulations.registry import family_of, workbench_of
@@ -140,7 +140,7 @@ class Sweep:
             return ""
         parts = (
             version("wearplan"),
-            inputs_of(self.case),
+            shown_document(self.case),
             self.points.axes,
             astuple(replace(self.how, extend=None)),
             self.how.extend,
