@@ -148,7 +148,8 @@ def _with_doubts(read: Callable[[], Case]) -> Case:
     finally:
         for each in caught:
             warnings.warn(each.message, stacklevel=3)
-    case._doubts = tuple(dict.fromkeys(str(each.message) for each in caught if each.category is CaseWarning))
+    doubts = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
+    case._doubts = tuple(dict.fromkeys(doubts))
     return case
 
 
