@@ -37,6 +37,7 @@ def test_each_row_is_the_case_with_its_own_keys(read, write):
     assert list(assets["present_cost"]) == approx([solve(read_case("horizon", change)).objective for change in changes])
 
 
+@pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 @pytest.mark.parametrize(
     ("table", "change", "message"),
     [

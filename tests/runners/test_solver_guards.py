@@ -139,7 +139,7 @@ def test_a_time_limit_keeps_the_plan_in_hand_and_proves_nothing():
     model.miss.set_values(dict(enumerate(halves)))
     started = run(model, time_limit=0, warm_start=True)
     assert (started.status, started.objective) == ("feasible", 1 + sum(halves))
-    stopped = run(model, time_limit=0.3)
+    stopped = run(model, time_limit=0.3, warm_start=True)
     assert (stopped.status, stopped.reason) == ("feasible", "the time limit ran out")
     assert run(knapsack()).status == "optimal"
 

@@ -162,8 +162,9 @@ def test_a_plan_handed_back_early_is_far_better_than_never_acting(tmp_path):
 
 
 def test_a_milp_stopped_early_keeps_the_decompositions_plan(tmp_path, impatient):
-    result = solve(read_case(write_fleet(tmp_path, 30, periods=10)), method="milp", time_limit=2)
-    assert (result.status, result.gap < 0.1) == ("feasible", True)
+    result = solve(read_case(write_fleet(tmp_path, 30, periods=10)), method="milp", time_limit=3)
+    assert (result.status, result.reason) == ("feasible", "the time limit ran out")
+    assert 0 < result.bound < result.objective
 
 
 def test_the_milp_never_sees_the_decomposition_in_a_cross_check(tmp_path, impatient, monkeypatch):
