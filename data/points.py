@@ -1,5 +1,6 @@
 """The points of a sweep: a grid over case keys, a table of scenarios, or each scenario with each point of a grid."""
 
+import json
 import math
 import os
 import re
@@ -16,7 +17,7 @@ from .documents import parse_value, plain
 from .tables import Table, TableOptions, read_table
 
 MOST_POINTS = 10_000_000
-LABELS = ("scenario", "name")
+LABELS = ("scenario", "name", "description", "remarks", "comment", "note", "notes")
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,11 @@ def read_points(
     points = Points(axes)
     if not axes:
         raise CaseError("give a key to vary, or a table of scenarios")
+    for key, values in (each for axis in axes for each in axis.items() if isinstance(each[1], list)):
+        try:
+            json.dumps(values, allow_nan=False, default=str)
+        except ValueError:
+            raise CaseError(f"{key} has a value that is not a finite number") from None
     if repeated := [key for key in points.keys if points.keys.count(key) > 1]:
         raise CaseError(f"{repeated[0]} is varied twice")
     if (count := math.prod(points.shape)) > MOST_POINTS:
@@ -115,8 +121,6 @@ def _values(key: str, given: Any) -> Any:
     values = [value.isoformat() if hasattr(value, "isoformat") else value for value in values]
     if not values or any(isinstance(value, str) and not value for value in values):
         raise CaseError(f"{key} has no value, or an empty one, to take")
-    if any(isinstance(value, float) and not math.isfinite(value) for value in values):
-        raise CaseError(f"{key} has a value that is not a finite number")
     return values
 
 
@@ -146,5 +150,7 @@ def _cells(table: Table, name: str) -> list[Any]:
             None if math.isnan(value) else int(value) if value.is_integer() else value
             for value in table.numbers(name).tolist()
         ]
+    if (row := next((row for row, text in enumerate(texts) if text.lower() in ("inf", "nan")), None)) is not None:
+        raise table.fault(row, name, f'"{texts[row]}" is not a finite number')
     values = [parse_value(text.lower() if text.upper() in ("TRUE", "FALSE") else text) for text in texts]
     return [None if not text else "none" if value is None else value for text, value in zip(texts, values, strict=True)]

@@ -142,6 +142,7 @@ def test_compare_checks_every_point_and_exits_1_on_a_disagreement(wearplan, monk
         "--vary failures.beta=1:2",
         "--vary failures.beta=1:2:1",
         "--vary failures.beta=1,,2",
+        "--vary failures.beta=1,inf",
         "--vary periods=4 --vary periods=5",
         "--vary periods=1:9:100000 --vary repair.cost=1:9:100000",
         "--vary periods=4 --workers 0",
@@ -321,3 +322,9 @@ def test_a_table_of_costs_can_be_swapped(write):
 def test_a_points_warning_is_in_its_row(method):
     table = sweep(read_case("horizon", {"replacement.price": 5000}), {"rules.max_age": [5, 6, 20, 30]}, method=method)
     assert list(table["warning"].notna()) == [True, True, False, False]
+
+
+def test_a_scenarios_remark_is_carried_along_and_an_infinite_cell_is_placed(write):
+    assert list(sweep("horizon", scenarios=write("good.csv", "periods,Remarks\n8,short\n"))["remarks"]) == ["short"]
+    with pytest.raises(CaseError, match="row 3, column periods"):
+        sweep("horizon", scenarios=write("bad.csv", "periods\n8\ninf\n"))
