@@ -14,7 +14,7 @@ from ..formulations.registry import family_of
 from ..formulations.schema import Case
 from ..formulations.solving import Extend, Model, Request
 from .result import Result, answer_of, family_for
-from .solution import CaseLike, Progress, make_request, solve_by_first
+from .solution import CaseLike, Progress, make_request, methods_for, solve_by_first
 
 # A cost this near the optimum, as a share of its terms, differs by rounding alone.
 _SAME_COST = 1e-9
@@ -58,8 +58,7 @@ def evaluate(
     given |= planned
     own = family.read_decisions(case, given)
     request = make_request(solver, gap, time_limit, extend, 0, progress)
-    candidates = [each for each in family.methods if each.uses_model or solver is None]
-    return judge(own, solve_by_first(candidates, case, request), request)
+    return judge(own, solve_by_first(methods_for(case, request), case, request), request)
 
 
 def is_plan_file(plan: Any) -> bool:

@@ -14,7 +14,7 @@ from ..formulations.solving import Request
 from ..formulations.workbench import Input
 from .evaluation import priced_under_rules
 from .result import Result, family_for
-from .solution import solve_by_first
+from .solution import methods_for, solve_by_first
 
 # Shares of an input's value by which it is moved, until the decision no longer holds.
 _STEPS = (0.02, 0.1, 0.25, 0.5, 0.75, 1, 2, 4, 9, 30, 99)
@@ -53,9 +53,7 @@ class Probe:
 
     def optimum_at(self, value: float) -> Result | None:
         if value not in self._optima and (case := self.case_at(value)) is not None:
-            methods = [
-                each for each in family_for(self.best).methods if each.uses_model or self.request.solver.name is None
-            ]
+            methods = methods_for(case, self.request)
             try:
                 self._optima[value] = solve_by_first(methods, case, replace(self.request, started=time.monotonic()))
             except CaseError:

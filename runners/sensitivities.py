@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 from ..data.reading import as_case, document_of
 from ..formulations.errors import CaseError
 from ..formulations.family import Table
-from ..formulations.registry import family_of, workbench_of
+from ..formulations.registry import workbench_of
 from ..formulations.solving import Extend
 from .ranges import Probe
 from .result import FORMAT, Result, family_for, records
-from .solution import CaseLike, Progress, make_request, solve_by_first
+from .solution import CaseLike, Progress, make_request, methods_for, solve_by_first
+from .uncertainty import check_regret
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,18 +104,14 @@ def sensitivity(
     By default a plan or option holds while it is optimal, and a real decision or a fleet's plan while it is within 1%.
     """
     case = as_case(case)
-    family, workbench = family_of(case.problem), workbench_of(case.problem)
+    workbench = workbench_of(case.problem)
     regret = 0.01 * workbench.has_regret if regret is None else regret
-    if not 0 <= regret < 1:
-        raise CaseError(f"the regret is a fraction from 0 to below 1 (0.01 is 1%), not {regret:g}")
+    check_regret(regret)
     inputs = {each.key: each for each in workbench.inputs(case, document_of(case))}
     if unknown := [key for key in keys or () if key not in inputs]:
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
     request = make_request(solver, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
-    best, rows = (
-        solve_by_first([each for each in family.methods if each.uses_model or solver is None], case, request),
-        [],
-    )
+    best, rows = solve_by_first(methods_for(case, request), case, request), []
     if best.details.get("interrupted"):
         raise KeyboardInterrupt
     for number, key in enumerate(dict.fromkeys(keys or inputs) if best.objective is not None else (), 1):

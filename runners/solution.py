@@ -43,14 +43,18 @@ def solve(
     """
     case = as_case(case)
     request = make_request(solver, gap, time_limit, extend, seed, progress)
-    family = family_of(case.problem)
     if method is not None:
-        candidates = [family.method(method)]
+        candidates = [family_of(case.problem).method(method)]
         if solver is not None and not candidates[0].uses_model:
             raise CaseError(f"{method} does not solve the Pyomo model, so it has no use for a solver")
     else:
-        candidates = [each for each in family.methods if each.uses_model or solver is None]
+        candidates = methods_for(case, request)
     return solve_by_first(candidates, case, request)
+
+
+def methods_for(case: Case, request: Request) -> list[Method[Any]]:
+    """Fastest first. Naming a solver leaves only those that solve the Pyomo model."""
+    return [each for each in family_of(case.problem).methods if each.uses_model or request.solver.name is None]
 
 
 def solve_by_first(candidates: list[Method[Any]], case: Case, request: Request) -> Result:

@@ -22,7 +22,7 @@ from ..formulations.solving import Extend, Request
 from ..formulations.wording import counted
 from .evaluation import judge
 from .result import Result, family_for
-from .solution import Progress, make_request, solve_by_first
+from .solution import Progress, make_request, methods_for, solve_by_first
 
 DEFAULT_REGRET, DEFAULT_DRAWS, MOST_DRAWS = 0.01, 200, 10_000
 _MOST_RIVALS = 5
@@ -61,9 +61,13 @@ class Uncertainty:
         return {"draws": self.draws, "regret": self.regret, **own.pop("chosen"), **own}
 
 
-def check_can_assess(case: Case, regret: float, draws: int) -> Fitted:
+def check_regret(regret: float) -> None:
     if not 0 <= regret < 1:
         raise CaseError(f"the regret is a fraction from 0 to below 1 (0.01 is 1%), not {regret:g}")
+
+
+def check_can_assess(case: Case, regret: float, draws: int) -> Fitted:
+    check_regret(regret)
     if not 10 <= draws <= MOST_DRAWS:
         raise CaseError(f"the number of draws is from 10 to {MOST_DRAWS:,}, not {draws:,}")
     if not (fitted := fitted_in(case)):
@@ -93,7 +97,7 @@ def assess_uncertainty(
     if "added_cost" in result.details and extend is None:
         raise CaseError("this result obeys added rules, so give the same extend here")
     request = make_request(solver, gap, time_limit, extend, seed, None)
-    methods = [each for each in family.methods if each.uses_model or solver is None]
+    methods = methods_for(result.case, request)
     optima, refusals = [], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)  # The case itself has given them all.
