@@ -1,40 +1,71 @@
-"""The option and level as a MINLP.
+"""The option and its levels as a MINLP.
 
-    minimise    visits' cost + sum over options of  option * repairs(share kept under that option)
+    minimise    visits' cost + sum over the chosen option's stretches of  repairs(age at the stretch's start)
     subject to  one choice of option and level
+                age = the option's start + share kept * the ageing that visits have worked on
                 share kept = the chosen level's
 
-The repairs are the law's own function of the share. A table has no such formula, so there each level's failures enter
-as a number. Time is in lives, and money in units of a cost that no choice can go below.
+With a level for each visit, `minlp_by_visit.py` states the ages in place of the last two lines.
+
+The repairs are the law's own function of the age (`formulas.py`). A table or a function has no such formula, so there
+each level's failures enter as a number, or with a level for each visit piece by piece (`pieces.py`). Time is in lives,
+and money in units of a cost near the least.
 """
 
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..continuous.models import minimise_scaled, new_model, solve_once
 from ..failures import SmoothLaw
 from ..family import Answer, Decisions
-from ..modelling import apply_extension, pyo
+from ..modelling import apply_extension, minimise, pyo
 from ..solving import Model, Request
-from .ledger import failures_in, follow
-from .problem import OPTIONS, PreventiveCase
-from .search import stretches, too_intense
+from . import formulas
+from .costs import cost_of, strongest_first, too_intense
+from .decisions import decisions_of
+from .ledger import accounts
+from .minlp_by_visit import add_level_by_visit
+from .problem import OPTIONS, Levels, PreventiveCase
+from .stretches import oldest_allowed, stretches
+from .terms import Terms, above_the_least, bill_at, model_stretches
 
 
 def build_model(case: PreventiveCase) -> Model:
-    maintenance, repair, choices = case.maintenance, case.repair, case.choices()
-    shares = {level: maintenance.share_kept(level) for level in range(len(maintenance.costs) + 1)}
-    least_share, most_share = (extreme(list(shares.values())[1:]) for extreme in (min, max))
-    money_unit = _least_cost(case, least_share) or 1.0
-
+    repair, by_visit, money_unit = case.repair, case.maintenance.level_by_visit, _money_unit(case)
     model = new_model("preventive")
-    scaled = model.scaled
+    _add_choice(case, model)
+    terms = add_level_by_visit(case, model) if by_visit else _add_one_level(case, model)
+    _add_intensity_limit(case, model, terms)
+    model.vendor_cost = pyo.Expression(
+        expr=money_unit * terms.repairs((repair.cost - repair.cost_in_warranty) / money_unit, 0.0)
+    )
+    cost = terms.fees / money_unit + terms.repairs(repair.cost_in_warranty / money_unit, repair.cost / money_unit)
+    if not by_visit:
+        _minimise_through_a_variable(model, cost, money_unit)
+    elif pyo.polynomial_degree(cost) in (0, 1):
+        # The solver's wrapper finds better units for a linear objective than these.
+        minimise(model, money_unit * cost)
+    else:
+        # Not through a variable, which a solve that is cut short could leave above its plan's cost.
+        minimise_scaled(model, cost, money_unit)
+    return model
+
+
+def _minimise_through_a_variable(model: Model, cost: Any, money_unit: float) -> None:
+    model.scaled.cost = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.0)
+
+    @model.scaled.Constraint(doc="What the buyer pays for visits and repairs.")
+    def buyers_cost(scaled: Model) -> Any:
+        return scaled.cost >= cost
+
+    minimise_scaled(model, model.scaled.cost, money_unit)
+
+
+def _add_choice(case: PreventiveCase, model: Model) -> None:
+    choices = case.choices()
     model.choice = pyo.Var(choices, domain=pyo.Binary, doc="1 for the chosen option and level.")
     model.option = pyo.Var(OPTIONS, domain=pyo.Binary, doc="1 for the chosen option.")
-    model.level = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(maintenance.costs)))
-    scaled.share_kept = pyo.Var(bounds=(least_share, most_share), initialize=least_share)
-    scaled.cost = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.0)
+    model.level = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(case.maintenance.costs)))
 
     @model.Constraint(doc="There is one choice.")
     def one_choice(model: Model) -> Any:
@@ -48,94 +79,87 @@ def build_model(case: PreventiveCase) -> Model:
     def chosen_level(model: Model) -> Any:
         return model.level == sum(level * model.choice[option, level] for option, level in choices)
 
+
+def _add_one_level(case: PreventiveCase, model: Model) -> Terms:
+    scaled, choices, shares, fees = model.scaled, case.choices(), case.maintenance.shares, case.maintenance.fees
+    least_share, most_share = min(shares[1:]), max(shares[1:])
+    own = {option: model_stretches(case, option, least_share, most_share) for option in OPTIONS}
+    scaled.share_kept = pyo.Var(bounds=(least_share, most_share), initialize=least_share)
+
     @scaled.Constraint(doc="The share of the ageing that a visit leaves. With no visits, any will do.")
     def chosen_share(scaled: Model) -> Any:
-        above = {level: share - least_share for level, share in shares.items() if level and share - least_share > 1e-11}
+        above = above_the_least(shares, least_share)
         return scaled.share_kept == least_share + sum(
-            above.get(level, 0) * model.choice[option, level] for option, level in choices
+            above[level] * model.choice[option, level] for option, level in choices if level
         )
+
+    def age(option: str, stretch: int) -> Any:
+        worked_on = stretch * case.maintenance.interval / case.life
+        return case.start_of(option) / case.life + worked_on * scaled.share_kept if stretch else 0.0
 
     def repairs(within: float, after: float) -> Any:
-        """The failures at those costs under warranty and after it."""
-        if isinstance(case.failures, SmoothLaw):
+        if not isinstance(case.failures, SmoothLaw):
             return sum(
-                model.option[option] * _bill(case, option, scaled.share_kept, within, after) for option in OPTIONS
+                model.choice[option, level] * bill_at(case, option, shares[level], within, after)
+                for option, level in choices
             )
         return sum(
-            model.choice[option, level] * _bill(case, option, shares[level], within, after) for option, level in choices
-        )
-
-    @scaled.Constraint(doc="What the buyer pays for visits and repairs.")
-    def buyers_cost(scaled: Model) -> Any:
-        visits = sum(
-            case.visits(option) * maintenance.costs[level - 1] / money_unit * model.choice[option, level]
-            for option, level in choices
-        )
-        return scaled.cost >= visits + repairs(repair.cost_in_warranty / money_unit, repair.cost / money_unit)
-
-    if (ceiling := case.limits.max_intensity) is not None and (
-        oldest := case.failures.oldest_within(ceiling)
-    ) < case.life:
-
-        @scaled.Constraint(
-            OPTIONS, (-2, -1), doc="The item is oldest at its last visit or its end, and must not be too old."
-        )
-        def intensity_limit(scaled: Model, option: str, stretch: int) -> Any:
-            time, worked_on, length = (
-                float(each[max(stretch, -len(each))]) / case.life for each in stretches(case, option)
+            model.option[option]
+            * sum(
+                formulas.bill(case, each, age(option, place), within, after) for place, each in enumerate(own[option])
             )
-            return time + length - (1 - scaled.share_kept) * worked_on <= oldest / case.life + 1 - model.option[option]
+            for option in OPTIONS
+        )
 
-    model.vendor_cost = pyo.Expression(
-        expr=money_unit * repairs((repair.cost - repair.cost_in_warranty) / money_unit, 0.0)
-    )
-    minimise_scaled(model, scaled.cost, money_unit)
-    return model
+    paid = sum(case.visits(option) * fees[level] * model.choice[option, level] for option, level in choices)
+    return Terms(paid, age, repairs)
 
 
-def _bill(case: PreventiveCase, option: str, share: Any, within: float, after: float) -> Any:
-    """The cost of an option's failures, for a share that is a number or a variable."""
+def _add_intensity_limit(case: PreventiveCase, model: Model, terms: Terms) -> None:
+    if (oldest := oldest_allowed(case) / case.life) >= 1:
+        return
+    options = ("none", *case.options_with_visits())
+    lengths = {option: (stretches(case, option)[2] / case.life).tolist() for option in options}
+    last_two = [(option, stretch) for option in options for stretch in range(len(lengths[option]))[-2:]]
 
-    def failures(cost: float, age: Any) -> Any:
-        if not isinstance(case.failures, SmoothLaw):
-            return cost * float(case.failures.cumulative(np.clip(age, 0, 1) * case.life))
-        value = case.failures.rescaled(case.life, abs(cost)).cumulative(age) * np.sign(cost).item() if cost else 0.0
-        return float(value) if isinstance(value, np.ndarray | np.floating) else value
-
-    bill, cover = 0.0, case.warranty.length / case.life
-    for time, worked_on, length in zip(*((each / case.life).tolist() for each in stretches(case, option)), strict=True):
-        age = max(time - worked_on, 0) + worked_on * share if worked_on else 0.0
-        covered = min(max(cover - time, 0), length)
-        for cost, begin, end in ((within, 0.0, covered), (after, covered, length)):
-            if end > begin:
-                bill = bill + failures(cost, age + end) - failures(cost, age + begin)
-    return bill
+    @model.scaled.Constraint(last_two, doc="The item is oldest at its last visit or its end, and must not be too old.")
+    def intensity_limit(scaled: Model, option: str, stretch: int) -> Any:
+        return terms.age(option, stretch) + lengths[option][stretch] <= oldest + 1 - model.option[option]
 
 
-def _least_cost(case: PreventiveCase, least_share: float) -> float:
-    """With the cheapest visits doing the best ones' work."""
-    repair, fee = case.repair, min(case.maintenance.costs)
-    return min(
-        case.visits(option) * fee + _bill(case, option, least_share, repair.cost_in_warranty, repair.cost)
+def _money_unit(case: PreventiveCase) -> float:
+    """The least cost, if the cheapest visits did the best ones' work."""
+    repair, fee, share = case.repair, min(case.maintenance.costs), min(case.maintenance.shares)
+    least = min(
+        case.visits(option) * fee + bill_at(case, option, share, repair.cost_in_warranty, repair.cost)
         for option in OPTIONS
     )
+    return least if least > 0 else max(case.maintenance.costs) or 1.0
 
 
 def read(case: PreventiveCase, model: Model) -> Decisions:
     option, level = max(case.choices(), key=lambda choice: model.choice[choice].value)
-    covered = sum(failures_in(case, stretch)[0] for stretch in follow(case, option, level))
-    return {
-        "option": option,
-        "level": level,
-        "vendor_cost": (case.repair.cost - case.repair.cost_in_warranty) * covered,
-    }
+    levels: Levels = level
+    if case.maintenance.level_by_visit:
+        levels = [round(pyo.value(model.levels[option, visit + 1])) for visit in range(case.visits(option))]
+    return decisions_of(case, option, levels, sum(accounts(case, option, levels)["vendor_cost"]))
+
+
+def _in_order(case: PreventiveCase, answer: Answer) -> Answer:
+    """A solver returns any of the orders that tie, and one that was cut short perhaps a dearer one."""
+    if answer.objective is None or answer.extended or not answer.decisions.get("levels"):
+        return answer
+    plan = answer.decisions["option"], answer.decisions["levels"]
+    ordered = strongest_first(case, *plan)
+    saving = cost_of(case, *plan).buyer - ordered.buyer
+    return replace(answer, objective=answer.objective - saving, decisions=ordered.decisions(case))
 
 
 def solve(case: PreventiveCase, request: Request) -> Answer:
     model = build_model(case)
     answer = solve_once(model, lambda solved: read(case, solved), request, apply_extension(model, request.extend))
     if answer.status != "infeasible":
-        return answer
+        return _in_order(case, answer)
     if request.extend is None and case.limits.max_intensity is not None:
         return too_intense(case).answer()
     return Answer("infeasible", reason="No option and level keep the limits and the added rules.")

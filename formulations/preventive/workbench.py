@@ -1,7 +1,11 @@
 """Preventive maintenance on the workbench."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..family import Decisions
 from ..workbench import Workbench
+from .decisions import levels_text, plan_in
 from .problem import PreventiveCase
 
 
@@ -10,13 +14,21 @@ class PreventiveWorkbench(Workbench[PreventiveCase]):
     resolution = 1e-7
 
     def columns(self, case: PreventiveCase) -> tuple[str, ...]:
-        return ("option", "level", "vendor_cost")
+        return ("option", "level", *["levels"] * case.maintenance.level_by_visit, "vendor_cost")
+
+    def cells(self, case: PreventiveCase, decisions: Decisions) -> Mapping[str, Any]:
+        return decisions | {"levels": levels_text(case.at_each_visit(*plan_in(decisions))) or None}
 
     def map_columns(self, case: PreventiveCase) -> tuple[str, ...]:
         return ("option", "level")
 
     def is_linear(self, case: PreventiveCase, key: str) -> bool:
         return key.startswith(("repair.", "maintenance.costs"))
+
+    def overridden(self, case: PreventiveCase, key: str) -> str | None:
+        if key == "maintenance.level_by_visit" and not case.maintenance.level_by_visit:
+            return "the table has the column levels only if the case itself sets it to true; level is just the highest"
+        return None
 
     def vendor_cost(self, case: PreventiveCase, decisions: Decisions) -> float:
         return decisions["vendor_cost"]
