@@ -9,48 +9,61 @@ import numpy as np
 
 from ..formulations.errors import CaseError, CaseWarning, KeyFault
 from ..formulations.fleet import problem
-from ..formulations.fleet.assets import Assets, Batch, within
-from ..formulations.horizon.family import doubts_about
-from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS, machines_of
+from ..formulations.fleet.assets import Assets, Batch
+from ..formulations.horizon.consistency import doubts_about
+from ..formulations.horizon.equipment import Offer, Overhaul
+from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS, generic_key, machines_of
 from ..formulations.horizon.problem import HorizonCase, Planning
 from ..formulations.wording import listed
 from .asset_keys import LAW_NUMBERS, KeyColumns
 from .documents import Document, value_at
 from .faults import dotted_keys
 from .linked import Links, take_table_options
+from .offers import TABLES, models_in
 from .tables import Table, header_key, read_table
 
 _OWN_COLUMNS = ("id", "count", "first_period", "last_period")
 _NUMBERS = (COLUMN_KEYS - FLAG_KEYS - WHOLE_KEYS) | LAW_NUMBERS
 _SHARED = set(Planning.model_fields)
-_KEYS = [
-    *dict.fromkeys(
-        key
-        for key in dotted_keys(HorizonCase)
-        if "." in key or key not in ("failures", "warranty", "repair", "overhaul", "replacement", "by_age", "rules")
-    ),
-    "by_age.table",
-]
+# A table's own name is no key, so a column such as "condition" is an attribute.
+_NO_COLUMNS = (*TABLES, "models", "initial_model", "end_value")
+
+
+def _keys_of(document: Document) -> dict[str, str]:
+    """The keys that a column can override, by their headers' normal form. Some go by the case's own names."""
+    models = models_in(document)
+    named = {
+        table: {
+            name for each in (document, *models.values()) if isinstance(each.get(table), dict) for name in each[table]
+        }
+        for table in ("overhauls", "quantities")
+    }
+    own = [f"overhauls.{name}.{key}" for name in sorted(named["overhauls"]) for key in Overhaul.model_fields]
+    own += [f"quantities.{name}" for name in sorted(named["quantities"])]
+    keys = [*sorted(dotted_keys(HorizonCase), key=lambda key: "." in key), "by_age.table", *own]
+    keys += [f"models.{name}.{key}" for name in models for key in (*dotted_keys(Offer), *own) if key not in TABLES]
+    keys = [key for key in keys if key not in _NO_COLUMNS and "condition." not in key]
+    return {header_key(key): key for key in keys + ["initial_model"] * bool(models)}
 
 
 def attach_assets(document: Document, links: Links) -> None:
     """Put the checked assets in place of the file's name, and take out the keys that they have absorbed."""
     if "assets" not in document:
         raise KeyFault("assets", 'missing: name the table of assets, as in assets = "assets.csv"')
-    table = asset_table(document, links)
+    problem.check_has_plans(document)
+    table, known = asset_table(document, links), _keys_of(document)
     base = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
-    base |= {
-        key: document[key] for key in ("problem", "periods", "discount_rate", "running_costs_at") if key in document
-    }
-    keys = [name for name in table.columns if name in _KEYS]
+    shared = ("problem", "periods", "discount_rate", "running_costs_at", "start_year", "end_value")
+    base |= {key: document[key] for key in shared if key in document}
+    keys = [known[name] for name in table.columns if name in known]
     for name in keys:
         if name.partition(".")[0] in _SHARED - {"running_costs_at"}:
             raise CaseError(f"{table.source}: {name} is the same for the whole fleet, so it cannot be a column")
-    attributes = [name for name in table.columns if name not in (*keys, *_OWN_COLUMNS)]
-    texts, numbers = _constraint_columns(document, table, base)
+    attributes = [name for name in table.columns if name not in (*known, *_OWN_COLUMNS)]
+    texts, numbers = _constraint_columns(document, table, base, known)
     _warn_of_unused_values(table, keys, base)
     for name in attributes:
-        if name not in texts and name not in numbers and (close := _nearest_key(name)):
+        if name not in texts and name not in numbers and (close := _nearest_key(name, known, base)):
             doubt = f'column "{table.header(name)}" is not a key, so it changes no cost. Did you mean {close}?'
             warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
 
@@ -63,6 +76,11 @@ def attach_assets(document: Document, links: Links) -> None:
         (counts.sum(), problem.MOST_MACHINES, "machines"),
         (counts.sum() * periods, problem.MOST_MACHINE_PERIODS, "machines times periods"),
         (len(table) * periods, problem.MOST_ROW_PERIODS, "rows times periods"),
+        (
+            len(table) * (base.get("end_value") == "stationary"),
+            problem.MOST_END_VALUES,
+            "rows with an end_value to find",
+        ),
     ):
         if size > most:
             raise CaseError(f"{table.source}: {size:,} {what} are past the limit of {most:,}")
@@ -87,7 +105,7 @@ def asset_table(document: Document, links: Links) -> Table:
         name, options = given.pop("table", None), take_table_options(given, "assets.")
         if given:
             raise KeyFault(f"assets.{min(given)}", "not a key; the keys here are table, sheet, decimal and scale")
-        links.kept[key] = read_table(links.path("assets", name), (*_OWN_COLUMNS, *_KEYS), options)
+        links.kept[key] = read_table(links.path("assets", name), (*_OWN_COLUMNS, *_keys_of(document)), options)
     table: Table = links.kept[key]
     if len(table) > problem.MOST_ROWS:
         raise CaseError(f"{table.source}: {len(table):,} rows are past the limit of {problem.MOST_ROWS:,}")
@@ -120,15 +138,15 @@ def _batches(columns: KeyColumns, firsts: Any, lasts: Any) -> Iterator[Batch]:
     for rows in columns.groups(firsts, lasts):
         case, values = columns.checked(rows)
         doubts |= dict.fromkeys(doubts_about(case))
-        machines = machines_of(case, values, len(rows))
-        yield Batch(rows, int(firsts[rows[0]]), within(machines, int(firsts[rows[0]]), int(lasts[rows[0]])))
+        served = range(int(firsts[rows[0]]), int(lasts[rows[0]]) + 1)
+        yield Batch(rows, served.start, machines_of(case, values, len(rows), served))
     for doubt in doubts:
         warnings.warn(f"{columns.table.source}: {doubt}", CaseWarning, stacklevel=2)
 
 
 def _warn_of_unused_values(table: Table, keys: list[str], base: Document) -> None:
     for key in keys:
-        is_empty, doubt = np.isnan(table.numbers(key)) if key in _NUMBERS else table.text(key) == "", None
+        is_empty, doubt = np.isnan(table.numbers(key)) if generic_key(key) in _NUMBERS else table.text(key) == "", None
         if value_at(base, key) is not None and not is_empty.any():
             doubt = f"every row has its own {key}, so the case's value has no effect"
         elif key == "initial_age" and key not in base and is_empty.any():
@@ -139,7 +157,9 @@ def _warn_of_unused_values(table: Table, keys: list[str], base: Document) -> Non
             warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
 
 
-def _constraint_columns(document: Document, table: Table, base: Document) -> tuple[dict[str, Any], dict[str, Any]]:
+def _constraint_columns(
+    document: Document, table: Table, base: Document, known: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The columns that constraints select by and weigh by, under the names that they use."""
     texts, numbers, constraints = {}, {}, document.get("constraints")
     for number, constraint in enumerate(constraints if isinstance(constraints, list) else (), 1):
@@ -167,7 +187,7 @@ def _constraint_columns(document: Document, table: Table, base: Document) -> tup
                 hint = f"Did you mean {close[0]}?" if close else f"It has {listed(table.columns)}"
                 raise KeyFault(f"constraints[{number}].{key}", f'{table.source} has no column "{name}". {hint}')
             # An empty cell of a key's column holds the case's value here too.
-            own = value_at(base, column) if column in _KEYS else None
+            own = value_at(base, known[column]) if column in known else None
             if key == "weight":
                 numbers[name] = np.nan_to_num(
                     table.numbers(column), nan=own if isinstance(own, int | float) else np.nan
@@ -177,12 +197,11 @@ def _constraint_columns(document: Document, table: Table, base: Document) -> tup
     return texts, numbers
 
 
-def _nearest_key(name: str) -> str | None:
-    keys = [
-        key
-        for key in (*_KEYS, *_OWN_COLUMNS[1:])
-        if key.partition(".")[0] not in ("constraints", "commitments", "format", "problem")
-    ]
+def _nearest_key(name: str, known: dict[str, str], base: Document) -> str | None:
+    unlikely = {"constraints", "commitments", "format", "problem"}
+    unlikely |= {table for table in ("tax", "running_costs") if table not in base and "." not in name}
+    unlikely |= set() if name.startswith("model") and "." in name else {"models"}
+    keys = [key for key in (*known.values(), *_OWN_COLUMNS[1:]) if key.partition(".")[0] not in unlikely]
     bare = name.partition("(")[0].strip("_")
     alike = [
         key for key in keys if bare in (key, key.rpartition(".")[2], key.partition(".")[0], key.rpartition("_")[2])

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
@@ -11,10 +11,11 @@ from ..formulations.errors import CaseWarning, KeyFault
 from ..formulations.registry import family_of
 from ..formulations.schema import Case
 from ..formulations.wording import counted, listed
-from .documents import Document, set_value
+from .documents import Document, set_value, value_at
 from .faults import dotted_keys, shown
 from .group_laws import GROUPS
 from .linked import Links
+from .offers import for_each_model
 
 if TYPE_CHECKING:
     from ..formulations.arrays import Rng
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _KEPT = "failures.log"
 _REDUCTION = "overhaul.age_reduction"
+_EFFECTS = ("age_reduction", "age_reduction_share")
 _PRIOR = "uncertain_power"
 
 
@@ -59,7 +61,15 @@ def fitted_in(case: Case) -> Fitted | None:
 
 def expand_failures(document: Document, model: type[Case], links: Links) -> None:
     """Leave in `[failures]` only what the family's own model takes."""
-    unit, failures = _take_time_unit(document), document.get("failures")
+    unit = _take_time_unit(document)
+    _expand_law(document, lambda: _keys_of(model), links, unit)
+    # A model's fit is not kept, so it stays as it is when the case's own is tested for doubt.
+    own_links = Links(links.folder, links.files)
+    for_each_model(document, lambda own: _expand_law(own, lambda: _keys_of(model) - {"assets"}, own_links, unit))
+
+
+def _expand_law(document: Document, keys: Callable[[], set[str]], links: Links, unit: str | None) -> None:
+    failures = document.get("failures")
     if callable(failures):
         document["failures"] = {"law": "function", "function": failures}
     if not isinstance(failures, dict):
@@ -71,7 +81,7 @@ def expand_failures(document: Document, model: type[Case], links: Links) -> None
     from .logs.options import OptionFault
 
     try:
-        _expand_log(document, _keys_of(model), links, unit)
+        _expand_log(document, keys(), links, unit)
     except OptionFault as fault:
         raise KeyFault(f"failures.{fault.option}", fault.cause) from None
 
@@ -104,7 +114,11 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
     is_prior = failures.get("law") == _PRIOR
     if is_prior and "observed" not in keys:
         raise KeyFault("failures.law", f'"{_PRIOR}" is not a law for this problem')
-    options = _take_options(failures, is_prior, "overhaul.improvement" in keys, unit)
+    stated = [
+        name for name in _EFFECTS if f"overhaul.{name}" in keys and value_at(document, f"overhaul.{name}") is not None
+    ]
+    usual = "improvement" if "overhaul.improvement" in keys else "age_reduction"
+    options = _take_options(failures, is_prior, stated[0] if stated else usual, unit)
     if group is not None and options.by is None:
         raise KeyFault("failures.group", "needs failures.by, the column that it is a value of")
     if group is None and options.by is not None and "assets" not in keys:
@@ -132,6 +146,8 @@ def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[st
     overhaul = document.get("overhaul")
     if not isinstance(overhaul, dict) or f"overhaul.{effect}" not in keys:
         overhaul = None
+    if overhaul and effect in _EFFECTS and effect not in overhaul and (rival := overhaul.keys() & set(_EFFECTS)):
+        raise KeyFault("failures.effect", f"is {effect}, but the case gives overhaul.{rival.pop()}; keep one of them")
     kept = Fitted(fitted, sets_effect=overhaul is not None and effect not in overhaul)
     for fit in kept.groups.values():
         for caution in fit.cautions:
@@ -148,7 +164,7 @@ def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[st
     return kept
 
 
-def _take_options(failures: Document, is_prior: bool, takes_improvement: bool, unit: str | None) -> "FitOptions":
+def _take_options(failures: Document, is_prior: bool, effect: str, unit: str | None) -> "FitOptions":
     from .logs.options import FitOptions, time_unit_named
 
     names = [each.name for each in fields(FitOptions) if each.name != "spelling"]
@@ -160,7 +176,6 @@ def _take_options(failures: Document, is_prior: bool, takes_improvement: bool, u
         raise KeyFault(f"failures.{key}", f"not a key beside failures.log. {hint}")
     if "unit" in given and (unit is None or time_unit_named(given["unit"]) != unit):
         raise KeyFault("failures.unit", "the law is fitted in the case's time_unit; give that, above the first [table]")
-    effect = "improvement" if takes_improvement else "age_reduction"
     return FitOptions(**{"effect": effect, **given, "unit": unit}, spelling="failures.{}")
 
 
@@ -176,6 +191,8 @@ def _check_effect(fit: "Fit", effect: str, given: Any) -> None:
     elif fit.effect is None:
         why = "has too little to tell it" if fit.profile.effect else "has no overhauls to estimate it from"
         raise KeyFault(key, f"missing, and {fit.source} {why}; give it, or remove [overhaul]")
+    elif effect == "age_reduction_share" and fit.estimates[effect] == 0:
+        raise KeyFault(key, f"{fit.source} shows no effect at all; remove [overhaul]")
     elif key == _REDUCTION:
         if (whole := whole_periods(value := fit.estimates[effect])) == 0:
             cause = f"{fit.source} gives {value:.3g}, which rounds to no period at all"

@@ -1,9 +1,10 @@
 """Pydantic's validation errors, retold in an analyst's words and dotted keys."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -46,6 +47,10 @@ def faults_in(error: ValidationError, model: type[BaseModel], document: Mapping[
 
 def nearest_key(key: str, siblings: list[str], model: type[BaseModel]) -> str | None:
     """A near spelling in the same table, or else the same name or a near spelling anywhere in the case."""
+    if inner := re.fullmatch(r"(models\.[^.]+\.)(.+)", key):
+        offer = sections_in(model.model_fields["models"].annotation)[0]
+        nearest = nearest_key(inner[2], siblings, offer)
+        return nearest and inner[1] + nearest.partition(",")[0]
     table, _, name = key.rpartition(".")
     spelt = name.lower().replace("-", "_").replace(" ", "_")
     everywhere = sorted(set(dotted_keys(model)) - {key})
@@ -59,9 +64,10 @@ def nearest_key(key: str, siblings: list[str], model: type[BaseModel]) -> str | 
 
 
 def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
+    """Without those that lie under a name of the analyst's own."""
     for name, field in model.model_fields.items():
         yield name
-        for inner in sections_in(field.annotation):
+        for inner in () if get_origin(field.annotation) is dict else sections_in(field.annotation):
             yield from (f"{name}.{key}" for key in dotted_keys(inner))
 
 
@@ -73,11 +79,13 @@ def sections_in(annotation: Any) -> list[type[BaseModel]]:
 
 def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[str, list[str]]:
     """The dotted key, and the keys of the table that holds it."""
-    key, tables, siblings = "", [model], []
+    key, tables, siblings, is_name = "", [model], [], False
     for step in location:
         laws = [table for table in tables if "law" in table.model_fields and table.model_fields["law"].default == step]
         if isinstance(step, int):
             key += f"[{step + 1}]"
+        elif is_name:
+            key, is_name = f"{key}.{step}", False
         elif laws and len(tables) > 1:
             tables = laws
         elif not step.startswith("<"):
@@ -85,6 +93,7 @@ def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[st
             siblings = list(dict.fromkeys(name for table in tables for name in table.model_fields))
             fields = [table.model_fields[step] for table in tables if step in table.model_fields]
             tables = [section for field in fields for section in sections_in(field.annotation)]
+            is_name = any(get_origin(field.annotation) is dict for field in fields)
     return key.lstrip("."), siblings
 
 
@@ -106,6 +115,11 @@ def _retell(key: str, detail: Any) -> KeyFault:
         return KeyFault(key, f"must be {context['expected'].replace(chr(39), chr(34))}, not {given}")
     if kind in ("too_short", "string_too_short"):
         return KeyFault(key, "must not be empty")
+    if kind == "too_long":
+        return KeyFault(key, f"has {context['actual_length']:,} items, past the limit of {context['max_length']:,}")
+    if kind in ("dict_type", "model_type") and re.fullmatch(r"(.*\.)?(models|overhauls)(\.[^.]+)?", key):
+        table = re.sub(r"(models|overhauls)(\.[^.]+)?$", r"\1", key)
+        return KeyFault(key, f"give each a table under its name, as in [{table}.NAME], in single brackets")
     if kind == "list_type" and isinstance(detail["input"], dict):
         return KeyFault(key, f"is a list of tables: head each with [[{key}]], in double brackets")
     if kind in _EXPECTED:

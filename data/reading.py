@@ -22,12 +22,13 @@ from .failure_logs import expand_failures
 from .faults import faults_in, shown
 from .group_laws import join_group_laws
 from .linked import Links
+from .offers import fill_in_models, for_each_model, warn_of_what_is_taken_over, where_written
 from .tables import read_text
 
 LARGEST_CASE_BYTES = 10 * 2**20
 _MOST_FAULTS_SHOWN = 8
 # The keys that say how a log or a table of costs is read, or that it fills in.
-_LINKED = ("time_unit", "failures", "by_age", "overhaul", "observed")
+_LINKED = ("time_unit", "failures", "by_age", "overhaul", "observed", "models")
 
 
 def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None = None) -> Case:
@@ -157,16 +158,21 @@ def _checked(
     document: Document, source: str, links: Links, place_of: Callable[[str], str], written: Document | None = None
 ) -> Case:
     as_written: Document = plain(document) if written is None else written
+    stated = as_written
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
+        for_each_model(document, lambda own: expand_cost_table(own, links))
         expand_failures(document, family.case_model, links)
-        origin = Origin(as_written, plain(document), links)
+        origin = Origin(as_written, stated := plain(document), links)
+        warn_of_what_is_taken_over(stated, source)
         if "assets" in family.case_model.model_fields:
             from .assets import attach_assets
 
             join_group_laws(document, links)
             attach_assets(document, links)
+        elif "models" in family.case_model.model_fields:
+            fill_in_models(document)
         try:
             case = family.case_model.model_validate(document)
         except ValidationError as error:
@@ -174,10 +180,11 @@ def _checked(
         else:
             case._source, case._files = source, tuple(str(path.absolute()) for path in links.files)
             case._origin = origin
-            family.check(case)
+            family_of(case).check(case)
             return case
     except KeyFault as fault:
         faults = [fault]
+    faults = where_written(faults, stated)
     lines = [f"{place_of(fault.key)}: {fault}" for fault in faults[:_MOST_FAULTS_SHOWN]]
     if len(faults) > len(lines):
         lines.append(f"and {len(faults) - len(lines):,} more")

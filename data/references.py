@@ -15,7 +15,7 @@ import numpy as np
 from ..formulations.errors import CaseError
 from .documents import parse_toml
 from .faults import shown
-from .tables import read_table, read_text
+from .tables import Table, read_table, read_text
 
 LARGEST_REFERENCE_BYTES = 100 * 2**20
 
@@ -29,13 +29,16 @@ class Reference:
     """Half a unit of the objective's last digit, unless the file says otherwise."""
 
 
-def read_reference(given: Mapping[str, Any] | str | os.PathLike[str]) -> Reference:
-    """From a mapping, TOML or JSON (a saved result too), a table of actions, or a file with just a plan."""
+def read_reference(given: Mapping[str, Any] | str | os.PathLike[str], is_policy: bool = False) -> Reference:
+    """From a mapping, TOML or JSON (a saved result too), a table of actions, or a file with just a plan.
+
+    `is_policy` says that a table's rows are a policy's, and not periods.
+    """
     if isinstance(given, Mapping):
         return _from_mapping(dict(given), "the reference")
     path = Path(given)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        return Reference(str(path), _from_table(path))
+        return Reference(str(path), _from_table(path, is_policy))
     text = read_text(path, LARGEST_REFERENCE_BYTES).strip()
     if text.startswith("{"):
         try:
@@ -44,7 +47,7 @@ def read_reference(given: Mapping[str, Any] | str | os.PathLike[str]) -> Referen
             raise CaseError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
         except RecursionError:
             raise CaseError(f"{path}: not valid JSON (nested too deeply)") from None
-    if re.fullmatch(r"[KORkor][KORkor\s,;-]*", text):
+    if re.fullmatch(r"[KORkor](?:[KORkor\s,;-]|\([\w\s-]*\)|:[\w-]++)*+", text):
         return Reference(str(path), {"plan": text})
     if re.fullmatch(r"-?\d+(\.\d+)?", text):
         text = f"objective = {text}"
@@ -75,15 +78,18 @@ def _with_floats(value: Any) -> Any:
     return float(value) if isinstance(value, Decimal) else value
 
 
-def _from_table(path: Path) -> dict[str, Any]:
-    table = read_table(path, ("period", "year", "action", "id", "plan", "count"))
+def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
+    if is_policy:
+        return {"policy": _policy_rows(read_table(path, ("action", "choice", "share", "grade")))}
+    table = read_table(path, ("period", "year", "action", "choice", "id", "plan", "choices", "count"))
     if {"id", "plan"} <= set(table.columns):
         counts = table.whole_numbers("count").tolist() if "count" in table.columns else [math.nan] * len(table)
-        entries = zip(table.text("id", required=True), table.text("plan", required=True), counts, strict=True)
+        choices = table.text("choices") if "choices" in table.columns else [None] * len(table)
+        entries = zip(table.text("id", required=True), table.text("plan", required=True), choices, counts, strict=True)
         return {
             "assets": [
-                {"id": name, "plan": plan, "count": None if math.isnan(count) else count}
-                for name, plan, count in entries
+                {"id": name, "plan": plan, "choices": named, "count": None if math.isnan(count) else count}
+                for name, plan, named, count in entries
             ]
         }
     if "action" not in table.columns:
@@ -96,10 +102,23 @@ def _from_table(path: Path) -> dict[str, Any]:
             raise table.fault(int(rows[skips[0] + 1]), when, "each period needs exactly one row")
     letters = {"k": "K", "keep": "K", "o": "O", "overhaul": "O", "r": "R", "replace": "R"}
     actions, plan = table.text("action"), []
+    choices = table.text("choice") if "choice" in table.columns else [""] * len(table)
     for row in rows.tolist():
         if actions[row].lower() in letters:
-            plan.append(letters[actions[row].lower()])
-        elif not (actions[row].lower() == "sell" and row == rows[-1]):
+            plan.append(letters[actions[row].lower()] + f"({choices[row]})" * bool(choices[row]))
+        elif not (actions[row].lower() in ("sell", "go on") and row == rows[-1]):
             raise table.fault(row, "action", f'"{actions[row]}" is not K (keep), O (overhaul) or R (replace)')
     start = {"start_year": int(table.whole_numbers("year")[rows[0]])} if "year" in table.columns else {}
     return {"plan": "".join(plan), **{key: year for key, year in start.items() if year > 1}}
+
+
+def _policy_rows(table: Table) -> list[dict[str, Any]]:
+    """An empty cell sets no condition. An unknown column is passed on, for the family to refuse."""
+    columns = {}
+    for name in table.columns:
+        if name in ("period", "year", "age", "calendar_age", "overhauls", "share"):
+            numbers = (table.numbers if name == "share" else table.whole_numbers)(name).tolist()
+            columns[name] = [None if math.isnan(number) else number for number in numbers]
+        else:
+            columns[name] = [text or None for text in table.text(name).tolist()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

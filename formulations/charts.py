@@ -23,6 +23,8 @@ class Series:
     role: Role
     x: Any
     y: Any = ()
+    rank: int | None = None
+    """Its place among several of one kind, such as models or grades. Each then has a look of its own."""
 
 
 @dataclass(frozen=True)

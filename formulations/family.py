@@ -109,8 +109,14 @@ class Family(ABC, Generic[C]):
     main_table: str = "schedule"
     """What a CSV holds by default."""
     objective_is_rate: bool = False
+    decides_by_policy: bool = False
+    """Whether a table of decisions has a row for each state, and not for each period or asset."""
     near_enough: float = 0.0
     """The share by which given decisions may miss the optimum and still match it, since people round real numbers."""
+
+    def variant(self, case: C) -> "Family[C]":
+        """The family as it serves that case, if some cases need other methods or tables than the rest."""
+        return self
 
     def check(self, case: C) -> None:
         """Raise KeyFault for a fault that the case model alone cannot see, and warn of doubtful input."""
@@ -159,19 +165,20 @@ class Family(ABC, Generic[C]):
     @property
     def charts(self) -> "Mapping[str, Callable[[C, Answer], Chart | None]]":
         """Charts by name, made on request: CHARTS in the family's `charts` module, which is loaded late."""
-        return self._charts_module().CHARTS
+        return self.module("charts").CHARTS
 
     def usual_rules(self, case: C) -> "list[UsualRule]":
         """What people do without an optimiser, priced like any other decisions. From the same module."""
-        return self._charts_module().usual_rules(case)
+        return self.module("charts").usual_rules(case)
 
     @property
     def glossary(self) -> str:
         """What the reader of a report must be told of the family's terms, if its `charts` module has a GLOSSARY."""
-        return getattr(self._charts_module(), "GLOSSARY", "")
+        return getattr(self.module("charts"), "GLOSSARY", "")
 
-    def _charts_module(self) -> Any:
-        return import_module(".charts", type(self).__module__.rpartition(".")[0])
+    def module(self, name: str) -> Any:
+        """One from the family's folder."""
+        return import_module(f".{name}", type(self).__module__.rpartition(".")[0])
 
     def method(self, name: str) -> Method[C]:
         for method in self.methods:

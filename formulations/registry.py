@@ -14,16 +14,19 @@ if TYPE_CHECKING:
 PROBLEMS = ("horizon", "fleet", "lifecycle", "post_warranty", "repair_level", "preventive")
 
 
-def family_of(problem: str) -> Family[Any]:
-    if problem not in PROBLEMS:
-        raise KeyError(problem)
-    return import_module(f".{problem}.family", __package__).FAMILY
+def family_of(subject: str | Case) -> Family[Any]:
+    """Of a problem's name or, with the methods and tables that suit it, of a case."""
+    if not isinstance(subject, str):
+        return family_of(subject.problem).variant(subject)
+    if subject not in PROBLEMS:
+        raise KeyError(subject)
+    return import_module(f".{subject}.family", __package__).FAMILY
 
 
-def workbench_of(problem: str) -> "Workbench[Any]":
-    return import_module(f".{problem}.workbench", __package__).WORKBENCH
+def workbench_of(subject: str | Case) -> "Workbench[Any]":
+    return family_of(subject).module("workbench").WORKBENCH
 
 
 def build_model(case: Case) -> Model:
     """The case's Pyomo model, in the case's own units, to inspect, edit or solve as you like."""
-    return family_of(case.problem).build_model(case)
+    return family_of(case).build_model(case)

@@ -24,18 +24,19 @@ class Simulation:
     costs: Floats = field(repr=False, compare=False)
 
 
-def summarise(costs: Floats, largest_step: float) -> Simulation:
+def summarise(costs: Floats, largest_step: float, left_out: float = 0.0) -> Simulation:
     """Summarise runs whose mean estimates the objective. `largest_step` is the most that one failure adds to a run.
 
     The allowance has the form of the empirical Bernstein bound (Maurer and Pontil, 2009). A multiple of the
-    standard error alone would cry wolf where failures are so rare that a sample holds few or none.
+    standard error alone would cry wolf where failures are so rare that a sample holds few or none. `left_out`
+    bounds what the runs leave out of an endless future.
     """
     runs = len(costs)
     # Measured from one run, identical runs have no spread at all, rather than one of rounding errors.
     offsets = costs - costs[0]
     standard_error = float(offsets.std(ddof=1)) / math.sqrt(runs)
     evidence = math.log(2 / FALSE_ALARM_CHANCE)
-    allowance = math.sqrt(2 * evidence) * standard_error + 7 * evidence * largest_step / (3 * (runs - 1))
+    allowance = math.sqrt(2 * evidence) * standard_error + 7 * evidence * largest_step / (3 * (runs - 1)) + left_out
     low, high = np.percentile(costs, [5, 95]).tolist()
     return Simulation(float(costs[0] + offsets.mean()), standard_error, runs, low, high, allowance, costs)
 

@@ -39,7 +39,8 @@ Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_whole_float_as_in
 PositiveCount = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole_float_as_int)]
 
 Items = Annotated[list[T], Field(min_length=1)]
-OneOrList = Annotated[Annotated[T, Tag("<one>")] | Annotated[Items[T], Tag("<list>")], Discriminator(_nesting)]
+OneOrListOf = Annotated[Annotated[T, Tag("<one>")] | Annotated[Items[S], Tag("<list>")], Discriminator(_nesting)]
+OneOrList = OneOrListOf[T, T]
 NumberOrTable = Annotated[Annotated[T, Tag("<one>")] | Annotated[S, Tag("<table>")], Discriminator(_tabling)]
 ListOrLists = Annotated[
     Annotated[Items[T], Tag("<one>")] | Annotated[Items[Items[T]], Tag("<list>")], Discriminator(_row_nesting)

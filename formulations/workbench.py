@@ -10,6 +10,8 @@ from .arrays import Floats
 from .family import C, Decisions
 
 _LABELS = ("format", "start_year", "commitments", "observed", "assets", "failures.beta.points")
+# Names, and chances that must add up to 1.
+_NOT_SCALED = ("where", "grades", "to", "barred", "transitions", "initial")
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def numbers_in(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
     """Numbers and lists of numbers by dotted key, less those that only label or record."""
     for name, value in document.items():
         key = f"{prefix}{name}"
-        if key in _LABELS or name == "where" or isinstance(value, bool):
+        if key in _LABELS or name in _NOT_SCALED or isinstance(value, bool):
             continue
         if isinstance(value, Mapping):
             yield from numbers_in(value, f"{key}.")
@@ -97,7 +99,10 @@ def numbers_in(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
 def value_at(case: Any, key: str) -> Any:
     """As the case model holds it, which tells a whole number from one that was only typed without a point."""
     for step in key.replace("[", ".").replace("]", "").split("."):
-        case = case[int(step) - 1] if step.isdigit() else getattr(case, step, None)
+        if isinstance(case, Mapping):
+            case = case.get(step)
+        else:
+            case = case[int(step) - 1] if step.isdigit() else getattr(case, step, None)
     return case
 
 

@@ -81,9 +81,9 @@ def compare(
     case = as_case(case)
     if runs is not None and not LEAST_RUNS <= runs <= MOST_RUNS:
         raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
-    family = family_of(case.problem)
+    family = family_of(case)
     request = replace(make_request(solver, gap, time_limit, extend, seed, progress), cross_check=True)
-    own = None if reference is None else read_reference(reference)
+    own = None if reference is None else read_reference(reference, family.decides_by_policy)
     own_decisions = own and read_own_decisions(family, case, own)
 
     shown, under_rules, free = _run_all(case, request, gap)
@@ -135,7 +135,7 @@ def compare(
 
 def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Checked], list[Checked], list[Checked]]:
     """One answer for each method; then all answers under the added rules, and all without them."""
-    family = family_of(case.problem)
+    family = family_of(case)
 
     def run(method: Method[Any], request: Request) -> Checked:
         request.progress(f"solving by {method.name}")

@@ -48,12 +48,13 @@ def evaluate(
 ) -> Evaluation:
     """Price a `plan` such as "KKRK", or `decisions` named as in a result, and compare with the best.
 
-    A plan may also be a file's path, or for a fleet a DataFrame with the columns id and plan.
+    A plan may also be a file's path, or a DataFrame: a fleet's has the columns id and plan, and a policy's a row for
+    each state.
     """
     case = as_case(case)
-    family = family_of(case.problem)
-    given = dict(decisions) if isinstance(decisions, Mapping) else _as_decisions(decisions)
-    if given.keys() & (planned := _as_decisions(plan)).keys():
+    family = family_of(case)
+    given = dict(decisions) if isinstance(decisions, Mapping) else _as_decisions(decisions, family)
+    if given.keys() & (planned := _as_decisions(plan, family)).keys():
         raise CaseError("the plan is given twice")
     given |= planned
     own = family.read_decisions(case, given)
@@ -65,16 +66,16 @@ def is_plan_file(plan: Any) -> bool:
     return isinstance(plan, os.PathLike) or (isinstance(plan, str) and "." in plan)
 
 
-def _as_decisions(plan: Any) -> dict[str, Any]:
+def _as_decisions(plan: Any, family: Family[Any]) -> dict[str, Any]:
     if is_plan_file(plan):
-        return dict(read_reference(plan).decisions)
+        return dict(read_reference(plan, family.decides_by_policy).decisions)
     if hasattr(plan, "columns"):
-        return {"assets": plan.to_dict("records")}
+        return {"policy" if family.decides_by_policy else "assets": plan.to_dict("records")}
     return {} if plan is None else {"plan": plan}
 
 
 def priced_under_rules(case: Case, decisions: Decisions, request: Request) -> tuple[Answer, Price]:
-    family = family_of(case.problem)
+    family = family_of(case)
     price = family.price(case, decisions)
     answer = Answer("feasible", price.cost, decisions=decisions)
     if price.broken:

@@ -85,7 +85,7 @@ class Probe:
 
     def end(self, direction: int) -> End:
         """Downwards or upwards from the case's value. The decision holds at the end itself."""
-        workbench, start = workbench_of(self.best.problem), self.input.value
+        workbench, start = workbench_of(self.best.case), self.input.value
         size = abs(start) or 1.0
         if self.input.is_whole:
             trials = [start + direction * step for step in (*range(1, 21), 30, 50, 100)]

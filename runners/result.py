@@ -97,7 +97,7 @@ class Result:
 
 
 def family_for(result: Result) -> Family[Any]:
-    return family_of(result.problem)
+    return family_of(result.case)
 
 
 def answer_of(result: Result) -> Answer:

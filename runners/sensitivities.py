@@ -104,7 +104,7 @@ def sensitivity(
     By default a plan or option holds while it is optimal, and a real decision or a fleet's plan while it is within 1%.
     """
     case = as_case(case)
-    workbench = workbench_of(case.problem)
+    workbench = workbench_of(case)
     regret = 0.01 * workbench.has_regret if regret is None else regret
     check_regret(regret)
     inputs = {each.key: each for each in workbench.inputs(case, document_of(case))}

@@ -44,7 +44,7 @@ def solve(
     case = as_case(case)
     request = make_request(solver, gap, time_limit, extend, seed, progress)
     if method is not None:
-        candidates = [family_of(case.problem).method(method)]
+        candidates = [family_of(case).method(method)]
         if solver is not None and not candidates[0].uses_model:
             raise CaseError(f"{method} does not solve the Pyomo model, so it has no use for a solver")
     else:
@@ -54,7 +54,7 @@ def solve(
 
 def methods_for(case: Case, request: Request) -> list[Method[Any]]:
     """Fastest first. Naming a solver leaves only those that solve the Pyomo model."""
-    return [each for each in family_of(case.problem).methods if each.uses_model or request.solver.name is None]
+    return [each for each in family_of(case).methods if each.uses_model or request.solver.name is None]
 
 
 def solve_by_first(candidates: list[Method[Any]], case: Case, request: Request) -> Result:
@@ -120,7 +120,7 @@ class Checked:
 
 
 def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequence[str] = ()) -> Checked:
-    family = family_of(case.problem)
+    family = family_of(case)
     started = time.perf_counter()
     answer = method.solve(case, request)
     if refusals:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..data.offers import stated_by_models
 from ..data.reading import as_case, document_of, revise
 from ..formulations.errors import CaseError
 from ..formulations.registry import workbench_of
@@ -54,8 +55,8 @@ class WarrantyValue:
 def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     """Price a warranty of that length against the case's, with the plan made again. The options are `solve`'s."""
     case = as_case(case)
-    workbench = workbench_of(case.problem)
-    if doubt := workbench.overridden(case, "warranty.length"):
+    workbench = workbench_of(case)
+    if doubt := workbench.overridden(case, "warranty.length") or stated_by_models(document_of(case), "warranty.length"):
         raise CaseError(f"one warranty cannot be priced for all: {doubt}")
 
     def solved(case: Case) -> Result:
@@ -79,7 +80,7 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
 def _premium(offered: Result, rate: float, solved: Callable[[Case], Result]) -> float:
     """The addition to the price at which the best cost rate is `rate`. A dearer machine is kept longer, so this is
     Newton's method, with the policy made again at each step."""
-    workbench, price = workbench_of(offered.problem), document_of(offered.case)["replacement"]["price"]
+    workbench, price = workbench_of(offered.case), document_of(offered.case)["replacement"]["price"]
     premium, result = 0.0, offered
     for _ in range(30):
         if result.objective is None:

@@ -61,7 +61,7 @@ def sheet_of(table: Table) -> Sheet:
 def write_result(path: Path, result: Result, tables: Iterable[str]) -> None:
     family = family_for(result)
     sheets: dict[str, Sheet] = {"Summary": (("item", "value"), _summary(result))}
-    for name in dict.fromkeys(["schedule", *family.printed_tables, *tables]):
+    for name in dict.fromkeys(["schedule", *family.printed_tables, family.main_table, *tables]):
         if (table := plain_table(result, name)) is not None:
             sheets[name.replace("_", " ").capitalize()] = sheet_of(table)
     write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(shown_document(result.case)))})

@@ -57,16 +57,6 @@ class Assets:
         return f'{self.source}, row {self.row_numbers[row]} ("{self.ids[row]}")'
 
 
-def within(machines: Machines, first: int, last: int) -> Machines:
-    """The machines of a whole horizon, cut to the periods from `first` to `last`."""
-
-    def cut(by_period: Floats) -> Floats:
-        return by_period[first : last + 1] if len(by_period) > 1 else by_period
-
-    by_age = {name: cut(table) for name, table in machines.by_age.items()}
-    return replace(machines, periods=last - first + 1, price=cut(machines.price), by_age=by_age)
-
-
 def batches_holding(batches: tuple[Batch, ...], rows: Ints) -> Iterator[tuple[Ints, Batch]]:
     """For rows that may repeat: positions among them, and the batch of just those machines, a part at a time."""
     size = sum(len(batch.rows) for batch in batches)

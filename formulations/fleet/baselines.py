@@ -3,11 +3,13 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..horizon.actions import KEEP, KINDS
 from ..horizon.ages import build_network
-from ..horizon.limits import exceeds
+from ..horizon.limits import Limit, exceeds
+from ..horizon.network import in_period
 from ..horizon.plans import solve_batch
 from .assets import batches_holding
-from .ledger import ABSENT, Plans
+from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
 from .problem import FleetCase
 
@@ -22,68 +24,80 @@ def free_plans(case: FleetCase) -> tuple[Plans, Floats]:
     return Plans(np.arange(size), case.assets.counts, letters), costs
 
 
-def oldest_first(case: FleetCase) -> Plans | None:
-    """Each period, replace machines from the oldest down, as far as the rules allow, until a limit is reached.
+def oldest_first(case: FleetCase, youngest: int = 0) -> Plans | None:
+    """Each period, replace machines from the oldest down to that age, as the rules allow, until a limit is reached.
 
-    Those that cannot be kept come first, and are overhauled only if they cannot be replaced. None if no limit stops it.
+    Those that cannot be kept come first, and are overhauled only if they cannot be replaced. It buys the one model
+    with which it does best, and others only where it cannot. None if no limit stops it.
     """
+    purchases, every = case.menu.covered_by("R"), limits_of(case)
     limits = [
         each
-        for each in limits_of(case)
-        if "R" in each.kinds and "K" not in each.kinds and np.isfinite(each.upper).all()
+        for each in every
+        if "K" not in each.measure.actions and np.isfinite(each.upper).all()
+        if set(purchases).intersection(case.menu.covered_by(each.measure.actions))
     ]
     if not limits:
         return None
+    options = [_queued(case, limits, purchase, youngest) for purchase in purchases]
+    return options[0] if len(options) == 1 else cheapest_allowed(case, options)
+
+
+def cheapest_allowed(case: FleetCase, options: list[Plans]) -> Plans:
+    prices = [accounts_of(case, plans, limits_of(case)).price for plans in options]
+    return options[min(range(len(options)), key=lambda at: (prices[at].broken is not None, prices[at].cost))]
+
+
+def _queued(case: FleetCase, limits: list[Limit], purchase: str, youngest: int) -> Plans:
     rows = np.repeat(np.arange(len(case.assets)), case.assets.counts)
     parts = [
         (positions, batch, build_network(batch.machines)) for positions, batch in batches_holding(case.batches, rows)
     ]
     letters, states = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8), np.zeros(len(rows), dtype=int)
-    used = np.zeros(len(limits))
+    used, weights = np.zeros(len(limits)), [np.broadcast_to(limit.weights, len(case.assets))[rows] for limit in limits]
     for period in range(case.periods):
         serving = [
             (positions, network, period - batch.first_period)
             for positions, batch, network in parts
             if batch.periods.start <= period < batch.periods.stop
         ]
-        ages, prices, is_open = (
-            np.zeros(len(rows)),
-            np.zeros(len(rows)),
-            {kind: np.zeros(len(rows), dtype=bool) for kind in "KOR"},
-        )
+        ages, uses = np.zeros(len(rows)), np.zeros((len(limits), len(rows)))
+        # By kind: the code of each machine's first open choice, or 0.
+        offers = {kind: np.zeros(len(rows), dtype=np.uint8) for kind in KINDS}
         for positions, network, own_period in serving:
             states[positions] = states[positions] if own_period else network.start
             state, lanes, shape = states[positions], np.arange(len(positions)), (network.size, len(positions))
             ages[positions] = network.states["age"][state]
-            running = np.broadcast_to(network.running_cost[min(own_period, len(network.running_cost) - 1)], shape)
-            for choice in network.choices:
+            running = np.broadcast_to(in_period(network.running_cost, own_period), shape)
+            for choice in sorted(network.choices, key=lambda each: each.name != purchase):
                 cost = (
                     np.broadcast_to(choice.cost(own_period), shape)[state, lanes]
                     + running[choice.move.to[state], lanes]
                 )
-                is_open[choice.kind][positions] = np.isfinite(cost)
-                if choice.kind == "R" and choice.capital is not None:
-                    prices[positions] = choice.capital[min(own_period, len(choice.capital) - 1), 0]
-        queue = np.flatnonzero(is_open["R"])
-        queue = queue[np.lexsort((-ages[queue], is_open["K"][queue]))]
-        replaced = np.ones(len(queue), dtype=bool)
-        uses = [
-            np.broadcast_to(limit.weights, len(case.assets))[rows[queue]] * (prices[queue] if limit.by_capital else 1)
-            for limit in limits
-        ]
+                taken = np.isfinite(cost) & (offers[choice.kind][positions] == 0)
+                offers[choice.kind][positions[taken]] = choice.code
+                for use, limit in zip(uses, limits, strict=True) if choice.kind == "R" else ():
+                    if (amounts := limit.measure.on(network, choice)) is not None:
+                        use[positions[taken]] = np.broadcast_to(in_period(amounts, own_period), shape)[state, lanes][
+                            taken
+                        ]
+        can_keep = offers["K"] > 0
+        queue = np.flatnonzero((offers["R"] > 0) & ((ages >= youngest) | ~can_keep))
+        queue = queue[np.lexsort((-ages[queue], can_keep[queue]))]
+        replaced, uses = np.ones(len(queue), dtype=bool), (uses * weights)[:, queue]
         for limit, use, before in zip(limits, uses, used, strict=True):
             before = 0 if limit.span == "period" else before
             is_full = np.maximum.accumulate(
                 exceeds(before + np.cumsum(use * replaced), limit.upper[min(period, len(limit.upper) - 1)])
             )
-            replaced &= ~(is_full & (use > 0) & is_open["K"][queue])
-        used += [use @ replaced for use in uses]
-        actions = np.where(is_open["K"] | ~is_open["O"], ord("K"), ord("O"))
-        actions[queue[replaced]] = ord("R")
+            replaced &= ~(is_full & (use > 0) & can_keep[queue])
+        used += uses @ replaced
+        actions = np.where(can_keep | (offers["O"] == 0), KEEP, offers["O"])
+        actions[queue[replaced]] = offers["R"][queue[replaced]]
         for positions, network, _ in serving:
             letters[period, positions] = actions[positions]
             after = np.select(
-                [actions[positions] == ord(each.kind) for each in network.choices],
+                [actions[positions] == each.code for each in network.choices],
                 [each.move.to[states[positions]] for each in network.choices],
             )
             states[positions] = np.minimum(network.ageing.to[after], network.size - 1)

@@ -4,10 +4,19 @@ import numpy as np
 
 from ..charts import Chart, Grid, Panel, Series, Shade
 from ..family import Answer
-from ..horizon.charts import ACTIONS, GLOSSARY, capital_chart, time_label, times_of, windows_of
-from ..horizon.ledger import KEEP, OVERHAUL, REPLACE
+from ..horizon.actions import KEEP, OVERHAUL, REPLACE
+from ..horizon.charts import (
+    ACTIONS,
+    GLOSSARY,
+    capital_chart,
+    quantities_chart,
+    tax_chart,
+    time_label,
+    times_of,
+    windows_of,
+)
 from . import tables
-from .ledger import ledgers, plans_in
+from .ledger import accounts_of, ledgers, named_totals, plans_in
 from .limits import limits_of
 from .problem import FleetCase
 from .usual_rules import usual_rules
@@ -30,9 +39,9 @@ def timeline(case: FleetCase, answer: Answer) -> Chart:
         shown = np.argsort(-spent, kind="stable")[:_MOST_ROWS]
         share = f", {spent[shown].sum() / spent.sum():.1%} of it all" if spent.any() else ""
         caption += f" Of {len(spent):,} rows, these are the {_MOST_ROWS} that take the most capital{share}."
-    works = np.isin(plans.letters[:, shown], [OVERHAUL, REPLACE])
+    works = np.isin(plans.kinds[:, shown], [OVERHAUL, REPLACE])
     shown = shown[np.argsort(np.where(works.any(axis=0), works.argmax(axis=0), case.periods), kind="stable")]
-    letters = plans.letters[:, shown].T
+    letters = plans.kinds[:, shown].T
     cells = np.select([letters == code for code in (KEEP, OVERHAUL, REPLACE)], [0, 1, 2], 3)
     names = [
         f"{case.assets.ids[row]}" + f" ({count:,} of them)" * bool(case.assets.counts[row] > 1)
@@ -49,13 +58,38 @@ def timeline(case: FleetCase, answer: Answer) -> Chart:
 def work(case: FleetCase, answer: Answer) -> Chart | None:
     plans = plans_in(case, answer.decisions)
     series = [
-        Series("replaced", "bars", "replace", times_of(case), (plans.letters == REPLACE) @ plans.counts),
-        Series("overhauled", "bars", "overhaul", times_of(case), (plans.letters == OVERHAUL) @ plans.counts),
+        Series("replaced", "bars", "replace", times_of(case), (plans.kinds == REPLACE) @ plans.counts),
+        Series("overhauled", "bars", "overhaul", times_of(case), (plans.kinds == OVERHAUL) @ plans.counts),
     ]
     if not (series := [each for each in series if each.y.any()]):
         return None
     caption = "How many machines of the whole fleet are replaced or overhauled."
     return Chart(f"Work by {time_label(case)}", caption, [Panel(time_label(case), "machines", series)])
+
+
+def models(case: FleetCase, answer: Answer) -> Chart | None:
+    if not case.menu.models:
+        return None
+    totals, times = named_totals(case, plans_in(case, answer.decisions)), times_of(case)
+    names, panels = list(totals["running"]), []
+    for group, y_label in (("running", "machines at work"), ("choice", "machines bought")):
+        counts = {name: totals[group][name] for name in names if name in totals[group] and totals[group][name].any()}
+        series = [Series(name, "bars", "other", times, count, names.index(name)) for name, count in counts.items()]
+        panels += [Panel(time_label(case), y_label, series)] * bool(series)
+    caption = "The first plot shows which models the fleet runs, after each period's purchases."
+    return Chart(f"The fleet's models by {time_label(case)}", caption, panels)
+
+
+def quantities(case: FleetCase, answer: Answer) -> Chart | None:
+    return quantities_chart(
+        case, named_totals(case, plans_in(case, answer.decisions)).get("quantity", {}), limits_of(case)
+    )
+
+
+def tax(case: FleetCase, answer: Answer) -> Chart | None:
+    if not any(model.tax for batch in case.batches for model in batch.machines.models):
+        return None
+    return tax_chart(case, accounts_of(case, plans_in(case, answer.decisions), ()).totals["tax"])
 
 
 def capital(case: FleetCase, answer: Answer) -> Chart | None:
@@ -105,4 +139,12 @@ def limits(case: FleetCase, answer: Answer) -> Chart | None:
     return Chart("Use against each limit", caption, panels, across=1 + has_prices)
 
 
-CHARTS = {"work": work, "capital": capital, "timeline": timeline, "limits": limits}
+CHARTS = {
+    "work": work,
+    "models": models,
+    "capital": capital,
+    "quantities": quantities,
+    "tax": tax,
+    "timeline": timeline,
+    "limits": limits,
+}

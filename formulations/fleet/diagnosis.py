@@ -48,7 +48,7 @@ def with_costs(fleet: Fleet, solution: Solution) -> Solution:
     for part in fleet.parts:
         own = np.flatnonzero((part.types.start <= solution.plans.types) & (solution.plans.types < part.types.stop))
         letters = solution.plans.letters[own, part.batch.periods].T
-        choices = np.argmax([letters == ord(choice.kind) for choice in part.network.choices], axis=0)
+        choices = np.argmax([letters == choice.code for choice in part.network.choices], axis=0)
         pieces.append(candidates_of(fleet, part, solution.plans.types[own] - part.types.start, choices))
         counts.append(solution.counts[own])
     return solution_of(fleet, joined(pieces), np.concatenate(counts))
@@ -80,9 +80,10 @@ def _forced_use(case: FleetCase, fleet: Fleet, row: int) -> str | None:
     place = limit.place(meaning.row, case)
     if meaning.sign < 0:
         return f"{place}, {limit.name} asks for {amount(side)}, and the rules allow {amount(total)} at most"
-    causes = ["rules.max_age"] * any(part.network.running_bans for part in fleet.parts) + ["commitments"] * bool(
-        case.commitments
-    )
+    if "K" in limit.measure.actions and (limit.measure.of == "quantity" or limit.measure.models):
+        return f"{place}, {limit.name} allows {amount(side)}, and no plans can use less than {amount(total)}"
+    causes = sorted({ban.reason for part in fleet.parts for ban in part.network.running_bans})
+    causes += ["commitments"] * bool(case.commitments)
     machines = counted(int(fleet.counts[uses > 0].sum()), "machine")
     need = f"{machines} must act{f' under {listed(causes)}' if causes else ''}, which needs {amount(total)}"
     return f"{place}, {need} against {amount(side)} in {limit.name}"

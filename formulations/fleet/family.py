@@ -12,8 +12,8 @@ from ..errors import CaseError, CaseWarning, KeyFault
 from ..family import Answer, Decisions, Family, Method, Price
 from ..horizon.ages import build_network
 from ..horizon.diagnosis import first_gap
-from ..horizon.family import read_plan
-from ..horizon.ledger import passes_max_age
+from ..horizon.ledger import outlives_max_age
+from ..horizon.models import NO_LIMIT
 from ..sampling import Simulation
 from ..solving import Model, Request
 from ..wording import counted, figure
@@ -39,9 +39,15 @@ class Fleet(Family[FleetCase]):
         "assets": tables.by_asset,
         "limits": tables.limit_use,
         "alternatives": tables.alternatives,
+        "choices": tables.choices,
     }
-    printed_tables = ("alternatives", "assets", "schedule", "limits")
     main_table = "assets"
+
+    def __init__(self, *more_tables: str) -> None:
+        self.printed_tables = ("alternatives", *more_tables, "assets", "schedule", "limits")
+
+    def variant(self, case: FleetCase) -> Family[FleetCase]:
+        return _WITH_CHOICES if case.named else FAMILY
 
     def check(self, case: FleetCase) -> None:
         limits_of(case)
@@ -78,7 +84,8 @@ class Fleet(Family[FleetCase]):
             try:
                 if not isinstance(count, int | float) or not count >= 1 or count % 1:
                     raise CaseError(f"the count must be a whole number from 1 up, not {count}")
-                read.append({"id": name, "count": int(count), "plan": read_plan(entry["plan"], case.periods, "KOR-")})
+                plan = case.menu.read(entry["plan"], entry.get("choices"), case.periods, "KOR-")
+                read.append({"id": name, "count": int(count), **plan})
             except CaseError as error:
                 raise CaseError(f'for "{name}": {error}') from None
         planned = np.bincount(
@@ -92,7 +99,7 @@ class Fleet(Family[FleetCase]):
     def pin(self, case: FleetCase, model: Model, decisions: Decisions) -> None:
         from . import milp
 
-        for variable, count in milp.flows_of(model, plans_in(case, decisions)):
+        for variable, count in milp.flows_of(model, case, plans_in(case, decisions)):
             variable.setlb(count)
 
     def under_rules(self, case: FleetCase, given: Answer, request: Request) -> Answer | None:
@@ -109,21 +116,20 @@ class Fleet(Family[FleetCase]):
         return simulate(case, plans_in(case, decisions), rng, runs)
 
     def brief(self, case: FleetCase, decisions: Decisions) -> str:
-        return _actions(plans_in(case, decisions), slice(None))
+        return _actions(case, plans_in(case, decisions), slice(None))
 
     def recommend(self, case: FleetCase, decisions: Decisions) -> str:
         plans, machines = plans_in(case, decisions), counted(int(case.assets.counts.sum()), "machine")
-        first = f"{case.period_name(0)} has {_actions(plans, slice(1))}"
-        return f"Plan {_actions(plans, slice(None))} for {machines}; {first}."
+        first = f"{case.period_name(0)} has {_actions(case, plans, slice(1))}"
+        return f"Plan {_actions(case, plans, slice(None))} for {machines}; {first}."
 
     def cautions(self, case: FleetCase, decisions: Decisions) -> list[str]:
-        if all(
-            batch.machines.max_age.min() > case.periods + batch.machines.initial_age.max() for batch in case.batches
-        ):
+        if all(model.max_age.min() == NO_LIMIT for batch in case.batches for model in batch.machines.models):
             return []
         plans, too_old = plans_in(case, decisions), []
         for entries, batch in batches_holding(case.batches, plans.rows):
-            too_old += batch.rows[passes_max_age(batch.machines, plans.letters[batch.periods, entries])].tolist()
+            passed = outlives_max_age(batch.machines, plans.letters[batch.periods, entries])[0]
+            too_old += batch.rows[passed.any(axis=0)].tolist()
         if not too_old:
             return []
         which = f'{counted(len(set(too_old)), "asset")}, such as "{case.assets.ids[min(too_old)]}"'
@@ -153,14 +159,20 @@ class Fleet(Family[FleetCase]):
 
 def _by_row(case: FleetCase, decisions: Decisions) -> tuple[list[str], Any]:
     plans, texts = plans_in(case, decisions), [""] * len(case.assets)
-    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.texts(), strict=True):
+    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.spelt(case), strict=True):
         texts[row] = f"{texts[row]}, {f'{count} x ' * bool(case.assets.counts[row] > 1)}{plan}".removeprefix(", ")
     return texts, np.bincount(plans.rows, accounts_of(case, plans, ()).costs * plans.counts)
 
 
-def _actions(plans: Plans, periods: slice) -> str:
-    overhauls, replacements = (int(((plans.letters[periods] == ord(kind)) @ plans.counts).sum()) for kind in "OR")
-    return f"{counted(replacements, 'replacement')} and {counted(overhauls, 'overhaul')}"
+def _actions(case: FleetCase, plans: Plans, periods: slice) -> str:
+    def count(letters: Any, code: int) -> int:
+        return int(((letters[periods] == code) @ plans.counts).sum())
+
+    def of_kind(kind: str, noun: str, names: tuple[str, ...]) -> str:
+        taken = [f"{number:,} {name}" for name in names if (number := count(plans.letters, case.menu.codes[name]))]
+        return counted(count(plans.kinds, ord(kind)), noun) + f" ({', '.join(taken)})" * bool(taken)
+
+    return f"{of_kind('R', 'replacement', case.menu.models)} and {of_kind('O', 'overhaul', case.menu.overhauls)}"
 
 
 def _doubts_about(case: FleetCase) -> Iterator[str]:
@@ -179,3 +191,4 @@ def _doubts_about(case: FleetCase) -> Iterator[str]:
 
 
 FAMILY = Fleet()
+_WITH_CHOICES = Fleet("choices")

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..family import Decisions, Price
-from ..horizon.ledger import OVERHAUL, REPLACE, Ledger, follow
+from ..horizon.actions import OVERHAUL, REPLACE, kinds_of
+from ..horizon.ledger import Ledger, follow
 from ..horizon.limits import Limit
-from ..horizon.tables import AMOUNTS
+from ..horizon.tables import amounts_of
 from ..wording import figure
 from .assets import Batch, batches_holding
 from .problem import FleetCase
@@ -25,11 +27,22 @@ class Plans:
     rows: Ints
     counts: Ints
     letters: Ints
-    """Character codes, by period and entry."""
+    """The actions' codes, by period and entry."""
+
+    @cached_property
+    def kinds(self) -> Ints:
+        return kinds_of(self.letters)
 
     def texts(self) -> list[str]:
-        joined, length = self.letters.T.tobytes().decode(), len(self.letters)
+        """By kind."""
+        joined, length = self.kinds.T.tobytes().decode(), len(self.letters)
         return [joined[start : start + length] for start in range(0, len(joined), length)]
+
+    def spelt(self, case: FleetCase) -> list[str]:
+        """With each choice beside its letter."""
+        if not case.menu.choices:
+            return self.texts()
+        return [case.menu.spelt(case.menu.decisions(codes)) for codes in self.letters.T]
 
     def merged(self) -> "Plans":
         """In the order of the rows and then of the alphabet, with no plan twice in a row."""
@@ -43,12 +56,15 @@ class Plans:
     def decisions(self, case: FleetCase) -> Decisions:
         plans = self.merged()
         entries = zip(case.assets.ids[plans.rows].tolist(), plans.counts.tolist(), plans.texts(), strict=True)
-        return {"assets": [{"id": name, "count": count, "plan": plan} for name, count, plan in entries]}
+        assets = [{"id": name, "count": count, "plan": plan} for name, count, plan in entries]
+        for entry, codes in zip(assets, plans.letters.T, strict=True) if case.menu.choices else ():
+            entry |= case.menu.decisions(codes)
+        return {"assets": assets}
 
 
 def plans_in(case: FleetCase, decisions: Decisions) -> Plans:
     entries, row_of = decisions["assets"], case.assets.row_of
-    letters = np.frombuffer("".join([entry["plan"] for entry in entries]).encode(), dtype=np.uint8)
+    letters = np.frombuffer(b"".join(map(case.menu.encode, entries)), dtype=np.uint8)
     rows, counts = np.array([row_of[entry["id"]] for entry in entries]), np.array([entry["count"] for entry in entries])
     return Plans(rows, counts, letters.reshape(len(entries), case.periods).T)
 
@@ -71,9 +87,8 @@ class Accounts:
 
 
 def accounts_of(case: FleetCase, plans: Plans, limits: Sequence[Limit]) -> Accounts:
-    totals = {
-        name: np.zeros(case.periods + 1) for name in ("machines", "overhauls", "replacements", "failures", *AMOUNTS)
-    }
+    names = ("machines", "overhauls", "replacements", "failures", *amounts_of(each.machines for each in case.batches))
+    totals = {name: np.zeros(case.periods + 1) for name in names}
     costs, uses, turnover = np.zeros(len(plans.rows)), np.zeros((len(limits), case.periods)), 0.0
     breaches: list[tuple[int, str]] = list(_misfits(case, plans))
     for entries, batch, ledger in () if breaches else ledgers(case, plans):
@@ -93,7 +108,7 @@ def accounts_of(case: FleetCase, plans: Plans, limits: Sequence[Limit]) -> Accou
             turnover += worth * float(ledger.turnover @ counts)
         for use, limit in zip(uses, limits, strict=True):
             weights = counts * (limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights)
-            use[batch.periods] += ledger.use(limit) @ weights if weights.any() else 0
+            use[batch.periods] += ledger.use(limit.measure) @ weights if weights.any() else 0
         if breach := ledger.breach:
             period, name = batch.first_period + breach.period, case.assets.ids[batch.rows[breach.machine]]
             breaches.append((period, f'for "{name}" in {case.period_name(period)} {breach.cause}'))
@@ -103,6 +118,16 @@ def accounts_of(case: FleetCase, plans: Plans, limits: Sequence[Limit]) -> Accou
         breaches = [(period, f"{how} (for a cost of {figure(cost)})") for period, how in filter(None, passed)]
     period, broken = min(breaches, default=(None, None))
     return Accounts(totals, costs, list(uses), Price(cost, turnover, broken, period))
+
+
+def named_totals(case: FleetCase, plans: Plans) -> dict[str, dict[str, Any]]:
+    """The whole fleet's `case.named` sums, by period."""
+    totals = {group: {name: np.zeros(case.periods) for name in measures} for group, measures in case.named.items()}
+    for entries, batch, ledger in ledgers(case, plans) if totals else ():
+        for group, measures in case.named.items():
+            for name, measure in measures.items():
+                totals[group][name][batch.periods] += ledger.use(measure) @ plans.counts[entries]
+    return totals
 
 
 def _misfits(case: FleetCase, plans: Plans) -> Iterator[tuple[int, str]]:

@@ -99,7 +99,7 @@ def _solve_model(case: FleetCase, request: Request, start: Answer | None) -> Ans
     model, limit_rows = milp.build(case, lambda: request.seconds_left() == 0)
     extension = apply_extension(model, request.extend)
     if start is not None and start.decisions:
-        milp.start_from(model, plans_in(case, start.decisions))
+        milp.start_from(model, case, plans_in(case, start.decisions))
     if request.seconds_left() == 0:
         raise TimeoutError
     request.progress("solving the MILP")

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..horizon.graph import Arc, Graph, graphs_of
 from ..horizon.limits import Limit
-from ..horizon.milp import Arc, Graph, add_limits, add_machine, graphs_of
+from ..horizon.milp import add_limits, add_machine, add_named_totals, total_in
 from ..modelling import minimise, pyo
 from ..solving import Model
 from .ledger import ABSENT, Plans
@@ -27,33 +28,33 @@ def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple
             ):
                 if is_late():
                     raise TimeoutError
-                blocks[row].graph = graph
                 costs.append(add_machine(blocks[row], model.periods, graph, int(case.assets.counts[row]), bounded=True))
+                add_named_totals(blocks[row], model.periods, total_in(blocks[row]), case.named)
     minimise(model, pyo.quicksum(costs))
-    return model, add_limits(model, blocks, limits)
+    return model, add_limits(model, list(map(total_in, blocks)), limits, blocks[0].action[0, "K"])
 
 
-def flows_of(model: Model, plans: Plans) -> list[tuple[Any, int]]:
+def flows_of(model: Model, case: FleetCase, plans: Plans) -> list[tuple[Any, int]]:
     """The flow and action variables that the plans use, and by how much."""
     blocks, flows = list(model.asset.values()), pyo.ComponentMap()
-    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.texts(), strict=True):
+    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.letters.T.tolist(), strict=True):
         block = blocks[row]
         graph: Graph = block.graph
         first, state = graph.source
         for period in range(first, graph.last_period + 1):
-            arc = Arc(period, state, plan[period])
-            for variable in (block.flow[arc], block.action[period, plan[period]]):
+            arc = Arc(period, state, case.menu.names[plan[period]])
+            for variable in (block.flow[arc], block.action[period, graph.arcs[arc].kind]):
                 flows[variable] = flows.get(variable, 0) + count
             state = graph.arcs[arc].next_state
     return list(flows.items())
 
 
-def start_from(model: Model, plans: Plans) -> None:
+def start_from(model: Model, case: FleetCase, plans: Plans) -> None:
     for block in model.asset.values():
         for variable in (*block.flow.values(), *block.action.values()):
             if not variable.fixed:
                 variable.value = 0
-    for variable, count in flows_of(model, plans):
+    for variable, count in flows_of(model, case, plans):
         if not variable.fixed:
             variable.set_value(count, skip_validation=True)
 
@@ -71,7 +72,7 @@ def read_plans(model: Model) -> Plans:
             node, path, plan = graph.source, [], [ABSENT] * len(model.periods)
             while node[0] <= graph.last_period:
                 path.append(arc := max(leaving[node], key=leaving[node].__getitem__))
-                plan[arc.period], node = ord(graph.arcs[arc].kind), (arc.period + 1, graph.arcs[arc].next_state)
+                plan[arc.period], node = graph.arcs[arc].code, (arc.period + 1, graph.arcs[arc].next_state)
             count = min(leaving[arc[:2]][arc] for arc in path)
             for arc in path:
                 leaving[arc[:2]][arc] -= count

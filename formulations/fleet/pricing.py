@@ -7,8 +7,7 @@ For any prices p >= 0 on the rows, this is a lower bound on every plan that keep
 Machines that cannot be told apart form one type, solved once. Money and rows are in units that put prices near 1.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +21,7 @@ from ..horizon.plans import Paths, best_paths
 from .assets import Batch, batches_holding
 from .limits import network_of
 from .problem import FleetCase
-from .rows import Rows
+from .rows import Meter, Rows
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Part:
     batch: Batch
     network: Network
     uses: Any
+    meters: list[Meter]
     worth: Floats
     """By period: what a unit of its money is worth at the plan's start."""
 
@@ -43,25 +43,30 @@ class Part:
 
     def surcharges(self, charges: Floats) -> Surcharges:
         """From present charges by feature to what the DP takes."""
-        network = self.network
-        *by_choice, by_age = (
-            charges.reshape(-1, network.periods, 1, network.machines) / self.worth[:, np.newaxis, np.newaxis]
-        )
-        if self.used_features[-1]:
-            return [each + by_age * network.states["age"][:, np.newaxis] for each in by_choice]
-        return [each if is_used else None for each, is_used in zip(by_choice, self.used_features, strict=False)]
+        network, count = self.network, len(self.network.choices)
+        charges = charges.reshape(-1, network.periods, 1, network.machines) / self.worth[:, np.newaxis, np.newaxis]
+        by_step: list[Any] = [charges[at] if self.used_features[at] else None for at in range(count)] + [None]
+        for meter, charge in zip(self.meters, charges[count:], strict=True):
+            metered = charge * meter.amounts
+            for step in range(count) if meter.step == "any" else [count if meter.step == "run" else meter.step]:
+                by_step[step] = metered if by_step[step] is None else by_step[step] + metered
+        return by_step
 
     def resources(
         self, machines: Ints, choices: Ints, states: Ints, counts: Any = 1.0, starts: Ints | None = None
     ) -> Any:
         """What plans, by period and plan, use: for each, or added up between the `starts`."""
-        network = self.network
-        cells = np.arange(network.periods)[:, np.newaxis] * network.machines + machines
-        size = network.periods * network.machines
+        network, periods = self.network, np.arange(self.network.periods)[:, np.newaxis]
+        cells, size = periods * network.machines + machines, network.periods * network.machines
         features, amounts = choices.astype(int) * size + cells, np.broadcast_to(counts, cells.shape)
-        if self.used_features[-1]:
-            features = np.vstack([features, len(network.choices) * size + cells])
-            amounts = np.vstack([amounts, amounts * network.states["age"][states]])
+        if self.meters:
+            readings, shape = [], (network.periods, network.size, network.machines)
+            running = np.array([choice.move.to for choice in network.choices])[choices, states]
+            for step, table in self.meters:
+                reading = np.broadcast_to(table, shape)[periods, running if step == "run" else states, machines]
+                readings.append(amounts * reading * (isinstance(step, str) or choices == step))
+            metered = ((len(network.choices) + number) * size + cells for number in range(len(self.meters)))
+            features, amounts = np.vstack([features, *metered]), np.vstack([amounts, *readings])
         starts = np.arange(len(machines) + 1) if starts is None else starts
         pieces = (
             amounts.T.ravel().astype(float),
@@ -127,7 +132,7 @@ class Fleet:
         def free(network: Network) -> Network:
             return replace(
                 network,
-                choices=tuple(replace(choice, capital=None, resale=None) for choice in network.choices),
+                choices=tuple(replace(choice, capital=None, resale=None, tax=None) for choice in network.choices),
                 running_cost=np.where(np.isfinite(network.running_cost), 0.0, np.inf),
                 final_cost=np.zeros_like(network.final_cost),
                 upfront_cost=np.zeros(1),
@@ -151,7 +156,7 @@ def parts_for(case: FleetCase, rows: Rows, assets: Ints) -> tuple[list[Part], In
     for positions, batch in batches_holding(case.batches, assets):
         network, first = network_of(batch, rows.limits), parts[-1].types.stop if parts else 0
         worth = np.maximum((1 + case.discount_rate) ** -np.arange(batch.first_period, batch.periods.stop, 1.0), 1e-200)
-        parts.append(Part(slice(first, first + len(positions)), batch, network, rows.uses(batch, network), worth))
+        parts.append(Part(slice(first, first + len(positions)), batch, network, *rows.uses(batch, network), worth))
         order.append(positions)
     return parts, np.concatenate(order)
 
@@ -192,7 +197,7 @@ def _fingerprints(case: FleetCase, rows: Rows) -> Any:
     """By asset: equal where two share a batch, figures, commitments and weights, and no added rule names them."""
     tables = []
     for number, batch in enumerate(case.batches):
-        columns = [np.full(len(batch.rows), number), *_columns(batch)]
+        columns = [np.full(len(batch.rows), number), *batch.machines.columns()]
         columns += [limit.weights[batch.rows] for limit in rows.limits if len(limit.weights) > 1]
         if rows.rules is not None:
             columns.append(np.where(np.isin(batch.rows, rows.rules.asset), batch.rows, -1))
@@ -206,12 +211,3 @@ def _fingerprints(case: FleetCase, rows: Rows) -> Any:
     prints = np.empty(len(case.assets), dtype=int)
     prints[np.concatenate([batch.rows for batch in case.batches])] = np.concatenate(tables)
     return prints
-
-
-def _columns(batch: Batch) -> Iterator[Any]:
-    machines = batch.machines
-    values = [getattr(machines, field.name) for field in fields(machines)]
-    values += [value for _, value in machines.law or ()] + [ban.where for ban in machines.forbidden]
-    for value in values:
-        if isinstance(value, np.ndarray) and value.shape[-1] > 1:
-            yield from np.atleast_2d(value)

@@ -206,6 +206,6 @@ def _charges(fleet: Fleet, part: Part, plans: Candidates, excess: Floats, weight
     held = np.asarray(plans.uses[feature % network.machines, row]).ravel() if len(row) else 0.0
     without = excess[row] - held
     added = np.maximum(without + entries.data, 0) - np.maximum(without, 0)
-    is_age = feature >= len(network.choices) * cells
-    added = np.where(is_age, entries.data * (excess[row] > 0), added)
+    is_metered = feature >= len(network.choices) * cells
+    added = np.where(is_metered, entries.data * (excess[row] > 0), added)
     return np.bincount(feature, added * weights[row], part.uses.shape[0]).astype(float)

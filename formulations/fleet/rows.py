@@ -4,20 +4,31 @@ An action uses resources: one for each limit and period, and one for each added 
 budget that carries over costs no more to price than one that does not. A lower limit is a row with its sign turned.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
-from ..horizon.limits import Limit
+from ..arrays import Floats, Ints
+from ..horizon.limits import Limit, Measure
 from ..horizon.network import Network
-from ..horizon.problem import KINDS
 from .assets import Batch
 
 if TYPE_CHECKING:
     from .rules import Rules
+
+
+Step = int | Literal["any", "run"]
+
+
+class Meter(NamedTuple):
+    """A use that depends on the state, such as emissions: by period, state and machine."""
+
+    step: Step
+    """It is read before the choice at that position, before any choice, or while the machine runs."""
+    amounts: Floats
 
 
 @dataclass(frozen=True)
@@ -39,54 +50,70 @@ class Rows:
     ceiling: Floats
     meanings: list[Meaning]
 
-    def uses(self, batch: Batch, network: Network) -> Any:
-        """A sparse matrix from features to resources. The features are [choice, or last the age; period; machine]."""
-        width, cells = len(batch.rows), network.periods * len(batch.rows)
-        periods = np.arange(batch.first_period, batch.periods.stop)[:, np.newaxis]
-        pieces: list[tuple[Any, Any, Any]] = []
-        capitals = [
-            np.broadcast_to(0.0 if choice.capital is None else choice.capital[:, 0], (network.periods, width))
-            for choice in network.choices
-        ]
+    def uses(self, batch: Batch, network: Network) -> tuple[Any, list[Meter]]:
+        """A sparse matrix from features, as [choice or meter; period; machine], to resources; and the meters."""
+        features, pieces = _Features(network), []
+        periods, lanes = np.arange(network.periods)[:, np.newaxis], np.arange(len(batch.rows))
         for number, limit in enumerate(self.limits):
-            weights = limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights.repeat(width)
-            members = np.flatnonzero(weights)
-            for position, choice in enumerate(network.choices):
-                if choice.kind in limit.kinds and len(members):
-                    features = position * cells + (periods - batch.first_period) * width + members
-                    amounts = weights[members] * (capitals[position][:, members] if limit.by_capital else 1.0)
-                    spread = np.broadcast_arrays(amounts, features, number * self.periods + periods)
-                    pieces.append((spread[0].ravel(), spread[1].ravel(), spread[2].ravel()))
-        if self.rules is not None:
-            pieces += self._rule_pieces(batch, network, capitals)
-        amounts, features, resources = (np.concatenate(each) for each in zip(([], [], []), *pieces, strict=True))
-        shape = ((len(network.choices) + 1) * cells, self.combine.shape[1])
-        matrix = sparse.csr_array((amounts, (features.astype(np.int32), resources.astype(np.int32))), shape=shape)
+            weights = limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights.repeat(len(lanes))
+            if len(members := np.flatnonzero(weights)):
+                resources = number * self.periods + batch.first_period + periods
+                pieces += features.terms(limit.measure, weights[members], periods, members, resources)
+        if (rules := self.rules) is not None:
+            is_own = np.isin(rules.asset, batch.rows)
+            is_own &= (batch.first_period <= rules.period) & (rules.period < batch.periods.stop)
+            order = np.argsort(batch.rows)
+            for feature in np.unique(rules.feature[is_own]).tolist():
+                terms = np.flatnonzero(is_own & (rules.feature == feature))
+                machine = order[np.searchsorted(batch.rows[order], rules.asset[terms])]
+                period, resources = (
+                    rules.period[terms] - batch.first_period,
+                    len(self.limits) * self.periods + rules.rule[terms],
+                )
+                pieces += features.terms(rules.measures[feature], rules.coefficient[terms], period, machine, resources)
+        amounts, places, resources = (np.concatenate(each) for each in zip(([], [], []), *pieces, strict=True))
+        shape = ((len(network.choices) + len(features.meters)) * network.periods * len(lanes), self.combine.shape[1])
+        matrix = sparse.csr_array((amounts, (places.astype(np.int32), resources.astype(np.int32))), shape=shape)
         matrix.eliminate_zeros()
-        return matrix
+        return matrix, features.meters
 
-    def _rule_pieces(self, batch: Batch, network: Network, capitals: list[Floats]) -> list[tuple[Any, Any, Any]]:
-        from .rules import AGE, CAPITAL
 
-        rules, width = self.rules, len(batch.rows)
-        assert rules is not None
-        terms = np.flatnonzero(
-            np.isin(rules.asset, batch.rows)
-            & (batch.first_period <= rules.period)
-            & (rules.period < batch.periods.stop)
-        )
-        order = np.argsort(batch.rows)
-        machine = order[np.searchsorted(batch.rows[order], rules.asset[terms])]
-        period, feature = rules.period[terms] - batch.first_period, rules.feature[terms]
-        resource = len(self.limits) * self.periods + rules.rule[terms]
-        factors = [
-            (feature == KINDS.index(choice.kind)) + (feature == CAPITAL) * capital[period, machine]
-            for choice, capital in zip(network.choices, capitals, strict=True)
-        ]
-        return [
-            (factor * rules.coefficient[terms], (position * network.periods + period) * width + machine, resource)
-            for position, factor in enumerate([*factors, feature == AGE])
-        ]
+class _Features:
+    """Splits measures into the features of one network: its choices, and meters for what depends on the state too."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.meters = network, list[Meter]()
+        self._factors: dict[Measure, dict[int, Any]] = {}
+
+    def terms(self, measure: Measure, weight: Floats, period: Ints, machine: Ints, resource: Ints) -> list[Any]:
+        """Amounts, features and resources, for so much of a measure in those periods on those machines."""
+        if measure not in self._factors:
+            self._factors[measure] = dict(self._split(measure))
+        shape, terms = (self.network.periods, self.network.machines), []
+        for position, factor in self._factors[measure].items():
+            amounts = weight * np.broadcast_to(factor, shape)[period, machine]
+            spread = np.broadcast_arrays(amounts, (position * shape[0] + period) * shape[1] + machine, resource)
+            terms.append(tuple(each.ravel() for each in spread))
+        return terms
+
+    def _split(self, measure: Measure) -> Iterator[tuple[int, Any]]:
+        network = self.network
+        if all(map(measure.covers, network.choices)) and measure.of != "capital":
+            if measure.of == "age":
+                yield self._meter("any", network.states["age"][np.newaxis, :, np.newaxis], 1.0)
+                return
+            if (amounts := measure.while_running(network)) is not None and amounts.shape[1] > 1:
+                yield self._meter("run", amounts)
+                return
+        for position, choice in enumerate(network.choices):
+            if (amounts := measure.on(network, choice)) is not None:
+                yield (position, amounts[:, 0]) if amounts.shape[1] == 1 else self._meter(position, amounts)
+
+    def _meter(self, step: Step, amounts: Any, unit: float | None = None) -> tuple[int, float]:
+        """Its readings are near 1, as a choice's is, so that rows can be scaled by their entries."""
+        unit = unit or (float(np.exp2(np.round(np.log2(amounts[amounts > 0].mean())))) if amounts.any() else 1.0)
+        self.meters.append(Meter(step, amounts / unit))
+        return len(self.network.choices) + len(self.meters) - 1, unit
 
 
 def rows_of(periods: int, limits: list[Limit], rules: "Rules | None") -> Rows:

@@ -1,27 +1,27 @@
 """The analyst's Pyomo rules as rows that the decomposition can price.
 
-`extend` gets a light model with the usual names and no network. If all that it adds is linear in `action`, `capital`
-and `age`, the rows are read out. Anything else needs the MILP.
+`extend` gets a light model with the usual names and no network. If all that it adds is linear in those, the rows are
+read out. Anything else needs the MILP.
 """
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import CaseError, CaseWarning
-from ..horizon.problem import KINDS
+from ..horizon.actions import KINDS
+from ..horizon.limits import Measure
 from ..modelling import LinearParts, apply_extension, minimise, pyo
 from ..solving import Extend, Model
 from .ledger import Plans, ledgers
 from .problem import FleetCase
 
 MOST_RULES = 2_000
-# What a term multiplies: 0 to 2 are the actions.
-AGE, CAPITAL = 3, 4
 
 
 class NeedsModel(Exception):
@@ -33,6 +33,8 @@ class Rules:
     """lower <= the sum of a rule's terms <= upper. The other arrays run over the terms."""
 
     names: list[str]
+    measures: list[Measure]
+    """What a term can multiply. Its `feature` is a position here."""
     lower: Floats
     upper: Floats
     rule: Ints
@@ -46,9 +48,9 @@ class Rules:
         named = np.unique(self.asset)
         own = np.isin(plans.rows, named)
         plans = Plans(plans.rows[own], plans.counts[own], plans.letters[:, own])
-        values = np.zeros((len(named), CAPITAL + 1, case.periods))
+        values = np.zeros((len(named), len(self.measures), case.periods))
         for entries, batch, ledger in ledgers(case, plans):
-            features = np.array([*(ledger.action == ord(kind) for kind in KINDS), ledger.age, ledger.capital])[:, :-1]
+            features = np.array([ledger.use(measure) for measure in self.measures])
             np.add.at(
                 values[:, :, batch.periods],
                 np.searchsorted(named, batch.rows),
@@ -100,12 +102,15 @@ def fleet_model(case: FleetCase) -> Model:
 def read_rules(case: FleetCase, extend: Extend) -> Rules:
     model = fleet_model(case)
     model.blocks = pyo.Block(model.assets, dense=False)
+    sums = {"action": {kind: Measure((kind,)) for kind in KINDS}, **case.named}
     model.kinds = pyo.Set(initialize=KINDS)
     model.actions = pyo.Set(initialize=model.periods * model.kinds)
 
     def light_block(name: str) -> Model:
         block = model.blocks[name]
         block.action, block.age, block.capital = pyo.Var(model.actions), pyo.Var(model.periods), pyo.Var(model.periods)
+        for component, measures in case.named.items():
+            block.add_component(component, pyo.Var(model.periods, list(measures)))
         return block
 
     model.asset = _OnDemand(model.assets, light_block)
@@ -134,21 +139,17 @@ def read_rules(case: FleetCase, extend: Extend) -> Rules:
         raise NeedsModel(f"extend adds a {others.pop().__name__}")
 
     meanings, sides = {}, [(row.name, *row.to_bounded_expression()) for row in extension.rows[: MOST_RULES + 1]]
+    features = [(component, (key,), each) for component, measures in sums.items() for key, each in measures.items()]
+    features += [("age", (), Measure(of="age")), ("capital", (), Measure(of="capital"))]
     for name, block in model.asset.made.items():
-        row = case.assets.row_of[name]
-        variables = [(period, KINDS.index(kind), variable) for (period, kind), variable in block.action.items()]
-        variables += [
-            (period, feature, variable)
-            for feature, each in ((AGE, block.age), (CAPITAL, block.capital))
-            for period, variable in each.items()
-        ]
-        for period, feature, variable in variables:
-            meanings[id(variable)] = row, period, feature
+        for period, (feature, (component, key, _)) in product(model.periods, enumerate(features)):
+            variable = block.component(component)[period, *key]
+            meanings[id(variable)] = case.assets.row_of[name], period, feature
             if variable.fixed or variable.value is not None or variable.bounds != (None, None):
                 sides.append(_as_side(name, variable))
     if len(sides) > MOST_RULES:
         raise NeedsModel(f"extend adds more than {MOST_RULES:,} rows")
-    rules = _rules_of(sides, meanings, split)
+    rules = _rules_of(sides, [measure for *_, measure in features], meanings, split)
     _warn_of_doubts(case, rules)
     return rules
 
@@ -164,7 +165,12 @@ def _as_side(asset: str, variable: Any) -> tuple[Any, ...]:
     return name, lower, variable, upper
 
 
-def _rules_of(sides: list[tuple[Any, ...]], meanings: Mapping[int, tuple[int, int, int]], split: LinearParts) -> Rules:
+def _rules_of(
+    sides: list[tuple[Any, ...]],
+    measures: list[Measure],
+    meanings: Mapping[int, tuple[int, int, int]],
+    split: LinearParts,
+) -> Rules:
     places, rules, coefficients, bounds = [], [], [], []
     for number, (name, lower, body, upper) in enumerate(sides):
         form = split(body)
@@ -189,7 +195,7 @@ def _rules_of(sides: list[tuple[Any, ...]], meanings: Mapping[int, tuple[int, in
     asset, period, feature = np.array(places, dtype=int).reshape(-1, 3).T
     lower, upper = np.array(bounds).reshape(-1, 2).T
     rule, coefficient = np.concatenate([np.zeros(0, dtype=int), *rules]), np.concatenate([np.zeros(0), *coefficients])
-    return Rules([side[0] for side in sides], lower, upper, rule, asset, period, feature, coefficient)
+    return Rules([side[0] for side in sides], measures, lower, upper, rule, asset, period, feature, coefficient)
 
 
 def _warn_of_doubts(case: FleetCase, rules: Rules) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Ints
 from ..family import Answer, Table
-from ..horizon.tables import AMOUNTS, period_columns
+from ..horizon.tables import amounts_of, notes_on_amounts, period_columns
 from .baselines import free_plans, oldest_first
-from .ledger import accounts_of, plans_in
+from .ledger import Plans, accounts_of, named_totals, plans_in
 from .limits import limits_of
 from .problem import FleetCase
 
@@ -18,23 +18,42 @@ _SHADOW = (
 
 
 def schedule(case: FleetCase, answer: Answer) -> Table:
-    limits = limits_of(case)
+    limits, amounts = limits_of(case), amounts_of(batch.machines for batch in case.batches)
     accounts = accounts_of(case, plans_in(case, answer.decisions), limits)
     columns: dict[str, Any] = period_columns(case, case.periods + 1)
     for name, values in accounts.totals.items():
-        columns[name] = (values if name in ("failures", *AMOUNTS) else values.round().astype(int)).tolist()
+        columns[name] = (values if name in ("failures", *amounts) else values.round().astype(int)).tolist()
     for name in ("other_cost", "present_cost"):
         columns[name][0] += answer.added_cost
-    unprinted = [name for name in ("failures", *AMOUNTS[:-1]) if not any(columns[name])]
+    unprinted = [name for name in ("failures", *amounts[:-1]) if not any(columns[name])]
     unprinted += ["machines"] * (len(set(columns["machines"][:-1])) == 1)
     for number, (limit, use) in enumerate(zip(limits, accounts.uses, strict=True)):
         label = limit.label if f"{limit.label}_use" not in columns else f"{limit.label} ({number + 1})"
         prices = [None] * case.periods if answer.evidence is None else answer.evidence[number].tolist()
         columns |= {f"{label}_use": [*use.tolist(), None], f"{label}_shadow_price": [*prices, None]}
         unprinted += [f"{label}_use", f"{label}_shadow_price"]
-    note = "The last row is the final sale." + " Only the present cost is discounted." * bool(case.discount_rate)
-    totals = ("overhauls", "replacements", "failures", *AMOUNTS)
-    return Table("Schedule", columns, note, money=AMOUNTS, totals=totals, unprinted=unprinted)
+    note = "The last row is the final sale. " * (case.end_value == "sale")
+    note += "Only the present cost is discounted." * bool(case.discount_rate) + notes_on_amounts(case, amounts)
+    totals = ("overhauls", "replacements", "failures", *amounts)
+    return Table("Schedule", columns, note.strip(), money=amounts, totals=totals, unprinted=unprinted)
+
+
+def choices(case: FleetCase, answer: Answer) -> Table | None:
+    if not (totals := named_totals(case, plans_in(case, answer.decisions))):
+        return None
+    columns, headings = period_columns(case, case.periods), {}
+    for group, by_name in totals.items():
+        for name, values in by_name.items():
+            columns[f"{group}_{name}"] = (values if group == "quantity" else values.round().astype(int)).tolist()
+            verb = "run " if group == "running" else "buy " * (group == "choice" and name in case.menu.models)
+            headings[f"{group}_{name}"] = verb + name
+    sums = [name for name in headings if not name.startswith("running_")]
+    return Table("What is bought, overhauled and run", columns, headings=headings, totals=sums)
+
+
+def _choices_in(case: FleetCase, plans: Plans) -> list[str]:
+    """In order, which `evaluate` reads back."""
+    return [" ".join(filter(None, case.menu.decisions(codes)["choices"])) for codes in plans.letters.T]
 
 
 def limit_use(case: FleetCase, answer: Answer) -> Table | None:
@@ -73,22 +92,27 @@ def by_asset(case: FleetCase, answer: Answer) -> Table:
     extra = costs - free_costs[plans.rows]
     extra[np.abs(extra) <= 1e-9 * np.abs(costs)] = 0
     delay = np.max(
-        [_first(plans.letters, kinds) - _first(free.letters, kinds)[plans.rows] for kinds in (b"R", b"OR")], axis=0
+        [_first(plans.kinds, kinds) - _first(free.kinds, kinds)[plans.rows] for kinds in (b"R", b"OR")], axis=0
     )
     columns = {
         "id": case.assets.ids[plans.rows].tolist(),
         "count": plans.counts.tolist(),
         "plan": plans.texts(),
+        **({"choices": _choices_in(case, plans)} if case.menu.choices else {}),
         "present_cost": (costs * plans.counts).tolist(),
         "free_plan": np.array(free.texts(), dtype=object)[plans.rows].tolist(),
+        **(
+            {"free_choices": np.array(_choices_in(case, free), dtype=object)[plans.rows].tolist()}
+            if case.menu.choices
+            else {}
+        ),
         "put_off": np.maximum(delay, 0).tolist(),
         "extra_cost": (extra * plans.counts).tolist(),
     }
     note = "The free plan is the asset's best with no limits. Put off: how many periods its next work waits."
     money = ("present_cost", "extra_cost")
-    return Table(
-        "Assets", columns, note, money=money, totals=money, unprinted=["count"] * bool(plans.counts.max() == 1)
-    )
+    unprinted = ["count"] * bool(plans.counts.max() == 1) + ["free_choices"]
+    return Table("Assets", columns, note, money=money, totals=money, unprinted=unprinted)
 
 
 def alternatives(case: FleetCase, answer: Answer) -> Table:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..charts import UsualRule, usual_rule
-from ..horizon.ledger import KEEP
+from ..horizon.actions import KEEP
 from ..horizon.usual_rules import NEVER_ACT, fixed_age_plans
-from .baselines import oldest_first
+from .baselines import cheapest_allowed, oldest_first
 from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
 from .problem import FleetCase
@@ -30,22 +30,29 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
         kept[batch.periods, batch.rows] = KEEP
     queued = oldest_first(case)
 
+    def unlimited(age: int, purchase: str) -> Plans:
+        letters = kept.copy()
+        for batch in case.batches:
+            letters[batch.periods, batch.rows] = fixed_age_plans(
+                batch.machines, np.full(len(batch.rows), age), purchase
+            )
+        return Plans(rows, case.assets.counts, letters)
+
     def at(age: int) -> UsualRule:
-        plans = None if queued is None else oldest_first(_replacing_from(case, age))
+        plans = None if queued is None else oldest_first(case, age)
         if plans is None:
-            plans = Plans(rows, case.assets.counts, kept.copy())
-            for batch in case.batches:
-                plans.letters[batch.periods, batch.rows] = fixed_age_plans(
-                    batch.machines, np.full(len(batch.rows), age)
-                )
+            options = [unlimited(age, purchase) for purchase in case.menu.covered_by("R")]
+            plans = options[0] if len(options) == 1 else cheapest_allowed(case, options)
         return priced(f"Replace at a fixed age of {age}" + ", as the limits allow" * (queued is not None), plans)
 
     oldest = max(
-        int(np.minimum(each.machines.initial_age + each.machines.periods - 1, each.machines.max_age).max())
+        int(np.minimum(each.machines.initial_age + each.machines.periods - 1, model.max_age).max())
         for each in case.batches
+        for model in each.machines.models
     )
     oldest = max(oldest, 1)
     work = case.periods * (int(case.assets.counts.sum()) + _BATCH_OVERHEAD * len(case.batches))
+    work *= (1 + len(case.menu.models)) ** 2
     best, tried = _best_age(at, oldest, try_all=work * oldest <= _WORK_FOR_EVERY_AGE)
     if best.cost is not None:
         remark = "The best fixed age" if tried == oldest else f"The best of {tried} ages tried"
@@ -53,17 +60,11 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
         best = replace(best, remark=f"{remark}{waiting}.")
     rules = [priced(NEVER_ACT, Plans(rows, case.assets.counts, kept)), best]
     if queued is not None:
-        rules.append(priced("Replace the oldest first", queued, "In each period, until a limit is reached."))
+        remark = "In each period, until a limit is reached" + ", with the one model that suits it best" * bool(
+            case.menu.models
+        )
+        rules.append(priced("Replace the oldest first", queued, f"{remark}."))
     return rules
-
-
-def _replacing_from(case: FleetCase, age: int) -> FleetCase:
-    """The fleet in which no machine may be replaced younger, unless it cannot be kept."""
-    batches = []
-    for batch in case.batches:
-        youngest = np.maximum(batch.machines.min_age, np.minimum(age, batch.machines.max_age))
-        batches.append(replace(batch, machines=replace(batch.machines, min_age=youngest)))
-    return case.model_copy(update={"batches": tuple(batches)})
 
 
 def _best_age(at: Callable[[int], UsualRule], oldest: int, try_all: bool) -> tuple[UsualRule, int]:

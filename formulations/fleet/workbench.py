@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ..family import Decisions
-from ..horizon.machines import WHOLE_KEYS
+from ..horizon.machines import WHOLE_KEYS, generic_key
 from ..horizon.workbench import vendors_bills
 from ..workbench import Input, Workbench
 from .assets import batches_holding
@@ -18,22 +18,22 @@ class FleetWorkbench(Workbench[FleetCase]):
     effort = 0.05
 
     def columns(self, case: FleetCase) -> tuple[str, ...]:
-        return ("replacements", "overhauls")
+        return ("replacements", "overhauls", *(f"choice_{name}" for name in case.menu.choices))
 
     def cells(self, case: FleetCase, decisions: Decisions) -> Mapping[str, Any]:
         entries = decisions["assets"]
-        return {
-            name: sum(each["count"] * each["plan"].count(name[0].upper()) for each in entries)
-            for name in self.columns(case)
-        }
+        counted = [("plan", "R"), ("plan", "O"), *(("choices", name) for name in case.menu.choices)]
+        counts = (sum(each["count"] * each[field].count(action) for each in entries) for field, action in counted)
+        return dict(zip(self.columns(case), counts, strict=True))
 
     def inputs(self, case: FleetCase, document: Mapping[str, Any]) -> Iterator[Input]:
-        columns = [key for key in case.assets.key_columns if key not in WHOLE_KEYS]
+        columns = [key for key in case.assets.key_columns if generic_key(key) not in WHOLE_KEYS]
         yield from (each for each in super().inputs(case, document) if each.key not in columns)
         yield from (Input(key, 1.0, partial(_scaled, document["assets"], key), is_factor=True) for key in columns)
 
     def is_whole(self, case: FleetCase, key: str) -> bool:
-        return key in WHOLE_KEYS or super().is_whole(case, key)
+        is_count = generic_key(key) in (*WHOLE_KEYS, "tax.life", "age", "first_period", "last_period")
+        return is_count or super().is_whole(case, key)
 
     def overridden(self, case: FleetCase, key: str) -> str | None:
         if key in case.assets.key_columns:

@@ -1,6 +1,8 @@
 """One machine's plan in pictures."""
 
 import math
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,12 @@ from ..arrays import Floats
 from ..charts import Chart, Grid, Panel, Series, Shade
 from ..family import Answer
 from . import tables
-from .ledger import OVERHAUL, REPLACE, codes_of, follow
-from .machines import machines_of
+from .actions import OVERHAUL, REPLACE
+from .limits import Limit, Measure, limits_of, named_measures
+from .machines import machine_of
+from .methods import ledger_of
 from .problem import HorizonCase, Planning
+from .states import age_is_all
 from .usual_rules import usual_rules
 
 __all__ = ["CHARTS", "GLOSSARY", "usual_rules"]
@@ -21,7 +26,7 @@ GLOSSARY = (
     "A present cost counts later payments at their value today. Periods count from 0. A plan has one letter for each "
     "period: K to keep, O to overhaul, R to replace."
 )
-_WINDOW = 50
+_WINDOW, _MOST_QUANTITIES = 50, 4
 _TIES = ("KO", "KR", "OR", "KOR")
 
 
@@ -61,39 +66,90 @@ def capital_chart(case: Planning, replacements: Floats, overhauls: Floats) -> Ch
 
 
 def age(case: HorizonCase, answer: Answer) -> Chart:
-    ledger = follow(machines_of(case), codes_of(answer.decisions["plan"]))
-    panels = []
+    ledger, menu = ledger_of(case, answer.decisions), case.menu
+    actions, panels = np.array(list(menu.actions(answer.decisions))), []
+    lines = [("the machine's age", "plan", "age")]
+    if "calendar_age" in tables.standing_columns(machine_of(case)) and (ledger.action == OVERHAUL).any():
+        lines.append(("its calendar age", "second", "calendar_age"))
     for title, periods in windows_of(case).items():
-        times, actions = times_of(case)[periods], ledger.action[periods, 0]
-        before, at_end = ledger.age[periods, 0], ledger.age[1:][periods, 0]
-        path = np.column_stack([times, times, times + 1]).ravel(), np.column_stack([before, at_end - 1, at_end]).ravel()
-        series = [Series("the machine's age", "line", "plan", *path)]
-        for shade, taken in zip(ACTIONS[1:], (actions == OVERHAUL, actions == REPLACE), strict=True):
-            if taken.any():
-                series.append(Series(shade.role, "points", shade.role, times[taken], before[taken]))
+        times, series = times_of(case)[periods], []
+        for label, role, name in lines:
+            before, after = (getattr(each, name)[periods, 0] for each in (ledger.steps.before, ledger.steps.running))
+            path = np.column_stack([times, times, times + 1]), np.column_stack([before, after, after + 1])
+            series.append(Series(label, "line", role, *(each.ravel() for each in path)))  # pyright: ignore[reportArgumentType]
+        for action in list(menu.codes)[1:]:
+            if (taken := actions[periods] == action).any():
+                role, rank = "overhaul" if menu.kind(action) == "O" else "replace", rank_of(action, menu.choices)
+                series.append(
+                    Series(menu.deed(action), "points", role, times[taken], ledger.age[:-1, 0][periods][taken], rank)
+                )
         panels.append(Panel(time_label(case), "age, in periods", series, title=title))
-    caption = "A replacement takes the age back to 0."
-    if case.overhaul:
-        caption += f" An overhaul makes the machine behave as if its age were {case.overhaul.age_reduction} less."
+    second_hand = any(offer.age for offer in case.models.values())
+    caption = f"A replacement takes the age back to {'that of the machine bought' if second_hand else '0'}."
+    if case.overhaul and isinstance(reduction := case.overhaul.age_reduction, int) and not case.models:
+        caption += f" An overhaul makes the machine behave as if its age were {reduction} less."
+    elif (ledger.action == OVERHAUL).any():
+        caption += " An overhaul makes the machine behave as if it were younger."
     return Chart("The machine's age, and when to act", caption, panels)
 
 
+def rank_of(name: str, names: Sequence[str]) -> int | None:
+    return names.index(name) if name in names else None
+
+
+def quantities_chart(case: Planning, totals: Mapping[str, Floats], limits: Sequence[Limit]) -> Chart | None:
+    """Each with the limits by period that are on its plain total."""
+    panels = []
+    for name, total in list(totals.items())[:_MOST_QUANTITIES]:
+        series = [Series(name, "bars", "other", times_of(case), total)]
+        for limit in limits:
+            is_total = limit.measure == Measure(of="quantity", quantity=name) and (limit.weights == 1).all()
+            if is_total and limit.span == "period" and np.isfinite(limit.upper).all():
+                series.append(Series(limit.label, "level", "limit", times_of(case), limit.upper))
+        panels.append(Panel(time_label(case), name, series))
+    caption = "What the machines use or emit as they run, in the units of the inputs."
+    return Chart(f"Quantities by {time_label(case)}", caption, panels) if panels else None
+
+
+def quantities(case: HorizonCase, answer: Answer) -> Chart | None:
+    ledger, measures = ledger_of(case, answer.decisions), named_measures([machine_of(case)]).get("quantity", {})
+    return quantities_chart(case, {name: ledger.use(each)[:, 0] for name, each in measures.items()}, limits_of(case))
+
+
+def tax(case: HorizonCase, answer: Answer) -> Chart | None:
+    return tax_chart(case, ledger_of(case, answer.decisions).tax[:, 0])
+
+
+def tax_chart(case: Planning, by_period: Floats) -> Chart | None:
+    if not by_period.any():
+        return None
+    times = np.arange(len(by_period)) + (case.start_year or 0)
+    caption = (
+        "Above 0, the tax that running costs, overhauls, depreciation and losses on sales save. Below 0, the tax "
+        "that is owed on revenue and gains. It takes for granted that there are other profits to set losses against."
+    )
+    series = [Series("", "bars", "other", times, -by_period)]
+    return Chart(f"Tax saved by {time_label(case)}", caption, [Panel(time_label(case), "tax saved", series)])
+
+
 def capital(case: HorizonCase, answer: Answer) -> Chart | None:
-    ledger = follow(machines_of(case), codes_of(answer.decisions["plan"]))
+    ledger = ledger_of(case, answer.decisions)
     paid, actions = ledger.capital[:-1, 0], ledger.action[:-1, 0]
     return capital_chart(case, paid * (actions == REPLACE), paid * (actions == OVERHAUL))
 
 
 def policy(case: HorizonCase, answer: Answer) -> Chart | None:
-    if (table := tables.policy(case, answer)) is None:
+    if not age_is_all(machine_of(case)) or (table := tables.policy(case, answer)) is None:
         return None
-    ages = follow(machines_of(case), codes_of(answer.decisions["plan"])).age[:-1, 0]
+    ages = ledger_of(case, answer.decisions).age[:-1, 0]
     columns, rows = list(table.columns.values())[1:], max(2 * int(ages.max()), 12)
     ties = (Shade("these tie", "tie", letters) for letters in _TIES)
     shades = (*ACTIONS, *ties, Shade("no plan or data (x)", "absent", "x"))
     codes, panels = {letters: code for code, letters in enumerate([*"KOR", *_TIES])}, []
     for title, periods in windows_of(case).items():
-        cells = np.array([[codes.get(cell, len(codes)) for cell in column[:rows]] for column in columns[periods]]).T
+        cells = np.array(
+            [[codes.get(_kinds_in(cell), len(codes)) for cell in column[:rows]] for column in columns[periods]]
+        ).T
         times = times_of(case)[periods]
         path = Series("this plan", "points", "plan", times, ages[periods])
         panels.append(Panel(time_label(case), "age before acting", [path], Grid(cells, shades, int(times[0])), title))
@@ -103,4 +159,8 @@ def policy(case: HorizonCase, answer: Answer) -> Chart | None:
     return Chart("What to do at any age", caption, panels)
 
 
-CHARTS = {"age": age, "capital": capital, "policy": policy}
+def _kinds_in(cell: str) -> str:
+    return "".join(dict.fromkeys(re.sub(r"\(.*?\)", "", cell)))
+
+
+CHARTS = {"age": age, "capital": capital, "quantities": quantities, "tax": tax, "policy": policy}

@@ -16,7 +16,8 @@ import numpy as np
 from ..arrays import Floats
 from .network import Network
 
-# What each choice costs on top, as [period, 1, machine] in each period's own money: a fleet's prices on its limits.
+# What each choice costs on top, in each period's own money: a fleet's prices on its limits. An item past the last
+# choice's is on running.
 Surcharges = Sequence[Floats | None]
 
 
@@ -25,25 +26,29 @@ def backward(network: Network, surcharges: Surcharges | None = None, out: Floats
     values = np.empty((network.periods, network.size, network.machines)) if out is None else out
     ahead = np.full((network.size + 1, network.machines), np.inf)
     ahead[:-1] = network.final_cost
-    costs = choice_costs(network, surcharges)
+    costs, running = choice_costs(network, surcharges), network.running_cost
+    for surcharge in (surcharges or ())[len(costs) :]:
+        running = running if surcharge is None else running + surcharge
     # Early periods need fewer states. Cutting the arrays anew pays once it spares a few thousand entries.
     band = max(1, 256 // network.machines)
     for stop in range(network.periods, 0, -band):
-        _sweep(network, costs, values, ahead, range(stop - 1, max(stop - band, 0) - 1, -1))
+        _sweep(network, costs, running, values, ahead, range(stop - 1, max(stop - band, 0) - 1, -1))
     return values
 
 
 def choice_costs(network: Network, surcharges: Surcharges | None) -> list[tuple[Any, Any]]:
     """Each choice's cost in two parts, either of which may be None: the same in every period, and the rest."""
     costs = [choice.costs for choice in network.choices]
-    for position, surcharge in enumerate(surcharges or ()):
+    for position, surcharge in enumerate((surcharges or ())[: len(costs)]):
         if surcharge is not None:
             steady, varying = costs[position]
             costs[position] = steady, surcharge if varying is None else varying + surcharge
     return costs
 
 
-def _sweep(network: Network, costs: list[tuple[Any, Any]], values: Floats, ahead: Floats, periods: range) -> None:
+def _sweep(
+    network: Network, costs: list[tuple[Any, Any]], running: Floats, values: Floats, ahead: Floats, periods: range
+) -> None:
     """Fill in those periods, turning `ahead` from V[j+1] into V[j] on the way. No array is made inside the loop."""
     count = int(network.extent[periods[0]])
     best, _, aged = ahead[:count], *network.ageing.among(count)
@@ -57,7 +62,7 @@ def _sweep(network: Network, costs: list[tuple[Any, Any]], values: Floats, ahead
         steps.append(
             (targets, steady, None if varying is None else _of_states(varying, sources), trial[sources], trial)
         )
-    running = network.running_cost[:, :count]
+    running = running[:, :count]
     cost_of_running = running[0]
     discount = network.discount if (network.discount != 1).any() else None
     add, minimum = np.add, np.minimum

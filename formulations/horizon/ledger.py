@@ -1,36 +1,32 @@
-"""Given plans, followed period by period and checked against the rules.
+"""Given plans, followed period by period, priced and checked against the rules.
 
 This reads the machines and not their network, on purpose: the DP and the MILP share the network, so only a second
 derivation can show a fault in it. Every answer passes through here before it is reported.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .limits import Limit
+from ..family import Decisions
+from .actions import REPLACE, Menu, kinds_of
+from .breaches import Breach, first_breach
+from .entries import Steps, closing, entries_of, use_of
+from .limits import Measure
 from .machines import Machines
-from .problem import VERBS
-
-KEEP, OVERHAUL, REPLACE = b"KOR"
-
-
-@dataclass(frozen=True)
-class Breach:
-    machine: int
-    period: int
-    cause: str
+from .standing import Standing, by_model, counts_age_alone, trace
 
 
 @dataclass(frozen=True)
 class Ledger:
     """Arrays by period and machine, undiscounted but for `present_cost`. The last row is the final sale."""
 
+    steps: Steps
     action: Ints
-    age: Ints
+    """By kind."""
+    standing: Standing
     """Before the action."""
     failures: Floats
     repair_cost: Floats
@@ -38,123 +34,76 @@ class Ledger:
     revenue: Floats
     capital: Floats
     resale: Floats
+    tax: Floats
     other_cost: Floats
     present_cost: Floats
     turnover: Floats
     """By machine."""
     breach: Breach | None
-    """The earliest broken rule. From there on the figures mean nothing."""
 
-    def use(self, limit: Limit) -> Floats:
-        """By period and machine, before the limit's weights."""
-        counts = np.isin(self.action[:-1], list(limit.kinds.encode()))
-        return counts * (self.capital[:-1] if limit.by_capital else 1.0)
+    @property
+    def age(self) -> Ints:
+        return self.standing.age
+
+    def use(self, measure: Measure) -> Floats:
+        """By period and machine."""
+        return use_of(measure, self.steps, self.capital[:-1])
 
 
-def codes_of(plan: str) -> Ints:
-    """One machine's plan as a batch's: character codes by period and machine."""
-    return np.frombuffer(plan.encode(), dtype=np.uint8)[:, np.newaxis]
+def codes_of(menu: Menu, decisions: Decisions) -> Ints:
+    """One machine's plan as a batch's: codes by period and machine."""
+    return np.frombuffer(menu.encode(decisions), dtype=np.uint8)[:, np.newaxis]
 
 
 def follow(machines: Machines, plans: Ints) -> Ledger:
-    overhauled, replaced = plans == OVERHAUL, plans == REPLACE
-    age = np.empty((machines.periods + 1, plans.shape[1]), dtype=int)
-    age[0] = machines.initial_age
-    taken_off = machines.age_reduction * overhauled
-    for period in range(machines.periods):
-        age[period + 1] = np.maximum(age[period] - taken_off[period], 0) * ~replaced[period] + 1
-    running_age = age[1:] - 1
-
-    failures = np.zeros(plans.shape)
+    standing, running = trace(machines, plans)
+    periods = np.arange(machines.periods + 1)[:, np.newaxis]
+    steps = Steps(machines, periods[:-1], standing.at(slice(-1)), plans, running)
+    entries = entries_of(steps)
     with np.errstate(over="ignore", invalid="ignore"):
-        if machines.law is not None:
-            failures = machines.law.cumulative(running_age + 1.0) - machines.law.cumulative(running_age + 0.0)
-        per_failure = np.where(running_age < machines.warranty, machines.repair_cost_in_warranty, machines.repair_cost)
-        repair_cost = _with_end(failures * per_failure)
-        operating_cost = _with_end(_look_up(machines, "operating_cost", running_age))
-        revenue = _with_end(_look_up(machines, "revenue", running_age))
-        capital = _with_end(overhauled * machines.overhaul_cost + replaced * machines.price)
-        resale = _with_end(np.where(replaced, _resale_value(machines, "resale", age[:-1]), 0.0))
-        resale[-1] = _resale_value(machines, "final_value", age[-1:])[0]
-        other_cost = np.zeros(age.shape)
-        other_cost[0] = np.where(machines.pay_for_first, machines.first_price, 0.0)
-
-        growth = 1 + machines.discount_rate
-        worth = growth ** -np.arange(machines.periods + 1.0)[:, np.newaxis]
-        delayed = growth**-machines.running_delay
-        present_cost = worth * (other_cost + capital - resale + delayed * (repair_cost + operating_cost - revenue))
-        sizes = worth * (other_cost + capital + np.abs(resale) + delayed * (repair_cost + operating_cost + revenue))
+        value, tax = closing(machines, standing.at(-1))
+        other_cost = np.zeros(standing.age.shape)
+        other_cost[0] = np.where(machines.pay_for_first, machines.models[0].first_price, 0.0)
+        worth = (1 + machines.discount_rate) ** -(periods * 1.0)
+        present_cost = worth * (other_cost + _with_end(entries.cost, tax - value))
+        turnover = (worth * (other_cost + _with_end(entries.turnover, np.abs(value) + np.abs(tax)))).sum(axis=0)
     return Ledger(
-        action=_with_end(plans),
-        age=age,
-        failures=_with_end(failures),
-        repair_cost=repair_cost,
-        operating_cost=operating_cost,
-        revenue=revenue,
-        capital=capital,
-        resale=resale,
+        steps=steps,
+        action=_with_end(kinds_of(plans)),
+        standing=standing,
+        failures=_with_end(entries.failures),
+        repair_cost=_with_end(entries.repair_cost),
+        operating_cost=_with_end(entries.operating_cost),
+        revenue=_with_end(entries.revenue),
+        capital=_with_end(entries.capital),
+        resale=_with_end(entries.resale, value),
+        tax=np.broadcast_to(0.0, other_cost.shape) if entries.tax is None else _with_end(entries.tax, tax),
         other_cost=other_cost,
         present_cost=present_cost,
-        turnover=sizes.sum(axis=0),
-        breach=min(_breaches(machines, plans, age), key=lambda breach: breach.period, default=None),
+        turnover=turnover,
+        breach=first_breach(steps),
     )
 
 
-def passes_max_age(machines: Machines, plans: Ints) -> Bools:
-    """By machine: whether its real age does, though overhauls keep the age that the rule counts within it."""
-    age, passed = machines.initial_age, np.zeros(plans.shape[1], dtype=bool)
-    for letters in plans:
-        age = age * (letters != REPLACE) + 1
-        passed |= age > machines.max_age
-    return passed
+def outlives_max_age(machines: Machines, plans: Ints) -> tuple[Bools, Ints]:
+    """By period and machine: whether it runs at a real age that `max_age` would bar, and that age.
+
+    Overhauls keep the age that the rule counts within it. A limit on the calendar age shows that this is meant.
+    """
+    if counts_age_alone(machines):
+        ages, age = np.empty(plans.shape, dtype=int), machines.initial_age
+        for period, letters in enumerate(plans):
+            ages[period] = age * (letters != REPLACE)
+            age = ages[period] + 1
+        return ages >= machines.models[0].max_age, ages
+    running = trace(machines, plans)[1]
+    passed = by_model(
+        machines, running.model, lambda own: (running.calendar_age >= own.max_age) & (own.max_calendar_age is None)
+    )
+    return passed, running.calendar_age
 
 
-def _breaches(machines: Machines, plans: Ints, ages: Ints) -> Iterator[Breach]:
-    overhauled, replaced = plans == OVERHAUL, plans == REPLACE
-    age, warranty = ages[:-1], machines.warranty
-    period = np.arange(machines.periods)[:, np.newaxis]
-    youngest_overhauled = warranty + machines.age_reduction
-    last_replacement = np.where(machines.finish_warranty, machines.periods - warranty, machines.periods)
-    rules: list[tuple[Any, str, Any]] = [
-        (overhauled & (machines.age_reduction == 0), "the case has no [overhaul]", 0),
-        (
-            overhauled & (age < youngest_overhauled),
-            "warranty.length + overhaul.age_reduction is {}",
-            youngest_overhauled,
-        ),
-        (
-            overhauled & (period >= machines.periods - machines.no_overhaul_in_last),
-            "rules.no_overhaul_in_last is {}",
-            machines.no_overhaul_in_last,
-        ),
-        (replaced & (age < warranty), "warranty.length is {}", warranty),
-        (replaced & (age < machines.min_age), "rules.min_age is {}", machines.min_age),
-        (replaced & (period > last_replacement), "rules.finish_warranty wants {} periods left to run", warranty),
-        (ages[1:] > machines.max_age, "rules.max_age is {}", machines.max_age),
-        *(((plans == ord(each.kind)) & each.where, f"{each.reason} rules that out", 0) for each in machines.forbidden),
-    ]
-    for broken, rule, figures in rules:
-        if broken.any():
-            when, machine = (int(index) for index in np.argwhere(broken)[0])
-            deed = f"the plan would {VERBS[chr(plans[when, machine])]} at age {age[when, machine]}"
-            yield Breach(machine, when, f"{deed}, but {rule.format(np.broadcast_to(figures, age.shape[1])[machine])}")
-
-
-def _resale_value(machines: Machines, name: str, age: Ints) -> Floats:
-    for listed in (name, "resale"):
-        if listed in machines.by_age:
-            return _look_up(machines, listed, age - 1)
-    after_one_period = machines.resale_first_year * machines.first_price
-    return after_one_period * (1 - machines.resale_decline) ** np.maximum(age - 1, 0)
-
-
-def _look_up(machines: Machines, name: str, items: Ints) -> Floats:
-    if name not in machines.by_age:
-        return np.zeros(items.shape)
-    table = machines.by_age[name]
-    rows = np.arange(len(items))[:, np.newaxis] if len(table) > 1 else 0
-    return table[rows, np.clip(items, 0, table.shape[1] - 1)]
-
-
-def _with_end(by_period: Any) -> Any:
-    return np.concatenate([by_period, np.zeros_like(by_period[:1])])
+def _with_end(by_period: Any, end: Any = 0) -> Any:
+    whole = np.empty((len(by_period) + 1, by_period.shape[1]), dtype=by_period.dtype)
+    whole[:-1], whole[-1] = by_period, end
+    return whole

@@ -2,16 +2,60 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats
 from ..wording import amount
+from .actions import KINDS
+from .machines import Machines
+from .network import Choice, Network
 from .problem import Constraint, Planning
 
 # Only the rounding of a sum may pass a limit: 0.1 + 0.2 fits in 0.3, and 100 does not fit in 99.99999.
 ROUNDING = 1e-12
+
+
+class Measure(NamedTuple):
+    """What a machine that passes the filters adds to a period's sum: 1, its capital, its age or a quantity."""
+
+    actions: tuple[str, ...] = KINDS
+    """Letters, or names of choices."""
+    of: Literal["machines", "capital", "age", "quantity"] = "machines"
+    quantity: str = ""
+    models: tuple[str, ...] = ()
+    """Of the machine that runs in the period, after the action."""
+    grades: tuple[str, ...] = ()
+    """As the inspection finds it, before the action."""
+
+    def covers(self, choice: Choice) -> bool:
+        return choice.kind in self.actions or choice.name in self.actions
+
+    def while_running(self, network: Network) -> Any:
+        """Its part that depends on the state after the action, by period, state and machine. None if it has none."""
+        amounts = network.quantities[self.quantity] if self.of == "quantity" else None
+        if not self.models:
+            return amounts
+        is_named = np.isin(network.models, self.models)[network.states["model"]][np.newaxis, :, np.newaxis]
+        return is_named * (1.0 if amounts is None else amounts)
+
+    def on(self, network: Network, choice: Choice) -> Floats | None:
+        """By period, state before that choice, and machine. None where it does not count."""
+        amounts: Any = choice.capital if self.of == "capital" else np.ones((1, 1, 1))
+        if amounts is None or not self.covers(choice):
+            return None
+        if self.of == "age":
+            amounts = amounts * network.states["age"][:, np.newaxis]
+        if self.grades:
+            amounts = amounts * np.isin(network.grades, self.grades)[network.states["grade"], np.newaxis]
+        if (running := self.while_running(network)) is not None:
+            to = choice.move.to[:1] if choice.move.constant else choice.move.to
+            amounts = amounts * (running[:, to] if running.shape[1] > 1 else running)
+        return amounts
+
+
+Named = dict[str, dict[str, Measure]]
 
 
 @dataclass(frozen=True)
@@ -22,20 +66,19 @@ class Limit:
     """In a sentence."""
     label: str
     """In a table."""
-    kinds: str
-    """The actions that use the resource."""
-    by_capital: bool
-    """Whether an action uses its weight times its capital, or just its weight."""
+    measure: Measure
     weights: Floats
-    """One for each machine, or one for all."""
+    """What each machine's measure is multiplied by; one for all, or one each."""
     span: Literal["period", "so_far", "horizon"]
     lower: Floats
     upper: Floats
+    is_expected: bool = False
+    """Whether it holds for the mean over chance, and not whatever happens."""
 
     @property
     def only_deletes_arcs(self) -> bool:
         """For one machine alone."""
-        return self.span == "period" and bool(np.isneginf(self.lower).all())
+        return self.span == "period" and not self.is_expected and bool(np.isneginf(self.lower).all())
 
     def periods_of(self, row: int, periods: int) -> range:
         return {"period": range(row, row + 1), "so_far": range(row + 1), "horizon": range(periods)}[self.span]
@@ -47,20 +90,20 @@ class Limit:
         return use.cumsum(axis=0) if self.span == "so_far" else use
 
     def place(self, row: int, case: Planning) -> str:
-        if self.span == "horizon":
-            return "over the horizon"
+        if self.span == "horizon" or case.is_infinite:
+            return "over the horizon" if self.span == "horizon" else "for each period"
         return f"{'by the end of' if self.span == 'so_far' else 'in'} {case.period_name(row)}"
 
-    def first_breach(self, use: Floats, case: Planning) -> tuple[int, str] | None:
-        """The first period by which that use by period breaks the limit, and how."""
+    def first_breach(self, use: Floats, case: Planning, slack: float = 0.0) -> tuple[int, str] | None:
+        """The first period by which that use by period breaks the limit by more than the slack, and how."""
         totals = self.totals(use)
-        above, below = exceeds(totals, self.upper), exceeds(self.lower, totals)
+        above, below = exceeds(totals - slack, self.upper), exceeds(self.lower, totals + slack)
         if not (above | below).any():
             return None
         row = int(np.argmax(above | below))
         side = f"allows {amount(self.upper[row])}" if above[row] else f"asks for {amount(self.lower[row])}"
         sentence = f"{self.place(row, case)}, {self.name} {side}, and the plan uses {amount(totals[row])}"
-        return self.periods_of(row, case.periods)[-1], sentence
+        return self.periods_of(row, case.stages)[-1], sentence
 
 
 def exceeds(use: Any, limit: Any) -> Bools:
@@ -86,20 +129,20 @@ def change_of(name: str, breach: float) -> str:
 def standard_limits(case: Planning) -> list[Limit]:
     """The rows of `[limits]`."""
     limits = []
-    for key, kinds in (("budget", "OR"), ("overhauls", "O"), ("replacements", "R")):
+    for key, kinds in (("budget", "OR"), ("overhauls", "O"), ("replacements", "R"), ("expected_budget", "OR")):
         if (value := getattr(case.limits, key)) is not None:
-            upper = _by_row(value, case.periods, np.inf)
+            upper = _by_row(value, case.stages, np.inf)
             carried = key == "budget" and case.limits.carry_over
             limits.append(
                 Limit(
                     name=f"limits.{key}",
                     label=key,
-                    kinds=kinds,
-                    by_capital=key == "budget",
+                    measure=Measure(tuple(kinds), "capital" if key.endswith("budget") else "machines"),
                     weights=np.ones(1),
                     span="so_far" if carried else "period",
-                    lower=_by_row(None, case.periods, -np.inf),
+                    lower=_by_row(None, case.stages, -np.inf),
                     upper=upper.cumsum() if carried else upper,
+                    is_expected=key == "expected_budget",
                 )
             )
     return limits
@@ -110,19 +153,38 @@ def constraint_limit(constraint: Constraint, number: int, periods: int) -> Limit
     return Limit(
         name=f'constraint "{constraint.name}"' if constraint.name else f"constraints[{number}]",
         label=constraint.name or f"constraint {number}",
-        kinds="".join(sorted(set(constraint.actions))),
-        by_capital=constraint.weight == "capital",
+        measure=Measure(
+            tuple(sorted(set(constraint.actions or KINDS))),
+            "quantity" if constraint.quantity else "capital" if constraint.weight == "capital" else "machines",
+            constraint.quantity or "",
+            tuple(constraint.models or ()),
+            tuple(constraint.grades or ()),
+        ),
         weights=np.ones(1),
         span=constraint.per,
         lower=_by_row(constraint.at_least, rows, -np.inf),
         upper=_by_row(constraint.at_most, rows, np.inf),
+        is_expected=constraint.is_expected,
     )
 
 
 def limits_of(case: Planning) -> list[Limit]:
     numbered = enumerate(case.constraints, 1)
-    return standard_limits(case) + [constraint_limit(each, number, case.periods) for number, each in numbered]
+    return standard_limits(case) + [constraint_limit(each, number, case.stages) for number, each in numbered]
 
 
 def _by_row(value: Any, rows: int, absent: float) -> Floats:
     return np.full(rows, absent if value is None else value, dtype=float)
+
+
+def named_measures(batches: Iterable[Machines]) -> Named:
+    """The sums that go by the case's own names, for Pyomo models and tables: by what they count, then by name."""
+    named: Named = {"choice": {}, "running": {}, "quantity": {}, "grade": {}}
+    for machines in batches:
+        named["choice"] |= {name: Measure((name,)) for name in machines.menu.choices}
+        named["running"] |= {
+            each.name: Measure(models=(each.name,)) for each in machines.models if machines.menu.models
+        }
+        named["quantity"] |= {name: Measure(of="quantity", quantity=name) for name in machines.models[0].quantities}
+        named["grade"] |= {name: Measure(grades=(name,)) for name in machines.grades}
+    return {component: measures for component, measures in named.items() if measures}

@@ -1,23 +1,33 @@
 """A batch of machines, held as columns: the form in which one case, a sweep or a fleet reaches the mathematics."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..failures import Law
-from .problem import HorizonCase, Kind
+from .actions import Menu
+from .consistency import IN_PLACE
+from .memory import Memory, depends_on_purchase_date, memory_for
+from .models import Columns, MachineModel, OverhaulKind, Quantity, model_of
+from .problem import HorizonCase
 
-NO_MAX_AGE = 2**31
+if TYPE_CHECKING:
+    from .policies.end_value import EndValues
 
 # The keys that may differ within a batch, beside the failure law's numbers. Any other changes the network's shape.
 COLUMN_KEYS = frozenset(
     {
         "discount_rate",
         "initial_age",
+        "initial_calendar_age",
+        "initial_overhauls",
         "overhaul.cost",
+        "overhaul.cost_per_age",
+        "quantities",
         "repair.cost",
         "repair.cost_in_warranty",
         "replacement.pay_for_first",
@@ -26,8 +36,14 @@ COLUMN_KEYS = frozenset(
         "replacement.resale.first_year",
         "rules.finish_warranty",
         "rules.max_age",
+        "rules.max_calendar_age",
+        "rules.max_overhauls",
         "rules.min_age",
         "rules.no_overhaul_in_last",
+        "running_costs.escalation",
+        "running_costs.usage",
+        "running_costs.improvement",
+        "tax.initial_cost",
         "warranty.length",
     }
 )
@@ -35,8 +51,12 @@ COLUMN_KEYS = frozenset(
 WHOLE_KEYS = frozenset(
     {
         "initial_age",
+        "initial_calendar_age",
+        "initial_overhauls",
         "overhaul.age_reduction",
         "rules.max_age",
+        "rules.max_calendar_age",
+        "rules.max_overhauls",
         "rules.min_age",
         "rules.no_overhaul_in_last",
         "warranty.length",
@@ -45,12 +65,18 @@ WHOLE_KEYS = frozenset(
 FLAG_KEYS = frozenset({"replacement.pay_for_first", "rules.finish_warranty"})
 
 
+def generic_key(key: str) -> str:
+    """As it stands in the sets above: without the name of a model, a kind of overhaul or a quantity."""
+    key = re.sub(r"^models\.[^.]+\.", "", key)
+    return re.sub(r"^quantities\.[^.]+$", "quantities", re.sub(r"^overhauls\.[^.]+\.", "overhaul.", key))
+
+
 @dataclass(frozen=True)
 class Forbidden:
     """An action that a commitment rules out."""
 
     reason: str
-    kind: Kind
+    action: str
     where: Bools
     """By period and machine."""
 
@@ -65,92 +91,162 @@ class Machines:
     running_delay: float
     """How far into its period a running cost is paid."""
     initial_age: Ints
-    law: Law | None
-    warranty: Ints
-    repair_cost: Floats
-    repair_cost_in_warranty: Floats
-    overhaul_cost: Floats
-    age_reduction: int
-    """0 where there are no overhauls."""
-    price: Floats
-    """By period, or one row for all periods."""
-    first_price: Floats
+    initial_calendar_age: Ints | None
+    """None where it is the age."""
+    initial_overhauls: Ints | None
     pay_for_first: Bools
-    resale_first_year: Floats
-    resale_decline: Floats
-    by_age: Mapping[str, Floats]
-    """The lists of `[by_age]`, by period (or one row for all) and item, filled up with NaN."""
-    max_age: Ints
-    min_age: Ints
-    no_overhaul_in_last: Ints
-    finish_warranty: Bools
+    models: tuple[MachineModel, ...]
+    """First the machine in place, and then those of `menu.models`. One alone is its own successor."""
+    menu: Menu
+    memory: Memory
     forbidden: tuple[Forbidden, ...] = ()
+    first_period: int = 0
+    """The case's period in which their own period 0 falls."""
+    is_endless: bool = False
+    """Whether their one period repeats for ever."""
+    end_values: "EndValues | None" = None
+    """What they are worth after the last period, if they go on working."""
+
+    @property
+    def successors(self) -> dict[str, int]:
+        """By action: the position of the model that it buys."""
+        return {name: place for place, name in enumerate(self.menu.models, 1)} or {"R": min(len(self.models) - 1, 1)}
+
+    @property
+    def grades(self) -> list[str]:
+        return self.models[0].condition.grades if self.models[0].condition else []
 
     def part(self, positions: slice | Ints) -> "Machines":
         """Some of the machines, as a batch of their own."""
-
-        def cut(column: Any) -> Any:
-            return column[..., positions] if column.shape[-1] > 1 else column
-
-        columns = {each.name: getattr(self, each.name) for each in fields(self)}
-        return replace(
-            self,
-            **{name: cut(column) for name, column in columns.items() if isinstance(column, np.ndarray)},
-            count=len(range(self.count)[positions]) if isinstance(positions, slice) else len(positions),
-            law=self.law and self.law.of_machines(positions),
-            forbidden=tuple(replace(each, where=cut(each.where)) for each in self.forbidden),
+        count = len(range(self.count)[positions]) if isinstance(positions, slice) else len(positions)
+        return _with_columns(
+            self, positions, count=count, end_values=self.end_values and self.end_values.part(positions)
         )
 
+    def columns(self) -> Iterator[Any]:
+        """Every figure in which the machines differ."""
+        return _columns_in(self)
 
-def machines_of(case: HorizonCase, columns: Mapping[str, Any] | None = None, count: int = 1) -> Machines:
-    """The case's machine, or a batch of its variants: `columns` holds checked arrays under dotted keys."""
+    def during(self, first: int, last: int) -> "Machines":
+        """Cut to the periods from `first` to `last`."""
+
+        def cut(by_period: Any) -> Any:
+            return by_period[first : last + 1] if by_period is not None and len(by_period) > 1 else by_period
+
+        def cut_tables(holder: Any) -> Any:
+            return replace(holder, by_age=_mapped(holder.by_age, cut))
+
+        models = tuple(
+            replace(
+                cut_tables(model),
+                price=cut(model.price),
+                on_offer=cut(model.on_offer),
+                quantities=_mapped(model.quantities, cut_tables),
+            )
+            for model in self.models
+        )
+        return replace(self, periods=last - first + 1, first_period=self.first_period + first, models=models)
+
+
+def machines_of(
+    case: HorizonCase, columns: Mapping[str, Any] | None = None, count: int = 1, served: range | None = None
+) -> Machines:
+    """The case's machine, or a batch of its variants: `columns` holds checked arrays under dotted keys.
+
+    `served` cuts the horizon. Machines that leave before its end are sold.
+    """
     columns = columns or {}
-    law_columns = {
-        key.removeprefix("failures."): value for key, value in columns.items() if key.startswith("failures.")
-    }
-    if unknown := [key for key in columns if key not in COLUMN_KEYS and not key.startswith("failures.")]:
-        raise ValueError(f"{unknown[0]} cannot differ within a batch")
-
-    def column(key: str, value: Any, dtype: type = float) -> Any:
-        return np.array(columns.get(key, value), dtype=dtype, ndmin=1, copy=None)
-
-    repair, overhaul, resale, rules = case.repair, case.overhaul, case.replacement.resale, case.rules
-    price = column("replacement.price", case.replacement.price)
-    price = price[np.newaxis] if "replacement.price" in columns else price[:, np.newaxis]
-    return Machines(
+    for key in columns:
+        if generic_key(key) not in COLUMN_KEYS and not generic_key(key).startswith("failures."):
+            raise ValueError(f"{key} cannot differ within a batch")
+    column, menu = Columns(columns), case.menu
+    models = _models_of(case, column)
+    calendar_age = column.unless(None, "initial_calendar_age", case.initial_calendar_age, int)
+    machines = Machines(
         count=max(map(len, columns.values()), default=count),
-        periods=case.periods,
+        periods=case.stages,
         discount_rate=column("discount_rate", case.discount_rate),
         running_delay={"start": 0.0, "middle": 0.5, "end": 1.0}[case.running_costs_at],
         initial_age=column("initial_age", case.initial_age, int),
-        law=case.failures.model_copy(update=law_columns) if case.failures and law_columns else case.failures,
-        warranty=column("warranty.length", case.warranty.length, int),
-        repair_cost=column("repair.cost", repair.cost if repair else 0),
-        repair_cost_in_warranty=column("repair.cost_in_warranty", repair.cost_in_warranty if repair else 0),
-        overhaul_cost=column("overhaul.cost", overhaul.cost if overhaul else 0),
-        age_reduction=overhaul.age_reduction if overhaul else 0,
-        price=price,
-        first_price=price[0],
+        initial_calendar_age=calendar_age,
+        initial_overhauls=column.unless(0, "initial_overhauls", case.initial_overhauls, int),
         pay_for_first=column("replacement.pay_for_first", case.replacement.pay_for_first, bool),
-        resale_first_year=column("replacement.resale.first_year", resale.first_year if resale else 0),
-        resale_decline=column("replacement.resale.decline", resale.decline if resale else 0),
-        by_age={name: _padded(lists) for name, lists in case.by_age if lists is not None},
-        max_age=column("rules.max_age", rules.max_age or NO_MAX_AGE, int),
-        min_age=column("rules.min_age", rules.min_age, int),
-        no_overhaul_in_last=column("rules.no_overhaul_in_last", rules.no_overhaul_in_last, int),
-        finish_warranty=column("rules.finish_warranty", rules.finish_warranty, bool),
+        models=models,
+        menu=menu,
+        memory=memory_for(models, was_overhauled=calendar_age is not None),
         forbidden=tuple(
-            Forbidden(f"commitments[{number}]", kind, np.arange(case.periods)[:, np.newaxis] == commitment.period)
+            Forbidden(f"commitments[{number}]", action, np.arange(case.periods)[:, np.newaxis] == commitment.period)
             for number, commitment in enumerate(case.commitments, 1)
-            for kind in commitment.ruled_out()
+            for action in commitment.ruled_out(menu)
         ),
+        is_endless=case.is_infinite,
+    )
+    if served is not None:
+        machines = machines.during(served.start, served.stop - 1)
+    if case.end_value == "stationary" and (served is None or served.stop == case.periods):
+        from .policies.end_value import end_values_of
+
+        return replace(machines, end_values=end_values_of(machines))
+    return machines
+
+
+def machine_of(case: HorizonCase) -> Machines:
+    """The case's own, as a batch of one. It is made once."""
+    if "machine" not in case.memo:
+        case.memo["machine"] = machines_of(case)
+    return case.memo["machine"]
+
+
+def _models_of(case: HorizonCase, column: Columns) -> tuple[MachineModel, ...]:
+    own = model_of(case, case.initial_model or IN_PLACE, column, case.stages)
+    basis = column.unless(None, "tax.initial_cost", case.tax and case.tax.initial_cost)
+    if not (case.models or basis is not None or depends_on_purchase_date(own)):
+        return (own,)
+    # It was bought before the plan, so its figures hold as they are written.
+    in_place = replace(
+        own,
+        price=own.price[:1],
+        improvement=None,
+        tax_basis=basis,
+        age_when_bought=case.models[case.initial_model].age if case.initial_model else 0,
+    )
+    offers = [
+        model_of(case.models[name], name, replace(column, prefix=f"models.{name}."), case.stages)
+        for name in case.menu.models
+    ]
+    return in_place, *(offers or [replace(own, name="new")])
+
+
+_HOLDERS = (Machines, MachineModel, OverhaulKind, Quantity, Forbidden)
+
+
+def _with_columns(holder: Any, positions: slice | Ints, **changes: Any) -> Any:
+    def cut(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return value[..., positions] if value.shape[-1] > 1 else value
+        if isinstance(value, _HOLDERS):
+            return _with_columns(value, positions)
+        if isinstance(value, Law):
+            return value.of_machines(positions)
+        if type(value) is tuple:
+            return tuple(map(cut, value))
+        return _mapped(value, cut) if isinstance(value, dict) else value
+
+    return type(holder)(
+        **{name: value if name == "by_age" else cut(value) for name, value in vars(holder).items()} | changes
     )
 
 
-def _padded(lists: list[Any]) -> Floats:
-    """With a last column of NaN, so that an age clipped to it reads as unknown."""
-    rows = lists if isinstance(lists[0], list) else [lists]
-    table = np.full((len(rows), max(map(len, rows)) + 1), np.nan)
-    for padded, row in zip(table, rows, strict=True):
-        padded[: len(row)] = row
-    return table
+def _columns_in(value: Any) -> Iterator[Any]:
+    if isinstance(value, np.ndarray):
+        yield from np.atleast_2d(value) if value.shape[-1] > 1 else ()
+    elif isinstance(value, (*_HOLDERS, Law, dict)):
+        inner = value if isinstance(value, dict) else vars(value)
+        yield from _columns_in(tuple(each for name, each in inner.items() if inner is value or name != "by_age"))
+    elif type(value) is tuple:
+        for each in value:
+            yield from _columns_in(each)
+
+
+def _mapped(mapping: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
+    return {name: change(value) for name, value in mapping.items()}

@@ -1,21 +1,22 @@
 """The two ways to solve a `horizon` case."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from ..errors import CaseError
-from ..family import Answer, Price
+from ..family import Answer, Decisions, Price
 from ..solving import Model, Request
 from ..wording import figure, listed
+from .actions import KINDS
 from .ages import build_network
 from .diagnosis import dead_end
 from .dp import backward
-from .ledger import codes_of, follow
-from .limits import Limit, change_of, describe_changes, limits_of
-from .machines import machines_of
+from .ledger import Ledger, codes_of, follow
+from .limits import Limit, change_of, describe_changes, limits_of, named_measures
+from .machines import machine_of
 from .network import Network
 from .plans import tied_plans
 from .problem import HorizonCase, Planning
@@ -25,12 +26,18 @@ MOST_ARCS = 150_000
 
 
 def network_of(case: HorizonCase) -> Network:
-    return build_network(machines_of(case), limits_of(case))
+    if "network" not in case.memo:
+        case.memo["network"] = build_network(machine_of(case), limits_of(case))
+    return case.memo["network"]
 
 
-def price_plan(case: HorizonCase, plan: str) -> Price:
-    ledger = follow(machines_of(case), codes_of(plan))
-    breaches = [limit.first_breach(ledger.use(limit)[:, 0], case) for limit in limits_of(case)]
+def ledger_of(case: HorizonCase, decisions: Decisions) -> Ledger:
+    return follow(machine_of(case), codes_of(case.menu, decisions))
+
+
+def price_plan(case: HorizonCase, decisions: Decisions) -> Price:
+    ledger = ledger_of(case, decisions)
+    breaches = [limit.first_breach(ledger.use(limit.measure)[:, 0], case) for limit in limits_of(case)]
     if breach := ledger.breach:
         breaches.insert(0, (breach.period, f"in {case.period_name(breach.period)} {breach.cause}"))
     first = min(filter(None, breaches), key=lambda found: found[0], default=(None, None))
@@ -42,7 +49,8 @@ def solve_dp(case: HorizonCase, request: Request) -> Answer:
     found = list(islice(tied_plans(network, backward(network)), MOST_PLANS_LISTED + 1))
     if not found:
         return Answer("infeasible", reason=f"No plan keeps the rules: {dead_end(network, case)}.")
-    optimum, plans, more = found[0][0], [plan for _, plan in found[:MOST_PLANS_LISTED]], len(found) > MOST_PLANS_LISTED
+    optimum, more = found[0][0], len(found) > MOST_PLANS_LISTED
+    plans = [case.menu.decisions(plan.encode("latin-1")) for _, plan in found[:MOST_PLANS_LISTED]]
     if left_out := [limit.name for limit in limits_of(case) if not limit.only_deletes_arcs]:
         plans = [plan for plan in plans if price_plan(case, plan).broken is None]
         if not plans:
@@ -50,13 +58,14 @@ def solve_dp(case: HorizonCase, request: Request) -> Answer:
             return Answer("no_solution", bound=optimum, reason=reason, bound_only=True)
     notes = ()
     if len(plans) > 1 or more:
-        others = listed(plans[1:], most=3) if case.periods <= 40 and not more else None
+        others = listed(map(case.menu.spelt, plans[1:]), most=3) if case.periods <= 40 and not more else None
         notes = (
             f"Tied with {others}." if others else f"{'Over ' * more}{len(plans)} plans tie; --json lists {len(plans)}.",
         )
-    return Answer(
-        "optimal", optimum, optimum, {"plan": plans[0], "plans": plans}, details={"more_plans": more}, notes=notes
-    )
+    decisions = plans[0] | {"plans": [each["plan"] for each in plans]}
+    if case.menu.choices:
+        decisions["choices_of_plans"] = [each["choices"] for each in plans]
+    return Answer("optimal", optimum, optimum, decisions, details={"more_plans": more}, notes=notes)
 
 
 def dp_refusal(case: HorizonCase, request: Request | None) -> str | None:
@@ -80,11 +89,15 @@ def milp_refusal(case: HorizonCase, request: Request | None = None) -> str | Non
 
 
 def build_model(case: HorizonCase) -> Model:
-    from . import milp
-
     if refusal := milp_refusal(case):
         raise CaseError(f"{case.source}: {refusal}")
-    return milp.build(network_of(case), limits_of(case))[0]
+    return _model_of(case, network_of(case))[0]
+
+
+def _model_of(case: HorizonCase, network: Network) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
+    from . import milp
+
+    return milp.build(network, limits_of(case), named_measures([machine_of(case)]))
 
 
 def solve_milp(case: HorizonCase, request: Request) -> Answer:
@@ -92,7 +105,7 @@ def solve_milp(case: HorizonCase, request: Request) -> Answer:
     from . import milp
 
     network = network_of(case)
-    model, limit_rows = milp.build(network, limits_of(case))
+    model, limit_rows = _model_of(case, network)
     extension = apply_extension(model, request.extend)
     outcome = request.solver.solve(model, request, relax_first=True)
     details: dict[str, Any] = {"solver": outcome.solver}
@@ -107,19 +120,24 @@ def solve_milp(case: HorizonCase, request: Request) -> Answer:
         return replace(answer, reason=explain_clash(case, model, limit_rows, extension.rows, request))
     if outcome.objective is None:
         return answer
-    plan = milp.read_plan(model, range(case.periods))
-    return replace(answer, decisions={"plan": plan}, extended=extension.applied, added_cost=extension.added_cost())
+    decisions = case.menu.decisions(milp.read_plan(model))
+    return replace(answer, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
 
 
-def pin_plan(model: Model, plan: str) -> None:
-    for period, letter in enumerate(plan):
-        model.action[period, letter].setlb(1)
+def pin_plan(model: Model, plan: Sequence[str]) -> None:
+    """`plan` has an action for each of the first periods."""
+    for period, action in enumerate(plan):
+        if action in KINDS:
+            model.action[period, action].setlb(1)
+        else:
+            for arc in (arc for kind in KINDS for arc in model.graph.of_kind[period, kind] if arc.choice != action):
+                model.flow[arc].setub(0)
 
 
-def first_costly_period(case: HorizonCase, plan: str, best: Answer, request: Request) -> int | None:
+def first_costly_period(case: HorizonCase, plan: Sequence[str], best: Answer, request: Request) -> int | None:
     """By bisection on how much of the plan the MILP must keep. None if a solve proves too little to tell."""
 
-    def solve_from(start: str) -> Answer:
+    def solve_from(start: Sequence[str]) -> Answer:
         def extend(model: Model) -> None:
             if request.extend is not None:
                 request.extend(model)
@@ -129,7 +147,7 @@ def first_costly_period(case: HorizonCase, plan: str, best: Answer, request: Req
 
     if best.status != "optimal" or best.objective is None or milp_refusal(case):
         return None
-    ceiling = best.objective + 1e-9 * price_plan(case, best.decisions["plan"]).turnover
+    ceiling = best.objective + 1e-9 * price_plan(case, best.decisions).turnover
     harmless, costly = 0, len(plan)
     while costly - harmless > 1:
         middle = (harmless + costly) // 2

@@ -10,84 +10,38 @@ Without limits the matrix is a network's, so the linear relaxation is integral a
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..modelling import minimise, pyo
 from ..solving import Model
-from .limits import Limit
-from .network import Network, entry, in_period
-from .problem import KINDS
+from .actions import KINDS
+from .graph import Graph, graphs_of
+from .limits import Limit, Measure, Named
+from .network import Network
 
+Total = Callable[[Measure, int], Any]
+"""A measure's sum in one period, as an expression."""
 
-class Arc(NamedTuple):
-    period: int
-    state: int
-    choice: str
-
-
-@dataclass(frozen=True)
-class ArcData:
-    kind: str
-    age: int
-    next_state: int
-    capital: float
-    present_cost: float
-
-
-@dataclass(frozen=True)
-class Graph:
-    """One machine's part of a network, as plain Python."""
-
-    arcs: Mapping[Arc, ArcData]
-    source: tuple[int, int]
-    last_period: int
-    upfront_cost: float
-
-
-def graphs_of(network: Network, first_period: int = 0) -> list[Graph]:
-    """One for each machine. `first_period` is when they join the plan."""
-    arcs: list[dict[Arc, ArcData]] = [{} for _ in range(network.machines)]
-    shape = (network.size, network.machines)
-    discount = np.broadcast_to(network.discount, network.machines)
-    for stage in network.walk():
-        period = first_period + stage.period
-        for choice, taken in zip(network.choices, stage.taken, strict=True):
-            states, machines = np.nonzero(taken)
-            running = choice.move.to[states]
-            following = network.ageing.to[running]
-            cost = np.broadcast_to(choice.cost(stage.period), shape)[states, machines]
-            cost += np.broadcast_to(in_period(network.running_cost, stage.period), shape)[running, machines]
-            if stage.period == network.periods - 1:
-                cost += discount[machines] * np.broadcast_to(network.final_cost, shape)[following, machines]
-            cost *= discount[machines] ** period
-            columns = (machines, states, network.states["age"][states], following, cost)
-            for machine, state, age, next_state, present_cost in zip(*(each.tolist() for each in columns), strict=True):
-                capital = 0.0 if choice.capital is None else entry(choice.capital, stage.period, state, machine)
-                arcs[machine][Arc(period, state, choice.name)] = ArcData(
-                    choice.kind, age, next_state, capital, present_cost
-                )
-    starts = np.broadcast_to(network.start, network.machines).tolist()
-    upfront = (network.upfront_cost * discount**first_period).tolist()
-    last_period = first_period + network.periods - 1
-    return [
-        Graph(each, (first_period, start), last_period, cost)
-        for each, start, cost in zip(arcs, starts, upfront, strict=True)
-    ]
+_MEANINGS = {
+    "choice": "Machines that have that kind of overhaul, or are replaced with that model.",
+    "running": "Machines of that model that run in the period.",
+    "quantity": "What the machines use or emit in the period.",
+    "grade": "Machines that the period's inspection finds in that grade.",
+}
 
 
 def add_machine(block: Model, periods: Any, graph: Graph, count: int = 1, bounded: bool = False) -> Any:
     """State `count` identical machines in the block, and return their present cost."""
-    leaving, arriving, of_kind = defaultdict(list), defaultdict(list), defaultdict(list)
+    leaving, arriving, of_kind = defaultdict(list), defaultdict(list), graph.of_kind
     for arc, data in graph.arcs.items():
         leaving[arc.period, arc.state].append(arc)
-        of_kind[arc.period, data.kind].append(arc)
         if arc.period < graph.last_period:
             arriving[arc.period + 1, data.next_state].append(arc)
 
+    block.graph = graph
     block.arcs = pyo.Set(initialize=list(graph.arcs), dimen=3)
     block.nodes = pyo.Set(initialize=[graph.source, *arriving], dimen=2)
     # The flow rows imply these bounds. Stated, they speed up a fleet's search, but take a share of the duals.
@@ -130,24 +84,45 @@ def add_machine(block: Model, periods: Any, graph: Graph, count: int = 1, bounde
     return count * graph.upfront_cost + flow_cost
 
 
-def add_limits(model: Model, blocks: Sequence[Model], limits: Sequence[Limit]) -> dict[Any, tuple[Limit, int]]:
-    """A constraint for each limit, over those machines' blocks. Returns what each of its rows stands for."""
+def total_in(block: Model) -> Total:
+    def total(measure: Measure, period: int) -> Any:
+        if measure in (Measure(measure.actions), Measure(measure.actions, "capital")) and set(measure.actions) <= {
+            *KINDS
+        }:
+            by_kind = block.spending if measure.of == "capital" else block.action
+            return pyo.quicksum(by_kind[period, kind] for kind in measure.actions)
+        return pyo.quicksum(amount * block.flow[arc] for arc, amount in block.graph.amounts(measure, period))
+
+    return total
+
+
+def add_named_totals(block: Model, periods: Any, total: Total, named: Named) -> None:
+    """For the analyst's own rules, where the case names choices, models, quantities or grades."""
+    for component, measures in named.items():
+        sums = {(period, name): total(measure, period) for period in periods for name, measure in measures.items()}
+        block.add_component(
+            component, pyo.Expression(periods, list(measures), initialize=sums, doc=_MEANINGS[component])
+        )
+
+
+def add_limits(
+    model: Model, totals: Sequence[Total], limits: Sequence[Limit], idle: Any
+) -> dict[Any, tuple[Limit, int]]:
+    """A constraint for each limit, over those machines. Returns what each of its rows stands for.
+
+    `idle` is any variable. With a factor of 0 it keeps a limit on nothing a row, which may yet be broken from below.
+    """
     meanings = {}
     for name, limit in zip(_component_names(limits), limits, strict=True):
-        weights = np.broadcast_to(limit.weights, len(blocks)).tolist()
-        members = [(block, weight) for block, weight in zip(blocks, weights, strict=True) if weight]
+        weights = np.broadcast_to(limit.weights, len(totals)).tolist()
+        members = [(total, weight) for total, weight in zip(totals, weights, strict=True) if weight]
         rows = pyo.Constraint(range(len(limit.upper)), doc=f"Use stays within {limit.name}.")
         model.add_component(name, rows)
         for row, sides in enumerate(zip(limit.lower.tolist(), limit.upper.tolist(), strict=True)):
-            use = pyo.quicksum(
-                weight * (block.spending if limit.by_capital else block.action)[period, kind]
-                for block, weight in members
-                for period in limit.periods_of(row, len(model.periods))
-                for kind in limit.kinds
-            )
+            periods = limit.periods_of(row, len(model.periods))
+            use = pyo.quicksum(weight * total(limit.measure, period) for total, weight in members for period in periods)
             lower, upper = (side if np.isfinite(side) else None for side in sides)
-            # The zero term keeps a limit over no machine a row, which may yet be broken from below.
-            rows[row] = (lower, use if members else 0 * blocks[0].action[0, "K"], upper)
+            rows[row] = (lower, 0 * idle if isinstance(use, int | float) else use, upper)
             meanings[rows[row]] = (limit, row)
     return meanings
 
@@ -160,14 +135,16 @@ def _component_names(limits: Sequence[Limit]) -> Iterator[str]:
         yield limit.name.replace("limits.", "limits_") if limit.name.startswith("limits.") else f"constraints_{others}"
 
 
-def build(network: Network, limits: Sequence[Limit]) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
+def build(network: Network, limits: Sequence[Limit], named: Named) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
     """One machine's model, and what the rows of its limits stand for."""
     model = pyo.ConcreteModel("horizon")
     model.periods = pyo.RangeSet(0, network.periods - 1)
     minimise(model, add_machine(model, model.periods, graphs_of(network)[0]))
-    return model, add_limits(model, [model], limits)
+    add_named_totals(model, model.periods, total_in(model), named)
+    return model, add_limits(model, [total_in(model)], limits, model.action[0, "K"])
 
 
-def read_plan(block: Model, periods: range) -> str:
-    """The solved plan of a block that holds one machine."""
-    return "".join(max(KINDS, key=lambda kind: block.action[period, kind].value) for period in periods)
+def read_plan(block: Model) -> bytes:
+    """The solved plan of a block that holds one machine, as codes."""
+    taken = (arc for arc in block.graph.arcs if block.flow[arc].value)
+    return bytes(block.graph.arcs[arc].code for arc in sorted(taken))

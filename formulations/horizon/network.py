@@ -1,20 +1,25 @@
 """A machine's network: its states, and the choices that lead from one to another.
 
-A period has two steps. A choice moves the machine to another state at once; running it then moves it on. The DP and
-the MILP read nothing but this, so a richer model is more states and choices, built by a function like `ages.py`'s.
+A period has two steps. A choice moves the machine to another state at once; running it then moves it on and, if it
+has grades, chance picks the next one. The recursions and the Pyomo models read nothing but this, so a richer model is
+more states (`states.py`) and more choices and costs (`ages.py`).
 
 Arrays are indexed [period, state, machine]. An axis along which nothing changes has length 1.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .problem import Kind
+from .actions import Kind
+
+ATTRIBUTES = ("model", "age", "calendar_age", "overhauls", "grade")
+# The steps of a period that are no choice. No name of a choice has these signs.
+RUN, END = "<run>", "<end>"
 
 
 @dataclass(frozen=True)
@@ -45,9 +50,11 @@ class Gap:
 
     key: str
     step: str
-    """A choice's name, "run" or "end"."""
+    """A choice's name or kind, RUN or END."""
     where: Bools
     overflows: bool = False
+    by: str = "age"
+    """The attribute that the missing entries run over."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +65,18 @@ class Choice:
     capital: Floats | None = None
     resale: Floats | None = None
     bans: tuple[Ban, ...] = ()
+    tax: Floats | None = None
+    """On the sale; or, below 0, what deducting an overhaul saves."""
+    chances: Floats | None = None
+    """By state and grade: what the next inspection finds."""
+    code: int = 0
+    """What stands for it in a plan."""
 
     @cached_property
     def costs(self) -> tuple[Floats | None, Floats | None]:
         """The net cost, infinite where banned, in two parts: the same in every period, and the rest."""
         parts: list[Any] = [None, None]
-        for term in (self.capital, None if self.resale is None else -self.resale):
+        for term in (self.capital, None if self.resale is None else -self.resale, self.tax):
             if term is not None:
                 varies = len(term) > 1
                 parts[varies] = term if parts[varies] is None else parts[varies] + term
@@ -100,16 +113,37 @@ class Network:
     extent: Ints
     """In each period, only the first so many states can be reached."""
     gaps: tuple[Gap, ...] = ()
+    models: Sequence[str] = ()
+    """The names behind `states["model"]`."""
+    grades: Sequence[str] = ()
+    quantities: Mapping[str, Floats] = field(default_factory=dict)
+    """What running from a state uses or emits."""
+    is_endless: bool = False
+    """Whether its one period repeats for ever."""
 
     @property
     def size(self) -> int:
         return len(self.ageing.to)
 
-    def walk(self) -> Iterator["Stage"]:
-        """What can be reached, period by period, whether or not it leads on to the end."""
-        shape = (self.size, self.machines)
-        before = np.broadcast_to(np.arange(self.size)[:, np.newaxis] == self.start, shape)
-        for period in range(self.periods):
+    def walk(self, first: Ints | None = None) -> Iterator["Stage"]:
+        """What can be reached, period by period, whether or not it leads on to the end.
+
+        It begins at the start, or in the `first` states. Any grade may turn up. An endless network is walked until no
+        state is new.
+        """
+        shape, grades = (self.size, self.machines), len(self.grades)
+
+        def in_any_grade(states: Bools) -> Bools:
+            return states.reshape(-1, grades, self.machines).any(axis=1).repeat(grades, axis=0) if grades else states
+
+        before = (
+            np.arange(self.size)[:, np.newaxis] == self.start
+            if first is None
+            else np.isin(np.arange(self.size), first)[:, np.newaxis]
+        )
+        before = in_any_grade(np.broadcast_to(before, shape))
+        seen = before
+        for period in range(self.size if self.is_endless else self.periods):
             can_run = np.broadcast_to(np.isfinite(in_period(self.running_cost, period)), shape)
             taken = [before & np.isfinite(each.cost(period)) & can_run[each.move.to] for each in self.choices]
             running = np.zeros(shape, dtype=bool)
@@ -117,8 +151,24 @@ class Network:
                 _mark(running, choice.move, sources)
             after = np.zeros((self.size + 1, self.machines), dtype=bool)
             _mark(after, self.ageing, running)
-            yield Stage(period, before, taken, running, after[:-1])
-            before = after[:-1]
+            yield (stage := Stage(period, before, taken, running, in_any_grade(after[:-1])))
+            before = stage.after
+            if self.is_endless:
+                before, seen = before & ~seen, before | seen
+                if not before.any():
+                    return
+
+    def numbers_of(self, states: Sequence[tuple[int, ...]]) -> Ints:
+        """Of those states, which are given as in `states.py`, in each grade."""
+        grades = max(len(self.grades), 1)
+        numbers = {state: number for number, state in enumerate(as_tuples(self.states)[::grades])}
+        return np.add.outer([numbers[state] * grades for state in states], np.arange(grades)).ravel()
+
+    def describe(self, state: int) -> dict[str, Any]:
+        """A state's attributes, with names in place of positions."""
+        names = {"model": self.models, "grade": self.grades}
+        values = {name: int(column[state]) for name, column in self.states.items()}
+        return {name: names[name][value] if name in names else value for name, value in values.items()}
 
 
 @dataclass(frozen=True)
@@ -131,6 +181,12 @@ class Stage:
     """For each choice, the states in which it is open."""
     running: Bools
     after: Bools
+
+
+def as_tuples(attributes: Mapping[str, Ints]) -> list[Any]:
+    """Each state's model, age, calendar age and overhauls, with 0 for what is not counted."""
+    columns = (attributes.get(name, np.zeros_like(attributes["age"])) for name in ATTRIBUTES[:-1])
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def in_period(array: Any, period: int) -> Any:

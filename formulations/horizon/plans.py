@@ -11,7 +11,8 @@ from .ages import build_network
 from .dp import Surcharges, backward, choice_costs
 from .limits import Limit
 from .machines import Machines
-from .network import Network, in_period
+from .network import END, RUN, Network, in_period
+from .states import count_states
 
 TIE = 1e-10
 
@@ -27,9 +28,12 @@ def outlooks(network: Network, values: Floats, period: int) -> Floats:
 
 
 def tied_plans(network: Network, values: Floats) -> Iterator[tuple[float, str]]:
-    """One machine's optimal cost with each plan that attains it, in alphabetical order. None if it has no plan."""
+    """One machine's optimal cost with each plan that attains it, in the order of the choices. None if it has no plan.
+
+    A plan has the character of a choice's code for each period.
+    """
     costs_of = _scalar_outlooks(network, values)
-    kinds = [choice.kind for choice in network.choices]
+    letters = [chr(choice.code) for choice in network.choices]
     following = [network.ageing.to[choice.move.to].tolist() for choice in network.choices]
     period, state = 0, int(network.start[0])
     optimum = min(costs_of(period, state)) + float(network.upfront_cost[0])
@@ -50,7 +54,7 @@ def tied_plans(network: Network, values: Floats) -> Iterator[tuple[float, str]]:
             if not untried:
                 return
         period, state, choice = untried.pop()
-        plan[period] = kinds[choice]
+        plan[period] = letters[choice]
         period, state = period + 1, following[choice][state]
 
 
@@ -130,18 +134,17 @@ def _at_cells(cost: Floats, state: Ints, cells: Ints) -> Floats:
 
 def parts_of(machines: Machines) -> Iterator[slice]:
     """Slices of a batch that are each small enough to solve at once."""
-    states = int(machines.initial_age.max()) + machines.periods + 1
-    width = max(1, _VALUES_AT_ONCE // (machines.periods * min(states, int(machines.max_age.max()) + 1)))
+    width = max(1, _VALUES_AT_ONCE // (machines.periods * count_states(machines)))
     return (slice(first, first + width) for first in range(0, machines.count, width))
 
 
 def letters_of(network: Network, choices: Ints) -> Ints:
-    """The choices' kinds as character codes, which is how a batch holds its plans."""
-    return np.frombuffer("".join(choice.kind for choice in network.choices).encode(), dtype=np.uint8).take(choices)
+    """The choices' codes, which is how a batch holds its plans."""
+    return np.array([choice.code for choice in network.choices], dtype=np.uint8).take(choices)
 
 
 def solve_batch(machines: Machines, limits: Sequence[Limit] = ()) -> tuple[Floats, Ints]:
-    """Each machine's optimal cost, and its first optimal plan as character codes by period and machine.
+    """Each machine's optimal cost, and its first optimal plan as codes by period and machine.
 
     The cost is infinite where there is no plan, and NaN where a plan could reach an age that the case leaves out.
     """
@@ -165,16 +168,16 @@ def rests_on_gaps(network: Network) -> Bools:
     """By period, state and machine: whether some plan from there meets an entry that the case does not give."""
     shape = (network.size, network.machines)
 
-    def gaps(step: str, period: int) -> Bools:
-        found = (in_period(gap.where, period) for gap in network.gaps if gap.step == step)
+    def gaps(period: int, *steps: str) -> Bools:
+        found = (in_period(gap.where, period) for gap in network.gaps if gap.step in steps)
         return np.any([np.broadcast_to(where, shape) for where in (np.False_, *found)], axis=0)
 
     rests = np.zeros((network.periods + 1, network.size + 1, network.machines), dtype=bool)
-    rests[-1, :-1] = gaps("end", 0)
+    rests[-1, :-1] = gaps(0, END)
     for period in reversed(range(network.periods)):
         can_run = np.broadcast_to(np.isfinite(in_period(network.running_cost, period)), shape)
-        after = gaps("run", period) | rests[period + 1, network.ageing.to]
+        after = gaps(period, RUN) | rests[period + 1, network.ageing.to]
         for choice in network.choices:
             is_open = np.isfinite(choice.cost(period)) & can_run[choice.move.to]
-            rests[period, :-1] |= is_open & (gaps(choice.name, period) | after[choice.move.to])
+            rests[period, :-1] |= is_open & (gaps(period, choice.name, choice.kind) | after[choice.move.to])
     return rests

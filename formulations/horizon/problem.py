@@ -8,70 +8,28 @@ In each period j = 0..N-1 the owner acts on a machine of age t, and then runs it
 
 Running from age a costs repair(a) * (H(a + 1) - H(a)) + operating_cost(a) - revenue(a). After period N-1 the machine
 is sold. The expected present cost is minimised.
+
+`equipment.py` holds the tables that describe a machine, and the keys that add choices and states to this model.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, WrapValidator, model_validator
 
 from ..errors import KeyFault
-from ..failures import AnyLaw
-from ..schema import (
-    Case,
-    Count,
-    Items,
-    ListOrLists,
-    NonNegative,
-    Number,
-    OneOrList,
-    PositiveCount,
-    Repair,
-    Section,
-    Share,
-)
-from ..wording import counted
+from ..schema import Case, Count, Items, NonNegative, Number, OneOrList, PositiveCount, Section
+from ..wording import counted, listed
+from . import consistency
+from .actions import KINDS, Menu
+from .condition import Grade
+from .equipment import Age, Equipment, Offer
 
 MOST_PERIODS = 4_000
-OLDEST_INITIAL_AGE = 2_000
 
-Kind = Literal["K", "O", "R"]
-KINDS: tuple[Kind, ...] = ("K", "O", "R")
-VERBS = {"K": "keep", "O": "overhaul", "R": "replace"}
-
-
-class Warranty(Section):
-    length: Count = 0
-
-
-class Overhaul(Section):
-    cost: NonNegative
-    age_reduction: PositiveCount
-
-
-class ResaleCurve(Section):
-    first_year: Share
-    decline: Share
-
-
-class Replacement(Section):
-    price: OneOrList[NonNegative]
-    resale: ResaleCurve | None = None
-    pay_for_first: bool = False
-
-
-class ByAge(Section):
-    operating_cost: ListOrLists[NonNegative] | None = None
-    revenue: ListOrLists[NonNegative] | None = None
-    resale: Items[Number] | None = None
-    final_value: Items[Number] | None = None
-
-
-class Rules(Section):
-    max_age: PositiveCount | None = None
-    min_age: PositiveCount = 1
-    no_overhaul_in_last: Count = 0
-    finish_warranty: bool = False
+Text = Annotated[str, Field(min_length=1)]
 
 
 class Limits(Section):
@@ -79,6 +37,7 @@ class Limits(Section):
     overhauls: OneOrList[Count] | None = None
     replacements: OneOrList[Count] | None = None
     carry_over: bool = False
+    expected_budget: OneOrList[NonNegative] | None = None
 
     @model_validator(mode="after")
     def _carries_a_budget(self) -> Self:
@@ -88,15 +47,23 @@ class Limits(Section):
 
 
 class Constraint(Section):
-    name: Annotated[str, Field(min_length=1)] | None = None
-    actions: Items[Kind]
+    name: Text | None = None
+    actions: Items[str] | None = None
+    models: Items[str] | None = None
+    grades: Items[Grade] | None = None
+    quantity: Text | None = None
     weight: Literal["capital"] | None = None
     per: Literal["period", "horizon"] = "period"
+    expected: bool | None = None
     at_most: OneOrList[Number] | None = None
     at_least: OneOrList[Number] | None = None
 
     @model_validator(mode="after")
-    def _has_a_side(self) -> Self:
+    def _says_what_and_how_much(self) -> Self:
+        if not (self.actions or self.models or self.grades or self.quantity):
+            raise KeyFault("actions", "missing")
+        if self.quantity and self.weight == "capital":
+            raise KeyFault("weight", "a limit is on capital or on a quantity; keep one of them")
         if self.at_most is None and self.at_least is None:
             raise KeyFault("", "give at_most, at_least or both")
         for side in ("at_most", "at_least"):
@@ -104,11 +71,16 @@ class Constraint(Section):
                 raise KeyFault(side, 'with per = "horizon" this is one number, not a list')
         return self
 
+    @property
+    def is_expected(self) -> bool:
+        """Whether it limits the mean over chance. A limit on grades is one on their share."""
+        return bool(self.grades) if self.expected is None else self.expected
+
 
 class Commitment(Section):
     period: Count
-    action: Kind | None = None
-    forbid: Items[Kind] | None = None
+    action: str | None = None
+    forbid: Items[str] | None = None
 
     @model_validator(mode="after")
     def _fixes_or_forbids(self) -> Self:
@@ -116,17 +88,28 @@ class Commitment(Section):
             raise KeyFault("", "give either action or forbid")
         return self
 
-    def ruled_out(self) -> list[Kind]:
-        return self.forbid or [kind for kind in KINDS if kind != self.action]
+    def ruled_out(self, menu: Menu) -> list[str]:
+        named = menu.covered_by(self.forbid or [self.action or ""])
+        return named if self.forbid else [action for action in menu.codes if action not in named]
+
+
+def _or_infinite(value: Any, as_number: Any) -> Any:
+    if value == math.inf or (isinstance(value, str) and value.lower().startswith("inf") and value != "infinite"):
+        raise KeyFault("", 'for a horizon with no end, write periods = "infinite"')
+    return value if value == "infinite" else as_number(value)
 
 
 class Planning(Case):
     """The keys that all machines of a case share."""
 
-    periods: Annotated[PositiveCount, Field(le=MOST_PERIODS)]
+    periods: Annotated[
+        PositiveCount, Field(le=MOST_PERIODS), WrapValidator(_or_infinite), PlainSerializer(lambda value: value)
+    ]
+    """Or "infinite". Code that such a case can reach counts `stages` instead."""
     discount_rate: NonNegative = 0.0
     running_costs_at: Literal["start", "middle", "end"] = "start"
     start_year: Count | None = None
+    end_value: Literal["sale", "stationary"] = "sale"
     limits: Limits = Field(default_factory=Limits)
     constraints: list[Constraint] = Field(default_factory=list)
     commitments: list[Commitment] = Field(default_factory=list)
@@ -134,49 +117,111 @@ class Planning(Case):
     @model_validator(mode="after")
     def _fits_the_horizon(self) -> Self:
         for key, value in self._lists_by_period():
+            if isinstance(value, list) and self.is_infinite:
+                raise KeyFault(
+                    key, 'with periods = "infinite" all periods are alike, so this cannot be a list by period'
+                )
             if isinstance(value, list) and len(value) != self.periods:
                 raise KeyFault(
                     key, f"has {counted(len(value), 'item')}, but needs one for each of {self.periods} periods"
                 )
         for number, commitment in enumerate(self.commitments, 1):
+            if self.is_infinite:
+                cause = 'with periods = "infinite" all periods are alike. Plan some, with end_value = "stationary"'
+                raise KeyFault(f"commitments[{number}]", cause)
             if commitment.period >= self.periods:
                 cause = f"periods run from 0 to {self.periods - 1}, so there is no period {commitment.period}"
                 raise KeyFault(f"commitments[{number}].period", cause)
         return self
 
     def _lists_by_period(self) -> Iterator[tuple[str, Any]]:
-        for name in ("budget", "overhauls", "replacements"):
+        for name in ("budget", "overhauls", "replacements", "expected_budget"):
             yield f"limits.{name}", getattr(self.limits, name)
         for number, constraint in enumerate(self.constraints, 1):
             yield f"constraints[{number}].at_most", constraint.at_most
             yield f"constraints[{number}].at_least", constraint.at_least
 
+    def check_references(self, menu: Menu, **known: Collection[str]) -> None:
+        """That constraints and commitments name only the case's own actions, `models`, `grades` and `quantity`."""
+        actions = [*KINDS, *menu.choices]
+        known |= {"actions": actions, "action": actions, "forbid": actions}
+        for table in ("constraints", "commitments"):
+            for number, section in enumerate(getattr(self, table), 1):
+                for key, names in known.items():
+                    given = getattr(section, key, None) or []
+                    for place, name in enumerate([given] if isinstance(given, str) else given, 1):
+                        if name not in names:
+                            choice = listed((f'"{each}"' for each in names), "or", most=30)
+                            cause = f'must be {choice}, not "{name}"' if names else "the case has none to name"
+                            raise KeyFault(f"{table}[{number}].{key}" + f"[{place}]" * (given != name), cause)
+
+    @property
+    def is_infinite(self) -> bool:
+        return isinstance(self.periods, str)
+
+    @property
+    def stages(self) -> int:
+        """How many periods can differ. With no end, one stands for all."""
+        return 1 if self.is_infinite else self.periods
+
     def period_name(self, period: int) -> str:
         return f"period {period}" + ("" if self.start_year is None else f" ({self.start_year + period})")
 
 
-class HorizonCase(Planning):
-    initial_age: Annotated[Count, Field(le=OLDEST_INITIAL_AGE)] = 0
-    failures: AnyLaw | None = None
-    warranty: Warranty = Field(default_factory=Warranty)
-    repair: Repair | None = None
-    overhaul: Overhaul | None = None
-    replacement: Replacement
-    by_age: ByAge = Field(default_factory=ByAge)
-    rules: Rules = Field(default_factory=Rules)
+class HorizonCase(Equipment, Planning):
+    """Its own tables describe the machine in place and, unless there are `models`, its successors too."""
+
+    initial_age: Age = 0
+    initial_calendar_age: Age | None = None
+    initial_overhauls: Count = 0
+    initial_model: str | None = None
+    models: dict[str, Offer] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if self.failures is not None and self.repair is None:
-            raise KeyFault("repair.cost", "missing: [failures] needs the cost of a failure")
-        if self.replacement.resale is not None and self.by_age.resale is not None:
-            raise KeyFault("by_age.resale", "replacement.resale gives the resale value too; keep one of them")
+    def _holds_together(self) -> Self:
+        consistency.check(self)
         return self
 
     def _lists_by_period(self) -> Iterator[tuple[str, Any]]:
         yield from super()._lists_by_period()
-        yield "replacement.price", self.replacement.price
-        for name in ("operating_cost", "revenue"):
-            lists = getattr(self.by_age, name)
-            if lists and isinstance(lists[0], list):
-                yield f"by_age.{name}", lists
+        for prefix, equipment in self.equipment.items():
+            yield from ((prefix + key, value) for key, value in equipment.lists_by_period())
+
+    @property
+    def equipment(self) -> dict[str, Equipment]:
+        """The machine in place and each model, by the prefix of its keys."""
+        return {"": self, **{f"models.{name}.": offer for name, offer in self.models.items()}}
+
+    @cached_property
+    def menu(self) -> Menu:
+        overhauls = dict.fromkeys(name for each in self.equipment.values() for name in each.overhauls)
+        return Menu(tuple(overhauls), tuple(name for name, offer in self.models.items() if offer.on_offer))
+
+    def advice(self, actions: Sequence[str], first_period: int = 0) -> list[str]:
+        """Each action but keeping, with the periods in which it is taken."""
+        steps = []
+        for action in sorted(set(actions) - {"K"}, key=actions.index):
+            when = [at for at, own in enumerate(actions, first_period + (self.start_year or 0)) if own == action]
+            unit = "" if self.start_year is not None else "periods " if len(when) > 1 else "period "
+            steps.append(f"{self.menu.deed(action)} in {unit}{listed(when, most=8)}")
+        return steps
+
+    @property
+    def needs_policy(self) -> bool:
+        """Whether the answer is a rule for each state, and no list of actions."""
+        return self.is_infinite or self.condition is not None
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """What is derived from it once, such as its network."""
+        return {}
+
+    def __copy__(self) -> Self:
+        """`model_copy` may change what the derived values rest on."""
+        copy = super().__copy__()
+        for name in ("menu", "memo"):
+            copy.__dict__.pop(name, None)
+        return copy
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return super(HorizonCase, self.__copy__()).__deepcopy__(memo)

@@ -1,8 +1,10 @@
 """Monte-Carlo runs of given plans: failures are drawn from the law and paid for one by one.
 
-This keeps its own accounts and shares no cost formula with the network or the ledger.
+This keeps its own accounts, with a running book value and cost level for each machine, and shares no cost formula
+with the network or the ledger.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,58 +12,210 @@ import numpy as np
 from ..arrays import Floats, Ints, Rng
 from ..sampling import draw_counts
 from .machines import Machines
+from .models import MachineModel
+from .standing import Standing, initial_standing
 
 # Past this many failures in a period of all runs, they are paid by their number, which has the same distribution.
 _MOST_DRAWN_SINGLY = 1_000_000
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """The machines of one model, about to run for a period."""
+
+    model: MachineModel
+    lanes: Ints
+    age: Ints
+    frequency: Floats
+    """How many times the law's failures each has."""
+    cover_ends: Floats
+    """The age up to which its failures are under warranty."""
+    weight: Floats
+    """What a unit of a repair bill adds to the present cost."""
+
+
+class Yard:
+    """Machines side by side, one to a lane, as they are worked from period to period."""
+
+    def __init__(self, machines: Machines, start: Standing) -> None:
+        self.machines, self.period, lanes = machines, 0, len(start.age)
+        self.model, self.age, self.calendar_age, self.overhauls, self.grade = (each.copy() for each in start)
+        self.price_paid, self.basis, self.book, self.vintage = (np.ones(lanes) for _ in range(4))
+        for model, own in self._by_model(np.ones(lanes, dtype=bool)):
+            self.price_paid[own] = _of(model.first_price, own)
+            self.basis[own] = self.book[own] = (
+                self.price_paid[own] if model.tax_basis is None else _of(model.tax_basis, own)
+            )
+            for earlier in range(int(self.calendar_age[own].max()) - model.age_when_bought if model.tax else 0):
+                self._write_off(model, own[self.calendar_age[own] - model.age_when_bought > earlier], earlier)
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.model, self.age, self.calendar_age, self.overhauls, self.grade)
+
+    def act(self, codes: Ints) -> Floats:
+        """What each lane pays at once."""
+        machines, paid, found = self.machines, np.zeros(len(codes)), self.grade.copy()
+
+        def treat(model: MachineModel, kind: str, action: str, lanes: Ints) -> Any:
+            if model.condition is None:
+                return 0.0
+            effect = model.condition.effect(kind, action)
+            self.grade[lanes] = effect.to[found[lanes]]
+            return effect.extra_cost[found[lanes]]
+
+        for name in machines.menu.overhauls or ("O",):
+            for model, own in self._by_model(codes == machines.menu.codes[name]):
+                kind, age = model.overhauls[name], self.age[own]
+                bill = _of(kind.cost, own) + treat(model, "O", name, own)
+                bill += 0 if kind.cost_per_age is None else age * _of(kind.cost_per_age, own)
+                bill += kind.by_age["cost"][0, np.maximum(age - 1, 0)] if kind.by_age else 0
+                paid[own] = bill * (1 - model.tax.rate if model.tax else 1)
+                self.age[own] -= kind.rejuvenation.at(age)
+                self.overhauls[own] += 1
+        for action, place in machines.successors.items():
+            if len(own := np.flatnonzero(bought := codes == machines.menu.codes[action])):
+                new, income = machines.models[place], self.sell(bought, "resale")[own]
+                price = _of(new.price[min(self.period, len(new.price) - 1)], own)
+                paid[own] = price + treat(new, "R", action, own) - income
+                self.model[own], self.overhauls[own] = place, 0
+                self.age[own] = self.calendar_age[own] = new.age_when_bought
+                self.price_paid[own] = self.basis[own] = self.book[own] = price
+                progress = 1.0 if new.improvement is None else 1 - _of(new.improvement, own)
+                self.vintage[own] = progress ** (machines.first_period + self.period)
+        return paid
+
+    def run(self, worth: Floats) -> tuple[Floats, list[Exposure]]:
+        """One period, at whose start money has that worth: each lane's certain present cost, and what may fail."""
+        machines, paid, exposures = self.machines, np.zeros(len(self.age)), []
+        for model, own in self._by_model(np.ones(len(self.age), dtype=bool)):
+            age, grade, growth = self.age[own], self.grade[own], 1 + _of(machines.discount_rate, own)
+            level = self.vintage[own] * (1 if model.usage is None else _of(model.usage, own))
+            if model.escalation is not None:
+                level *= (1 + _of(model.escalation, own)) ** (machines.first_period + self.period)
+            when_paid = worth[own] / growth**machines.running_delay * (1 - model.tax.rate if model.tax else 1)
+            for name, factor in (("operating_cost", level), ("revenue", -1)):
+                if (table := model.by_age.get(name)) is not None:
+                    paid[own] += when_paid * factor * table[min(self.period, len(table) - 1), age]
+            frequency, since_bought = np.ones(len(own)), np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
+            if model.condition:
+                paid[own] += when_paid * level * model.condition.by_grade("operating_cost", grade)
+                frequency *= model.condition.by_grade("failure_factor", grade)
+            if model.tax:
+                paid[own] -= worth[own] / growth * model.tax.rate * self._write_off(model, own, since_bought)
+            if model.law is not None:
+                cover_ends = age + _of(model.warranty, own) - since_bought
+                exposures.append(Exposure(model, own, age, frequency, cover_ends, when_paid * level))
+        self.age += 1
+        self.calendar_age += 1
+        self.period += 1
+        return paid, exposures
+
+    def sell(self, sold: Any, name: str) -> Floats:
+        """What each of those lanes receives, after tax."""
+        income = np.zeros(len(self.age))
+        for model, own in self._by_model(sold):
+            age = (self.age if model.resale_by == "age" else self.calendar_age)[own]
+            if (table := model.by_age.get(name, model.by_age.get("resale"))) is not None:
+                value = table[0].take(age - 1, mode="clip")
+            else:
+                price = self.price_paid[own] if model.resale_of_price_paid else _of(model.first_price, own)
+                years_of_decline = np.maximum(age - model.age_when_bought, 1) - 1
+                value = (
+                    price * _of(model.resale_first_year, own) * (1 - _of(model.resale_decline, own)) ** years_of_decline
+                )
+            value = value * (model.condition.by_grade("resale_factor", self.grade[own]) if model.condition else 1)
+            income[own] = value - (model.tax.rate_on_gains * (value - self.book[own]) if model.tax else 0)
+        return income
+
+    def close(self) -> Floats:
+        """What each lane is worth after the last period."""
+        if self.machines.end_values is not None:
+            return self.machines.end_values.at(self.standing)
+        return self.sell(np.ones(len(self.age), dtype=bool), "final_value")
+
+    def _write_off(self, model: MachineModel, lanes: Ints, since_bought: Any) -> Floats:
+        assert model.tax is not None
+        book, tax = self.book[lanes], model.tax
+        left = book - tax.salvage * self.basis[lanes]
+        in_equal_parts = 0 if tax.life is None else left / np.maximum(tax.life - since_bought, 1)
+        amount = np.minimum(np.maximum(book * (tax.decline or 0), in_equal_parts), left)
+        self.book[lanes] -= amount
+        return amount
+
+    def _by_model(self, among: Any) -> list[tuple[MachineModel, Ints]]:
+        groups = ((model, np.flatnonzero(among & (self.model == at))) for at, model in enumerate(self.machines.models))
+        return [(model, lanes) for model, lanes in groups if len(lanes)]
+
+
 def run_plans(machines: Machines, plans: Ints, rng: Rng, runs: int, copies: Ints | int = 1) -> tuple[Floats, float]:
     """The present cost of the whole batch in each run, and the most that one failure can add to it."""
     count = plans.shape[1]
-    age = np.broadcast_to(machines.initial_age, count).copy()
-    copies, worth = np.broadcast_to(copies, count), np.ones(count)
-    certain = (copies * machines.pay_for_first * machines.first_price).sum()
-    repairs = np.zeros(runs)
-    for period, letters in enumerate(plans):
-        bought, overhauled = letters == ord("R"), letters == ord("O")
-        price = machines.price[min(period, len(machines.price) - 1)]
-        certain += (copies * worth * (price - _sale(machines, age, "resale")))[bought].sum()
-        certain += (copies * worth * machines.overhaul_cost)[overhauled].sum()
-        age[bought] = 0
-        age[overhauled] -= machines.age_reduction
-
-        when_paid = worth / (1 + machines.discount_rate) ** machines.running_delay
-        for name, sign in (("operating_cost", 1), ("revenue", -1)):
-            if (table := machines.by_age.get(name)) is not None:
-                certain += sign * (copies * when_paid * table[min(period, len(table) - 1), age]).sum()
-        repairs += _pay_for_failures(machines, age, when_paid, copies, rng, runs)
-        age += 1
+    yard, copies, worth = (
+        Yard(machines, initial_standing(machines, count)),
+        np.broadcast_to(copies, count),
+        np.ones(count),
+    )
+    certain = (copies * machines.pay_for_first * machines.models[0].first_price).sum()
+    repairs, dearest = np.zeros(runs), 0.0
+    for codes in plans:
+        certain += (copies * worth) @ yard.act(codes)
+        paid, exposures = yard.run(worth)
+        certain += copies @ paid
+        for each in exposures:
+            repairs += _pay_for_failures(each, copies[each.lanes], rng, runs)
+            dearest = max(dearest, dearest_failure(each))
         worth = worth / (1 + machines.discount_rate)
-    certain -= (copies * worth * _sale(machines, age, "final_value")).sum()
-    dearest = max(machines.repair_cost.max(), machines.repair_cost_in_warranty.max()) if machines.law else 0.0
-    return certain + repairs, float(dearest)
+    return certain - (copies * worth) @ yard.close() + repairs, dearest
 
 
-def _pay_for_failures(machines: Machines, age: Ints, worth: Floats, copies: Ints, rng: Rng, runs: int) -> Any:
-    law, count = machines.law, len(age)
-    if law is None:
-        return 0.0
-    warranty = np.broadcast_to(machines.warranty, count)
-    covered, full = worth * machines.repair_cost_in_warranty, worth * machines.repair_cost
-    # On the clock of the cumulative intensity, failures arrive at rate 1.
-    opens, closes = law.cumulative(age.astype(float)), law.cumulative(age + 1.0)
-    arrivals = draw_counts(rng, copies * (closes - opens), (runs, count))
+def dearest_failure(exposure: Exposure) -> float:
+    bills = (_of(each, exposure.lanes) for each in (exposure.model.repair_cost, exposure.model.repair_cost_in_warranty))
+    return float((np.maximum(*bills) * np.maximum(exposure.weight, 1)).max())
+
+
+def _pay_for_failures(exposure: Exposure, copies: Ints, rng: Rng, runs: int) -> Any:
+    """By run."""
+    arrivals = _draw_arrivals(exposure, copies, rng, runs)
     if arrivals.sum() > _MOST_DRAWN_SINGLY:
-        return arrivals @ np.where(age + 0.5 < warranty, covered, full)
-    run, machine = np.divmod(np.repeat(np.arange(runs * count), arrivals.ravel().astype(int)), count)
-    failed_at = law.of_machines(machine).inverse(opens[machine] + rng.random(len(run)) * (closes - opens)[machine])
-    bills = np.where(failed_at < warranty[machine], covered[machine], full[machine])
-    return np.bincount(run, weights=bills, minlength=runs)
+        return arrivals @ _bills(exposure, np.arange(len(exposure.age)), exposure.age + 0.5)
+    run, lane = np.divmod(np.repeat(np.arange(arrivals.size), arrivals.ravel().astype(int)), len(exposure.age))
+    return np.bincount(run, weights=_bills(exposure, lane, _draw_ages(exposure, lane, rng)), minlength=runs)
 
 
-def _sale(machines: Machines, age: Ints, name: str) -> Floats:
-    table = machines.by_age.get(name, machines.by_age.get("resale"))
-    if table is not None:
-        return table[0].take(age - 1, mode="clip")
-    years_of_decline = np.maximum(age, 1) - 1
-    return machines.first_price * machines.resale_first_year * (1 - machines.resale_decline) ** years_of_decline
+def pay_lane_by_lane(exposure: Exposure, rng: Rng) -> Any:
+    """Where each lane is a run of its own."""
+    arrivals, lanes = _draw_arrivals(exposure, 1, rng, 1)[0], np.arange(len(exposure.age))
+    if arrivals.sum() > _MOST_DRAWN_SINGLY:
+        return arrivals * _bills(exposure, lanes, exposure.age + 0.5)
+    lane = np.repeat(lanes, arrivals.astype(int))
+    return np.bincount(lane, weights=_bills(exposure, lane, _draw_ages(exposure, lane, rng)), minlength=len(lanes))
+
+
+def _clock(exposure: Exposure) -> tuple[Any, Floats, Floats]:
+    """The law, and the period's start and length on its cumulative intensity, where failures have rate 1."""
+    assert exposure.model.law is not None
+    law = exposure.model.law.of_machines(exposure.lanes)
+    opens = law.cumulative(exposure.age.astype(float))
+    return law, opens, law.cumulative(exposure.age + 1.0) - opens
+
+
+def _draw_arrivals(exposure: Exposure, copies: Ints | int, rng: Rng, runs: int) -> Floats:
+    return draw_counts(rng, copies * exposure.frequency * _clock(exposure)[2], (runs, len(exposure.age)))
+
+
+def _draw_ages(exposure: Exposure, lane: Ints, rng: Rng) -> Floats:
+    law, opens, length = _clock(exposure)
+    return law.of_machines(lane).inverse(opens[lane] + rng.random(len(lane)) * length[lane])
+
+
+def _bills(exposure: Exposure, lane: Ints, failed_at: Floats) -> Floats:
+    covered, full = (
+        exposure.weight * _of(each, exposure.lanes)
+        for each in (exposure.model.repair_cost_in_warranty, exposure.model.repair_cost)
+    )
+    return np.where(failed_at < exposure.cover_ends[lane], covered[lane], full[lane])
+
+
+def _of(column: Any, lanes: Ints) -> Any:
+    return column[lanes] if len(column) > 1 else np.full(len(lanes), column[0])

@@ -1,22 +1,42 @@
-"""A plan's schedule, and the policy for every period and age."""
+"""A plan's schedule, what its other options would cost, and the policy for every period and state."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..family import Answer, Table
+from .actions import KINDS, VERBS
 from .ages import build_network
 from .dp import backward
-from .ledger import codes_of, follow
-from .limits import limits_of
-from .machines import machines_of
-from .methods import network_of
+from .limits import limits_of, named_measures
+from .machines import Machines, machine_of
+from .methods import ledger_of, network_of
 from .plans import TIE, outlooks, rests_on_gaps
-from .problem import KINDS, VERBS, HorizonCase
+from .problem import HorizonCase, Planning
+from .standing import counts_age_alone
+from .states import age_is_all
 
-AMOUNTS = ("repair_cost", "operating_cost", "revenue", "capital", "resale", "other_cost", "present_cost")
 EXTRA = {kind: f"extra_if_{VERBS[kind]}" for kind in KINDS}
+
+
+def amounts_of(batches: Iterable[Machines]) -> tuple[str, ...]:
+    """The money columns of a schedule."""
+    tax = ["tax"] * any(model.tax for machines in batches for model in machines.models)
+    return ("repair_cost", "operating_cost", "revenue", "capital", "resale", *tax, "other_cost", "present_cost")
+
+
+def notes_on_amounts(case: Planning, amounts: Sequence[str]) -> str:
+    note = " Tax below 0 is tax saved." * ("tax" in amounts)
+    if case.end_value == "stationary":
+        note += " The last row's resale is no sale: it is what a machine is worth in further use, against buying one."
+    return note
+
+
+def standing_columns(machines: Machines) -> list[str]:
+    """What a schedule shows of the machine beside its age."""
+    return ["calendar_age"] * bool(not counts_age_alone(machines) and any(each.overhauls for each in machines.models))
 
 
 def recursion_applies(case: HorizonCase, answer: Answer) -> bool:
@@ -24,83 +44,114 @@ def recursion_applies(case: HorizonCase, answer: Answer) -> bool:
     return not answer.extended and all(limit.only_deletes_arcs for limit in limits_of(case))
 
 
-def extra_costs(case: HorizonCase, plan: str, discounted: bool = True) -> list[dict[str, float]]:
+def extra_costs(case: HorizonCase, plan: Sequence[str]) -> list[dict[str, float]]:
     """In each period, what each open action costs beyond the plan's, if the best actions follow either."""
     network = network_of(case)
     values = backward(network)
-    kinds = [choice.kind for choice in network.choices]
+    choices = {choice.name: choice for choice in network.choices}
     state, worth, extras = int(network.start[0]), 1.0, []
-    for period, letter in enumerate(plan):
-        costs = dict(zip(kinds, outlooks(network, values, period)[:, state].tolist(), strict=True))
-        own = costs[letter]
-        gaps = {kind: 0.0 if abs(cost - own) <= TIE * abs(own) else cost - own for kind, cost in costs.items()}
-        extras.append({kind: worth * gap for kind, gap in gaps.items() if math.isfinite(gap)})
-        state = int(network.ageing.to[network.choices[kinds.index(letter)].move.to[state]])
-        worth *= float(network.discount[0]) if discounted else 1.0
+    for period, action in enumerate(plan):
+        costs = dict(zip(choices, outlooks(network, values, period)[:, state].tolist(), strict=True))
+        own = costs[action]
+        gaps = {name: 0.0 if abs(cost - own) <= TIE * abs(own) else cost - own for name, cost in costs.items()}
+        extras.append({name: worth * gap for name, gap in gaps.items() if math.isfinite(gap)})
+        state = int(network.ageing.to[choices[action].move.to[state]])
+        worth *= float(network.discount[0])
     return extras
 
 
-def period_columns(case: Any, count: int) -> dict[str, list[Any]]:
+def period_columns(case: Planning, count: int) -> dict[str, list[Any]]:
     periods = list(range(count))
     years = {} if case.start_year is None else {"year": [case.start_year + period for period in periods]}
     return {"period": periods, **years}
 
 
 def schedule(case: HorizonCase, answer: Answer) -> Table:
-    plan = answer.decisions["plan"]
-    ledger = follow(machines_of(case), codes_of(plan))
-    columns = period_columns(case, case.periods + 1) | {"age": ledger.age[:, 0].tolist(), "action": [*plan, "sell"]}
-    columns |= {name: getattr(ledger, name)[:, 0].tolist() for name in ("failures", *AMOUNTS)}
+    ledger, menu = ledger_of(case, answer.decisions), case.menu
+    machines = ledger.steps.machines
+    amounts, columns = amounts_of([machines]), period_columns(case, case.periods + 1)
+    if menu.models:
+        columns["model"] = [machines.models[place].name for place in ledger.standing.model[:, 0].tolist()]
+    columns |= {name: getattr(ledger.standing, name)[:, 0].tolist() for name in ("age", *standing_columns(machines))}
+    columns["action"] = [*answer.decisions["plan"], "sell" if case.end_value == "sale" else "go on"]
+    if menu.choices:
+        columns["choice"] = [*answer.decisions["choices"], None]
+    columns |= {name: getattr(ledger, name)[:, 0].tolist() for name in ("failures", *amounts)}
     for name in ("other_cost", "present_cost"):
         columns[name][0] += answer.added_cost
+    quantities = {f"quantity_{name}": each for name, each in named_measures([machines]).get("quantity", {}).items()}
+    columns |= {name: [*ledger.use(measure)[:, 0].tolist(), None] for name, measure in quantities.items()}
 
     exact = recursion_applies(case, answer)
-    extras = extra_costs(case, plan) if exact else [{}] * case.periods
-    columns |= {name: [*(each.get(kind) for each in extras), None] for kind, name in EXTRA.items()}
-    unused = [name for name in ("failures", *AMOUNTS[:-1]) if not any(columns[name])]
-    unused += [name for name in EXTRA.values() if all(cell is None for cell in columns[name])]
-    note = (
-        "Age is before the action. Only the present cost is discounted."
-        if case.discount_rate
-        else "Age is before the action."
-    )
-    if exact:
+    extras = extra_costs(case, menu.actions(answer.decisions)) if exact else [{}] * case.periods
+    for kind, name in EXTRA.items():
+        actions = menu.covered_by(kind)
+        columns[name] = [*(min((own[each] for each in actions if each in own), default=None) for own in extras), None]
+    unused = [name for name in ("failures", *amounts[:-1]) if not any(columns[name])]
+    unused += [name for name in EXTRA.values() if menu.choices or all(cell is None for cell in columns[name])]
+    note = f"{'Model and age are' if menu.models else 'Age is'} before the action."
+    note += " Only the present cost is discounted." * bool(case.discount_rate) + notes_on_amounts(case, amounts)
+    if exact and not menu.choices:
         note += ' "If K, O, R": how much more that action would cost, with the best plan after it; blank if barred.'
     if "other_cost" not in unused:
         note += " Other cost: the first machine's price, and what added rules cost."
+    headings = {name: f"if {kind}" for kind, name in EXTRA.items()}
     return Table(
         "Schedule",
         columns,
         note,
-        headings={name: f"if {kind}" for kind, name in EXTRA.items()},
-        money=(*AMOUNTS, *EXTRA.values()),
-        totals=("failures", *AMOUNTS),
+        headings=headings | {name: measure.quantity for name, measure in quantities.items()},
+        money=(*amounts, *EXTRA.values()),
+        totals=("failures", *amounts, *quantities),
         unprinted=unused,
     )
 
 
-def policy(case: HorizonCase, answer: Answer) -> Table | None:
-    """The best actions by age and period, at every age up to the oldest that the machine can act at."""
+def options(case: HorizonCase, answer: Answer) -> Table | None:
     if not recursion_applies(case, answer):
         return None
-    oldest = min(case.initial_age + case.periods - 1, max(case.rules.max_age or math.inf, case.initial_age))
-    network = build_network(machines_of(case), limits_of(case), oldest_start=int(oldest))
+    extras = extra_costs(case, case.menu.actions(answer.decisions))
+    costs = {case.menu.spell(action): [each.get(action) for each in extras] for action in case.menu.codes}
+    return Table(
+        "What each other action would add to the present cost",
+        period_columns(case, case.periods) | costs,
+        "With the best plan after it; blank if barred.",
+        headings={name: name for name in costs},
+        money=list(costs),
+        unprinted=[name for name, cells in costs.items() if all(cell is None for cell in cells)],
+    )
+
+
+def policy(case: HorizonCase, answer: Answer) -> Table | None:
+    """The best actions by state and period: at every age if that is all of the state, or else where plans can lead."""
+    if not recursion_applies(case, answer):
+        return None
+    machines = machine_of(case)
+    note = 'Two letters are a tie; "-": no plan from there; "?": the case has no data for ages that could follow.'
+    if age_is_all(machines):
+        oldest = min(case.initial_age + case.periods - 1, max(case.rules.max_age or math.inf, case.initial_age))
+        network = build_network(machines, limits_of(case), oldest_start=int(oldest))
+        rows = np.arange(int(oldest) + 1)
+        reached = np.ones((case.periods, len(rows)), dtype=bool)
+    else:
+        network, note = network_of(case), 'Two letters are a tie; "-": no plan from there; blank: no plan leads there.'
+        reached = np.array([stage.before[:, 0] for stage in network.walk()])
+        rows = np.flatnonzero(reached.any(axis=0))
+        reached = reached[:, rows]
     values = backward(network)
     unknown = rests_on_gaps(network)[:, :, 0] if network.gaps else None
-    ages = np.arange(int(oldest) + 1)
-    # Entry n spells the choices whose bits are set in n.
-    spellings = np.array([""], dtype=object)
-    for choice in network.choices:
-        spellings = np.concatenate([spellings, spellings + choice.kind])
-    spellings[0] = "-"
-    columns: dict[str, Any] = {"age": ages.tolist()}
+    words, states = [case.menu.spell(each.name) for each in network.choices], list(map(network.describe, rows.tolist()))
+    columns: dict[str, Any] = {name: [state[name] for state in states] for name in network.states}
     for period in range(case.periods):
-        costs = outlooks(network, values, period)[:, ages]
+        costs = outlooks(network, values, period)[:, rows]
         least = costs.min(axis=0)
         best = np.isfinite(costs) & (costs <= least + TIE * np.abs(least))
-        cells = spellings[2 ** np.arange(len(costs)) @ best]
+        sets, which = np.unique(2 ** np.arange(len(costs)) @ best, return_inverse=True)
+        spelt = ["".join(word for bit, word in enumerate(words) if each >> bit & 1) or "-" for each in sets.tolist()]
+        cells = np.array(spelt, dtype=object)[which]
         if unknown is not None:
-            cells[unknown[period, ages]] = "?"
+            cells[unknown[period, rows]] = "?"
+        cells[~reached[period]] = None
         columns[str(period + (case.start_year or 0))] = cells.tolist()
-    note = 'Two letters are a tie; "-": no plan from there; "?": the case has no data for ages that could follow.'
-    return Table("Policy: the best action at each age (rows) in each period (columns)", columns, note)
+    where = "at each age" if len(network.states) == 1 else "in each state"
+    return Table(f"Policy: the best action {where} (rows) in each period (columns)", columns, note)

@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..family import Decisions
 from ..workbench import Input, Workbench
-from .ledger import codes_of, follow, passes_max_age
+from .ledger import codes_of, follow, outlives_max_age
 from .limits import exceeds, limits_of
-from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, machines_of
+from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, generic_key, machine_of, machines_of
 from .plans import parts_of, solve_batch
 from .problem import HorizonCase
 
@@ -21,8 +21,17 @@ _OTHER_COSTS = ("repair.", "by_age.", "replacement.resale.first_year", "failures
 
 def vendors_bills(machines: Machines, plans: Ints) -> Floats:
     """By machine: the present cost of its plan without the warranty's help, less that with it."""
-    unaided = replace(machines, repair_cost_in_warranty=machines.repair_cost)
-    return (follow(unaided, plans).present_cost - follow(machines, plans).present_cost).sum(axis=0)
+    aided, unaided = with_and_without_warranty(machines)
+    return (follow(unaided, plans).present_cost - follow(aided, plans).present_cost).sum(axis=0)
+
+
+def with_and_without_warranty(machines: Machines) -> tuple[Machines, Machines]:
+    """Before the owner's tax, which is nothing to the vendor."""
+    aided = tuple(
+        replace(model, tax=model.tax and model.tax.model_copy(update={"rate": 0})) for model in machines.models
+    )
+    unaided = tuple(replace(model, repair_cost_in_warranty=model.repair_cost) for model in aided)
+    return replace(machines, models=aided), replace(machines, models=unaided)
 
 
 class HorizonWorkbench(Workbench[HorizonCase]):
@@ -32,10 +41,16 @@ class HorizonWorkbench(Workbench[HorizonCase]):
     def columns(self, case: HorizonCase) -> tuple[str, ...]:
         return ("plan",)
 
+    def cells(self, case: HorizonCase, decisions: Decisions) -> Mapping[str, Any]:
+        return {"plan": case.menu.spelt(decisions)}
+
     def batch_keys(self, case: HorizonCase) -> Collection[str]:
-        if not all(limit.only_deletes_arcs for limit in limits_of(case)):
+        has_one_form = not (case.menu.choices or case.models or case.end_value == "stationary")
+        if not has_one_form or not all(limit.only_deletes_arcs for limit in limits_of(case)):
             return ()
-        return (COLUMN_KEYS - FLAG_KEYS) | {
+        # A batch's points are checked key by key, so keys that are checked against each other stay out.
+        apart = {"initial_calendar_age", *["initial_age"] * (case.initial_calendar_age is not None), "quantities"}
+        return (COLUMN_KEYS - FLAG_KEYS - apart) | {
             f"failures.{name}" for name, value in case.failures or () if isinstance(value, float)
         }
 
@@ -49,22 +64,22 @@ class HorizonWorkbench(Workbench[HorizonCase]):
                 prices = ledger.present_cost.sum(axis=0)
                 holds = np.abs(prices - claims[solved]) <= 1e-9 * ledger.turnover
                 for limit in limits:
-                    holds &= ~exceeds(ledger.use(limit), limit.upper[:, np.newaxis]).any(axis=0)
+                    holds &= ~exceeds(ledger.use(limit.measure), limit.upper[:, np.newaxis]).any(axis=0)
                 costs[solved] = np.where(holds, prices, np.nan)
         texts = np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()
-        warnings = np.array([None, "the machine's real age passes rules.max_age"])[1 * passes_max_age(machines, plans)]
+        is_too_old = outlives_max_age(machines, plans)[0].any(axis=0)
+        warnings = np.array([None, "the machine's real age passes rules.max_age"])[1 * is_too_old]
         return costs, {"plan": texts, "warning": warnings.tolist()}
 
     def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
         return super().inputs(case, {**document, "discount_rate": case.discount_rate})
 
     def is_linear(self, case: HorizonCase, key: str) -> bool:
-        return key.startswith(_OTHER_COSTS) or (
-            key in _CAPITAL and not any(each.by_capital for each in limits_of(case))
-        )
+        key, limits_capital = generic_key(key), any(each.measure.of == "capital" for each in limits_of(case))
+        return case.end_value == "sale" and (key.startswith(_OTHER_COSTS) or (key in _CAPITAL and not limits_capital))
 
     def vendor_cost(self, case: HorizonCase, decisions: Decisions) -> float:
-        return float(vendors_bills(machines_of(case), codes_of(decisions["plan"]))[0])
+        return float(vendors_bills(machine_of(case), codes_of(case.menu, decisions))[0])
 
 
 WORKBENCH = HorizonWorkbench()

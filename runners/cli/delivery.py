@@ -18,7 +18,7 @@ RESULT_ENDINGS = (".json", ".csv", ".xlsx")
 
 def prepare(source: str, settings: list[str] | None, tables: list[str] | None, out: Path | None, *inputs: Any) -> Case:
     case = read_case(source, settings)
-    check_table_names(family_of(case.problem), tables or [])
+    check_table_names(family_of(case), tables or [])
     if out is not None:
         check_destination(out, RESULT_ENDINGS, [*inputs, *case.files])
         if out.suffix.lower() == ".csv" and len(tables or []) > 1:
@@ -47,7 +47,7 @@ def _write_result(result: Result, tables: list[str], out: Path) -> None:
         from ..workbooks import write_result
 
         write_result(out, result, tables)
-    elif (table := plain_table(result, tables[0] if tables else family_of(result.problem).main_table)) is not None:
+    elif (table := plain_table(result, tables[0] if tables else family_of(result.case).main_table)) is not None:
         write_table(out, table)
     else:
         warnings.warn(f"{out} was not written, since this result has no such table", CaseWarning, stacklevel=1)

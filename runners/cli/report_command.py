@@ -42,7 +42,7 @@ def report(
 
     case = read_case(source, settings)
     inputs = (*case.files, *([str(extend)] if extend else []))
-    if plot is not None and plot not in (names := [*family_of(case.problem).charts, SIMULATION]):
+    if plot is not None and plot not in (names := [*family_of(case).charts, SIMULATION]):
         raise CaseError(f'there is no plot "{plot}" for this problem; choose {listed(names, "or")}')
     check_destination(out, reporting.ENDINGS if plot is None else _PICTURE_ENDINGS, inputs)
     how = {"method": method, "solver": solver, "gap": gap, "time_limit": time_limit, "extend": load_rules(extend)}
@@ -61,7 +61,7 @@ def report(
     comparison, result = made.comparison, made.result
     warn_of(result)
     if result is not None:
-        say(family_of(case.problem).recommend(case, result.decisions))
+        say(family_of(case).recommend(case, result.decisions))
     elif comparison.agree is not False:
         say(" ".join(why_no_plan(comparison.results)))
     say(check_of(comparison).headline)

@@ -31,6 +31,9 @@ COLOURS: dict[Role, str] = {
     "second": "#666666",
     "absent": "#FFFFFF",
 }
+# For several of one kind, such as models or grades, in order.
+_RANKED = ("#BBBBBB", "#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#0072B2", "#F0E442", "#D55E00")
+_RANKED_HATCHES, _RANKED_MARKERS = ("", "", "//", "", "..", "", "\\\\", "xx"), "DsovP^X<"
 _MARKERS = {"overhaul": ("D", 8), "replace": ("s", 9), "chosen": ("*", 16), "second": ("^", 6)}
 _DASHES = {"limit": "--", "floor": ":", "other": "--", "second": "-."}
 _STYLE = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 10, "axes.titlesize": 10}
@@ -96,7 +99,14 @@ def _draw_panel(axes: Axes, panel: Panel, across: int) -> None:
     _set_scales(axes, panel, across)
     if keys := keys + axes.get_legend_handles_labels()[0]:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
-        axes.legend(handles=keys, ncols=len(keys), frameon=False, fontsize=9, handlelength=1.8, **place)
+        axes.legend(
+            handles=keys,
+            ncols=min(len(keys), 7 if sum(len(key.get_label()) for key in keys) < 80 else 3),
+            frameon=False,
+            fontsize=9,
+            handlelength=1.8,
+            **place,
+        )
 
 
 def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
@@ -126,8 +136,16 @@ def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def _look_of(series: Series) -> dict[str, Any]:
+    colour = COLOURS[series.role] if series.rank is None else _RANKED[series.rank % len(_RANKED)]
+    return {"label": _one_line(series.label) if series.rank is not None else series.label, "color": colour}
+
+
 def _draw_bars(axes: Axes, series: Series, below: Any) -> None:
-    look: dict[str, Any] = {"label": series.label, "color": COLOURS[series.role]}
+    look = _look_of(series)
+    if series.rank is not None:
+        look |= {"hatch": _RANKED_HATCHES[series.rank % len(_RANKED)], "edgecolor": "white", "linewidth": 0}
+        look["facecolor"] = look.pop("color")
     if len(series.x) <= _MOST_BARS:
         bars = axes.bar(series.x, series.y, 0.85 * _step(series), bottom=below, **look)
         for bar in bars:
@@ -137,7 +155,7 @@ def _draw_bars(axes: Axes, series: Series, below: Any) -> None:
 
 
 def _draw_marks(axes: Axes, series: Series, on_grid: bool) -> None:
-    look: dict[str, Any] = {"label": series.label, "color": COLOURS[series.role]}
+    look = _look_of(series)
     dashes = _DASHES.get(series.role, "-")
     if series.mark == "line":
         axes.plot(series.x, series.y, linestyle=dashes, linewidth=1.8, **look)
@@ -150,6 +168,7 @@ def _draw_marks(axes: Axes, series: Series, on_grid: bool) -> None:
         axes.plot(series.x, series.y, "o", markersize=size, markerfacecolor="none", markeredgewidth=1.3, **look)
     else:
         marker, size = _MARKERS.get(series.role, ("o", 6))
+        marker = marker if series.rank is None else _RANKED_MARKERS[series.rank % len(_RANKED)]
         axes.plot(series.x, series.y, marker, markersize=size, zorder=4 + (series.role == "chosen"), **look)
 
 

@@ -19,8 +19,10 @@ def run_highs(program: Program, settings: Settings) -> Attempt:
 
 def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
     seconds = np.inf if settings.seconds is None else float(settings.seconds)
-    highs = new_highs(mip_rel_gap=float(settings.gap), time_limit=seconds, presolve=presolve)
     matrix, is_mip = program.matrix, bool(program.integer.any())
+    # No rounding mends an LP's solution, so it must keep its rows as closely as `exact.py` checks them.
+    closely = {} if is_mip else {"primal_feasibility_tolerance": 1e-10}
+    highs = new_highs(mip_rel_gap=float(settings.gap), time_limit=seconds, presolve=presolve, **closely)
     status = highs.passModel(
         *(len(program.cost), len(program.row_lower), matrix.nnz),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset),

@@ -19,7 +19,7 @@ _MARKERS = "osD^vP*X"
 
 
 def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[dict[str, list[Any]]]) -> None:
-    names = workbench_of(case.problem).map_columns(case)
+    names = workbench_of(case).map_columns(case)
     table: dict[str, list[Any]] = {name: [] for name in ("status", "objective", *names)}
     for block in blocks:
         for name, cells in table.items():
@@ -39,7 +39,7 @@ def _draw_curve(
     x = _positions(panels[-1].xaxis, points.axes[0], evenly=False)
     order = np.argsort(x, kind="stable")
     panels[0].plot(x[order], costs[order], color=GREY if amounts is None else PALETTE[0], zorder=1)
-    panels[0].set_ylabel(family_of(case.problem).objective_name)
+    panels[0].set_ylabel(family_of(case).objective_name)
     if amounts is not None:
         is_whole = bool(np.all(np.nan_to_num(amounts) % 1 == 0))
         panels[1].plot(x[order], amounts[order], color=PALETTE[1], drawstyle="steps-mid" if is_whole else "default")

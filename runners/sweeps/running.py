@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...data.faults import dotted_keys
+from ...data.offers import stated_by_models
 from ...data.points import LABELS, Points, changes_of, read_points
 from ...data.reading import document_of, revise, shown_document
 from ...data.tables import TableOptions
@@ -44,7 +45,7 @@ class Sweep:
 
     @property
     def result_columns(self) -> list[str]:
-        decisions = workbench_of(self.case.problem).columns(self.case)
+        decisions = workbench_of(self.case).columns(self.case)
         return ["status", "objective", *decisions, "gap", *["agree"] * self.how.compare, "reason", "warning"]
 
     @contextmanager
@@ -81,7 +82,7 @@ class Sweep:
             yield block, np.arange(first, min(first + BLOCK, len(self.points)))
 
     def _solve_all(self, journal: Journal, executor: Executor, window: int, advance: Callable[[int], None]) -> None:
-        family, workbench = family_of(self.case.problem), workbench_of(self.case.problem)
+        family, workbench = family_of(self.case), workbench_of(self.case)
         takes_batches = self.how.allows_batches and self.how.method in (None, family.methods[0].name)
 
         def left() -> Iterator[tuple[int, Any]]:
@@ -206,7 +207,7 @@ def plan_sweep(
     *other_inputs: Path | None,
 ) -> Sweep:
     """Refuses at once what would fail at every point."""
-    family, workbench = family_of(case.problem), workbench_of(case.problem)
+    family, workbench = family_of(case), workbench_of(case)
     known = [*dotted_keys(family.case_model), *(key for key, _ in numbers_in(document_of(case)))]
     points = read_points(vary, scenarios, known, options)
     make_request(how.solver, how.gap, how.time_limit, how.extend, how.seed, None)
@@ -214,7 +215,7 @@ def plan_sweep(
         raise CaseError("--compare runs every method, so it takes no --method")
     _refuse_unknown_keys(case, points)
     for key in points.keys:
-        if doubt := workbench.overridden(case, key):
+        if doubt := workbench.overridden(case, key) or stated_by_models(document_of(case), key):
             warnings.warn(f"{key} is varied, but {doubt}", CaseWarning, stacklevel=1)
     inputs = [*case.files, *other_inputs, scenarios if isinstance(scenarios, str | Path) else None]
     if out is not None:

@@ -61,7 +61,7 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
         if result.details.get("interrupted"):
             raise KeyboardInterrupt
         row["warning"] = "; ".join(result.warnings) or None
-        cells = workbench_of(case.problem).cells(own, result.decisions) if result.objective is not None else {}
+        cells = workbench_of(case).cells(own, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
         row |= {
             "status": result.status,
@@ -78,7 +78,7 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
 
 def solve_block(case: Case, numbers: Ints, coded: Coded) -> Rows:
     """Those of the points that can be solved in batches."""
-    keys = workbench_of(case.problem).batch_keys(case)
+    keys = workbench_of(case).batch_keys(case)
     batched = [key for key, (values, _) in coded.items() if key in keys and {*map(type, values)} <= {int, float}]
     groups = np.zeros(len(numbers), dtype=int)
     for key in coded.keys() - {*batched, *LABELS}:
@@ -97,7 +97,7 @@ def solve_block(case: Case, numbers: Ints, coded: Coded) -> Rows:
 
 def _solve_group(case: Case, numbers: Ints, coded: Coded, batched: list[str]) -> Rows:
     """Points that differ only in batched keys. One valid point stands for their shape."""
-    workbench = workbench_of(case.problem)
+    workbench = workbench_of(case)
     for position in np.linspace(0, len(numbers) - 1, 7).astype(int)[[3, 1, 5, 0, 6, 2, 4]].tolist():
         changes = changes_of({key: values[codes[position]] for key, (values, codes) in coded.items()})
         if (template := _revised(case, changes)) is not None:
@@ -122,7 +122,7 @@ def _solve_group(case: Case, numbers: Ints, coded: Coded, batched: list[str]) ->
 
 def _is_valid(template: Case, key: str, values: Any) -> Bools:
     """A number's limits are a range, so all between two valid values are valid."""
-    is_whole = values % 1 == 0 if workbench_of(template.problem).is_whole(template, key) else np.isfinite(values)
+    is_whole = values % 1 == 0 if workbench_of(template).is_whole(template, key) else np.isfinite(values)
     distinct = np.unique(values[is_whole]).tolist()
     low, high = (
         next((value for value in each if _revised(template, {key: value})), np.nan)

@@ -1,0 +1,81 @@
+"""The states of one model, as the arrays that costs and bans are worked out on: [period, state, machine]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .machines import Machines
+from .models import MachineModel
+from .network import Gap
+from .states import States
+
+
+@dataclass(eq=False)
+class Block:
+    machines: Machines
+    model: MachineModel
+    states: States
+    span: slice
+    gaps: list[Gap]
+    """Those of the whole network, which each block adds to."""
+
+    def __post_init__(self) -> None:
+        self.age = self.attribute("age")
+        self.counts_calendar = "calendar_age" in self.states.attributes
+        # Where the calendar is not counted, the age gives the same answer to all that is asked of it.
+        self.calendar_age = self.attribute("calendar_age") if self.counts_calendar else self.age
+        self.held = self.since_bought(self.calendar_age)
+        self.is_covered: Bools = self.held < self.model.warranty
+
+    def attribute(self, name: str) -> Ints:
+        if name not in self.states.attributes:
+            return np.zeros((1, 1, 1), dtype=int)
+        return self.states.attributes[name][np.newaxis, self.span, np.newaxis]
+
+    def since_bought(self, age: Ints) -> Ints:
+        return np.maximum(age - self.model.age_when_bought, 0) if self.model.age_when_bought else age
+
+    @property
+    def tax_rate(self) -> Floats:
+        return np.full((1, 1, 1), self.model.tax.rate if self.model.tax else 0.0)
+
+    def by_grade(self, key: str, values: Any) -> Any:
+        """Those values times one of the factors of `[condition]`."""
+        condition = self.model.condition
+        return values if condition is None else values * condition.by_grade(key, self.attribute("grade"))
+
+    def listed(self, table: Floats, items: Ints, key: str, step: str, by: str = "age") -> Floats:
+        """Items of one of the case's lists. Those that it lacks are 0, and are noted."""
+        values = table.take(items[0, :, 0], axis=1, mode="clip")[:, :, np.newaxis]
+        if (unknown := np.isnan(values)).any():
+            self.note_gap(key, step, unknown, by=by)
+            return np.where(unknown, 0.0, values)
+        return values
+
+    def note_gap(self, key: str, step: str, where: Bools, overflows: bool = False, by: str = "age") -> None:
+        if where.any():
+            whole = np.zeros((len(where), self.states.size, where.shape[2]), dtype=bool)
+            whole[:, self.span] = where
+            self.gaps.append(Gap(self.model.prefix + key, step, whole, overflows, by))
+
+
+def blocks_of(machines: Machines, states: States, gaps: list[Gap]) -> list[Block]:
+    if len(machines.models) == 1:
+        return [Block(machines, machines.models[0], states, slice(0, states.size), gaps)]
+    ends = np.searchsorted(states.attributes["model"], np.arange(len(machines.models) + 1)).tolist()
+    return [Block(machines, model, states, slice(*ends[at : at + 2]), gaps) for at, model in enumerate(machines.models)]
+
+
+def joined(blocks: list[Block], of_block: Callable[[Block], Any]) -> Any:
+    """One array over all states. Where the blocks agree on what no state changes, it keeps one entry for all."""
+    if len(blocks) == 1:
+        return of_block(blocks[0])
+    parts = [of_block(block) for block in blocks]
+    if all(part.shape[1] == 1 and np.array_equal(part, parts[0]) for part in parts):
+        return parts[0]
+    periods, machines = (max(part.shape[axis] for part in parts) for axis in (0, 2))
+    shapes = [(periods, block.span.stop - block.span.start, machines) for block in blocks]
+    return np.concatenate([np.broadcast_to(part, shape) for part, shape in zip(parts, shapes, strict=True)], axis=1)

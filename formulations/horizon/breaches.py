@@ -1,0 +1,102 @@
+"""The rules of a case, as the ledger checks given actions against them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .actions import KEEP, REPLACE, kinds_of
+from .entries import Steps, in_periods
+from .equipment import overhaul_key
+from .models import MachineModel
+from .standing import held
+
+Rule = tuple[Any, str, Any]
+"""Where it is broken, its wording, and the figure to put into that."""
+
+
+@dataclass(frozen=True)
+class Breach:
+    machine: int
+    period: int
+    cause: str
+
+
+def first_breach(steps: Steps, subject: str = "plan") -> Breach | None:
+    """The earliest broken rule. From there on the figures mean nothing."""
+    found = []
+    for broken, rule, figures in _rules(steps):
+        if broken.any():
+            place = tuple(np.argwhere(broken)[0].tolist())
+            period, code, age, figure = (
+                int(np.broadcast_to(each, broken.shape)[place])
+                for each in (steps.period, steps.codes, steps.before.age, figures)
+            )
+            deed = f"the {subject} would {steps.machines.menu.deed(steps.machines.menu.names[code])} at age {age}"
+            found.append(Breach(place[-1], period, f"{deed}, but {rule.format(figure)}"))
+    return min(found, key=lambda breach: breach.period, default=None)
+
+
+def _rules(steps: Steps) -> Iterator[Rule]:
+    machines, menu = steps.machines, steps.machines.menu
+    for place, model in enumerate(machines.models):
+        owned, runs = steps.before.model == place, steps.running.model == place
+        for name in menu.overhauls or ("O",):
+            if (done := (steps.codes == menu.codes[name]) & owned).any():
+                yield from _among(done, _on_overhaul(steps, model, name))
+        sold, age = (kinds_of(steps.codes) == REPLACE) & owned, steps.before.age
+        yield sold & (held(model, steps.before.calendar_age) < model.warranty), "warranty.length is {}", model.warranty
+        yield sold & (age < model.min_age), "rules.min_age is {}", model.min_age
+        for action in (action for action, successor in machines.successors.items() if successor == place):
+            bought = steps.codes == menu.codes[action]
+            yield from _among(bought, _on_purchase(steps, model, action))
+        yield runs & (steps.running.age >= model.max_age), "rules.max_age is {}", model.max_age
+        if (oldest := model.max_calendar_age) is not None:
+            yield runs & (steps.running.calendar_age >= oldest), "rules.max_calendar_age is {}", oldest
+        if model.condition:
+            yield from _among((steps.codes == KEEP) & owned, _on_grade(steps, model, "K"))
+    for each in machines.forbidden:
+        committed = (steps.codes == menu.codes[each.action]) & in_periods(each.where, steps.period)
+        yield committed, f"{each.reason} rules that out", 0
+
+
+def _among(applies: Any, rules: Iterator[Rule]) -> Iterator[Rule]:
+    return ((applies & broken, rule, figures) for broken, rule, figures in rules)
+
+
+def _on_overhaul(steps: Steps, model: MachineModel, name: str) -> Iterator[Rule]:
+    machines, before, key = steps.machines, steps.before, overhaul_key(name)
+    if name not in model.overhauls:
+        yield True, f"{model.name if machines.menu.models else 'the case'} has no [{key}]", 0
+        return
+    rejuvenation = model.overhauls[name].rejuvenation
+    taken_off = rejuvenation.at(before.age)
+    if not rejuvenation.share:
+        youngest = model.warranty + taken_off
+        yield before.age < youngest, f"warranty.length + {key}.age_reduction is {{}}", youngest
+    if not rejuvenation.is_fixed:
+        yield (taken_off == 0) | (before.age == 0), f"{key} takes nothing off that age", 0
+    yield held(model, before.calendar_age) < model.warranty, "warranty.length is {}", model.warranty
+    if model.max_overhauls is not None:
+        yield before.overhauls >= model.max_overhauls, "rules.max_overhauls is {}", model.max_overhauls
+    if not machines.is_endless:
+        last = model.no_overhaul_in_last
+        yield steps.period >= machines.periods - last, "rules.no_overhaul_in_last is {}", last
+    yield from _on_grade(steps, model, name)
+
+
+def _on_purchase(steps: Steps, model: MachineModel, action: str) -> Iterator[Rule]:
+    if not steps.machines.is_endless:
+        outlasts = model.finish_warranty & (steps.period + model.warranty > steps.machines.periods)
+        yield outlasts, "rules.finish_warranty wants {} periods left to run", model.warranty
+    if model.on_offer is not None:
+        yield ~in_periods(model.on_offer, steps.period), f"{model.name} is not on offer then", 0
+    yield from _on_grade(steps, model, action)
+
+
+def _on_grade(steps: Steps, model: MachineModel, action: str) -> Iterator[Rule]:
+    if condition := model.condition:
+        for grade in np.flatnonzero(condition.effect(steps.machines.menu.kind(action), action).barred).tolist():
+            name = condition.grades[grade].replace("{", "{{").replace("}", "}}")
+            yield steps.before.grade == grade, f'that is barred in grade "{name}"', 0

@@ -1,0 +1,164 @@
+"""Faults and doubts that lie between the tables of a `horizon` case."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ..errors import KeyFault
+from ..wording import amount, listed
+from .actions import KINDS, MOST_NAMES
+from .equipment import Equipment, check_names
+
+if TYPE_CHECKING:
+    from .problem import HorizonCase, Planning
+
+IN_PLACE = "current"
+"""The name of the machine in place, among the models."""
+
+# Nearer to 0, the values of an endless horizon are too large for their differences to show.
+_LEAST_ENDLESS_RATE = 1e-4
+
+
+def check(case: "HorizonCase") -> None:
+    _check_choices(case)
+    _check_initial_state(case)
+    _check_condition(case)
+    for prefix, equipment in case.equipment.items():
+        costs = equipment.running_costs
+        if costs and case.stages * math.log10((1 + max(costs.escalation, 0)) * (1 - min(costs.improvement, 0))) > 18:
+            raise KeyFault(f"{prefix}running_costs", "they grow past 1e18 times their level; the rates are per period")
+    if case.is_infinite or case.end_value == "stationary":
+        _check_can_go_on(case)
+    if case.constraints or case.commitments:
+        case.check_references(
+            case.menu,
+            models=[*case.models, *[IN_PLACE] * bool(case.models and not case.initial_model)],
+            grades=case.condition.grades if case.condition else (),
+            quantity=list(case.quantities),
+        )
+    check_limits(case, case.needs_policy)
+
+
+def check_limits(case: "Planning", needs_policy: bool) -> None:
+    """A plan's limits are all firm. A policy's are firm in each period by itself, or else hold on average."""
+    expected = {"limits.expected_budget": case.limits.expected_budget is not None}
+    for number, constraint in enumerate(case.constraints, 1):
+        key = f"constraints[{number}]"
+        expected[f"{key}.expected"] = constraint.is_expected
+        if case.is_infinite and constraint.per == "horizon":
+            raise KeyFault(f"{key}.per", "an infinite horizon has no total; limit the mean with expected = true")
+        if (
+            needs_policy
+            and not constraint.is_expected
+            and (constraint.per != "period" or constraint.at_least is not None)
+        ):
+            raise KeyFault(key, "a policy can keep a total or a lower limit only on average; add expected = true")
+    if needs_policy and case.limits.carry_over:
+        raise KeyFault("limits.carry_over", "a policy cannot carry money over; use limits.expected_budget")
+    if not needs_policy and any(expected.values()):
+        cause = 'a limit on the mean needs one machine with [condition] or periods = "infinite"; a plan\'s are firm'
+        raise KeyFault(next(key for key, is_given in expected.items() if is_given), cause)
+
+
+def _check_choices(case: "HorizonCase") -> None:
+    menu, everything = case.menu, case.equipment
+    for table, names in (("models", case.models), ("overhauls", menu.overhauls)):
+        if len(names) > MOST_NAMES:
+            raise KeyFault(table, f"there are {len(names):,}, past the limit of {MOST_NAMES}")
+    check_names("overhauls", menu.overhauls, KINDS)
+    check_names("models", case.models, (*KINDS, IN_PLACE, *menu.overhauls))
+    if case.models and not menu.models:
+        raise KeyFault("models", "none is on offer; to rule out replacements, set limits.replacements = 0")
+    quantities = {name for equipment in everything.values() for name in equipment.quantities}
+    for prefix, equipment in everything.items():
+        if equipment.overhaul is not None and menu.overhauls:
+            raise KeyFault(f"{prefix}overhaul", "other kinds have names, so give it one too: [overhauls.NAME]")
+        if lacking := quantities - equipment.quantities.keys():
+            raise KeyFault(f"{prefix}quantities.{min(lacking)}", "missing, though a model has it; give 0 for none")
+    for name, offer in case.models.items():
+        for key in ("first_period", "last_period"):
+            if case.start_year and (getattr(offer, key) or 0) >= max(case.start_year, case.stages):
+                raise KeyFault(f"models.{name}.{key}", f"periods count from 0, which is {case.start_year}")
+
+
+def _check_initial_state(case: "HorizonCase") -> None:
+    calendar_age = case.initial_age if case.initial_calendar_age is None else case.initial_calendar_age
+    if calendar_age < case.initial_age:
+        raise KeyFault("initial_calendar_age", "is below initial_age, which is the age that overhauls have lowered")
+    if case.initial_model is not None and case.initial_model not in case.models:
+        names = listed(case.models, "or") or "a table of [models.NAME]"
+        raise KeyFault("initial_model", f'must be {names}, not "{case.initial_model}"')
+    if case.initial_model is not None and calendar_age < (age := case.models[case.initial_model].age):
+        raise KeyFault("initial_age", f"is below {age}, the age at which {case.initial_model} is bought")
+
+
+def _check_condition(case: "HorizonCase") -> None:
+    grades = case.condition and case.condition.grades
+    for prefix, equipment in case.equipment.items():
+        if (equipment.condition and equipment.condition.grades) != grades:
+            raise KeyFault(f"{prefix}condition.grades", "all models share the grades of the case's own [condition]")
+        for name in equipment.condition.overhauls if equipment.condition else ():
+            if name not in case.menu.overhauls:
+                raise KeyFault(f"{prefix}condition.overhauls.{name}", f"there is no [overhauls.{name}]")
+
+
+def _check_can_go_on(case: "HorizonCase") -> None:
+    """An endless horizon needs a future in which nothing changes."""
+    asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
+    if case.is_infinite and case.end_value == "stationary":
+        raise KeyFault("end_value", "an infinite horizon has no end")
+    if 0 < case.discount_rate < _LEAST_ENDLESS_RATE:
+        raise KeyFault(
+            "discount_rate", f"with {asked} it is 0, for the average cost, or {_LEAST_ENDLESS_RATE} at least"
+        )
+    for prefix, equipment in case.equipment.items() if case.is_infinite else ():
+        changing = {
+            f"running_costs.{key}": getattr(equipment.running_costs, key, 0) for key in ("escalation", "improvement")
+        }
+        changing["first_period"] = getattr(equipment, "first_period", 0)
+        changing["last_period"] = getattr(equipment, "last_period", None) is not None
+        for key in filter(changing.get, changing):
+            cause = (
+                f'makes the periods differ, and with {asked} all are alike. Plan some, with end_value = "stationary"'
+            )
+            raise KeyFault(prefix + key, cause)
+    offers = [case.models[name] for name in case.menu.models]
+    last = case.stages - 1
+    if offers and not any(each.is_offered(last) for each in offers):
+        raise KeyFault("end_value", "no model is on offer in the last period, so the machine has no successor")
+
+
+def doubts_about(case: "HorizonCase") -> list[str]:
+    """Input that is allowed, but is more often a slip."""
+    doubts = []
+    if case.discount_rate >= 1:
+        doubts.append(
+            f"discount_rate = {case.discount_rate:g} is {case.discount_rate:.0%} a period; 5% is written 0.05"
+        )
+    if case.repair and all(each.failures is None for each in case.equipment.values()):
+        doubts.append("[repair] has no effect, since there is no [failures]")
+    said: set[str] = set()
+    for prefix, equipment in case.equipment.items():
+        own = [doubt for doubt in _doubts_about_equipment(equipment, bool(prefix)) if doubt not in said]
+        doubts += [prefix + doubt for doubt in own]
+        said.update(own)
+    if case.needs_policy and isinstance(budget := case.limits.budget, float):
+        prices = [each.replacement.price for each in case.models.values() or [case]]
+        if all(isinstance(price, float) and price > budget for price in prices):
+            doubts.append("limits.budget bars every purchase; limits.expected_budget limits the mean spending instead")
+    return doubts
+
+
+def _doubts_about_equipment(equipment: Equipment, is_model: bool) -> Iterator[str]:
+    if equipment.repair and equipment.repair.cost_in_warranty > equipment.repair.cost:
+        yield "repair.cost_in_warranty is above repair.cost, so the warranty makes failures dearer"
+    for name in ("resale", "final_value"):
+        if min(getattr(equipment.by_age, name) or [0]) < 0:
+            yield f"by_age.{name} has a negative item, which is taken as a cost of disposal"
+    if equipment.condition and equipment.condition.failure_factor and equipment.failures is None:
+        yield "condition.failure_factor has no effect, since there is no [failures]"
+    price, curve = equipment.replacement.price, equipment.replacement.resale
+    prices = price if isinstance(price, list) else [price]
+    if is_model and curve and curve.of == "first_price" and (resale := curve.first_year * prices[0]) > min(prices):
+        cause = f"replacement.resale gives {amount(resale)} for a machine that may cost {amount(min(prices))}"
+        yield f'{cause}, since it rests on the first price; add of = "price_paid" to it'

@@ -1,0 +1,121 @@
+"""What the steps of a network cost, in the states of one model. With age a, held for h periods, in period j:
+
+run      (usage * (1 + escalation)^j * (1 - improvement)^(j - h) * (repairs(a) + operating(a)) - revenue(a))
+         * (1 - tax rate)  -  tax rate * what is written off in the period
+overhaul cost(a) + cost_per_age * a
+sell     resale(a, or the calendar age), taxed on its gain over the book value
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .blocks import Block
+from .equipment import overhaul_key
+from .network import END, RUN
+
+# Far below a float's range, so that costs and their squares stay finite.
+MOST_FAILURES = 1e100
+
+
+def running(block: Block) -> Floats:
+    """In the money of the period's start."""
+    machines, model = block.machines, block.model
+    cost = np.zeros(block.age.shape)
+    if model.law is not None:
+        per_failure = np.where(block.is_covered, model.repair_cost_in_warranty, model.repair_cost)
+        cost = block.by_grade("failure_factor", _failures(block)) * per_failure
+    if "operating_cost" in model.by_age:
+        cost = cost + block.listed(model.by_age["operating_cost"], block.age, "by_age.operating_cost", RUN)
+    if model.condition is not None:
+        cost = cost + model.condition.by_grade("operating_cost", block.attribute("grade"))
+    if model.usage is not None:
+        cost = cost * model.usage
+    if model.escalation is not None:
+        cost = cost * (1 + model.escalation) ** (machines.first_period + _periods(block))
+    if model.improvement is not None:
+        cost = cost * (1 - model.improvement) ** np.maximum(machines.first_period + _periods(block) - block.held, 0)
+    if "revenue" in model.by_age:
+        cost = cost - block.listed(model.by_age["revenue"], block.age, "by_age.revenue", RUN)
+    if machines.running_delay:
+        cost = cost * (1 / (1 + machines.discount_rate)) ** machines.running_delay
+    if (tax := model.tax) is None:
+        return cost
+    written_off = _tax_basis(block, _periods(block)) * (tax.book_share(block.held) - tax.book_share(block.held + 1))
+    return (1 - tax.rate) * cost - tax.rate * written_off / (1 + machines.discount_rate)
+
+
+def overhaul(block: Block, name: str) -> Floats:
+    if (kind := block.model.overhauls.get(name)) is None:
+        return np.zeros((1, 1, 1))
+    cost = kind.cost[np.newaxis, np.newaxis]
+    if kind.cost_per_age is not None:
+        cost = cost + kind.cost_per_age * block.age
+    if kind.by_age:
+        cost = cost + block.listed(kind.by_age["cost"], block.age - 1, f"{overhaul_key(name)}.cost", name)
+    return cost
+
+
+def sale(block: Block, name: str, step: str) -> Floats:
+    """Before tax, by the list of that name or else as any resale. Nothing is ever sold at age 0."""
+    model = block.model
+    age = block.age if model.resale_by == "age" else block.calendar_age
+    if listed := name if name in model.by_age else "resale" if "resale" in model.by_age else None:
+        value = block.listed(model.by_age[listed], age - 1, f"by_age.{listed}", step, model.resale_by)
+    else:
+        price = _price_paid(block, _time_of(block, step)) if model.resale_of_price_paid else model.first_price
+        value = (
+            model.resale_first_year * price * (1 - model.resale_decline) ** np.maximum(block.since_bought(age) - 1, 0)
+        )
+    return block.by_grade("resale_factor", value)
+
+
+def tax_on_sale(block: Block, value: Floats, step: str = "R") -> Floats:
+    if (tax := block.model.tax) is None:
+        return np.zeros((1, 1, 1))
+    return tax.rate_on_gains * (value - _tax_basis(block, _time_of(block, step)) * tax.book_share(block.held))
+
+
+def final_value(block: Block) -> Floats:
+    """After tax."""
+    value = sale(block, "final_value", END)
+    return value if block.model.tax is None else value - tax_on_sale(block, value, END)
+
+
+def quantity(block: Block, name: str) -> Floats:
+    own = block.model.quantities[name]
+    table, amount = own.by_age["table"], own.amount * (1 if block.model.usage is None else block.model.usage)
+    if table.shape[1] == 1:
+        return amount * table[:, :, np.newaxis]
+    return amount * block.listed(table, block.age, f"quantities.{name}.by_age", RUN)
+
+
+def _failures(block: Block) -> Floats:
+    law, ages = block.model.law, block.age[0, :, 0]
+    assert law is not None
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = law.cumulative(np.arange(ages[-1] + 2.0)[np.newaxis, :, np.newaxis])
+        failures = totals[:, 1:] - totals[:, :-1]
+    if not totals[0, -1].max() <= MOST_FAILURES:
+        listed, unknown = hasattr(law, "per_period"), ~(totals[:, 1:] <= MOST_FAILURES)
+        block.note_gap("failures.per_period" if listed else "failures", RUN, unknown[:, ages], overflows=not listed)
+        failures = np.where(unknown, 0.0, failures)
+    return failures if len(block.states.attributes) == 1 and len(ages) == ages[-1] + 1 else failures[:, ages]
+
+
+def _periods(block: Block) -> Any:
+    return np.arange(block.machines.periods)[:, np.newaxis, np.newaxis]
+
+
+def _time_of(block: Block, step: str) -> Any:
+    return block.machines.periods if step == END else _periods(block)
+
+
+def _price_paid(block: Block, now: Any) -> Floats:
+    prices = block.model.price
+    return prices[0] if len(prices) == 1 else prices[np.clip(now - block.held, 0, len(prices) - 1)[:, :, 0]]
+
+
+def _tax_basis(block: Block, now: Any) -> Floats:
+    return _price_paid(block, now) if block.model.tax_basis is None else block.model.tax_basis

@@ -1,0 +1,192 @@
+"""What given actions cost, as the ledger works it out: from the machines, for any array of periods and standings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .actions import OVERHAUL, REPLACE, kinds_of
+from .limits import Measure
+from .machines import Machines
+from .models import MachineModel
+from .standing import Standing, by_model, held
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Actions, with where each finds the machine and where it leaves it. The last axis runs over the machines."""
+
+    machines: Machines
+    period: Ints
+    before: Standing
+    codes: Ints
+    running: Standing
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Undiscounted, but for `cost` and `turnover`, which are in the money of the period's start."""
+
+    failures: Floats
+    repair_cost: Floats
+    operating_cost: Floats
+    revenue: Floats
+    capital: Floats
+    resale: Floats
+    tax: Floats | None
+    tax_on_sale: Any
+    """Its part that the old machine's sale gives rise to."""
+    cost: Floats
+    turnover: Floats
+
+
+def entries_of(steps: Steps) -> Entries:
+    machines, period, before, running = steps.machines, steps.period, steps.before, steps.running
+    kinds, growth = kinds_of(steps.codes), 1 + machines.discount_rate
+
+    def of_running(figure_of: Callable[[MachineModel], Any]) -> Any:
+        return by_model(machines, running.model, figure_of)
+
+    def of_sold(figure_of: Callable[[MachineModel], Any]) -> Any:
+        return np.where(kinds == REPLACE, by_model(machines, before.model, figure_of), 0.0)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        failures = of_running(lambda model: _failures(model, running))
+        repair_cost = failures * of_running(lambda model: _per_failure(model, running))
+        operating_cost = of_running(lambda model: _operating_cost(model, period, running))
+        if (level := _cost_level(machines, period, running)) is not None:
+            repair_cost, operating_cost = level * repair_cost, level * operating_cost
+        revenue = of_running(lambda model: _look_up(model.by_age.get("revenue"), period, running.age))
+        capital, resale = _capital(steps), of_sold(lambda model: _sale(model, "resale", period, before))
+        delayed = growth**-machines.running_delay
+        cost = capital - resale + delayed * (repair_cost + operating_cost - revenue)
+        turnover = capital + np.abs(resale) + delayed * (repair_cost + np.abs(operating_cost) + revenue)
+        tax, on_sale = None, 0.0
+        if any(model.tax for model in machines.models):
+            rate = of_running(lambda model: model.tax.rate if model.tax else 0.0)
+            on_sale = of_sold(lambda model: _tax_on_gain(model, resale, period, before))
+            at_once = on_sale - rate * capital * (kinds == OVERHAUL)
+            on_running = rate * (revenue - repair_cost - operating_cost)
+            at_end = -rate * of_running(
+                lambda model: _book(model, period, running) - _book(model, period + 1, running.older())
+            )
+            tax, cost = at_once + on_running + at_end, cost + at_once + delayed * on_running + at_end / growth
+            turnover = turnover + np.abs(at_once) + np.abs(at_end)
+    return Entries(failures, repair_cost, operating_cost, revenue, capital, resale, tax, on_sale, cost, turnover)
+
+
+def closing(machines: Machines, last: Standing) -> tuple[Floats, Any]:
+    """What the machines are worth after the last period, and the tax on their sale."""
+    if machines.end_values is not None:
+        return machines.end_values.at(last), 0.0
+    end = np.array([machines.periods])
+    value = by_model(machines, last.model, lambda model: _sale(model, "final_value", end, last))
+    return value, by_model(machines, last.model, lambda model: _tax_on_gain(model, value, end, last))
+
+
+def use_of(measure: Measure, steps: Steps, capital: Floats) -> Floats:
+    machines, counts = steps.machines, steps.machines.menu.is_among(steps.codes, measure.actions)
+    if measure.models:
+        counts = counts & by_model(machines, steps.running.model, lambda model: model.name in measure.models)
+    if measure.grades:
+        counts = counts & np.isin(machines.grades, measure.grades)[steps.before.grade]
+    if measure.of != "quantity":
+        return counts * {"machines": 1.0, "capital": capital, "age": steps.before.age * 1.0}[measure.of]
+
+    def quantity(model: MachineModel) -> Floats:
+        own = model.quantities[measure.quantity]
+        return (
+            own.amount
+            * (1 if model.usage is None else model.usage)
+            * _look_up(own.by_age["table"], steps.period, steps.running.age)
+        )
+
+    return counts * by_model(machines, steps.running.model, quantity)
+
+
+def in_periods(table: Any, period: Ints) -> Any:
+    """From an array by period and machine."""
+    return table[0] if len(table) == 1 else table[np.clip(period, 0, len(table) - 1), np.arange(table.shape[1])]
+
+
+def _failures(model: MachineModel, running: Standing) -> Floats:
+    if model.law is None:
+        return np.zeros(running.age.shape)
+    failures = model.law.cumulative(running.age + 1.0) - model.law.cumulative(running.age + 0.0)
+    return failures * model.condition.by_grade("failure_factor", running.grade) if model.condition else failures
+
+
+def _per_failure(model: MachineModel, running: Standing) -> Floats:
+    is_covered = held(model, running.calendar_age) < model.warranty
+    return np.where(is_covered, model.repair_cost_in_warranty, model.repair_cost)
+
+
+def _operating_cost(model: MachineModel, period: Ints, running: Standing) -> Floats:
+    cost = _look_up(model.by_age.get("operating_cost"), period, running.age)
+    return cost + model.condition.by_grade("operating_cost", running.grade) if model.condition else cost
+
+
+def _cost_level(machines: Machines, period: Ints, running: Standing) -> Floats | None:
+    def level(model: MachineModel) -> Any:
+        now, figure = machines.first_period + period, 1.0 if model.usage is None else model.usage
+        if model.escalation is not None:
+            figure = figure * (1 + model.escalation) ** now
+        if model.improvement is not None:
+            figure = figure * (1 - model.improvement) ** (now - held(model, running.calendar_age))
+        return figure
+
+    levels = by_model(machines, running.model, level)
+    return None if isinstance(levels, float) else levels
+
+
+def _capital(steps: Steps) -> Floats:
+    machines, before, capital = steps.machines, steps.before, np.zeros(steps.codes.shape)
+
+    def extra(model: MachineModel, kind: str, action: str) -> Any:
+        return model.condition.effect(kind, action).extra_cost[before.grade] if model.condition else 0.0
+
+    for place, model in enumerate(machines.models):
+        for name, kind in model.overhauls.items():
+            cost = kind.cost + extra(model, "O", name)
+            if kind.cost_per_age is not None:
+                cost = cost + kind.cost_per_age * before.age
+            if kind.by_age:
+                cost = cost + _look_up(kind.by_age["cost"], steps.period, before.age - 1)
+            capital = np.where((steps.codes == machines.menu.codes[name]) & (before.model == place), cost, capital)
+    for action, place in machines.successors.items():
+        price = in_periods(machines.models[place].price, steps.period) + extra(machines.models[place], "R", action)
+        capital = np.where(steps.codes == machines.menu.codes[action], price, capital)
+    return capital
+
+
+def _sale(model: MachineModel, name: str, period: Ints, standing: Standing) -> Floats:
+    age = getattr(standing, model.resale_by)
+    if (table := model.by_age.get(name, model.by_age.get("resale"))) is not None:
+        value = _look_up(table, period, age - 1)
+    else:
+        price = _price_paid(model, period, standing) if model.resale_of_price_paid else model.first_price
+        value = model.resale_first_year * price * (1 - model.resale_decline) ** np.maximum(held(model, age) - 1, 0)
+    return value * model.condition.by_grade("resale_factor", standing.grade) if model.condition else value
+
+
+def _price_paid(model: MachineModel, period: Ints, standing: Standing) -> Floats:
+    return in_periods(model.price, period - held(model, standing.calendar_age))
+
+
+def _book(model: MachineModel, period: Ints, standing: Standing) -> Any:
+    if model.tax is None:
+        return 0.0
+    basis = _price_paid(model, period, standing) if model.tax_basis is None else model.tax_basis
+    return basis * model.tax.book_share(held(model, standing.calendar_age))
+
+
+def _tax_on_gain(model: MachineModel, value: Floats, period: Ints, standing: Standing) -> Any:
+    return model.tax.rate_on_gains * (value - _book(model, period, standing)) if model.tax else 0.0
+
+
+def _look_up(table: Floats | None, period: Ints, items: Ints) -> Floats:
+    if table is None:
+        return np.zeros(items.shape)
+    return table[period if len(table) > 1 else 0, np.clip(items, 0, table.shape[1] - 1)]

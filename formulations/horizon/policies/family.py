@@ -1,0 +1,146 @@
+"""The `horizon` family where its answer is a policy, as the runners see it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Rng
+from ...errors import CaseError
+from ...family import Answer, Decisions, Family, Method, Price
+from ...sampling import Simulation
+from ...solving import Model, Request
+from ..family import warn_of_doubts
+from ..machines import machine_of
+from ..models import NO_LIMIT
+from ..problem import HorizonCase
+from ..standing import acted, initial_standing
+from . import methods, simulation, tables, wording
+from .policy import Policy, Row, action_fields, conditions_of, names_of, read_rows
+from .schedule import schedule
+from .summary import FIGURES, decisions_of
+
+
+class Policies(Family[HorizonCase]):
+    case_model = HorizonCase
+    decides_by_policy = True
+    tables = {  # noqa: RUF012
+        "schedule": schedule,
+        "policy": tables.policy,
+        "actions": tables.actions,
+        "limits": tables.limit_use,
+    }
+    printed_tables = ("policy", "schedule", "limits")
+    main_table = "actions"
+
+    def __init__(self, free_method: str, is_average: bool = False) -> None:
+        self.methods = (
+            Method(free_method, methods.solve_freely, refusal=methods.free_refusal),
+            Method("lp", methods.solve_lp, uses_model=True, refusal=methods.lp_refusal),
+        )
+        self.objective_name = "average cost per period" if is_average else "expected present cost"
+        self.objective_is_rate = is_average
+
+    def check(self, case: HorizonCase) -> None:
+        methods.setting_of(case)
+        warn_of_doubts(case)
+
+    def build_model(self, case: HorizonCase) -> Model:
+        return methods.build_model(case)
+
+    def read_decisions(self, case: HorizonCase, given: Mapping[str, Any]) -> Decisions:
+        if unknown := set(given) - {"policy", *FIGURES}:
+            raise CaseError(f'"{min(unknown)}" is not a decision of this case, whose one decision is the policy')
+        if "policy" not in given and "plan" not in given:
+            raise CaseError("give a policy as a table with a row for each state, or a plan such as KKKR")
+        machines = machine_of(case)
+        rows = (
+            read_rows(machines, given["policy"], case.start_year) if "policy" in given else _rows_of_plan(case, given)
+        )
+        Policy(machines, rows)
+        return decisions_of(machines, rows)
+
+    def pin(self, case: HorizonCase, model: Model, decisions: Decisions) -> None:
+        methods.pin_policy(case, model, decisions)
+
+    def price(self, case: HorizonCase, decisions: Decisions) -> Price:
+        return methods.price_policy(case, decisions)
+
+    def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
+        return simulation.simulate(methods.policy_of(case, decisions), rng, runs)
+
+    def brief(self, case: HorizonCase, decisions: Decisions) -> str:
+        is_allowed = "cycle" not in decisions and not self.price(case, decisions).broken
+        reached = {"policy": tables.reached_rows(methods.course_of(case, decisions))} if is_allowed else decisions
+        return wording.brief(case, reached)
+
+    def recommend(self, case: HorizonCase, decisions: Decisions) -> str:
+        course = methods.course_of(case, decisions)
+        now = np.unique(course.steps.codes[course.start[course.node] > 0]).tolist()
+        return wording.recommend(case, decisions, tables.reached_rows(course), map(case.menu.names.__getitem__, now))
+
+    def cautions(self, case: HorizonCase, decisions: Decisions) -> list[str]:
+        course = methods.course_of(case, decisions)
+        machines, steps = course.machines, course.steps
+        if case.is_infinite and decisions["economic_life"] is None and case.menu.is_among(steps.codes, "O").any():
+            return [
+                "the policy overhauls one machine for ever; rules.max_overhauls or rules.max_calendar_age ends that"
+            ]
+        real_age = math.inf if case.is_infinite else (case.initial_calendar_age or case.initial_age) + case.periods
+        could_pass = [
+            own.max_calendar_age is None and own.max_age[0] < min(real_age, NO_LIMIT) for own in machines.models
+        ]
+        if (case.menu.is_among(steps.codes, "O") & np.array(could_pass)[steps.before.model]).any():
+            return ["overhauls may take a machine's real age past rules.max_age; rules.max_calendar_age limits that"]
+        return []
+
+    def contrast(self, case: HorizonCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
+        """The likeliest state in which the two differ."""
+        course, other = methods.course_of(case, given), methods.policy_of(case, best.decisions)
+        steps, chance = course.steps, course.presence[course.node] * course.share
+        entries = other.entries(steps.period, steps.before)
+        agrees = ((other.codes[entries] == steps.codes[:, np.newaxis]) & (other.shares[entries] > 0)).any(axis=1)
+        if not len(differing := np.flatnonzero((entries >= 0) & ~agrees)):
+            return super().contrast(case, given, best, request)
+        step, names = differing[np.argmax(chance[differing])], case.menu.names
+        state = other.describe({"period": steps.period[step], **steps.before.at(step)._asdict()})
+        own, better = (case.menu.deed(names[int(code)]) for code in (steps.codes[step], other.codes[entries[step], 0]))
+        return {"explanation": f"It most often differs at {state}: it would {own}, where the best would {better}."}
+
+
+def _rows_of_plan(case: HorizonCase, given: Mapping[str, Any]) -> list[Row]:
+    """Whatever the grade. With no end, the plan says what to do in each state that it passes through."""
+    machines, text = machine_of(case), given["plan"]
+    plan = text.replace("[", "").replace("]", "") if isinstance(text, str) else text
+    actions = case.menu.actions(case.menu.read(plan, given.get("choices"), None if case.is_infinite else case.periods))
+    if not case.is_infinite:
+        return [{"period": period, **action_fields(machines, action)} for period, action in enumerate(actions)]
+    if isinstance(text, str) and "[" in text:
+        cycle = case.menu.actions(case.menu.read(text.partition("[")[2].replace("]", ""), None, None))
+        actions = [*actions, *list(cycle) * (1 + min(machines.memory.calendar_age, 4_000) // max(len(cycle), 1))]
+    conditions, names = [name for name in conditions_of(machines) if name != "grade"], names_of(machines)
+    standing, rows = initial_standing(machines, 1), {}
+    for period, action in enumerate(actions):
+        values = standing._replace(
+            calendar_age=np.minimum(standing.calendar_age, machines.memory.calendar_age),
+            overhauls=np.minimum(standing.overhauls, machines.memory.overhauls),
+        )._asdict()
+        state = tuple(
+            (name, names[name][values[name][0]] if name in names else int(values[name][0])) for name in conditions
+        )
+        if rows.setdefault(state, action) != action:
+            raise CaseError(
+                f"in period {period} the plan meets the machine as before, and acts otherwise: a policy cannot"
+            )
+        standing = acted(machines, standing, np.array([case.menu.codes[action]])).older()
+    if not rows:
+        raise CaseError("the plan is empty")
+    return [dict(state) | action_fields(machines, action) for state, action in rows.items()]
+
+
+_BY_GRADE, _DISCOUNTED, _AVERAGE = Policies("dp"), Policies("policy_iteration"), Policies("policy_iteration", True)
+
+
+def family_for(case: HorizonCase) -> Policies:
+    return _BY_GRADE if not case.is_infinite else _DISCOUNTED if case.discount_rate else _AVERAGE

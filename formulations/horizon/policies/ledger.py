@@ -1,0 +1,200 @@
+"""A given policy, followed to every state that it can lead to, priced and checked against the rules.
+
+Like the ledger of plans, whose entries it uses, this reads the machines and not their network.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Floats, Ints
+from ...family import Price
+from ..breaches import first_breach
+from ..entries import Entries, Steps, closing, entries_of, use_of
+from ..limits import Limit
+from ..machines import Machines
+from ..problem import Planning
+from ..standing import Standing, acted, initial_standing
+from .chains import Chain, solver_of
+from .policy import Policy
+from .working_age import OLDEST_WORKING_AGE
+
+# A limit on a mean is met by real shares, which a solver finds to about this share of one machine's largest use.
+_SLACK = 1e-9
+
+
+class Unfit(Exception):
+    """The policy breaks a rule, or cannot be followed. The message says where."""
+
+
+@dataclass(frozen=True)
+class Course:
+    """The nodes that a policy reaches, each a standing in a period, and the steps that it takes from them.
+
+    With no end, all nodes are in period 0. Otherwise those of the last period take no step.
+    """
+
+    machines: Machines
+    period: Ints
+    standing: Standing
+    start: Floats
+    steps: Steps
+    node: Ints
+    """By step, like `share`."""
+    share: Floats
+    moves: Any
+    """Sparse: from each step, the chance of each node."""
+
+    @property
+    def discount(self) -> float:
+        return float(1 / (1 + self.machines.discount_rate[0]))
+
+    @cached_property
+    def entries(self) -> Entries:
+        return entries_of(self.steps)
+
+    @cached_property
+    def chances(self) -> Any:
+        """From node to node."""
+        steps = np.arange(len(self.node))
+        return sparse.csr_array((self.share, (self.node, steps)), shape=(len(self.start), len(steps))) @ self.moves
+
+    @cached_property
+    def long_run(self) -> Floats:
+        """With no end: the share of all periods that is spent at each node."""
+        return Chain(self.chances).long_run(self.start)
+
+    @cached_property
+    def presence(self) -> Floats:
+        """By node: its chance. With no end, its share of all periods, each weighted as its costs are."""
+        if not self.machines.is_endless:
+            presence, ends = self.start.copy(), np.searchsorted(self.period, np.arange(self.machines.periods + 2))
+            for first, stop, last in zip(ends, ends[1:], ends[2:], strict=False):
+                presence[stop:last] = presence[first:stop] @ self.chances[first:stop, stop:last]
+            return presence
+        if self.discount == 1:
+            return self.long_run
+        return solver_of(self.chances, self.discount).solve((1 - self.discount) * self.start, "T")
+
+    def mean(self, by_step: Any) -> Any:
+        """By period."""
+        return np.bincount(self.steps.period, self.presence[self.node] * self.share * by_step, self.machines.periods)
+
+    @cached_property
+    def ending(self) -> tuple[Floats, Floats, Floats]:
+        """For each node after the last period: its chance, the machine's value, and the tax on its sale."""
+        last = self.period == self.machines.periods
+        return self.presence[last], *np.broadcast_arrays(*closing(self.machines, self.standing.at(last)))  # pyright: ignore[reportReturnType]
+
+    @property
+    def upfront_cost(self) -> float:
+        """An average over all time does not feel it."""
+        is_paid = self.machines.pay_for_first[0] and not (self.machines.is_endless and self.discount == 1)
+        return float(self.machines.models[0].first_price[0]) * bool(is_paid)
+
+    @cached_property
+    def cost_and_turnover(self) -> tuple[float, float]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            totals = np.array([self.mean(self.entries.cost), self.mean(self.entries.turnover)])
+            if self.machines.is_endless:
+                totals = totals[:, 0] / (1 - self.discount or 1)
+            else:
+                chance, value, tax = self.ending
+                totals = np.column_stack([totals, [chance @ (tax - value), chance @ (np.abs(tax) + np.abs(value))]])
+                totals = totals @ self.discount ** np.arange(self.machines.periods + 1.0)
+        return float(totals[0] + self.upfront_cost), float(totals[1] + self.upfront_cost)
+
+    def use(self, limit: Limit) -> tuple[Floats, float]:
+        """By period, the mean or else the most that it may come to; and by how much that may pass the limit."""
+        uses = use_of(limit.measure, self.steps, self.entries.capital)
+        if limit.is_expected:
+            return self.mean(uses), _SLACK * float(uses.max())
+        most = np.zeros(self.machines.periods)
+        np.maximum.at(most, self.steps.period, uses)
+        return most, 0.0
+
+    def price(self, case: Planning, limits: Sequence[Limit]) -> Price:
+        uses = map(self.use, limits)
+        breaches = (limit.first_breach(use, case, slack) for limit, (use, slack) in zip(limits, uses, strict=True))
+        broken = min(filter(None, breaches), default=(0, None))[1]
+        return Price(*self.cost_and_turnover, broken and broken.replace("the plan", "the policy"))
+
+
+def follow(policy: Policy) -> Course:
+    """Raises Unfit."""
+    machines, numbers = policy.machines, dict[tuple[int, ...], int]()
+    condition, oldest = machines.models[0].condition, max(OLDEST_WORKING_AGE, policy.oldest + 1)
+    first_chances = np.ones(1) if condition is None else condition.initial_chances
+    first = initial_standing(machines, int(np.count_nonzero(first_chances)))._replace(
+        grade=np.flatnonzero(first_chances)
+    )
+
+    def numbered(period: int, standing: Standing) -> Ints:
+        keys = np.column_stack([np.full(len(standing.age), period), *policy.remembered(standing)]).tolist()
+        for key in map(tuple, keys):
+            if key not in numbers:
+                numbers[key] = len(numbers)
+                waiting.append(key)
+        return np.array([numbers[tuple(key)] for key in keys])
+
+    waiting: list[tuple[int, ...]] = []
+    layers, count = [], 0
+    numbered(0, first)
+    while waiting and (period := waiting[0][0]) < machines.periods:
+        nodes, standing = np.arange(len(numbers) - len(waiting), len(numbers)), Standing(*np.array(waiting).T[1:])
+        waiting.clear()
+        lane, share, steps = _steps_from(policy, period, standing)
+        if machines.is_endless and standing.age.max() > oldest:
+            raise Unfit(f"the policy keeps a machine past age {oldest:,}, so its cost is not worked out")
+        step, grade = np.nonzero(chances := next_grades(steps))
+        targets = numbered(period + (not machines.is_endless), steps.running.older().at(step)._replace(grade=grade))
+        layers.append((nodes[lane], share, steps.codes, count + step, targets, chances[step, grade]))
+        count += len(lane)
+
+    node, share, codes, sources, targets, chances = map(np.concatenate, zip(*layers, strict=True))
+    periods, *columns = np.array(list(numbers)).T
+    before = Standing(*columns).at(node)
+    return Course(
+        machines,
+        periods,
+        Standing(*columns),
+        np.pad(first_chances[first.grade], (0, len(numbers) - len(first.grade))),
+        Steps(machines, periods[node], before, codes, acted(machines, before, codes)),
+        node,
+        share,
+        sparse.csr_array((chances, (sources, targets)), shape=(count, len(numbers))),
+    )
+
+
+def next_grades(steps: Steps) -> Floats:
+    """By step: the chance of each grade at the next inspection."""
+    machines = steps.machines
+    chances = np.ones((len(steps.codes), max(len(machines.grades), 1)))
+    for place, model in enumerate(machines.models):
+        for code in np.unique(steps.codes[steps.running.model == place]).tolist() if model.condition else ():
+            assert model.condition is not None
+            action, own = machines.menu.names[code], (steps.codes == code) & (steps.running.model == place)
+            chances[own] = model.condition.effect(machines.menu.kind(action), action).chances[steps.before.grade[own]]
+    return chances
+
+
+def _steps_from(policy: Policy, period: int, standing: Standing) -> tuple[Ints, Floats, Steps]:
+    """Which of those standings each step leaves, and in what share of cases."""
+
+    def place(lane: Any) -> str:
+        return policy.describe(
+            {"period": period, **{name: int(each) for name, each in standing.at(lane)._asdict().items()}}
+        )
+
+    if ((entries := policy.entries(period, standing)) < 0).any():
+        raise Unfit(f"the policy has no action for {place(np.argmin(entries))}, which it can lead to")
+    lane, option = np.nonzero(policy.shares[entries])
+    before, codes = standing.at(lane), policy.codes[entries[lane], option]
+    steps = Steps(policy.machines, np.full(len(lane), period), before, codes, acted(policy.machines, before, codes))
+    if breach := first_breach(steps, "policy"):
+        raise Unfit(f"for {place(lane[breach.machine])}, {breach.cause}")
+    return lane, policy.shares[entries[lane], option], steps

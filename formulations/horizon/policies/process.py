@@ -1,0 +1,119 @@
+"""One machine's network as a Markov decision process: each choice's cost, and the chances of the state after it.
+
+Arrays are indexed [choice, state]. A cost covers the action and the period of running that follows it.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Bools, Floats
+from ..diagnosis import why_stuck
+from ..machines import Machines
+from ..network import Network, in_period
+from ..problem import Planning
+
+Shares = list[Floats]
+"""A policy, period by period: how often each choice is taken in each state."""
+
+
+@dataclass(frozen=True)
+class Process:
+    network: Network
+    start: Floats
+    """The chance of each state."""
+
+    @property
+    def discount(self) -> float:
+        return float(self.network.discount[0])
+
+    @property
+    def final_cost(self) -> Floats:
+        return np.broadcast_to(self.network.final_cost[:, 0], self.network.size)
+
+    @cached_property
+    def _running(self) -> Any:
+        return np.array([choice.move.to for choice in self.network.choices])
+
+    @cached_property
+    def moves(self) -> Any:
+        """Sparse, with a row for each choice and state, and a column for each next state."""
+        network, grades = self.network, max(len(self.network.grades), 1)
+        following = network.ageing.to[self._running].reshape(-1, 1)
+        certain = np.ones((network.size, 1))
+        chances = np.concatenate([certain if each.chances is None else each.chances for each in network.choices])
+        rows, grade = np.nonzero(chances * (following < network.size))
+        columns = following[rows, 0] // grades * grades + grade
+        return sparse.csr_array((chances[rows, grade], (rows, columns)), shape=(len(following), network.size))
+
+    def costs(self, period: int) -> Floats:
+        """Infinite where the choice is barred."""
+        network = self.network
+        running = np.where(network.ageing.to < network.size, in_period(network.running_cost, period)[:, 0], np.inf)
+        return np.array([each.cost(period)[:, 0] + running[each.move.to] for each in network.choices])
+
+    def expected(self, values: Floats) -> Floats:
+        """Of the next state, after each choice."""
+        return (self.moves @ values).reshape(-1, self.network.size)
+
+    def after(self, taken: Any) -> Floats:
+        """Where those choices lead, added up."""
+        return self.moves.T @ np.ravel(taken).astype(float)
+
+    @cached_property
+    def safe(self) -> list[Bools]:
+        """By period: the choices that cannot lead, whatever chance does, to a state in which all are barred."""
+        safe, is_dead = [], np.zeros(self.network.size)
+        while len(safe) < self.network.periods:
+            period = self.network.periods - 1 - len(safe)
+            is_safe = np.isfinite(self.costs(period)) & (self.expected(is_dead) == 0)
+            was_dead, is_dead = is_dead, ~is_safe.any(axis=0) * 1.0
+            if not self.network.is_endless or (was_dead == is_dead).all():
+                safe.append(is_safe)
+        return safe[::-1]
+
+    @property
+    def is_live(self) -> Any:
+        """By state: whether some policy keeps the rules from there, in the first period."""
+        return self.safe[0].any(axis=0)
+
+    @property
+    def has_policy(self) -> bool:
+        return bool(self.is_live[self.start > 0].all())
+
+    def reached(self, open_choices: list[Any]) -> Iterator[Bools]:
+        """By period: the states that can turn up, if only those choices are taken."""
+        states = self.start > 0
+        if self.network.is_endless:
+            while (new := (self.after(states & (open_choices[0] > 0)) > 0) & ~states).any():
+                states = states | new
+        for taken in open_choices:
+            yield states
+            states = self.after(states & (taken > 0)) > 0
+
+    def dead_end(self, case: Planning) -> str:
+        """For a process with no policy: a state that it cannot keep clear of, and what bars each action there."""
+        network, states, period = self.network, self.start > 0, 0
+        while True:
+            stage = 0 if network.is_endless else period
+            states = states & ~self.safe[stage].any(axis=0)
+            is_open = np.isfinite(self.costs(stage))
+            if len(stuck := np.flatnonzero(states & ~is_open.any(axis=0))):
+                state, causes = state_text(network.describe(stuck[0])), why_stuck(network, stage, [stuck[0]])
+                return f"in {case.period_name(period)} the machine may have {state}; {causes}"
+            states, period = self.after(states & is_open) > 0, period + 1
+
+
+def state_text(conditions: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in conditions.items())
+
+
+def process_of(machines: Machines, network: Network) -> Process:
+    start, condition = np.zeros(network.size), machines.models[0].condition
+    chances = np.ones(1) if condition is None else condition.initial_chances
+    start[network.start[0] : network.start[0] + len(chances)] = chances
+    return Process(network, start)

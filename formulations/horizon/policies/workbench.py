@@ -1,0 +1,42 @@
+"""A policy on the workbench."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ...family import Decisions
+from ...workbench import Input, Workbench
+from ..problem import HorizonCase
+from ..workbench import with_and_without_warranty
+from .family import family_for
+from .ledger import follow
+from .methods import course_of
+from .policy import Policy
+
+
+class PolicyWorkbench(Workbench[HorizonCase]):
+    resolution = 1e-3
+
+    def columns(self, case: HorizonCase) -> tuple[str, ...]:
+        return ("policy", *("economic_life", "equivalent_annual_cost") * case.is_infinite)
+
+    def cells(self, case: HorizonCase, decisions: Decisions) -> Mapping[str, Any]:
+        return {name: decisions.get(name) for name in self.columns(case)} | {
+            "policy": family_for(case).brief(case, decisions)
+        }
+
+    def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
+        # With no end, a rate of 0 is another objective, and no nearby value of this one.
+        rate = {} if case.is_infinite else {"discount_rate": case.discount_rate}
+        inputs = super().inputs(case, {**document, **rate})
+        return (each for each in inputs if not (case.is_infinite and each.key == "discount_rate" and not each.value))
+
+    def vendor_cost(self, case: HorizonCase, decisions: Decisions) -> float:
+        machines = course_of(case, decisions).machines
+        aided, unaided = (follow(Policy(each, decisions["policy"])) for each in with_and_without_warranty(machines))
+        return (unaided.cost_and_turnover[0] - aided.cost_and_turnover[0]) * (self.cycle_length(case, decisions) or 1)
+
+    def cycle_length(self, case: HorizonCase, decisions: Decisions) -> float | None:
+        return decisions["economic_life"] if case.is_infinite and not case.discount_rate else None
+
+
+WORKBENCH = PolicyWorkbench()

@@ -1,0 +1,98 @@
+"""Where machines stand, and where given actions take them: the ledger's own account of it, apart from the network's."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Ints
+from .actions import REPLACE
+from .machines import Machines
+from .models import MachineModel
+
+
+class Standing(NamedTuple):
+    """Arrays of one shape, or numbers that hold for all."""
+
+    model: Any
+    age: Any
+    calendar_age: Any
+    overhauls: Any
+    grade: Any = 0
+
+    def at(self, index: Any) -> "Standing":
+        return Standing(*(each[index] if isinstance(each, np.ndarray) else each for each in self))
+
+    def older(self) -> "Standing":
+        return self._replace(age=self.age + 1, calendar_age=self.calendar_age + 1)
+
+
+def initial_standing(machines: Machines, lanes: int) -> Standing:
+    calendar_age = machines.initial_age if machines.initial_calendar_age is None else machines.initial_calendar_age
+    overhauls = 0 if machines.initial_overhauls is None else machines.initial_overhauls
+    return Standing(
+        *(np.broadcast_to(each, lanes).copy() for each in (0, machines.initial_age, calendar_age, overhauls, 0))
+    )
+
+
+def by_model(machines: Machines, model: Any, figure_of: Callable[[MachineModel], Any]) -> Any:
+    """Each machine's figure, as its own model has it."""
+    figures = figure_of(machines.models[0])
+    for place, other in enumerate(machines.models[1:], 1):
+        figures = np.where(model == place, figure_of(other), figures)
+    return figures
+
+
+def acted(machines: Machines, before: Standing, codes: Ints) -> Standing:
+    """Just after the actions."""
+    model, age, calendar_age, overhauls, grade = (each.copy() for each in np.broadcast_arrays(*before))
+    for place, own in enumerate(machines.models):
+        for name, kind in own.overhauls.items():
+            if (done := (codes == machines.menu.codes[name]) & (before.model == place)).any():
+                age[done] = np.maximum(age[done] - kind.rejuvenation.at(age[done]), 0)
+                overhauls[done] += 1
+                if own.condition:
+                    grade[done] = own.condition.effect("O", name).to[grade[done]]
+    for action, place in machines.successors.items():
+        bought, new = codes == machines.menu.codes[action], machines.models[place]
+        model[bought], overhauls[bought] = place, 0
+        age[bought] = calendar_age[bought] = new.age_when_bought
+        if new.condition:
+            grade[bought] = new.condition.effect("R", action).to[grade[bought]]
+    return Standing(model, age, calendar_age, overhauls, grade)
+
+
+def counts_age_alone(machines: Machines) -> bool:
+    """Whether the case is the paper's, in which no cost or rule looks at anything else."""
+    model = machines.models[0]
+    others = (model.max_calendar_age, model.max_overhauls, model.tax, machines.initial_calendar_age)
+    return (
+        len(machines.models) == 1
+        and model.resale_by == "age"
+        and all(each is None for each in others)
+        and all(name == "O" and kind.rejuvenation.is_fixed for name, kind in model.overhauls.items())
+    )
+
+
+def trace(machines: Machines, plans: Ints) -> tuple[Standing, Standing]:
+    """By period and machine: before each action, with a last row after the last period; and just after each action."""
+    periods, lanes = plans.shape
+    if counts_age_alone(machines):
+        overhaul = machines.models[0].overhauls.get("O")
+        taken_off = (overhaul.rejuvenation.periods if overhaul else 0) * (plans == ord("O"))
+        age, kept = np.empty((periods + 1, lanes), dtype=int), plans != REPLACE
+        age[0] = machines.initial_age
+        for period in range(periods):
+            age[period + 1] = np.maximum(age[period] - taken_off[period], 0) * kept[period] + 1
+        running_age = age[1:] - 1
+        return Standing(0, age, age, 0), Standing(0, running_age, running_age, 0)
+    befores, afters = [initial_standing(machines, lanes)], []
+    for codes in plans:
+        afters.append(acted(machines, befores[-1], codes))
+        befores.append(afters[-1].older())
+    return Standing(*map(np.array, zip(*befores, strict=True))), Standing(*map(np.array, zip(*afters, strict=True)))
+
+
+def held(model: MachineModel, age: Any) -> Any:
+    """The periods since a machine of that calendar age was bought."""
+    return np.maximum(age - model.age_when_bought, 0) if model.age_when_bought else age

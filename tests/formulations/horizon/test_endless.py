@@ -1,0 +1,262 @@
+"""Endless horizons and their end values, against closed forms and textbooks."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from choices_by_hand import as_typed, free_plans, proceeds, rich_cases, take_step
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import sparse
+
+from wearplan.data import CaseError, make_case, read_case
+from wearplan.formulations.horizon.policies import ledger
+from wearplan.formulations.horizon.policies.chains import Chain
+from wearplan.runners import compare, evaluate, solve
+
+pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
+
+METHODS = ("policy_iteration", "lp")
+ENDLESS = {"periods": "infinite"}
+# Hillier and Lieberman's machine, in Introduction to Operations Research: 1,667 a week, or 14,949 at a factor of 0.9.
+GRADED = {
+    "problem": "horizon",
+    "periods": "infinite",
+    "initial_age": 1,
+    "replacement.price": 6000,
+    "overhaul.cost": 4000,
+    "condition": {
+        "grades": [0, 1, 2, 3],
+        "operating_cost": [0, 1000, 3000, 0],
+        "keep": {
+            "transitions": [[0, 7 / 8, 1 / 16, 1 / 16], [0, 3 / 4, 1 / 8, 1 / 8], [0, 0, 1 / 2, 1 / 2], [0, 0, 0, 1]],
+            "barred": [3],
+        },
+        "overhaul": {"to": 0, "transitions": [[0, 1, 0, 0]] * 4, "barred": [0, 1, 3]},
+        "replace": {"transitions": [[1, 0, 0, 0]] * 4},
+    },
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("rate", [0, 0.02, 0.1, 0.3])
+def test_the_economic_life_is_that_of_the_least_equivalent_annual_cost(method, rate):
+    case = read_case("economic_life", {"discount_rate": rate})
+    costs, resale = case.by_age.operating_cost, case.by_age.resale
+
+    def annual_cost(life):
+        worth = (1 + rate) ** -np.arange(1.0, life + 1)
+        return (30_000 + costs[:life] @ worth - resale[life - 1] * worth[-1]) / worth.sum()
+
+    life, decisions = min(range(1, 9), key=annual_cost), solve(case, method=method).decisions
+    assert (decisions["economic_life"], decisions["equivalent_annual_cost"]) == (
+        life,
+        approx(annual_cost(life), rel=1e-11),
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_on_average_the_machine_in_place_goes_once_a_period_of_it_costs_more_than_a_successors(method):
+    old = {"operating_cost": [10, 20, 30, 40, 50, 60, 70, 80, 90]}
+    new = {"replacement.price": 100, "by_age.operating_cost": [5, 5, 200], "rules.max_age": 3}
+    case = {
+        "problem": "horizon",
+        **ENDLESS,
+        "replacement.price": 0,
+        "by_age": old,
+        "rules.max_age": 9,
+        "initial_age": 1,
+    }
+    result = solve(case | {f"models.new.{key}": value for key, value in new.items()}, method=method)
+    assert (result.objective, result.decisions["plan"][:5]) == (approx(55), "KKKKR")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_textbook_machine_with_grades_has_its_published_policy_and_costs(method):
+    average, discounted = (solve(GRADED | {"discount_rate": rate}, method=method) for rate in (0, 1 / 9))
+    assert (average.objective, discounted.objective) == (approx(5000 / 3), approx(14_949, abs=0.5))
+    for result in (average, discounted):
+        assert {(row["grade"], row["action"]) for row in result.decisions["policy"]} == set(
+            zip("0123", "KKOR", strict=True)
+        )
+    assert average.decisions["economic_life"] == approx(21 / 2)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"discount_rate": 0.08},
+        {"failures.beta": 1.03, "overhaul": None},
+        {"failures.beta": 1.1, "overhaul": {"cost": 700, "age_reduction_share": 0.5}, "discount_rate": 0.01},
+        {"failures.beta": 1, "overhaul.cost_per_age": 1, "repair.cost_in_warranty": 0, "replacement.price": 300},
+        {"initial_age": 40, "tax": {"rate": 0.3, "depreciation": "straight_line", "life": 20}, "discount_rate": 0.05},
+    ],
+    ids=str,
+)
+def test_with_no_last_age_the_optimum_is_that_under_a_far_one(keys):
+    free, bounded = (solve(read_case("horizon", ENDLESS | keys | last)) for last in ({}, {"rules.max_age": 400}))
+    assert (free.status, free.objective) == ("optimal", approx(bounded.objective, rel=1e-11))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_machine_that_does_not_age_is_kept_for_ever(method):
+    case = read_case("horizon", ENDLESS | {"failures.beta": 1, "discount_rate": 0.1, "overhaul": None})
+    result = solve(case, method=method)
+    assert (result.objective, result.decisions["economic_life"]) == (approx(342 + 342 / 1.1 + 380 / 1.1 / 0.1), None)
+    assert result.decisions["equivalent_annual_cost"] == approx(0.1 * (1250 + result.objective))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"failures.beta": 0.8}, "rules.max_age: missing: with no end, failures that do not rise"),
+        (
+            {"failures.beta": 1.00001, "overhaul": None},
+            "rules.max_age: missing: it may pay to run a machine past age 4,096",
+        ),
+        ({"by_age.operating_cost": [1] * 30}, "too short: the machine can run from age 30, which needs item 31"),
+        ({"limits.expected_budget": 100}, "rules.max_age: missing: with no end, a limit on a mean needs"),
+        ({"limits.budget": [1, 2]}, "limits.budget: with periods = .infinite. all periods are alike"),
+        ({"running_costs.escalation": 0.02}, "running_costs.escalation: makes the periods differ"),
+        ({"models.later.first_period": 2}, "models.later.first_period: makes the periods differ"),
+        ({"commitments": [{"period": 0, "action": "R"}]}, r"commitments\[1\]: with periods"),
+        ({"discount_rate": 1e-6}, "discount_rate: with periods = .infinite. it is 0, for the average cost, or 0.0001"),
+        ({"end_value": "stationary"}, "end_value: an infinite horizon has no end"),
+        ({"periods": "Infinity"}, 'write periods = "infinite"'),
+        (
+            {"periods": 5, "end_value": "stationary", "models.old.last_period": 3},
+            "no model is on offer in the last period",
+        ),
+        (
+            {"periods": 5, "end_value": "stationary", "models.poor": {"overhaul": False}},
+            "kept for ever would beat any successor",
+        ),
+    ],
+    ids=str,
+)
+def test_what_cannot_go_on_for_ever_is_refused(keys, message):
+    with pytest.raises(CaseError, match=message):
+        read_case("horizon", ENDLESS | keys)
+
+
+@pytest.mark.parametrize("periods", [1, 4, 9, 17])
+@pytest.mark.parametrize("name", ["economic_life", "overhauls", "after_tax"])
+def test_with_the_stationary_end_value_a_plan_of_any_length_starts_as_the_endless_one(name, periods):
+    endless = solve(read_case(name, ENDLESS))
+    compared = compare(read_case(name, {"periods": periods, "end_value": "stationary"}), runs=200)
+    actions, cycle = list(endless.case.menu.actions(endless.decisions)), endless.decisions["cycle"]
+    assert compared.agree
+    assert list(endless.case.menu.actions(compared.best.decisions)) == (actions + actions[-cycle:] * periods)[:periods]
+    rate = endless.case.discount_rate
+    all_later_machines = endless.decisions["equivalent_annual_cost"] / rate / (1 + rate) ** periods
+    assert compared.best.objective + all_later_machines == approx(endless.objective, rel=1e-11)
+
+
+def test_a_policy_with_grades_takes_the_end_value_too():
+    endless, finite = (solve(read_case("condition", keys)) for keys in (ENDLESS, {"end_value": "stationary"}))
+    assert finite.objective + endless.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(endless.objective)
+
+
+@settings(max_examples=40)
+@given(rich_cases(3), st.integers(2, 4))
+def test_the_end_value_is_what_a_machine_saves_while_the_last_periods_terms_hold(case, last_age):
+    case["discount_rate"], last = 0.25, case["periods"] - 1
+    for own in (case, *case.get("models", {}).values()):
+        own["rules"] = {"max_calendar_age": own.get("age", 0) + last_age}
+        own["warranty"] = {"length": min(own.get("warranty", {}).get("length", 0), last_age)}
+        own.pop("last_period", None)
+    future, known = case | {"periods": "infinite"}, {}
+    actions = ["K", "O", "top", "full", *case.get("models", ["R"])]
+    assume(ends := {steps[-1].following[0][1] for _, steps in free_plans(case).values()})
+    waiting = list(ends)
+    while waiting:
+        if (machine := waiting.pop()) not in known:
+            known[machine] = {each: step for each in actions if (step := take_step(future, machine, last, each))}
+            waiting += [step.following[0][1] for step in known[machine].values()]
+    values = dict.fromkeys(known, 0.0)
+    for _ in range(150):
+        values = {
+            machine: min(step.cost + values[step.following[0][1]] / 1.25 for step in steps.values())
+            for machine, steps in known.items()
+        }
+
+    seller = next(machine for machine, steps in known.items() if actions[-1] in steps)
+    purchases = (step for action, step in known[seller].items() if action in actions[4:])
+    buying = proceeds(case, seller) + min(step.cost + values[step.following[0][1]] / 1.25 for step in purchases)
+    least = min(cost for cost, _ in free_plans(case, lambda machine: buying - values[machine]).values())
+    assert solve(as_typed(case) | {"end_value": "stationary"}).objective == approx(least, rel=1e-9, abs=1e-9)
+
+
+@given(st.lists(st.lists(st.sampled_from([0, 0, 0, 1, 3]), min_size=6, max_size=6).filter(any), min_size=6, max_size=6))
+def test_a_chains_long_run_and_bias_are_those_of_its_limiting_matrix(weights):
+    chances = np.array(weights) / np.sum(weights, axis=1, keepdims=True)
+    limit = np.linalg.matrix_power((np.eye(6) + chances) / 2, 2**16)
+    chain, costs, start = Chain(sparse.csr_array(chances)), np.arange(6.0) ** 2, np.arange(6) / 15
+    gain, bias = chain.gain_and_bias(costs)
+    assert (chain.long_run(start), gain) == (approx(start @ limit, abs=1e-9), approx(limit @ costs, abs=1e-8))
+    assert bias == approx(np.linalg.solve(np.eye(6) - chances + limit, costs) - limit @ costs, abs=1e-6)
+
+
+def test_under_a_budget_on_the_mean_the_policy_draws_lots_between_two_lives():
+    case = read_case("economic_life", {"discount_rate": 0, "limits.expected_budget": 30_000 / 6.25})
+    result, costs = solve(case), case.by_age.operating_cost
+    assert result.decisions["randomises"] == [{"age": 6, "shares": {"K": approx(0.25), "R": approx(0.75)}}]
+    assert result.objective == approx((30_000 + sum(costs[:6]) + 0.25 * costs[6] - 0.75 * 6_200 - 0.25 * 4_800) / 6.25)
+    compared = compare(case)
+    assert (compared.agree, compared.price_of_rules) == (True, approx(result.objective - compared.results[0].bound))
+
+
+@pytest.mark.parametrize("keys", [{}, ENDLESS, ENDLESS | {"discount_rate": 0}], ids=str)
+def test_a_rule_on_the_lp_equals_the_same_limit_in_the_case(keys):
+    def extend(model):
+        model.rule = pyo.Constraint(model.periods, rule=lambda model, period: model.grade[period, "poor"] <= 0.052)
+
+    free = read_case("condition", keys)
+    stated = solve(read_case("condition", keys | {"constraints": [{"grades": ["poor"], "at_most": 0.052}]}))
+    ruled = solve(free, extend=extend)
+    assert solve(free).objective < ruled.objective == approx(stated.objective, rel=1e-10)
+    assert evaluate(free, stated.decisions, extend=extend).status == "optimal"
+    assert evaluate(free, solve(free).decisions, extend=extend).status == "infeasible"
+
+
+def test_a_policy_is_priced_however_it_is_given(write):
+    case = make_case(GRADED)
+    by_grade = write("policy.csv", "Grade;Action\n3;replace\n2;R\n;keep\n")
+    assert evaluate(case, plan=by_grade).objective == approx(19_000 / 11)
+    assert (
+        "at age 2, grade 2: it would replace, where the best would overhaul"
+        in evaluate(case, plan=by_grade).contrast["explanation"]
+    )
+    assert evaluate(case, solve(case).table("actions")).status == "optimal"
+    assert 'barred in grade "3"' in evaluate(case, {"policy": [{"action": "K"}]}).reason
+    assert "no action for age 2, grade 1" in evaluate(case, {"policy": [{"grade": 0, "action": "K"}]}).reason
+
+    forklift = read_case("economic_life", {"discount_rate": 0})
+    for plan in ("KRKKR", "K[RKK]", "KRKK"):
+        assert evaluate(forklift, plan=plan).objective == approx((30_000 + 14_000 - 13_000) / 3)
+
+
+def test_a_policy_that_runs_past_the_working_age_is_priced_at_its_true_ages(monkeypatch):
+    case = read_case("horizon", ENDLESS)
+    by_hand = (1250 - 500 * 0.85**99 + 171 * 2 * 2**1.25 + 190 * 2 * (100**1.25 - 2**1.25)) / 100
+    assert evaluate(case, plan="K" * 100 + "R").objective == approx(by_hand)
+    monkeypatch.setattr(ledger, "OLDEST_WORKING_AGE", 50)
+    assert "past age 50" in evaluate(case, {"policy": [{"action": "K"}]}).reason
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        ([{"grade": "0", "action": "mend"}], "row 1 of the policy: the action must be K"),
+        ([{"grade": "9", "action": "K"}], 'grade must be 0, 1, 2 or 3, not "9"'),
+        ([{"period": 1, "action": "K"}], 'can depend on age or grade, but not on "period"'),
+        (
+            [{"grade": "0", "action": "K"}, {"grade": "0", "action": "R"}],
+            "rows for grade 0 have shares that add up to 2",
+        ),
+    ],
+)
+def test_a_policy_that_cannot_be_read_is_refused(policy, message):
+    with pytest.raises(CaseError, match=message):
+        evaluate(GRADED, {"policy": policy})
