@@ -20,6 +20,9 @@ DESIGNS = {
     "log-linear, 10 units": Design(LOGLINEAR, 10),
     "power with age reduction, 30 units": Design({"alpha": 0.1, "beta": 2.4, "age_reduction": 1.8}, 30, 12, 0, 3),
     "power with improvement, 30 units": Design({"alpha": 0.1, "beta": 2.4, "improvement": 0.6}, 30, 12, 0, 3),
+    "power with a share of the age, 30 units": Design(
+        {"alpha": 0.1, "beta": 2.4, "age_reduction_share": 0.5}, 30, 12, 0, 3
+    ),
 }
 
 

@@ -18,7 +18,7 @@ class Design:
 
     @property
     def options(self) -> dict[str, str]:
-        effect = "improvement" if "improvement" in self.truth else "age_reduction"
+        effect = next((name for name in ("improvement", "age_reduction_share") if name in self.truth), "age_reduction")
         return {"law": "power" if "beta" in self.truth else "loglinear", "effect": effect}
 
     def cumulative(self, age: float) -> float:
@@ -48,6 +48,8 @@ class Design:
             rows.append((until, "overhaul" if until < end else "end"))
             if (p := self.truth.get("improvement")) is not None:
                 parts = [(w * p, age) for w, age in parts] + [(w * (1 - p), age + until - now) for w, age in parts]
+            elif (share := self.truth.get("age_reduction_share")) is not None:
+                parts = [(1.0, (parts[0][1] + until - now) * (1 - share))]
             else:
                 parts = [(1.0, max(parts[0][1] + until - now - self.truth.get("age_reduction", 0), 0))]
             now = until

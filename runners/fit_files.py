@@ -52,4 +52,9 @@ def _keys(fit: Fit) -> dict[str, Any]:
         warnings.warn(message, CaseWarning, stacklevel=2)
         if whole == 0:
             del keys["overhaul.age_reduction"]
+    if keys.get("overhaul.age_reduction_share") == 0:
+        warnings.warn(
+            f"{fit.source}: the fitted age_reduction_share is 0, and so is not written", CaseWarning, stacklevel=2
+        )
+        del keys["overhaul.age_reduction_share"]
     return keys

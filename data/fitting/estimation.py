@@ -20,7 +20,7 @@ from .shapes import KEYS, SHAPES
 
 FEWEST_FAILURES = 3
 FEWEST_FAILURES_FOR_EFFECT = 8
-MOST_EVENTS_FOR_EFFECT = {"age_reduction": 2_000_000, "improvement": 100_000}
+MOST_EVENTS_FOR_EFFECT = {"age_reduction": 2_000_000, "age_reduction_share": 2_000_000, "improvement": 100_000}
 MOST_OVERHAULS_IN_LIFE = 200
 
 
@@ -52,8 +52,9 @@ def fit(  # pyright: ignore[reportInconsistentOverload]
     """Fit a failure law to a maintenance log: a CSV, TSV or xlsx file, or a DataFrame.
 
     `law` is "power", "weibull", "loglinear" or "best". `effect` is what to estimate of the log's overhauls:
-    "age_reduction", "improvement" or "none". `unit` is the law's unit of time. With `by`, the result maps each value
-    of that column to its Fit. The other options are those of `wearplan fit`. Bad or too little data raises CaseError.
+    "age_reduction", "age_reduction_share", "improvement" or "none". `unit` is the law's unit of time. With `by`, the
+    result maps each value of that column to its Fit. The other options are those of `wearplan fit`. Bad or too little
+    data raises CaseError.
     """
     options = FitOptions(
         law, effect, unit, ages_per_unit, in_service, since, until, columns, events, by, sheet, decimal, date_order

@@ -3,6 +3,7 @@
     sum over parts of weight * h(age - taken_off)
 
 `age_reduction` d has one part: each overhaul takes d off the virtual age, or all of it if that is less.
+`age_reduction_share` s has one too: each overhaul takes that share off the virtual age (Kijima's second model).
 `improvement` p follows Zhang and Jardine: each overhaul undoes the interval before it with weight p, so that k
 overhauls make 2^k parts. At equal intervals that is the binomial mixture of `lifecycle`.
 """
@@ -29,7 +30,7 @@ class Parts:
 
 def largest_effect(histories: Histories, effect: str) -> float:
     """The value at which every overhaul makes its unit as good as new."""
-    if effect == "improvement":
+    if effect != "age_reduction":
         return 1.0
     before = np.flatnonzero(histories.overhauls_before) - 1
     return float((histories.closes - histories.opens)[before].max())
@@ -41,10 +42,11 @@ def parts_of(histories: Histories, effect: str | None, value: float) -> Parts:
         return Parts(np.arange(count), np.ones(count), histories.opens)
     lengths = histories.closes - histories.opens
     by_rank = np.split(np.argsort(ranks, kind="stable"), np.cumsum(np.bincount(ranks))[:-1])[1:]
-    if effect == "age_reduction":
+    if effect != "improvement":
         ages = np.zeros(count)
         for spells in by_rank:
-            ages[spells] = np.maximum(ages[spells - 1] + lengths[spells - 1] - value, 0)
+            before = ages[spells - 1] + lengths[spells - 1]
+            ages[spells] = np.maximum(before - value, 0) if effect == "age_reduction" else (1 - value) * before
         return Parts(np.arange(count), np.ones(count), ages)
 
     # Column 0 is the part that is as good as new, which is kept exact: there the power law is least smooth.

@@ -13,7 +13,7 @@ from ..faults import shown
 from ..tables import TableOptions
 
 LAWS = ("power", "weibull", "loglinear", "best")
-EFFECTS = ("age_reduction", "improvement", "none")
+EFFECTS = ("age_reduction", "age_reduction_share", "improvement", "none")
 _YEAR = 365.25 * 86_400
 SECONDS_IN = {
     "seconds": 1.0,

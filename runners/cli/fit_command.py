@@ -16,7 +16,11 @@ def fit(
     log: Annotated[str, Argument(metavar="LOG", help="A CSV, TSV or xlsx file, or the name of an example log.")],
     law: Annotated[str, Option(metavar="NAME", help="power, weibull, loglinear, or best (by AIC).")] = "power",
     effect: Annotated[
-        str, Option(metavar="NAME", help="What to estimate of overhauls: age_reduction, improvement or none.")
+        str,
+        Option(
+            metavar="NAME",
+            help="What to estimate of overhauls: age_reduction, age_reduction_share, improvement or none.",
+        ),
     ] = "age_reduction",
     unit: Annotated[
         Text, Option(metavar="NAME", help="The law's time: hours, days, months or years. Dates default to days.")

@@ -39,6 +39,8 @@ def show_fit(fit: Fit) -> None:
     say(f"Log-likelihood {fit.log_likelihood:.2f}; AIC {scores}." + " The log hardly tells them apart." * is_close)
     if fit.effect == "age_reduction":
         say(f"An overhaul takes {fit.estimates[fit.effect]:.4g} {fit.time_unit or 'units of time'} off a unit's age.")
+    elif fit.effect == "age_reduction_share":
+        say(f"An overhaul takes {fit.estimates[fit.effect]:.0%} off a unit's age.")
     elif fit.effect:
         say(f"An overhaul undoes {fit.estimates[fit.effect]:.0%} of the rise in the failure rate since the last one.")
     for caution in fit.cautions:

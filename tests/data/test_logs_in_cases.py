@@ -66,6 +66,24 @@ def test_a_fitted_age_reduction_is_rounded_with_both_values_shown(overhauled):
         make_case(given | {"failures.ages_per_unit": 10})
 
 
+def test_a_fitted_share_of_the_age_reaches_the_plan(overhauled):
+    given = HORIZON | {"failures.log": overhauled(age_reduction_share=0.5), "overhaul.cost": 5}
+    fitted = make_case(given | {"failures.effect": "age_reduction_share"})
+    assert (fitted.overhaul.age_reduction, fitted.overhaul.age_reduction_share) == (None, approx(0.5, abs=0.08))
+    assert "O" in solve(fitted).decisions["plan"]
+    with pytest.warns(CaseWarning, match="age_reduction_share = 0.9 is used, though the log shows"):
+        assert make_case(given | {"overhaul.age_reduction_share": 0.9}).failures == fitted.failures
+    with pytest.raises(
+        CaseError, match=r"failures\.effect: is age_reduction_share, but the case gives overhaul\.age_r"
+    ):
+        make_case(given | {"failures.effect": "age_reduction_share", "overhaul.age_reduction": 1})
+
+
+def test_a_model_may_have_a_log_of_its_own(write):
+    case = make_case(HORIZON | {"failures": LAW | {"beta": 3}, "models.other.failures.log": write("log.csv", LOG)})
+    assert (case.failures.beta, case.models["other"].failures.beta) == (3, approx(BETA))
+
+
 def test_lifecycle_takes_an_improvement_from_the_log(overhauled):
     log = overhauled(improvement=0.6)
     case = read_case("lifecycle", {"failures": {"log": log}, "overhaul.improvement": None})

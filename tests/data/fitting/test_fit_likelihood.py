@@ -58,6 +58,7 @@ def by_hand(log, numbers):
                     weights, ages = np.append(p * weights, (1 - p) * weights), np.append(ages, ages + now - opened)
                 else:
                     ages = np.maximum(ages + now - opened - numbers.get("age_reduction", 0), 0)
+                    ages *= 1 - numbers.get("age_reduction_share", 0)
                 opened = now
     return value
 
@@ -84,7 +85,9 @@ def test_one_unit_has_crows_closed_form(shares, power):
 
 
 @pytest.mark.parametrize("law", [POWER, LOGLINEAR], ids=["power", "loglinear"])
-@pytest.mark.parametrize("effect", [{}, {"age_reduction": 1.1}, {"improvement": 0.5}], ids=str)
+@pytest.mark.parametrize(
+    "effect", [{}, {"age_reduction": 1.1}, {"age_reduction_share": 0.4}, {"improvement": 0.5}], ids=str
+)
 def test_no_search_of_the_likelihood_by_hand_finds_better(law, effect):
     design = Design(law | effect, 20, 14, 1, 1.7 if effect else None)
     log = design.draw(np.random.default_rng(1))
@@ -93,7 +96,12 @@ def test_no_search_of_the_likelihood_by_hand_finds_better(law, effect):
     assert fitted.log_likelihood == approx(by_hand(log, fitted.parameters), abs=1e-6)
     names = list(fitted.parameters)
     bounds = [
-        (0, 1) if name == "improvement" else (None, None) if name == "intercept" else (1e-6, None) for name in names
+        (0, 1)
+        if name in ("improvement", "age_reduction_share")
+        else (None, None)
+        if name == "intercept"
+        else (1e-6, None)
+        for name in names
     ]
     start = [design.truth[name] for name in names]
     rival = minimize(lambda x: -by_hand(log, dict(zip(names, x, strict=True))), start, bounds=bounds)
@@ -129,7 +137,9 @@ def test_intervals_cover_the_truth_about_95_times_in_100():
         assert 0.93 <= np.mean([each.intervals[name][0] <= truth <= each.intervals[name][1] for each in fits]) <= 0.97
 
 
-@pytest.mark.parametrize("effect", [{"age_reduction": 1.8}, {"improvement": 0.6}], ids=str)
+@pytest.mark.parametrize(
+    "effect", [{"age_reduction": 1.8}, {"age_reduction_share": 0.5}, {"improvement": 0.6}], ids=str
+)
 def test_a_large_log_gives_back_its_law_and_its_overhauls_effect(effect):
     design = Design(POWER | effect, 600, 12, 0, 3)
     assert fit(design.draw(np.random.default_rng(0)), **design.options).parameters == approx(design.truth, rel=0.12)
