@@ -86,7 +86,7 @@ def test_one_unit_has_crows_closed_form(shares, power):
 
 @pytest.mark.parametrize("law", [POWER, LOGLINEAR], ids=["power", "loglinear"])
 @pytest.mark.parametrize(
-    "effect", [{}, {"age_reduction": 1.1}, {"age_reduction_share": 0.4}, {"improvement": 0.5}], ids=str
+    "effect", [{}, {"age_reduction": 1.1}, {"age_reduction_share": 0.2}, {"improvement": 0.5}], ids=str
 )
 def test_no_search_of_the_likelihood_by_hand_finds_better(law, effect):
     design = Design(law | effect, 20, 14, 1, 1.7 if effect else None)
