@@ -157,7 +157,7 @@ def _reals(decisions: Decisions) -> dict[str, float]:
 
 def _kind(decisions: Decisions) -> str:
     """The choices that are not real numbers. A list beside plain values only spells out their ties."""
-    plain = {name: value for name, value in decisions.items() if isinstance(value, str | int)}
+    plain = {name: value for name, value in decisions.items() if isinstance(value, str | int) or name == "choices"}
     return json.dumps(plain or {name: value for name, value in decisions.items() if not isinstance(value, float)})
 
 
@@ -181,7 +181,7 @@ def _standing(
 def _ranges(result: Result, optima: list[Result]) -> dict[str, tuple[float, float]]:
     ranges = {}
     for name in _reals(result.decisions):
-        if values := [each.decisions[name] for each in optima if each.objective is not None and name in each.decisions]:
+        if values := [each.decisions[name] for each in optima if each.decisions.get(name) is not None]:
             low, high = np.quantile(values, [0.05, 0.95]).tolist()
             ranges |= {name: (low, high)} if low < high else {}
     return ranges

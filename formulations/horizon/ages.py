@@ -15,7 +15,7 @@ from .blocks import Block, blocks_of, joined
 from .equipment import overhaul_key
 from .limits import Limit, exceeds
 from .machines import Machines
-from .network import Ban, Choice, Gap, Move, Network
+from .network import END, Ban, Choice, Gap, Move, Network
 from .states import State, States, states_of
 
 Rules = list[tuple[str, Any]]
@@ -39,7 +39,7 @@ def build_network(
     elif machines.end_values is not None:
         final_cost = -machines.end_values.of(states.attributes)
     else:
-        final_cost = -joined(blocks, costs.final_value)[0]
+        final_cost = -joined(blocks, _final_value)[0]
     network = Network(
         periods=machines.periods,
         machines=machines.count,
@@ -97,8 +97,14 @@ def _choices(machines: Machines, states: States, blocks: list[Block], resale: Fl
     return tuple(choices)
 
 
-def _resale(block: Block) -> Floats:
-    return costs.sale(block, "resale", "R")
+def _resale(block: Block, step: str = "R") -> Floats:
+    return costs.sale(block, step)
+
+
+def _final_value(block: Block) -> Floats:
+    """After tax."""
+    value = _resale(block, END)
+    return value if block.model.tax is None else value - costs.tax_on_sale(block, value, END)
 
 
 def _rules_on_running(block: Block) -> Rules:

@@ -57,9 +57,9 @@ def overhaul(block: Block, name: str) -> Floats:
     return cost
 
 
-def sale(block: Block, name: str, step: str) -> Floats:
-    """Before tax, by the list of that name or else as any resale. Nothing is ever sold at age 0."""
-    model = block.model
+def sale(block: Block, step: str) -> Floats:
+    """Before tax, on a replacement or at the END. Nothing is ever sold at age 0."""
+    model, name = block.model, "final_value" if step == END else "resale"
     age = block.age if model.resale_by == "age" else block.calendar_age
     if listed := name if name in model.by_age else "resale" if "resale" in model.by_age else None:
         value = block.listed(model.by_age[listed], age - 1, f"by_age.{listed}", step, model.resale_by)
@@ -75,12 +75,6 @@ def tax_on_sale(block: Block, value: Floats, step: str = "R") -> Floats:
     if (tax := block.model.tax) is None:
         return np.zeros((1, 1, 1))
     return tax.rate_on_gains * (value - _tax_basis(block, _time_of(block, step)) * tax.book_share(block.held))
-
-
-def final_value(block: Block) -> Floats:
-    """After tax."""
-    value = sale(block, "final_value", END)
-    return value if block.model.tax is None else value - tax_on_sale(block, value, END)
 
 
 def quantity(block: Block, name: str) -> Floats:

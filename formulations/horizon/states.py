@@ -202,15 +202,15 @@ def _too_many(layout: _Layout, most: int) -> KeyFault:
     oldest += layout.periods or NO_LIMIT
     oldest = min(oldest, max(model.max_calendar_age for model in models))
     sizes = {
-        "models": (len(models), "the models"),
         "ages": (min(oldest, caps.age, max(model.max_age for model in models)) + 1, "rules.max_age"),
         "calendar ages": (min(oldest, caps.calendar_age) + 1, "rules.max_calendar_age"),
         "counts of overhauls": (min(oldest, caps.overhauls) + 1, "rules.max_overhauls"),
-        "grades": (max(layout.grades, 1), "the grades"),
+        "grades": (layout.grades, "the number of grades"),
+        "models": (len(layout.successors), "the number of models"),
     }
     sizes = {name: each for name, each in sizes.items() if each[0] > 1}
     product = " x ".join(f"{size:,} {name}" for name, (size, _) in sizes.items())
-    cuts = [cut for _, cut in sorted(sizes.values(), reverse=True)] + ["periods"] * bool(layout.periods)
+    size = f"its states, out of {product} = {math.prod(size for size, _ in sizes.values()):,}"
     span = f" for {layout.periods or 0:,} periods" * (most < MOST_STATES - layout.grades)
-    size = f"up to {math.prod(size for size, _ in sizes.values()):,} states ({product})"
-    return KeyFault("periods", f"a machine has {size}, past the limit of {most:,}{span}. Cut {listed(cuts, 'or')}")
+    cuts = listed([cut for _, cut in sizes.values()] + ["periods"] * bool(layout.periods), "or")
+    return KeyFault("periods", f"a machine can reach too many of {size}: the limit is {most:,}{span}. Lower {cuts}")

@@ -82,8 +82,8 @@ def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, doubt):
         ),
         (
             "challengers",
-            "replacement.price = 18_000",
-            "price = 18_000",
+            "replacement.price = 20_000",
+            "price = 20_000",
             'models.used.price: not a key of problem "horizon". Did you mean models.used.replacement.price?',
         ),
         (
@@ -164,10 +164,9 @@ def test_a_fault_is_reported_where_it_was_typed(write, name, old, new, message):
         (
             "overhauls",
             {"periods": 900, "rules": {}, "running_costs.improvement": 0.001},
-            r"up to 1,641,672 states \(2 models x 906 ages x 906 calendar ages\), past the limit of 27,777 for 900 "
-            r"periods\. Cut rules\.max_calendar_age, rules\.max_age",
+            r"906 ages x 906 calendar ages = 820,836: the limit is 27,777 for 900 periods\. Lower rules\.max_age, ",
         ),
-        ("condition", {"periods": 4000, "rules": None}, r"x 4 grades\), past the limit of 248 for 4,000 periods"),
+        ("condition", {"periods": 4000, "rules": None}, r"x 4 grades = 16,052: the limit is 248 for 4,000 periods"),
     ],
 )
 def test_too_many_states_are_refused_with_their_number_and_what_to_cut(name, keys, message):
