@@ -9,9 +9,9 @@ import numpy as np
 from ..formulations.arrays import Floats, Ints
 from ..formulations.errors import CaseError, CaseWarning, KeyFault
 from ..formulations.wording import amount, listed
+from . import tables
 from .documents import Document
 from .linked import Links, take_table_options
-from .tables import Table, read_table
 
 RUNNING = ("operating_cost", "revenue")
 SALES = ("resale", "final_value")
@@ -23,7 +23,7 @@ def expand_cost_table(document: Document, links: Links) -> None:
     if not isinstance(by_age, dict) or "table" not in by_age:
         return
     path = links.path("by_age.table", by_age.pop("table"))
-    table = read_table(path, (*_AGE_HEADERS, *RUNNING, *SALES), take_table_options(by_age, "by_age."))
+    table = tables.read_table(path, (*_AGE_HEADERS, *RUNNING, *SALES), take_table_options(by_age, "by_age."))
     names = [name for name in table.columns if name in RUNNING + SALES]
     age_column = next((name for name in _AGE_HEADERS if name in table.columns), None)
     for name in set(table.columns) - {*names, age_column}:
@@ -44,7 +44,7 @@ def expand_cost_table(document: Document, links: Links) -> None:
         by_age[name] = _filled(table, name, values, rows)
 
 
-def _by_age(table: Table, column: str | None) -> tuple[Ints, int]:
+def _by_age(table: "tables.Table", column: str | None) -> tuple[Ints, int]:
     """The rows in order of age, and the first age."""
     if column is None:
         return np.arange(len(table)), 1
@@ -58,7 +58,7 @@ def _by_age(table: Table, column: str | None) -> tuple[Ints, int]:
     return order, first
 
 
-def _check_value_when_new(table: Table, name: str, row: int, value: float, document: Document) -> None:
+def _check_value_when_new(table: "tables.Table", name: str, row: int, value: float, document: Document) -> None:
     """A value at age 0 that is not the price suggests that the column is meant one row later."""
     replacement = document.get("replacement")
     price: Any = replacement.get("price") if isinstance(replacement, dict) else None
@@ -71,7 +71,7 @@ def _check_value_when_new(table: Table, name: str, row: int, value: float, docum
         )
 
 
-def _filled(table: Table, name: str, values: Floats, rows: Ints) -> list[float]:
+def _filled(table: "tables.Table", name: str, values: Floats, rows: Ints) -> list[float]:
     """A column may end before the others, but has no holes."""
     given = np.flatnonzero(~np.isnan(values))
     if not len(given):

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..formulations.errors import CaseError
+from . import tables
 from .documents import parse_toml
 from .faults import shown
-from .tables import Table, read_table, read_text
+from .tables import read_text
 
 LARGEST_REFERENCE_BYTES = 100 * 2**20
 
@@ -80,8 +81,8 @@ def _with_floats(value: Any) -> Any:
 
 def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
     if is_policy:
-        return {"policy": _policy_rows(read_table(path, ("action", "choice", "share", "grade")))}
-    table = read_table(path, ("period", "year", "action", "choice", "id", "plan", "choices", "count"))
+        return {"policy": _policy_rows(tables.read_table(path, ("action", "choice", "share", "grade")))}
+    table = tables.read_table(path, ("period", "year", "action", "choice", "id", "plan", "choices", "count"))
     if {"id", "plan"} <= set(table.columns):
         counts = table.whole_numbers("count").tolist() if "count" in table.columns else [math.nan] * len(table)
         choices = table.text("choices") if "choices" in table.columns else [None] * len(table)
@@ -112,7 +113,7 @@ def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
     return {"plan": "".join(plan), **{key: year for key, year in start.items() if year > 1}}
 
 
-def _policy_rows(table: Table) -> list[dict[str, Any]]:
+def _policy_rows(table: "tables.Table") -> list[dict[str, Any]]:
     """An empty cell sets no condition. An unknown column is passed on, for the family to refuse."""
     columns = {}
     for name in table.columns:

@@ -19,7 +19,7 @@ from ..formulations.schema import Case
 from ..formulations.solving import Extend, Request
 from ..formulations.wording import amount, figure
 from .reference_check import ReferenceCheck, check_reference, read_own_decisions
-from .result import FORMAT, Result
+from .result import FORMAT, Result, uninterrupted
 from .solution import CaseLike, Checked, Progress, check_answer, make_request, run_method
 
 LEAST_RUNS = 100
@@ -142,8 +142,7 @@ def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Chec
         seconds = method.cross_check_seconds if request.time_limit is None else request.time_limit
         own_gap = method.cross_check_gap if gap is None else gap
         checked = run_method(method, case, replace(request, gap=own_gap, time_limit=seconds, started=time.monotonic()))
-        if checked.answer.details.get("interrupted"):
-            raise KeyboardInterrupt
+        uninterrupted(checked.result)
         return checked
 
     without_rules = replace(request, extend=None)

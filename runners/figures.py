@@ -12,7 +12,15 @@ from matplotlib.figure import Figure
 from .output import replacing
 
 # Okabe and Ito's colours, which stay apart in every kind of colour blindness.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
+BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW = PALETTE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#F0E442",
+)
 GREY = "#999999"
 _STYLE: Any = {
     "text.parse_math": False,

@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 from ..data.fitting.checks import fitted_curve, mean_cumulative
 from ..data.fitting.results import Fit
 from ..formulations.errors import CaseWarning
-from .figures import PALETTE, save_figure, styled
+from .figures import BLUE, VERMILION, save_figure, styled
 
 MOST_PANELS = 24
 _MOST_STEPS = 2_000
-_BLUE, _VERMILION = PALETTE[0], PALETTE[5]
 
 
 def write_plot(path: Path, fits: Mapping[str, Fit]) -> None:
@@ -43,10 +42,10 @@ def _draw(axes: Axes, title: str, fit: Fit) -> None:
     mean = np.append(0, seen.failures[steps])
     # On the log scale, so that the band stays above 0.
     factor = np.append(1, np.exp(1.96 * seen.error / seen.failures)[steps])
-    axes.fill_between(ages, mean / factor, mean * factor, step="post", color=_BLUE, alpha=0.15, lw=0, label="95% band")
-    axes.step(ages, mean, where="post", color=_BLUE, label="the log: mean cumulative failures")
+    axes.fill_between(ages, mean / factor, mean * factor, step="post", color=BLUE, alpha=0.15, lw=0, label="95% band")
+    axes.step(ages, mean, where="post", color=BLUE, label="the log: mean cumulative failures")
     label = f"the fitted {fit.law} law" + ", with the log's overhauls" * bool(fit.profile.effect)
-    axes.plot(fitted.ages, fitted.failures, color=_VERMILION, linestyle="--", linewidth=2, label=label)
+    axes.plot(fitted.ages, fitted.failures, color=VERMILION, linestyle="--", linewidth=2, label=label)
     shown = " ".join(title.split())
     axes.set_title(f"{shown if len(shown) <= 60 else shown[:57] + '...'}\n{fit.formula}", fontsize=10)
     axes.set_xlabel("age" + (f" ({fit.time_unit})" if fit.time_unit else ""))

@@ -13,7 +13,7 @@ from ..formulations.schema import Case
 from ..formulations.solving import Request
 from ..formulations.workbench import Input
 from .evaluation import priced_under_rules
-from .result import Result, family_for
+from .result import Result, family_for, uninterrupted
 from .solution import methods_for, solve_by_first
 
 # Shares of an input's value by which it is moved, until the decision no longer holds.
@@ -55,11 +55,10 @@ class Probe:
         if value not in self._optima and (case := self.case_at(value)) is not None:
             methods = methods_for(case, self.request)
             try:
-                self._optima[value] = solve_by_first(methods, case, replace(self.request, started=time.monotonic()))
+                request = replace(self.request, started=time.monotonic())
+                self._optima[value] = uninterrupted(solve_by_first(methods, case, request))
             except CaseError:
                 self._optima[value] = None
-            if (found := self._optima[value]) and found.details.get("interrupted"):
-                raise KeyboardInterrupt
         return self._optima.get(value)
 
     def cost_at(self, value: float, decisions: Decisions) -> float:

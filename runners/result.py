@@ -104,6 +104,13 @@ def answer_of(result: Result) -> Answer:
     return result._answer
 
 
+def uninterrupted(result: Result) -> Result:
+    """For a runner that solves many times: a search that Ctrl-C cut short ends it all."""
+    if result.details.get("interrupted"):
+        raise KeyboardInterrupt
+    return result
+
+
 def check_table_names(family: Family[Any], names: Iterable[str]) -> None:
     for name in names:
         if name not in family.tables:

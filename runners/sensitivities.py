@@ -10,7 +10,7 @@ from ..formulations.family import Table
 from ..formulations.registry import workbench_of
 from ..formulations.solving import Extend
 from .ranges import Probe
-from .result import FORMAT, Result, family_for, records
+from .result import FORMAT, Result, family_for, records, uninterrupted
 from .solution import CaseLike, Progress, make_request, methods_for, solve_by_first
 from .uncertainty import check_regret
 
@@ -111,9 +111,7 @@ def sensitivity(
     if unknown := [key for key in keys or () if key not in inputs]:
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
     request = make_request(solver, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
-    best, rows = solve_by_first(methods_for(case, request), case, request), []
-    if best.details.get("interrupted"):
-        raise KeyboardInterrupt
+    best, rows = uninterrupted(solve_by_first(methods_for(case, request), case, request)), []
     for number, key in enumerate(dict.fromkeys(keys or inputs) if best.objective is not None else (), 1):
         if progress:
             progress(f"input {number} of {len(keys or inputs)}: {key}")

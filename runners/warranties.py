@@ -9,7 +9,7 @@ from ..data.reading import as_case, document_of, revise
 from ..formulations.errors import CaseError
 from ..formulations.registry import workbench_of
 from ..formulations.schema import Case
-from .result import FORMAT, Result
+from .result import FORMAT, Result, uninterrupted
 from .solution import CaseLike, solve
 
 
@@ -60,9 +60,7 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
         raise CaseError(f"one warranty cannot be priced for all: {doubt}")
 
     def solved(case: Case) -> Result:
-        if (result := solve(case, **options)).details.get("interrupted"):
-            raise KeyboardInterrupt
-        return result
+        return uninterrupted(solve(case, **options))
 
     other = revise(case, {"warranty.length": length})
     current, offered = solved(case), solved(other)

@@ -1,10 +1,24 @@
 """The one reader of tables: costs by age, assets and maintenance logs, from CSV, TSV or xlsx."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .files import read_text
-from .frames import read_frame
-from .headers import header_key
 from .options import TableOptions
-from .reader import read_table
-from .table import Table
+
+if TYPE_CHECKING:
+    from .frames import read_frame
+    from .headers import header_key
+    from .reader import read_table
+    from .table import Table
 
 __all__ = ["Table", "TableOptions", "header_key", "read_frame", "read_table", "read_text"]
+
+_HOMES = {"Table": "table", "header_key": "headers", "read_frame": "frames", "read_table": "reader"}
+
+
+def __getattr__(name: str) -> Any:
+    """The reader is loaded on first use, since most cases name no table."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

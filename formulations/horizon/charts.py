@@ -105,7 +105,7 @@ def quantities_chart(case: Planning, totals: Mapping[str, Floats], limits: Seque
         for limit in limits:
             is_total = limit.measure == Measure(of="quantity", quantity=name) and (limit.weights == 1).all()
             if is_total and limit.span == "period" and np.isfinite(limit.upper).all():
-                series.append(Series(limit.label, "level", "limit", times_of(case), limit.upper))
+                series.append(Series(f"at most ({limit.label})", "level", "limit", times_of(case), limit.upper))
         panels.append(Panel(time_label(case), name, series))
     caption = "What the machines use or emit as they run, in the units of the inputs."
     return Chart(f"Quantities by {time_label(case)}", caption, panels) if panels else None

@@ -220,7 +220,7 @@ class HorizonCase(Equipment, Planning):
         """`model_copy` may change what the derived values rest on."""
         copy = super().__copy__()
         for name in ("menu", "memo"):
-            copy.__dict__.pop(name, None)
+            vars(copy).pop(name, None)  # pyright: ignore[reportAttributeAccessIssue]
         return copy
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:

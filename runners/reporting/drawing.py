@@ -16,24 +16,25 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...formulations.charts import Chart, Grid, Panel, Role, Series
+from ..figures import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 
-# Okabe and Ito's colours, and greys. Those that meet in a plot also differ in lightness, for a grey printer.
+# Those that meet in a plot also differ in lightness, for a grey printer.
 COLOURS: dict[Role, str] = {
     "plan": "#000000",
-    "chosen": "#D55E00",
+    "chosen": VERMILION,
     "keep": "#E8E8E8",
-    "overhaul": "#E69F00",
-    "replace": "#0072B2",
-    "tie": "#F0E442",
+    "overhaul": ORANGE,
+    "replace": BLUE,
+    "tie": YELLOW,
     "limit": "#000000",
     "floor": "#000000",
-    "other": "#56B4E9",
+    "other": SKY,
     "second": "#666666",
     "absent": "#FFFFFF",
 }
 # For several of one kind, such as models or grades, in order.
-_RANKED = ("#BBBBBB", "#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#0072B2", "#F0E442", "#D55E00")
-_RANKED_HATCHES, _RANKED_MARKERS = ("", "", "//", "", "..", "", "\\\\", "xx"), "DsovP^X<"
+_RANKED = ("#BBBBBB", SKY, ORANGE, GREEN, PURPLE, BLUE, YELLOW, VERMILION)
+_RANKED_HATCHES, _RANKED_MARKERS = ("", "", "//", "", "..", "", "\\\\", "xx"), "Do^vPX<>"
 _MARKERS = {"overhaul": ("D", 8), "replace": ("s", 9), "chosen": ("*", 16), "second": ("^", 6)}
 _DASHES = {"limit": "--", "floor": ":", "other": "--", "second": "-."}
 _STYLE = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 10, "axes.titlesize": 10}

@@ -15,6 +15,7 @@ from ...formulations.registry import workbench_of
 from ...formulations.schema import Case
 from ...formulations.solving import Extend
 from ..comparison import compare
+from ..result import uninterrupted
 from ..solution import solve
 
 # Finished points: their numbers under "point", and then columns of the table.
@@ -58,9 +59,7 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
                 row["agree"] = comparison.agree
             else:
                 result, reason = solve(own, method=how.method, **options), ""
-        if result.details.get("interrupted"):
-            raise KeyboardInterrupt
-        row["warning"] = "; ".join(result.warnings) or None
+        row["warning"] = "; ".join(uninterrupted(result).warnings) or None
         cells = workbench_of(case).cells(own, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
         row |= {
