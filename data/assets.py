@@ -10,17 +10,22 @@ import numpy as np
 from ..formulations.errors import CaseError, CaseWarning, KeyFault
 from ..formulations.fleet import problem
 from ..formulations.fleet.assets import Assets, Batch
-from ..formulations.horizon.consistency import doubts_about
-from ..formulations.horizon.equipment import Offer, Overhaul
+from ..formulations.horizon.actions import Menu
+from ..formulations.horizon.equipment.consistency import doubts_about
+from ..formulations.horizon.equipment.keys import Offer, Overhaul
 from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS, generic_key, machines_of
 from ..formulations.horizon.problem import HorizonCase, Planning
 from ..formulations.wording import listed
+from ..formulations.workbench import value_at as value_in_case
 from .asset_keys import LAW_NUMBERS, KeyColumns
 from .documents import Document, value_at
 from .faults import dotted_keys
 from .linked import Links, take_table_options
 from .offers import TABLES, models_in
 from .tables import Table, header_key, read_table
+
+# Rows whose networks have one shape, the first one's case, and the keys in which they differ.
+Group = tuple[Any, HorizonCase, dict[str, Any]]
 
 _OWN_COLUMNS = ("id", "count", "first_period", "last_period")
 _NUMBERS = (COLUMN_KEYS - FLAG_KEYS - WHOLE_KEYS) | LAW_NUMBERS
@@ -57,7 +62,7 @@ def attach_assets(document: Document, links: Links) -> None:
     base |= {key: document[key] for key in shared if key in document}
     keys = [known[name] for name in table.columns if name in known]
     for name in keys:
-        if name.partition(".")[0] in _SHARED - {"running_costs_at"}:
+        if name.partition(".")[0] in _SHARED - {"running_costs_at"} or name.endswith(".on_offer"):
             raise CaseError(f"{table.source}: {name} is the same for the whole fleet, so it cannot be a column")
     attributes = [name for name in table.columns if name not in (*known, *_OWN_COLUMNS)]
     texts, numbers = _constraint_columns(document, table, base, known)
@@ -90,7 +95,18 @@ def attach_assets(document: Document, links: Links) -> None:
     )
     if (firsts > lasts).any():
         raise table.fault(int(np.argmax(firsts > lasts)), "last_period", "is before first_period")
-    batches = tuple(_batches(columns, firsts, lasts))
+    groups = [(rows, *columns.checked(rows)) for rows in columns.groups(firsts, lasts)]
+    batches = tuple(_batches(table, groups, firsts, lasts))
+    if models_in(base):
+        # An empty cell then holds what the machine's model says, which the case's own tables do not tell.
+        for name in (name for name in {**texts, **numbers} if header_key(name) in known):
+            held, is_empty = _held_by_rows(groups, known[header_key(name)], len(table)), table.text(name) == ""
+            if name in numbers:
+                numbers[name] = np.where(
+                    is_empty, [each if isinstance(each, int | float) else np.nan for each in held], numbers[name]
+                )
+            if name in texts:
+                texts[name] = np.where(is_empty, ["" if each is None else str(each) for each in held], texts[name])
     texts = {name: table.text(name) for name in attributes} | texts
     document["assets"] = Assets(
         table.source, table.row_numbers, ids, counts, batches, texts, numbers, columns.numeric_keys
@@ -133,15 +149,26 @@ def _whole(table: Table, name: str, default: int, least: int, most: int) -> Any:
     return values.astype(int)
 
 
-def _batches(columns: KeyColumns, firsts: Any, lasts: Any) -> Iterator[Batch]:
-    doubts: dict[str, None] = {}
-    for rows in columns.groups(firsts, lasts):
-        case, values = columns.checked(rows)
-        doubts |= dict.fromkeys(doubts_about(case))
+def _batches(table: Table, groups: list[Group], firsts: Any, lasts: Any) -> Iterator[Batch]:
+    cases = [case for _, case, _ in groups]
+    menu = Menu(tuple(dict.fromkeys(name for case in cases for name in case.menu.overhauls)), cases[0].menu.models)
+    for rows, case, values in groups:
+        if menu.overhauls and any(each.overhaul for each in case.equipment.values()):
+            cause = "it has an [overhaul] with no name, and other assets have named kinds; name them all"
+            raise CaseError(f"{table.source}, row {table.row_numbers[rows[0]]}: {cause}")
         served = range(int(firsts[rows[0]]), int(lasts[rows[0]]) + 1)
-        yield Batch(rows, served.start, machines_of(case, values, len(rows), served))
+        yield Batch(rows, served.start, machines_of(case, values, len(rows), served, menu))
+    doubts = dict.fromkeys(doubt for case in cases for doubt in doubts_about(case))
     for doubt in doubts:
-        warnings.warn(f"{columns.table.source}: {doubt}", CaseWarning, stacklevel=2)
+        warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
+
+
+def _held_by_rows(groups: list[Group], key: str, size: int) -> list[Any]:
+    values: list[Any] = [None] * size
+    for rows, case, columns in groups:
+        for place, row in enumerate(rows.tolist()):
+            values[row] = float(columns[key][place]) if key in columns else value_in_case(case, key)
+    return values
 
 
 def _warn_of_unused_values(table: Table, keys: list[str], base: Document) -> None:

@@ -3,11 +3,14 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
 from ..formulations.errors import CaseWarning, KeyFault
 from ..formulations.wording import listed
 from .documents import Document, plain, value_at
+from .faults import dotted_keys
 
 TABLES = (
     *("failures", "warranty", "repair", "overhaul", "overhauls", "replacement", "by_age"),
@@ -42,7 +45,7 @@ def fill_in_models(document: Document) -> None:
     for name, own in models.items():
         if misplaced := [key for key in _OF_THE_MACHINE_IN_PLACE if value_at(own, key) is not None]:
             raise KeyFault(f"models.{name}.{misplaced[0]}", f"is about the machine in place: give it as {misplaced[0]}")
-        document["models"][name] = _merged(_without_rival_resale(shared, own), own)
+        document["models"][name] = _merged(_without_rival_resale(shared, own), own, f"models.{name}")
     if isinstance(initial := document.get("initial_model"), str):
         if initial not in models:
             raise KeyFault("initial_model", f'must be {listed(models, "or")}, not "{initial}"')
@@ -51,7 +54,7 @@ def fill_in_models(document: Document) -> None:
         document.update(plain({key: value for key, value in document["models"][initial].items() if key in TABLES}))
 
 
-def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> Document:
+def _merged(shared: Mapping[str, Any], own: Mapping[str, Any], table: str) -> Document:
     """`false` takes a key or a table away."""
     merged = plain(shared)
     for group in (group for group in _RIVALS if not isinstance(own.get(group[0]), dict) and own.keys() & set(group)):
@@ -62,18 +65,29 @@ def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> Document:
         merged = {key: value for key, value in merged.items() if key not in ("life", "decline")}
     for key, value in own.items():
         if value is False and key not in (*_FLAGS, "on_offer"):
+            if key not in shared and key not in _key_names():
+                hint = "".join(f". Did you mean {close}?" for close in get_close_matches(key, shared, 1))
+                raise KeyFault(f"{table}.{key}", f"the case has nothing of that name to take away{hint}")
             merged.pop(key, None)
         elif isinstance(value, dict):
-            merged[key] = _merged(merged[key] if isinstance(merged.get(key), dict) else {}, value)
+            merged[key] = _merged(merged[key] if isinstance(merged.get(key), dict) else {}, value, f"{table}.{key}")
         else:
             merged[key] = plain(value)
     return merged
 
 
+@cache
+def _key_names() -> set[str]:
+    """Any of these may be taken away, since a column can give it to some assets only."""
+    from ..formulations.horizon.equipment.keys import Offer
+
+    return {key.rpartition(".")[2] for key in dotted_keys(Offer)}
+
+
 def _without_rival_resale(shared: Document, own: Document) -> Document:
     """A model with a resale value of its own is not sold by the case's lists."""
     shared = plain(shared)
-    has_curve, has_list = (value_at(own, key) is not None for key in ("replacement.resale", "by_age.resale"))
+    has_curve, has_list = (bool(value_at(own, key)) for key in ("replacement.resale", "by_age.resale"))
     for table, key, is_dropped in (
         ("by_age", "resale", has_curve),
         ("by_age", "final_value", has_curve or has_list),

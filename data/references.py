@@ -115,11 +115,9 @@ def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
 
 def _policy_rows(table: "tables.Table") -> list[dict[str, Any]]:
     """An empty cell sets no condition. An unknown column is passed on, for the family to refuse."""
-    columns = {}
-    for name in table.columns:
-        if name in ("period", "year", "age", "calendar_age", "overhauls", "share"):
-            numbers = (table.numbers if name == "share" else table.whole_numbers)(name).tolist()
-            columns[name] = [None if math.isnan(number) else number for number in numbers]
-        else:
-            columns[name] = [text or None for text in table.text(name).tolist()]
+    columns: dict[str, list[Any]] = {
+        name: [text or None for text in table.text(name).tolist()] for name in table.columns
+    }
+    if "share" in columns:
+        columns["share"] = table.numbers("share").tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -76,6 +76,15 @@ class Workbench(ABC, Generic[C]):
     def vendor_cost(self, case: C, decisions: Decisions) -> float:
         """What the warranty's repairs cost the vendor: in all, or for each machine if the objective is a rate."""
 
+    def share_after_tax(self, case: C) -> float:
+        """Of a deductible payment: how much the objective feels."""
+        return 1.0
+
+    def with_premium(self, case: C, premium: float) -> dict[str, float] | None:
+        """The changes by which each purchase costs that much more. None if that leaves no price."""
+        price = value_at(case, "replacement.price") + premium
+        return {"replacement.price": price} if price > 0 else None
+
     def cycle_length(self, case: C, decisions: Decisions) -> float | None:
         """The time from one purchase to the next, where the objective is a rate."""
         return None

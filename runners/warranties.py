@@ -62,15 +62,18 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     def solved(case: Case) -> Result:
         return uninterrupted(solve(case, **options))
 
+    # The price that the vendor asks is before the buyer's tax, so the worth must be too.
+    felt = workbench.share_after_tax(case)
     other = revise(case, {"warranty.length": length})
     current, offered = solved(case), solved(other)
     lengths = document_of(case).get("warranty", {}).get("length", 0), length
     if current.objective is None or offered.objective is None:
         return WarrantyValue(lengths, current, offered)
     cycle = workbench.cycle_length(other, offered.decisions)
-    worth = current.objective - offered.objective if cycle is None else _premium(offered, current.objective, solved)
+    saving = (current.objective - offered.objective) / felt
+    worth = saving if cycle is None else _premium(offered, current.objective, solved)
     gaps = [None if each.bound is None else (each.objective or 0) - each.bound for each in (current, offered)]
-    doubt = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1)
+    doubt = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1) / felt
     costs = [workbench.vendor_cost(each.case, each.decisions) for each in (current, offered)]
     return WarrantyValue(lengths, current, offered, cycle is not None, worth, doubt, (costs[0], costs[1]))
 
@@ -78,14 +81,13 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
 def _premium(offered: Result, rate: float, solved: Callable[[Case], Result]) -> float:
     """The addition to the price at which the best cost rate is `rate`. A dearer machine is kept longer, so this is
     Newton's method, with the policy made again at each step."""
-    workbench, price = workbench_of(offered.case), document_of(offered.case)["replacement"]["price"]
-    premium, result = 0.0, offered
+    workbench, premium, result = workbench_of(offered.case), 0.0, offered
     for _ in range(30):
         if result.objective is None:
             break
-        step = (rate - result.objective) * (workbench.cycle_length(result.case, result.decisions) or 1)
-        premium += step
-        if abs(step) <= 1e-9 * price or price + premium <= 0:
+        cycle = workbench.cycle_length(result.case, result.decisions) or 1
+        premium += (step := (rate - result.objective) * cycle / workbench.share_after_tax(result.case))
+        if abs(step) <= 1e-10 * abs(rate) * cycle or not (changes := workbench.with_premium(offered.case, premium)):
             break
-        result = solved(revise(offered.case, {"replacement.price": price + premium}))
+        result = solved(revise(offered.case, changes))
     return premium

@@ -53,3 +53,11 @@ def test_help_and_a_dp_solve_load_nothing_heavy(arguments, tmp_path):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"pyomo", "pandas", "matplotlib", "scipy", "highspy"}
+
+
+def test_the_checks_of_a_horizon_never_read_what_the_methods_read():
+    horizon, package = ROOT / "formulations" / "horizon", "wearplan.formulations.horizon"
+    checks = [*horizon.rglob("ledger.py"), *horizon.rglob("simulation.py"), *(horizon / "accounts").glob("*.py")]
+    methods = tuple(f"{package}.{name}." for name in ("network", "ages", "states", "dp", "milp", "policies.process"))
+    assert len(checks) > 6
+    assert [(path.name, name) for path in checks for name in imports_of(path) if name.startswith(methods)] == []

@@ -8,6 +8,7 @@ from ..horizon.ages import build_network
 from ..horizon.limits import Limit, exceeds
 from ..horizon.network import in_period
 from ..horizon.plans import solve_batch
+from ..horizon.states.measures import on_choice
 from .assets import batches_holding
 from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
@@ -77,7 +78,7 @@ def _queued(case: FleetCase, limits: list[Limit], purchase: str, youngest: int) 
                 taken = np.isfinite(cost) & (offers[choice.kind][positions] == 0)
                 offers[choice.kind][positions[taken]] = choice.code
                 for use, limit in zip(uses, limits, strict=True) if choice.kind == "R" else ():
-                    if (amounts := limit.measure.on(network, choice)) is not None:
+                    if (amounts := on_choice(limit.measure, network, choice)) is not None:
                         use[positions[taken]] = np.broadcast_to(in_period(amounts, own_period), shape)[state, lanes][
                             taken
                         ]

@@ -12,8 +12,8 @@ from ..errors import CaseError, CaseWarning, KeyFault
 from ..family import Answer, Decisions, Family, Method, Price
 from ..horizon.ages import build_network
 from ..horizon.diagnosis import first_gap
+from ..horizon.equipment.columns import NO_LIMIT
 from ..horizon.ledger import outlives_max_age
-from ..horizon.models import NO_LIMIT
 from ..sampling import Simulation
 from ..solving import Model, Request
 from ..wording import counted, figure

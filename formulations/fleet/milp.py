@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..horizon.graph import Arc, Graph, graphs_of
 from ..horizon.limits import Limit
 from ..horizon.milp import add_limits, add_machine, add_named_totals, total_in
+from ..horizon.states.graph import Arc, Graph, graphs_of
 from ..modelling import minimise, pyo
 from ..solving import Model
 from .ledger import ABSENT, Plans

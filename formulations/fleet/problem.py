@@ -14,11 +14,11 @@ from pydantic import Field, InstanceOf, model_validator
 
 from ..errors import KeyFault
 from ..horizon.actions import Menu
-from ..horizon.consistency import check_limits
+from ..horizon.equipment.consistency import check_limits
 from ..horizon.limits import Named, named_measures
 from ..horizon.machines import Forbidden
 from ..horizon.problem import Commitment, Constraint, Planning
-from ..horizon.states import age_is_all, count_states
+from ..horizon.states.reachable import age_is_all, count_states
 from ..schema import Count
 from .assets import Assets, Batch
 

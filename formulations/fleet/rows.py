@@ -14,6 +14,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from ..horizon.limits import Limit, Measure
 from ..horizon.network import Network
+from ..horizon.states.measures import covers, on_choice, while_running
 from .assets import Batch
 
 if TYPE_CHECKING:
@@ -98,15 +99,15 @@ class _Features:
 
     def _split(self, measure: Measure) -> Iterator[tuple[int, Any]]:
         network = self.network
-        if all(map(measure.covers, network.choices)) and measure.of != "capital":
+        if all(covers(measure, choice) for choice in network.choices) and measure.of != "capital":
             if measure.of == "age":
                 yield self._meter("any", network.states["age"][np.newaxis, :, np.newaxis], 1.0)
                 return
-            if (amounts := measure.while_running(network)) is not None and amounts.shape[1] > 1:
+            if (amounts := while_running(measure, network)) is not None and amounts.shape[1] > 1:
                 yield self._meter("run", amounts)
                 return
         for position, choice in enumerate(network.choices):
-            if (amounts := measure.on(network, choice)) is not None:
+            if (amounts := on_choice(measure, network, choice)) is not None:
                 yield (position, amounts[:, 0]) if amounts.shape[1] == 1 else self._meter(position, amounts)
 
     def _meter(self, step: Step, amounts: Any, unit: float | None = None) -> tuple[int, float]:

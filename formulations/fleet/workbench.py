@@ -6,7 +6,7 @@ from typing import Any
 
 from ..family import Decisions
 from ..horizon.machines import WHOLE_KEYS, generic_key
-from ..horizon.workbench import vendors_bills
+from ..horizon.workbench import share_after_tax, vendors_bills
 from ..workbench import Input, Workbench
 from .assets import batches_holding
 from .ledger import plans_in
@@ -39,6 +39,9 @@ class FleetWorkbench(Workbench[FleetCase]):
         if key in case.assets.key_columns:
             return f"assets have their own {key}, from {case.assets.source} or a fitted log, which overrides the case's"
         return None
+
+    def share_after_tax(self, case: FleetCase) -> float:
+        return share_after_tax(batch.machines for batch in case.batches)
 
     def vendor_cost(self, case: FleetCase, decisions: Decisions) -> float:
         plans, total = plans_in(case, decisions), 0.0

@@ -16,7 +16,7 @@ from .limits import Limit, Measure, limits_of, named_measures
 from .machines import machine_of
 from .methods import ledger_of
 from .problem import HorizonCase, Planning
-from .states import age_is_all
+from .states.reachable import age_is_all
 from .usual_rules import usual_rules
 
 __all__ = ["CHARTS", "GLOSSARY", "usual_rules"]

@@ -13,8 +13,8 @@ from ..sampling import DEFAULT_RUNS, Simulation, summarise
 from ..solving import Model, Request
 from ..wording import figure
 from . import methods, tables
-from .consistency import doubts_about
 from .diagnosis import first_gap
+from .equipment.consistency import doubts_about
 from .ledger import codes_of, outlives_max_age
 from .machines import machine_of
 from .problem import HorizonCase

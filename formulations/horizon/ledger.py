@@ -11,12 +11,12 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..family import Decisions
+from .accounts.breaches import Breach, first_breach
+from .accounts.entries import Steps, closing, entries_of, use_of
+from .accounts.standing import Standing, by_model, is_papers_model, trace
 from .actions import REPLACE, Menu, kinds_of
-from .breaches import Breach, first_breach
-from .entries import Steps, closing, entries_of, use_of
 from .limits import Measure
 from .machines import Machines
-from .standing import Standing, by_model, counts_age_alone, trace
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def outlives_max_age(machines: Machines, plans: Ints) -> tuple[Bools, Ints]:
 
     Overhauls keep the age that the rule counts within it. A limit on the calendar age shows that this is meant.
     """
-    if counts_age_alone(machines):
+    if is_papers_model(machines):
         ages, age = np.empty(plans.shape, dtype=int), machines.initial_age
         for period, letters in enumerate(plans):
             ages[period] = age * (letters != REPLACE)

@@ -10,7 +10,6 @@ from ..arrays import Bools, Floats
 from ..wording import amount
 from .actions import KINDS
 from .machines import Machines
-from .network import Choice, Network
 from .problem import Constraint, Planning
 
 # Only the rounding of a sum may pass a limit: 0.1 + 0.2 fits in 0.3, and 100 does not fit in 99.99999.
@@ -28,31 +27,6 @@ class Measure(NamedTuple):
     """Of the machine that runs in the period, after the action."""
     grades: tuple[str, ...] = ()
     """As the inspection finds it, before the action."""
-
-    def covers(self, choice: Choice) -> bool:
-        return choice.kind in self.actions or choice.name in self.actions
-
-    def while_running(self, network: Network) -> Any:
-        """Its part that depends on the state after the action, by period, state and machine. None if it has none."""
-        amounts = network.quantities[self.quantity] if self.of == "quantity" else None
-        if not self.models:
-            return amounts
-        is_named = np.isin(network.models, self.models)[network.states["model"]][np.newaxis, :, np.newaxis]
-        return is_named * (1.0 if amounts is None else amounts)
-
-    def on(self, network: Network, choice: Choice) -> Floats | None:
-        """By period, state before that choice, and machine. None where it does not count."""
-        amounts: Any = choice.capital if self.of == "capital" else np.ones((1, 1, 1))
-        if amounts is None or not self.covers(choice):
-            return None
-        if self.of == "age":
-            amounts = amounts * network.states["age"][:, np.newaxis]
-        if self.grades:
-            amounts = amounts * np.isin(network.grades, self.grades)[network.states["grade"], np.newaxis]
-        if (running := self.while_running(network)) is not None:
-            to = choice.move.to[:1] if choice.move.constant else choice.move.to
-            amounts = amounts * (running[:, to] if running.shape[1] > 1 else running)
-        return amounts
 
 
 Named = dict[str, dict[str, Measure]]
@@ -91,7 +65,9 @@ class Limit:
 
     def place(self, row: int, case: Planning) -> str:
         if self.span == "horizon" or case.is_infinite:
-            return "over the horizon" if self.span == "horizon" else "for each period"
+            return (
+                "over the horizon" if self.span == "horizon" else "on average" if self.is_expected else "in any period"
+            )
         return f"{'by the end of' if self.span == 'so_far' else 'in'} {case.period_name(row)}"
 
     def first_breach(self, use: Floats, case: Planning, slack: float = 0.0) -> tuple[int, str] | None:

@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..failures import Law
 from .actions import Menu
-from .consistency import IN_PLACE
-from .memory import Memory, depends_on_purchase_date, memory_for
-from .models import Columns, MachineModel, OverhaulKind, Quantity, model_of
+from .equipment.columns import Columns, MachineModel, OverhaulKind, Quantity, model_of
+from .equipment.consistency import IN_PLACE
+from .equipment.memory import Memory, depends_on_purchase_date, memory_for
 from .problem import HorizonCase
 
 if TYPE_CHECKING:
@@ -133,15 +133,13 @@ class Machines:
         def cut(by_period: Any) -> Any:
             return by_period[first : last + 1] if by_period is not None and len(by_period) > 1 else by_period
 
-        def cut_tables(holder: Any) -> Any:
-            return replace(holder, by_age=_mapped(holder.by_age, cut))
-
         models = tuple(
             replace(
-                cut_tables(model),
+                model,
                 price=cut(model.price),
                 on_offer=cut(model.on_offer),
-                quantities=_mapped(model.quantities, cut_tables),
+                by_age=_mapped(model.by_age, cut),
+                quantities=_mapped(model.quantities, lambda each: replace(each, by_age=cut(each.by_age))),
             )
             for model in self.models
         )
@@ -149,17 +147,22 @@ class Machines:
 
 
 def machines_of(
-    case: HorizonCase, columns: Mapping[str, Any] | None = None, count: int = 1, served: range | None = None
+    case: HorizonCase,
+    columns: Mapping[str, Any] | None = None,
+    count: int = 1,
+    served: range | None = None,
+    menu: Menu | None = None,
 ) -> Machines:
     """The case's machine, or a batch of its variants: `columns` holds checked arrays under dotted keys.
 
-    `served` cuts the horizon. Machines that leave before its end are sold.
+    `served` cuts the horizon. Machines that leave before its end are sold. A fleet gives its own `menu`, so that
+    an action has one code in all of its batches.
     """
     columns = columns or {}
     for key in columns:
         if generic_key(key) not in COLUMN_KEYS and not generic_key(key).startswith("failures."):
             raise ValueError(f"{key} cannot differ within a batch")
-    column, menu = Columns(columns), case.menu
+    column, menu = Columns(columns), menu or case.menu
     models = _models_of(case, column)
     calendar_age = column.unless(None, "initial_calendar_age", case.initial_calendar_age, int)
     machines = Machines(
@@ -233,7 +236,7 @@ def _with_columns(holder: Any, positions: slice | Ints, **changes: Any) -> Any:
         return _mapped(value, cut) if isinstance(value, dict) else value
 
     return type(holder)(
-        **{name: value if name == "by_age" else cut(value) for name, value in vars(holder).items()} | changes
+        **{name: value if name.endswith("by_age") else cut(value) for name, value in vars(holder).items()} | changes
     )
 
 
@@ -242,7 +245,9 @@ def _columns_in(value: Any) -> Iterator[Any]:
         yield from np.atleast_2d(value) if value.shape[-1] > 1 else ()
     elif isinstance(value, (*_HOLDERS, Law, dict)):
         inner = value if isinstance(value, dict) else vars(value)
-        yield from _columns_in(tuple(each for name, each in inner.items() if inner is value or name != "by_age"))
+        yield from _columns_in(
+            tuple(each for name, each in inner.items() if inner is value or not name.endswith("by_age"))
+        )
     elif type(value) is tuple:
         for each in value:
             yield from _columns_in(each)

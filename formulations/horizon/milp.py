@@ -18,9 +18,9 @@ import numpy as np
 from ..modelling import minimise, pyo
 from ..solving import Model
 from .actions import KINDS
-from .graph import Graph, graphs_of
 from .limits import Limit, Measure, Named
 from .network import Network
+from .states.graph import Graph, graphs_of
 
 Total = Callable[[Measure, int], Any]
 """A measure's sum in one period, as an expression."""

@@ -2,7 +2,7 @@
 
 A period has two steps. A choice moves the machine to another state at once; running it then moves it on and, if it
 has grades, chance picks the next one. The recursions and the Pyomo models read nothing but this, so a richer model is
-more states (`states.py`) and more choices and costs (`ages.py`).
+more states, costs and bans (`states/`), which `ages.py` puts together.
 
 Arrays are indexed [period, state, machine]. An axis along which nothing changes has length 1.
 """
@@ -16,8 +16,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .actions import Kind
+from .equipment.memory import ATTRIBUTES, counted_to
 
-ATTRIBUTES = ("model", "age", "calendar_age", "overhauls", "grade")
 # The steps of a period that are no choice. No name of a choice has these signs.
 RUN, END = "<run>", "<end>"
 
@@ -118,12 +118,19 @@ class Network:
     grades: Sequence[str] = ()
     quantities: Mapping[str, Floats] = field(default_factory=dict)
     """What running from a state uses or emits."""
+    open_ends: Mapping[str, int] = field(default_factory=dict)
+    """The values at which attributes stand for greater ones too."""
     is_endless: bool = False
     """Whether its one period repeats for ever."""
 
     @property
     def size(self) -> int:
         return len(self.ageing.to)
+
+    @property
+    def grade_count(self) -> int:
+        """How many times each state stands."""
+        return len(self.grades) or 1
 
     def walk(self, first: Ints | None = None) -> Iterator["Stage"]:
         """What can be reached, period by period, whether or not it leads on to the end.
@@ -159,8 +166,8 @@ class Network:
                     return
 
     def numbers_of(self, states: Sequence[tuple[int, ...]]) -> Ints:
-        """Of those states, which are given as in `states.py`, in each grade."""
-        grades = max(len(self.grades), 1)
+        """Of those states, written as `as_tuples` writes them, in each grade."""
+        grades = self.grade_count
         numbers = {state: number for number, state in enumerate(as_tuples(self.states)[::grades])}
         return np.add.outer([numbers[state] * grades for state in states], np.arange(grades)).ravel()
 
@@ -168,7 +175,10 @@ class Network:
         """A state's attributes, with names in place of positions."""
         names = {"model": self.models, "grade": self.grades}
         values = {name: int(column[state]) for name, column in self.states.items()}
-        return {name: names[name][value] if name in names else value for name, value in values.items()}
+        return {
+            name: names[name][value] if name in names else counted_to(value, self.open_ends.get(name))
+            for name, value in values.items()
+        }
 
 
 @dataclass(frozen=True)

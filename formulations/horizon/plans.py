@@ -12,7 +12,7 @@ from .dp import Surcharges, backward, choice_costs
 from .limits import Limit
 from .machines import Machines
 from .network import END, RUN, Network, in_period
-from .states import count_states
+from .states.reachable import count_states
 
 TIE = 1e-10
 

@@ -9,7 +9,7 @@ In each period j = 0..N-1 the owner acts on a machine of age t, and then runs it
 Running from age a costs repair(a) * (H(a + 1) - H(a)) + operating_cost(a) - revenue(a). After period N-1 the machine
 is sold. The expected present cost is minimised.
 
-`equipment.py` holds the tables that describe a machine, and the keys that add choices and states to this model.
+`equipment/` holds the tables that describe a machine, and the keys that add choices and states to this model.
 """
 
 import math
@@ -22,10 +22,10 @@ from pydantic import Field, PlainSerializer, WrapValidator, model_validator
 from ..errors import KeyFault
 from ..schema import Case, Count, Items, NonNegative, Number, OneOrList, PositiveCount, Section
 from ..wording import counted, listed
-from . import consistency
 from .actions import KINDS, Menu
-from .condition import Grade
-from .equipment import Age, Equipment, Offer
+from .equipment import consistency
+from .equipment.condition import Grade
+from .equipment.keys import Age, Equipment, Offer
 
 MOST_PERIODS = 4_000
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Rng
 from ..sampling import draw_counts
+from .accounts.standing import Standing, initial_standing
+from .equipment.columns import MachineModel
 from .machines import Machines
-from .models import MachineModel
-from .standing import Standing, initial_standing
 
 # Past this many failures in a period of all runs, they are paid by their number, which has the same distribution.
 _MOST_DRAWN_SINGLY = 1_000_000
@@ -69,7 +69,7 @@ class Yard:
                 kind, age = model.overhauls[name], self.age[own]
                 bill = _of(kind.cost, own) + treat(model, "O", name, own)
                 bill += 0 if kind.cost_per_age is None else age * _of(kind.cost_per_age, own)
-                bill += kind.by_age["cost"][0, np.maximum(age - 1, 0)] if kind.by_age else 0
+                bill += 0 if kind.cost_by_age is None else kind.cost_by_age[0, np.maximum(age - 1, 0)]
                 paid[own] = bill * (1 - model.tax.rate if model.tax else 1)
                 self.age[own] -= kind.rejuvenation.at(age)
                 self.overhauls[own] += 1

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..family import Answer, Table
+from .accounts.standing import is_papers_model
 from .actions import KINDS, VERBS
 from .ages import build_network
 from .dp import backward
@@ -15,8 +16,7 @@ from .machines import Machines, machine_of
 from .methods import ledger_of, network_of
 from .plans import TIE, outlooks, rests_on_gaps
 from .problem import HorizonCase, Planning
-from .standing import counts_age_alone
-from .states import age_is_all
+from .states.reachable import age_is_all
 
 EXTRA = {kind: f"extra_if_{VERBS[kind]}" for kind in KINDS}
 
@@ -36,7 +36,7 @@ def notes_on_amounts(case: Planning, amounts: Sequence[str]) -> str:
 
 def standing_columns(machines: Machines) -> list[str]:
     """What a schedule shows of the machine beside its age."""
-    return ["calendar_age"] * bool(not counts_age_alone(machines) and any(each.overhauls for each in machines.models))
+    return ["calendar_age"] * bool(not is_papers_model(machines) and any(each.overhauls for each in machines.models))
 
 
 def recursion_applies(case: HorizonCase, answer: Answer) -> bool:

@@ -4,14 +4,14 @@ import numpy as np
 
 from ..arrays import Ints
 from ..charts import UsualRule, usual_rule
+from .accounts.entries import in_periods
+from .accounts.standing import acted, by_model, held, initial_standing
 from .actions import KEEP
-from .entries import in_periods
+from .equipment.columns import NO_LIMIT, MachineModel
 from .ledger import follow
 from .machines import Machines, machine_of
 from .methods import price_plan
-from .models import NO_LIMIT, MachineModel
 from .problem import HorizonCase
-from .standing import acted, by_model, held, initial_standing
 
 NEVER_ACT = "Never overhaul or replace"
 _AGES_AT_ONCE, _MOST_PRICED = 256, 300

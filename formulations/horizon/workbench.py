@@ -1,12 +1,13 @@
 """One machine on the workbench: many variants in one recursion, and costs that are linear in its prices."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..errors import CaseError
 from ..family import Decisions
 from ..workbench import Input, Workbench
 from .ledger import codes_of, follow, outlives_max_age
@@ -32,6 +33,13 @@ def with_and_without_warranty(machines: Machines) -> tuple[Machines, Machines]:
     )
     unaided = tuple(replace(model, repair_cost_in_warranty=model.repair_cost) for model in aided)
     return replace(machines, models=aided), replace(machines, models=unaided)
+
+
+def share_after_tax(batches: Iterable[Machines]) -> float:
+    rates = {model.tax.rate if model.tax else 0.0 for machines in batches for model in machines.models}
+    if len(rates) > 1:
+        raise CaseError("one warranty cannot be priced for machines with different tax rates")
+    return 1 - rates.pop()
 
 
 class HorizonWorkbench(Workbench[HorizonCase]):
@@ -77,6 +85,9 @@ class HorizonWorkbench(Workbench[HorizonCase]):
     def is_linear(self, case: HorizonCase, key: str) -> bool:
         key, limits_capital = generic_key(key), any(each.measure.of == "capital" for each in limits_of(case))
         return case.end_value == "sale" and (key.startswith(_OTHER_COSTS) or (key in _CAPITAL and not limits_capital))
+
+    def share_after_tax(self, case: HorizonCase) -> float:
+        return share_after_tax([machine_of(case)])
 
     def vendor_cost(self, case: HorizonCase, decisions: Decisions) -> float:
         return float(vendors_bills(machine_of(case), codes_of(case.menu, decisions))[0])

@@ -102,7 +102,10 @@ def _show_uncertainty(assessed: "Uncertainty", result: Result) -> None:
         share = "" if chosen.relative_regret is None else f" ({chosen.relative_regret:.2%})"
         verdict += f" Its expected regret is {family_for(result).objective_text(chosen.expected_regret)}{share}."
     if chosen.not_allowed:
-        verdict += f" For {_percent(chosen.not_allowed)} it breaks a rule or a limit, which that regret leaves out."
+        lacking = " or comes to a state that it has no action for," * family_for(result).decides_by_policy
+        verdict += (
+            f" For {_percent(chosen.not_allowed)} it breaks a rule or a limit,{lacking} which that regret leaves out."
+        )
     say(verdict)
     if assessed.ranges:
         spans = (f"{name} {figure(low)} to {figure(high)}" for name, (low, high) in assessed.ranges.items())
@@ -113,8 +116,13 @@ def _show_uncertainty(assessed: "Uncertainty", result: Result) -> None:
         say("No rival decision was found.")
         return
     rows = [chosen, *assessed.rivals]
+    briefs = [each.brief for each in rows]
+    variants = [
+        f"{brief} (variant {briefs[: at + 1].count(brief)})" if brief in briefs[:at] else brief
+        for at, brief in enumerate(briefs)
+    ]
     columns = {
-        "decision": [f"{chosen.brief} (chosen)", *(each.brief for each in assessed.rivals)],
+        "decision": [f"{chosen.brief} (chosen)", *variants[1:]],
         "best of these": [_percent(each.best) for each in rows],
         f"within {near}": [_percent(each.within) for each in rows],
         "expected regret": [each.expected_regret for each in rows],

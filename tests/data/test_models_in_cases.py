@@ -218,3 +218,32 @@ def test_a_saved_result_is_read_back_as_the_optimum(wearplan, name, ending):
     assert wearplan("evaluate", name, "--plan", f"best.{ending}", "--json").json["objective"] == approx(
         solve(name).objective
     )
+
+
+def test_false_takes_away_just_what_it_names_and_must_name_something():
+    curve = {"by_age": None, "replacement.resale": {"first_year": 0.5, "decline": 0.1}}
+    assert make_case(CASE | curve | {"models.a.by_age.resale": False}).models["a"].replacement.resale.decline == 0.1
+    with pytest.raises(CaseError, match=r"models\.a\.overhauls\.ful: .* nothing of that name .* Did you mean full\?"):
+        make_case(CASE | {"models.a.overhauls.ful": False})
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubt"),
+    [
+        ({"condition.resale_factor": [100, 80, 40, 0]}, "80% is written 0.8"),
+        ({"constraints": [{"grades": ["poor"], "at_most": 7}]}, "7% is written 0.07"),
+        ({"limits.budget": 100}, "limits.expected_budget limits the mean"),
+    ],
+)
+def test_a_percentage_or_a_firm_budget_with_grades_gets_a_warning(keys, doubt):
+    with pytest.warns(CaseWarning, match=doubt):
+        read_case("condition", keys)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"periods": "infinite", "rules.max_age": 4, "rules.min_age": 4, "overhaul": None}], ids=str
+)
+def test_after_tax_a_warranty_that_changes_no_decision_is_worth_what_it_costs_the_vendor(keys):
+    tax = {"tax": {"rate": 0.3, "depreciation": "straight_line", "life": 3}}
+    value = warranty(read_case("horizon", {"periods": 3} | tax | keys), 3)
+    assert value.worth == approx(value.vendor_extra) == approx(19 * 2 * (3**1.25 - 2**1.25))

@@ -7,15 +7,16 @@ import numpy as np
 
 from ...charts import Chart, Grid, Panel, Series, Shade
 from ...family import Answer
+from ...wording import counted
+from ..accounts.entries import use_of
 from ..charts import ACTIONS, time_label, windows_of
-from ..entries import use_of
 from ..limits import Measure, limits_of, named_measures
 from ..problem import HorizonCase
 from . import tables
 from .methods import course_of
-from .policy import Row
+from .rows import Row, least_of
 from .schedule import means_by_period
-from .usual_rules import ages_to_try, priced_at_age, usual_rules
+from .usual_rules import priced_by_age, usual_rules
 
 __all__ = ["CHARTS", "GLOSSARY", "usual_rules"]
 
@@ -29,13 +30,21 @@ _MOST_GRADES, _MOST_AGES, _MOST_LIMITS = 8, 50, 4
 
 def policy(case: HorizonCase, answer: Answer) -> Chart:
     rows, reached = tables.whole_rows(case, answer), tables.reached_rows(course_of(case, answer.decisions))
-    grades = case.condition.grades if case.condition else [None]
-    ages = min(max(row["age"] for row in reached) + 3, max(row["age"] for row in rows) + 1)
+    if "cycle" in answer.decisions and rows[0].keys() & {"calendar_age", "overhauls"}:
+        return _cycle(case, answer)
+    grades, is_open = (
+        case.condition.grades if case.condition else [None],
+        any(isinstance(row["age"], str) for row in rows),
+    )
+    rows = [row | {"age": least_of(row["age"])} for row in rows]
+    ages = min(max(least_of(row["age"]) for row in reached) + 3, max(row["age"] for row in rows) + 1)
     if case.is_infinite:
         by = "grade" if case.condition else "model" if "model" in rows[0] else None
         names = grades if case.condition else list(dict.fromkeys(row.get("model") for row in rows))
         cells = _cells(rows, by, names, "age", range(ages))
-        panels = [Panel("age before acting", by or "", (), Grid(cells, _SHADES, 0, [name or " " for name in names]))]
+        panels = [
+            Panel("age before acting", by or "", (), Grid(cells, _SHADES, 0, [str(name or " ") for name in names]))
+        ]
     else:
         title, window = next(iter(windows_of(case).items()))
         first, panels = case.start_year or 0, []
@@ -43,10 +52,20 @@ def policy(case: HorizonCase, answer: Answer) -> Chart:
             own = [row for row in rows if row["grade"] == grade]
             grid = Grid(_cells(own, "age", range(min(ages, _MOST_AGES)), "period", range(window.stop)), _SHADES, first)
             panels.append(Panel(time_label(case), "age before acting", (), grid, f"Found {grade}. {title}".strip(" .")))
-    caption = "Find the machine as it is: that cell is the action."
+    caption = (
+        "Find the machine as it is: that cell is the action." + " The last age stands for all greater ones." * is_open
+    )
     if any((panel.grid.cells == len(ACTIONS)).any() for panel in panels if panel.grid):
         caption += " Mixed: it also depends on the machine's past, or is drawn by lot. The policy table says how."
     return Chart("What to do with the machine as it is found", caption, panels)
+
+
+def _cycle(case: HorizonCase, answer: Answer) -> Chart:
+    """Where the age does not settle the action, the periods do."""
+    plan, cycle = answer.decisions["plan"], answer.decisions["cycle"]
+    grid = Grid(np.array([["KOR".index(kind) for kind in plan]]), ACTIONS, case.start_year or 0, [" "])
+    caption = f"The last {counted(cycle, 'period')} here {'repeat' if cycle > 1 else 'repeats'} for ever."
+    return Chart(f"What to do in each {time_label(case)}", caption, [Panel(time_label(case), "", (), grid)])
 
 
 def _cells(rows: list[Row], down: str | None, values_down: Any, across: str, values_across: Any) -> Any:
@@ -105,7 +124,7 @@ def life(case: HorizonCase, answer: Answer) -> Chart | None:
     course, rate = course_of(case, answer.decisions), case.discount_rate or 1
     own, series = course.cost_and_turnover[0] * rate, []
     for rank, purchase in enumerate(course.machines.successors):
-        rules = {age: priced_at_age(case, age, purchase).cost for age in ages_to_try(case)}
+        rules = {age: rule.cost for age, rule in priced_by_age(case, purchase).items()}
         if costs := {
             age: cost * rate for age, cost in rules.items() if cost is not None and cost * rate <= own + abs(own)
         }:

@@ -16,12 +16,12 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import KeyFault
+from ..accounts.standing import Standing
+from ..equipment.columns import MachineModel
+from ..equipment.memory import ATTRIBUTES, Memory, depends_on_purchase_date, memory_for
 from ..machines import Machines
-from ..memory import Memory, depends_on_purchase_date, memory_for
-from ..models import MachineModel
-from ..network import ATTRIBUTES, as_tuples
-from ..standing import Standing
-from ..states import State, states_of
+from ..network import as_tuples
+from ..states.reachable import State, states_of
 from .working_age import solve_endless
 
 
@@ -31,14 +31,14 @@ class EndValues:
     rows: Mapping[tuple[int, ...], int]
     """By state, with its grade last."""
     worth: Floats
-    """By row and machine. The last row, of zeros, is for states in which no allowed plan ends."""
+    """By row and machine. The last row, of NaN, is for states in which no allowed plan ends."""
 
     def part(self, positions: slice | Ints) -> "EndValues":
         return replace(self, worth=self.worth[:, positions]) if self.worth.shape[1] > 1 else self
 
     def of(self, attributes: Mapping[str, Ints]) -> Floats:
-        """By state and machine."""
-        return self.worth[self._rows(Standing(*(attributes.get(name, 0) for name in ATTRIBUTES)))]
+        """By state and machine, and 0 where there is none. The ledger would notice a plan that ended there."""
+        return np.nan_to_num(self.worth[self._rows(Standing(*(attributes.get(name, 0) for name in ATTRIBUTES)))])
 
     def at(self, standing: Standing) -> Floats:
         """Each machine's own."""
@@ -62,7 +62,7 @@ def end_values_of(machines: Machines) -> EndValues:
     future, starts = _future_of(machines, ends)
     figures = np.array([np.zeros(machines.count), *future.columns()])
     _, examples, kinds = np.unique(figures, axis=1, return_index=True, return_inverse=True)
-    worth = np.array([[*_worth(future.part(np.array([each])), starts), 0.0] for each in examples.tolist()]).T
+    worth = np.array([[*_worth(future.part(np.array([each])), starts), np.nan] for each in examples.tolist()]).T
     graded = [(*state, grade) for state in ends for grade in range(max(len(machines.grades), 1))]
     rows = {state: row for row, state in enumerate(graded)}
     return EndValues(machines.memory, rows, worth[:, kinds.ravel()] if len(examples) > 1 else worth)
@@ -107,14 +107,15 @@ def _worth(future: Machines, ends: list[State]) -> Floats:
     if solved is None or not process.is_live[wanted].all():
         raise KeyFault("end_value", "no policy keeps the rules for ever, from every state in which a plan may end")
     outlooks = process.costs(0) + process.discount * process.expected(solved.values) - solved.gain
-    gains, first_grade = process.expected(solved.gain), process.network.states.get("grade", 0) == 0
+    gains, grades = process.expected(solved.gain), process.network.states.get("grade", np.zeros(process.network.size))
     purchases = []
     for position, choice in enumerate(process.network.choices):
-        if choice.resale is not None and len(sellers := np.flatnonzero(process.safe[0][position] & first_grade)):
+        if choice.resale is not None and len(sellers := np.flatnonzero(process.safe[0][position])):
+            seller = sellers[grades[sellers].argmin()]
             proceeds = np.broadcast_to(
                 (choice.resale - (0 if choice.tax is None else choice.tax))[0, :, 0], process.network.size
             )
-            purchases.append((gains[position, sellers[0]], outlooks[position, sellers[0]] + proceeds[sellers[0]]))
+            purchases.append((gains[position, seller], outlooks[position, seller] + proceeds[seller]))
     if not purchases:
         raise KeyFault("end_value", "no machine may be replaced, so there is no purchase to measure its worth against")
     gain = min(purchases)[0]

@@ -11,13 +11,12 @@ from ...errors import CaseError
 from ...family import Answer, Decisions, Family, Method, Price
 from ...sampling import Simulation
 from ...solving import Model, Request
+from ..equipment.columns import NO_LIMIT
 from ..family import warn_of_doubts
-from ..machines import machine_of
-from ..models import NO_LIMIT
 from ..problem import HorizonCase
-from ..standing import acted, initial_standing
 from . import methods, simulation, tables, wording
-from .policy import Policy, Row, action_fields, conditions_of, names_of, read_rows
+from .policy import Policy
+from .rows import read_rows, rows_of_plan, state_text
 from .schedule import schedule
 from .summary import FIGURES, decisions_of
 
@@ -54,9 +53,11 @@ class Policies(Family[HorizonCase]):
             raise CaseError(f'"{min(unknown)}" is not a decision of this case, whose one decision is the policy')
         if "policy" not in given and "plan" not in given:
             raise CaseError("give a policy as a table with a row for each state, or a plan such as KKKR")
-        machines = machine_of(case)
+        machines = methods.setting_of(case)[0]
         rows = (
-            read_rows(machines, given["policy"], case.start_year) if "policy" in given else _rows_of_plan(case, given)
+            read_rows(machines, given["policy"], case.start_year)
+            if "policy" in given
+            else rows_of_plan(machines, given["plan"], given.get("choices"))
         )
         Policy(machines, rows)
         return decisions_of(machines, rows)
@@ -104,39 +105,9 @@ class Policies(Family[HorizonCase]):
         if not len(differing := np.flatnonzero((entries >= 0) & ~agrees)):
             return super().contrast(case, given, best, request)
         step, names = differing[np.argmax(chance[differing])], case.menu.names
-        state = other.describe({"period": steps.period[step], **steps.before.at(step)._asdict()})
+        state = state_text(course.policy.conditions_in(steps.period[step], steps.before.at([step]))[0])
         own, better = (case.menu.deed(names[int(code)]) for code in (steps.codes[step], other.codes[entries[step], 0]))
         return {"explanation": f"It most often differs at {state}: it would {own}, where the best would {better}."}
-
-
-def _rows_of_plan(case: HorizonCase, given: Mapping[str, Any]) -> list[Row]:
-    """Whatever the grade. With no end, the plan says what to do in each state that it passes through."""
-    machines, text = machine_of(case), given["plan"]
-    plan = text.replace("[", "").replace("]", "") if isinstance(text, str) else text
-    actions = case.menu.actions(case.menu.read(plan, given.get("choices"), None if case.is_infinite else case.periods))
-    if not case.is_infinite:
-        return [{"period": period, **action_fields(machines, action)} for period, action in enumerate(actions)]
-    if isinstance(text, str) and "[" in text:
-        cycle = case.menu.actions(case.menu.read(text.partition("[")[2].replace("]", ""), None, None))
-        actions = [*actions, *list(cycle) * (1 + min(machines.memory.calendar_age, 4_000) // max(len(cycle), 1))]
-    conditions, names = [name for name in conditions_of(machines) if name != "grade"], names_of(machines)
-    standing, rows = initial_standing(machines, 1), {}
-    for period, action in enumerate(actions):
-        values = standing._replace(
-            calendar_age=np.minimum(standing.calendar_age, machines.memory.calendar_age),
-            overhauls=np.minimum(standing.overhauls, machines.memory.overhauls),
-        )._asdict()
-        state = tuple(
-            (name, names[name][values[name][0]] if name in names else int(values[name][0])) for name in conditions
-        )
-        if rows.setdefault(state, action) != action:
-            raise CaseError(
-                f"in period {period} the plan meets the machine as before, and acts otherwise: a policy cannot"
-            )
-        standing = acted(machines, standing, np.array([case.menu.codes[action]])).older()
-    if not rows:
-        raise CaseError("the plan is empty")
-    return [dict(state) | action_fields(machines, action) for state, action in rows.items()]
 
 
 _BY_GRADE, _DISCOUNTED, _AVERAGE = Policies("dp"), Policies("policy_iteration"), Policies("policy_iteration", True)

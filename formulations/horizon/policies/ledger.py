@@ -13,18 +13,19 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ...family import Price
-from ..breaches import first_breach
-from ..entries import Entries, Steps, closing, entries_of, use_of
+from ..accounts.breaches import first_breach
+from ..accounts.entries import Entries, Steps, closing, entries_of, use_of
+from ..accounts.standing import Standing, acted, initial_standing
 from ..limits import Limit
 from ..machines import Machines
 from ..problem import Planning
-from ..standing import Standing, acted, initial_standing
 from .chains import Chain, solver_of
 from .policy import Policy
-from .working_age import OLDEST_WORKING_AGE
+from .rows import state_text
 
 # A limit on a mean is met by real shares, which a solver finds to about this share of one machine's largest use.
 _SLACK = 1e-9
+OLDEST_AGE_FOLLOWED = 4_096
 
 
 class Unfit(Exception):
@@ -38,7 +39,7 @@ class Course:
     With no end, all nodes are in period 0. Otherwise those of the last period take no step.
     """
 
-    machines: Machines
+    policy: Policy
     period: Ints
     standing: Standing
     start: Floats
@@ -48,6 +49,10 @@ class Course:
     share: Floats
     moves: Any
     """Sparse: from each step, the chance of each node."""
+
+    @property
+    def machines(self) -> Machines:
+        return self.policy.machines
 
     @property
     def discount(self) -> float:
@@ -127,7 +132,7 @@ class Course:
 def follow(policy: Policy) -> Course:
     """Raises Unfit."""
     machines, numbers = policy.machines, dict[tuple[int, ...], int]()
-    condition, oldest = machines.models[0].condition, max(OLDEST_WORKING_AGE, policy.oldest + 1)
+    condition, oldest = machines.models[0].condition, max(OLDEST_AGE_FOLLOWED, policy.last_told["age"])
     first_chances = np.ones(1) if condition is None else condition.initial_chances
     first = initial_standing(machines, int(np.count_nonzero(first_chances)))._replace(
         grade=np.flatnonzero(first_chances)
@@ -159,7 +164,7 @@ def follow(policy: Policy) -> Course:
     periods, *columns = np.array(list(numbers)).T
     before = Standing(*columns).at(node)
     return Course(
-        machines,
+        policy,
         periods,
         Standing(*columns),
         np.pad(first_chances[first.grade], (0, len(numbers) - len(first.grade))),
@@ -186,9 +191,7 @@ def _steps_from(policy: Policy, period: int, standing: Standing) -> tuple[Ints, 
     """Which of those standings each step leaves, and in what share of cases."""
 
     def place(lane: Any) -> str:
-        return policy.describe(
-            {"period": period, **{name: int(each) for name, each in standing.at(lane)._asdict().items()}}
-        )
+        return state_text(policy.conditions_in(period, standing.at([lane]))[0])
 
     if ((entries := policy.entries(period, standing)) < 0).any():
         raise Unfit(f"the policy has no action for {place(np.argmin(entries))}, which it can lead to")

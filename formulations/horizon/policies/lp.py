@@ -13,20 +13,24 @@ to its frequency; at a vertex it randomises in at most one state for each limit 
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
+from ...errors import CaseError
 from ...modelling import minimise, pyo
 from ...solving import Model
 from ..actions import KINDS
-from ..graph import Arc
-from ..limits import Limit, Measure, Named
-from ..milp import add_limits, add_named_totals
+from ..equipment.columns import NO_LIMIT
+from ..limits import Limit, Measure, named_measures
+from ..machines import Machines
+from ..milp import Total, add_limits, add_named_totals
 from ..network import entry
+from ..states.graph import Arc
+from ..states.measures import on_choice
 from .process import Process
 
 # The solver sees frequencies in this unit, which keeps its tolerance well below the chances that matter.
@@ -38,6 +42,8 @@ class Flows:
 
     def __init__(self, process: Process) -> None:
         self.process, network, moves = process, process.network, process.moves
+        self.start, self.discount = process.start.tolist(), process.discount
+        self.upfront_cost = float(network.upfront_cost[0])
         self.places: dict[Arc, int] = {}
         """Each arc's choice, as a position in the network."""
         self.costs: dict[Arc, float] = {}
@@ -68,7 +74,7 @@ class Flows:
 
     def amounts(self, measure: Measure) -> dict[Arc, float]:
         network = self.process.network
-        tables = [measure.on(network, choice) for choice in network.choices]
+        tables = [on_choice(measure, network, choice) for choice in network.choices]
         return {arc: 0.0 if tables[at] is None else entry(tables[at], *arc[:2]) for arc, at in self.places.items()}
 
     def as_arrays(self, flow: Any) -> Floats:
@@ -80,28 +86,63 @@ class Flows:
         return values
 
 
-def build(process: Process, limits: Sequence[Limit], named: Named) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
+def build(machines: Machines, process: Process, limits: Sequence[Limit]) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
     """The model, and what the rows of its limits stand for. Firm limits have already deleted arcs."""
-    network, start, discount = process.network, process.start.tolist(), process.discount
     model = _model_over(flows := Flows(process))
-    model.periods = pyo.RangeSet(0, network.periods - 1)
-    _add_flow(model, "frequency", "The chance of being in that state and taking that choice.")
+    model.periods = pyo.RangeSet(0, process.network.periods - 1)
+    model.frequency = pyo.Var(
+        model.arcs, domain=pyo.NonNegativeReals, doc="How often that choice is taken in that state."
+    )
+    state_programme = _finite if not machines.is_endless else _discounted if process.discount < 1 else _average
+    minimise(model, state_programme(model, flows))
+    total = _add_means(model, flows, machines)
+    return _scaled(model), add_limits(model, [total], limits, model.frequency[next(iter(flows.costs))])
 
+
+def _finite(model: Model, flows: Flows) -> Any:
     @model.Constraint(model.nodes, doc="A machine leaves every state as often as it enters it.")
     def flow_balance(model: Model, period: int, state: int) -> Any:
-        out, into = flows.out(model.frequency, period, state), flows.into(model.frequency, period, state)
-        if network.is_endless:
-            return out - discount * into == (1 - discount) * start[state]
-        return out - into == (start[state] if period == 0 else 0)
+        arriving = flows.start[state] if period == 0 else flows.into(model.frequency, period, state)
+        return flows.out(model.frequency, period, state) == arriving
 
-    if network.is_endless and discount == 1:
-        _add_flow(model, "on_the_way", "How often that choice is taken before the long run is reached.")
+    present_costs = (flows.discount**arc.period * cost * model.frequency[arc] for arc, cost in flows.costs.items())
+    return flows.upfront_cost + pyo.quicksum(present_costs)
 
-        @model.Constraint(model.nodes, doc="The long run can be reached from the start.")
-        def start_leads_there(model: Model, period: int, state: int) -> Any:
-            onward = flows.out(model.on_the_way, period, state) - flows.into(model.on_the_way, period, state)
-            return flows.out(model.frequency, period, state) + onward == start[state]
 
+def _discounted(model: Model, flows: Flows) -> Any:
+    discount = flows.discount
+
+    @model.Constraint(model.nodes, doc="A state is left as often as it is entered, with later periods weighing less.")
+    def flow_balance(model: Model, period: int, state: int) -> Any:
+        arriving = (1 - discount) * flows.start[state] + discount * flows.into(model.frequency, period, state)
+        return flows.out(model.frequency, period, state) == arriving
+
+    mean_cost = pyo.quicksum(cost * model.frequency[arc] for arc, cost in flows.costs.items())
+    return flows.upfront_cost + mean_cost / (1 - discount)
+
+
+def _average(model: Model, flows: Flows) -> Any:
+    @model.Constraint(model.nodes, doc="In the long run a state is left as often as it is entered.")
+    def flow_balance(model: Model, period: int, state: int) -> Any:
+        return flows.out(model.frequency, period, state) == flows.into(model.frequency, period, state)
+
+    _add_way_in(model, flows, lambda state: flows.out(model.frequency, 0, state))
+    return pyo.quicksum(cost * model.frequency[arc] for arc, cost in flows.costs.items())
+
+
+def _add_way_in(model: Model, flows: Flows, long_run: Callable[[int], Any]) -> None:
+    model.on_the_way = pyo.Var(model.arcs, domain=pyo.NonNegativeReals, doc="The same, before the long run is reached.")
+
+    @model.Constraint(
+        model.nodes, doc="What starts in a state or comes to it either stays for the long run or moves on."
+    )
+    def start_leads_there(model: Model, period: int, state: int) -> Any:
+        arriving = flows.start[state] + flows.into(model.on_the_way, period, state)
+        return long_run(state) + flows.out(model.on_the_way, period, state) == arriving
+
+
+def _add_means(model: Model, flows: Flows, machines: Machines) -> Total:
+    """The sums that limits and the analyst's rules are written in."""
     amounts = cache(flows.amounts)
 
     def total(measure: Measure, period: int) -> Any:
@@ -116,42 +157,39 @@ def build(process: Process, limits: Sequence[Limit], named: Named) -> tuple[Mode
     def capital(model: Model, period: int) -> Any:
         return total(Measure(of="capital"), period)
 
-    @model.Expression(model.periods, doc="The expected age before the action.")
-    def age(model: Model, period: int) -> Any:
-        return total(Measure(of="age"), period)
-
-    add_named_totals(model, model.periods, total, named)
-    costs = pyo.quicksum(discount**arc.period * cost * model.frequency[arc] for arc, cost in flows.costs.items())
-    if network.is_endless and discount == 1:
-        minimise(model, costs)
+    if machines.memory.age == NO_LIMIT:
+        ages = {period: total(Measure(of="age"), period) for period in model.periods}
+        model.age = pyo.Expression(model.periods, initialize=ages, doc="The expected age before the action.")
     else:
-        minimise(model, float(network.upfront_cost[0]) + costs / (1 - discount if network.is_endless else 1))
-    return model, add_limits(model, [total], limits, model.frequency[next(iter(flows.costs))])
+        model.age = _Uncounted()
+    add_named_totals(model, model.periods, total, named_measures([machines]))
+    return total
+
+
+class _Uncounted:
+    """In place of a mean age that would leave out all ages past the working age."""
+
+    def __getitem__(self, period: int) -> Any:
+        raise CaseError("with no end, model.age needs rules.max_age, since ages are otherwise not counted to the last")
 
 
 def build_way_in(flows: Flows, long_run: Floats, costs: Mapping[Arc, float]) -> Model:
     """The cheapest way from the start into that long run, by state. An average alone would accept any way."""
     model = _model_over(flows)
-    _add_flow(model, "on_the_way", "How often that choice is taken before the long run is reached.")
-
-    @model.Constraint(model.nodes, doc="What starts in a state and does not stay there moves on.")
-    def start_leads_there(model: Model, period: int, state: int) -> Any:
-        onward = flows.out(model.on_the_way, period, state) - flows.into(model.on_the_way, period, state)
-        return onward == float(flows.process.start[state] - long_run[state])
-
+    _add_way_in(model, flows, lambda state: float(long_run[state]))
     minimise(model, pyo.quicksum(cost * model.on_the_way[arc] for arc, cost in costs.items()))
+    return _scaled(model)
+
+
+def _scaled(model: Model) -> Model:
+    model.scaling_factor = pyo.Suffix(doc="One over each variable's unit, for the solver.")
+    model.scaling_factor.update((variable, 1 / _UNIT) for variable in model.component_data_objects(pyo.Var))
     return model
-
-
-def _add_flow(model: Model, name: str, doc: str) -> None:
-    model.add_component(name, flow := pyo.Var(model.arcs, domain=pyo.NonNegativeReals, doc=doc))
-    for variable in flow.values():
-        model.scaling_factor[variable] = 1 / _UNIT
 
 
 def _model_over(flows: Flows) -> Model:
     model = pyo.ConcreteModel("horizon")
-    model.flows, model.scaling_factor = flows, pyo.Suffix(doc="One over each variable's unit, for the solver.")
+    model.flows = flows
     model.arcs = pyo.Set(initialize=list(flows.costs), dimen=3)
     model.nodes = pyo.Set(initialize=list(flows.leaving), dimen=2)
     return model

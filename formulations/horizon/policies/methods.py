@@ -13,14 +13,14 @@ from ...solving import Model, Outcome, Request
 from ...wording import figure, listed
 from ..ages import build_network
 from ..diagnosis import first_gap
-from ..limits import Limit, limits_of, named_measures
+from ..limits import Limit, limits_of
 from ..machines import Machines, machine_of
 from ..methods import MOST_ARCS, explain_clash
 from ..problem import HorizonCase
 from .dp import backward
 from .ledger import Course, Unfit, follow
-from .policy import Policy, rows_of
-from .process import Process, Shares, process_of
+from .policy import Policy
+from .process import Process, Shares, process_of, rows_of
 from .summary import decisions_of
 from .wording import notes_on
 from .working_age import needs_no_check, solve_endless
@@ -73,9 +73,9 @@ def solve_freely(case: HorizonCase, request: Request) -> Answer:
     optimum, shares = _free_optimum(case, process)
     # An analyst can look up any age and grade. Past those, only the states that the policy leads to are worth listing.
     is_small = not {"calendar_age", "overhauls"} & process.network.states.keys()
-    decisions = decisions_of(
-        machines, rows_of(machines, process, shares, list(process.reached(process.safe if is_small else shares)))
-    )
+    covered = list(process.reached(process.safe if is_small else shares))
+    covered = [covered[0] & case.memo["endless"].is_exact] if case.is_infinite else covered
+    decisions = decisions_of(machines, rows_of(machines, process, shares, covered))
     left_out = [limit.name for limit in limits_of(case) if limit.is_expected]
     if left_out and price_policy(case, decisions).broken:
         reason = f"Only lp obeys {listed(left_out)}. The optimum without, {figure(optimum)}, is a bound."
@@ -126,7 +126,7 @@ def _model_of(case: HorizonCase) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
     from . import lp
 
     machines, process = setting_of(case)
-    return lp.build(process, [limit for limit in limits_of(case) if limit.is_expected], named_measures([machines]))
+    return lp.build(machines, process, [limit for limit in limits_of(case) if limit.is_expected])
 
 
 def solve_lp(case: HorizonCase, request: Request) -> Answer:
@@ -177,7 +177,9 @@ def _frequencies_of(case: HorizonCase, decisions: Decisions) -> Floats:
     """By period, choice and state, as the ledger finds them."""
     course, (machines, process) = course_of(case, decisions), setting_of(case)
     network, before = process.network, course.steps.before
-    before = before._replace(age=np.minimum(before.age, machines.memory.age))
+    before = before._replace(
+        **{name: np.minimum(getattr(before, name), cap) for name, cap in machines.memory._asdict().items()}
+    )
     numbers = {state: at for at, state in enumerate(map(tuple, np.column_stack([*network.states.values()]).tolist()))}
     states = [
         numbers[tuple(each)] for each in np.column_stack([getattr(before, name) for name in network.states]).tolist()

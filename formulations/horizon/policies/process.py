@@ -3,9 +3,9 @@
 Arrays are indexed [choice, state]. A cost covers the action and the period of running that follows it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from scipy import sparse
 
 from ...arrays import Bools, Floats
 from ..diagnosis import why_stuck
+from ..equipment.columns import NO_LIMIT
+from ..equipment.memory import ageless_from, counted_to
 from ..machines import Machines
 from ..network import Network, in_period
 from ..problem import Planning
+from .rows import Row, action_fields, names_of, state_text
 
 Shares = list[Floats]
 """A policy, period by period: how often each choice is taken in each state."""
@@ -42,7 +45,7 @@ class Process:
     @cached_property
     def moves(self) -> Any:
         """Sparse, with a row for each choice and state, and a column for each next state."""
-        network, grades = self.network, max(len(self.network.grades), 1)
+        network, grades = self.network, self.network.grade_count
         following = network.ageing.to[self._running].reshape(-1, 1)
         certain = np.ones((network.size, 1))
         chances = np.concatenate([certain if each.chances is None else each.chances for each in network.choices])
@@ -87,13 +90,22 @@ class Process:
 
     def reached(self, open_choices: list[Any]) -> Iterator[Bools]:
         """By period: the states that can turn up, if only those choices are taken."""
-        states = self.start > 0
-        if self.network.is_endless:
-            while (new := (self.after(states & (open_choices[0] > 0)) > 0) & ~states).any():
-                states = states | new
+        states = self.spread(self.start > 0, open_choices[0]) if self.network.is_endless else self.start > 0
         for taken in open_choices:
             yield states
             states = self.after(states & (taken > 0)) > 0
+
+    def spread(self, states: Bools, taken: Any) -> Bools:
+        """With no end: those states, and all that those choices can lead to from them."""
+        while (new := (self.after(states & (taken > 0)) > 0) & ~states).any():
+            states = states | new
+        return states
+
+    def leading_to(self, states: Bools, taken: Any) -> Bools:
+        """With no end: those states, and all from which those choices can lead to them."""
+        while (new := ((self.expected(states * 1.0) * taken) > 0).any(axis=0) & ~states).any():
+            states = states | new
+        return states
 
     def dead_end(self, case: Planning) -> str:
         """For a process with no policy: a state that it cannot keep clear of, and what bars each action there."""
@@ -108,12 +120,26 @@ class Process:
             states, period = self.after(states & is_open) > 0, period + 1
 
 
-def state_text(conditions: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in conditions.items())
-
-
 def process_of(machines: Machines, network: Network) -> Process:
     start, condition = np.zeros(network.size), machines.models[0].condition
     chances = np.ones(1) if condition is None else condition.initial_chances
     start[network.start[0] : network.start[0] + len(chances)] = chances
     return Process(network, start)
+
+
+def rows_of(machines: Machines, process: Process, shares: Shares, covered: Sequence[Bools]) -> list[Row]:
+    """A policy's rows, for the states that are `covered` in each period."""
+    network, models, rows = process.network, names_of(machines)["model"], []
+
+    @cache
+    def conditions(state: int) -> Row:
+        own, place = network.describe(state), int(network.states["model"][state]) if len(models) > 1 else 0
+        if (ageless_from(machines.models[place]) or NO_LIMIT) <= machines.memory.age < NO_LIMIT:
+            own["age"] = counted_to(own["age"], machines.memory.age)
+        return own | ({"model": models[place]} if "model" in own else {})
+
+    for period, (own, is_covered) in enumerate(zip(shares, covered, strict=True)):
+        for state, position in np.argwhere((own * is_covered).T).tolist():
+            action = action_fields(machines, network.choices[position].name, float(own[position, state]))
+            rows.append(({} if machines.is_endless else {"period": period}) | conditions(state) | action)
+    return rows

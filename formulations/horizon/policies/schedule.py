@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...family import Answer, Decisions, Table
-from ..entries import use_of
+from ..accounts.entries import use_of
 from ..limits import Measure, named_measures
 from ..problem import HorizonCase
 from ..tables import amounts_of, notes_on_amounts, period_columns
@@ -53,9 +53,12 @@ def schedule(case: HorizonCase, answer: Answer) -> Table:
     unused = [name for name in ("overhauls", "failures", *amounts[:-1]) if not any(figures[name])]
     if case.is_infinite:
         columns = {name: [*cells[:-1], None] for name, cells in columns.items()}
+    if course.policy.has_stopped_ageing(course.standing).any():
+        # Nothing depends on the age by then, so it is not counted further and has no known mean.
+        figures["age"], unused = [None] * len(costs), [*unused, "age"]
     if "cycle" in answer.decisions:
         codes = mean(course.steps.codes)[:-1].round().astype(int).tolist()
-        columns["age"] = [*map(round, figures.pop("age")[:-1]), None]
+        columns["age"] = [*(None if age is None else round(age) for age in figures.pop("age")[:-1]), None]
         columns["action"] = [*(case.menu.spell(case.menu.names[code]) for code in codes), "later"]
         unused += ["overhauls", "replacements", *(name for name in measures if name.startswith("running_"))]
     else:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Rng
 from ...sampling import DEFAULT_RUNS, Simulation, summarise
+from ..accounts.standing import initial_standing
 from ..simulation import Yard, dearest_failure, pay_lane_by_lane
-from ..standing import initial_standing
 from .ledger import follow
 from .policy import Policy
 

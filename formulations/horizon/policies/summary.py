@@ -11,7 +11,8 @@ from ..actions import REPLACE, kinds_of
 from ..machines import Machines
 from .chains import solver_of
 from .ledger import Course, Unfit, follow
-from .policy import Policy, Row, conditions_of
+from .policy import Policy
+from .rows import Row, action_in, conditions_of
 
 FIGURES = ("randomises", "economic_life", "equivalent_annual_cost", "annual_cost_from_now", "plan", "choices", "cycle")
 
@@ -27,10 +28,10 @@ def decisions_of(machines: Machines, rows: list[Row]) -> Decisions:
 
 def _randomised(machines: Machines, rows: Sequence[Row]) -> list[Row]:
     """The states with more than one action, and the share of each."""
-    conditions, states = conditions_of(machines), defaultdict(dict)
+    conditions, states = conditions_of(machines, rows), defaultdict(dict)
     for row in (row for row in rows if 0 < row["share"] < 1):
         state = tuple((name, row[name]) for name in conditions if name in row)
-        states[state][machines.menu.spell(row.get("choice") or row["action"])] = row["share"]
+        states[state][machines.menu.spell(action_in(row))] = row["share"]
     return [{**dict(state), "shares": shares} for state, shares in states.items()]
 
 

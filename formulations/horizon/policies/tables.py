@@ -12,14 +12,14 @@ from ..limits import limits_of
 from ..machines import machine_of
 from ..problem import HorizonCase
 from .ledger import Course
-from .methods import course_of, policy_of
-from .policy import Row, action_fields, conditions_of, names_of
+from .methods import course_of
+from .rows import Row, action_fields, action_in, conditions_of, least_of, names_of
 from .wording import percent
 
 
 def actions(case: HorizonCase, answer: Answer) -> Table:
     rows = answer.decisions["policy"]
-    names = [*conditions_of(machine_of(case)), "action", *["choice"] * bool(case.menu.choices), "share"]
+    names = [*conditions_of(machine_of(case), rows), "action", *["choice"] * bool(case.menu.choices), "share"]
     note = "The share is below 1 where the policy randomises. `wearplan evaluate --plan` reads this table back."
     return Table("Actions", {name: [row.get(name) for row in rows] for name in names}, note)
 
@@ -27,69 +27,56 @@ def actions(case: HorizonCase, answer: Answer) -> Table:
 def reached_rows(course: Course) -> list[Row]:
     """The policy's rows for just the states that it leads to, with every condition filled in."""
     machines, steps = course.machines, course.steps
-    names, values = names_of(machines), {"period": steps.period, **steps.before._asdict()}
-    columns = {
-        name: [names[name][each] for each in values[name].tolist()] if name in names else values[name].tolist()
-        for name in conditions_of(machines)
-    }
     taken = zip(steps.codes.tolist(), course.share.tolist(), strict=True)
+    states = course.policy.conditions_in(steps.period, steps.before)
     return [
-        dict(zip(columns, state, strict=True)) | action_fields(machines, machines.menu.names[code], share)
-        for state, (code, share) in zip(zip(*columns.values(), strict=True), taken, strict=True)
+        state | action_fields(machines, machines.menu.names[code], share)
+        for state, (code, share) in zip(states, taken, strict=True)
     ]
 
 
 def whole_rows(case: HorizonCase, answer: Answer) -> list[Row]:
     """Its own rows if each names a whole state, and else those that it leads to."""
-    rows, conditions = answer.decisions["policy"], set(conditions_of(machine_of(case)))
+    rows = answer.decisions["policy"]
+    conditions = set(conditions_of(machine_of(case), rows))
     return rows if all(conditions <= row.keys() for row in rows) else reached_rows(course_of(case, answer.decisions))
 
 
 def policy(case: HorizonCase, answer: Answer) -> Table:
-    """Periods are the columns or, with no end, grades. Ages in a row that agree share it."""
+    """Periods are the columns or, with no end, grades. Then ages that agree share a row."""
     machines, rows = machine_of(case), whole_rows(case, answer)
-    across = "grade" if case.is_infinite else "period"
-    down = [name for name in conditions_of(machines) if name not in (across, "age")]
+    across, order = "grade" if case.is_infinite else "period", names_of(machines)
+    down = [*(name for name in conditions_of(machines, rows) if name not in (across, "age")), "age"]
     cells: dict[tuple[Any, ...], dict[Any, str]] = defaultdict(dict)
     for row in rows:
-        own, word = (
-            cells[(*(row[name] for name in down), row["age"])],
-            case.menu.spell(row.get("choice") or row["action"]),
-        )
+        own, word = cells[tuple(row[name] for name in down)], case.menu.spell(action_in(row))
         word += f" {percent(row['share'])}" * (row["share"] < 1)
         own[row.get(across)] = f"{own[row.get(across)]}, {word}" if row.get(across) in own else word
-    order = names_of(machines)
-    states = sorted(
-        cells,
-        key=lambda state: [
-            order[name].index(value) if name in order else value
-            for name, value in zip([*down, "age"], state, strict=True)
-        ],
-    )
+
+    def rank(state: tuple[Any, ...]) -> list[int]:
+        return [
+            order[name].index(each) if name in order else least_of(each) for name, each in zip(down, state, strict=True)
+        ]
+
+    states = sorted(cells, key=rank)
     spans = list(_spans(states, cells)) if case.is_infinite else [(state, state[-1]) for state in states]
-    caps = policy_of(case, answer.decisions).age_caps
     columns: dict[str, Any] = {name: [state[at] for state, _ in spans] for at, name in enumerate(down)}
-    columns["age"] = [_ages(state[-1], last, last in caps) if case.is_infinite else last for state, last in spans]
+    columns["age"] = [ages for _, ages in spans]
+    keys: dict[str, Any] = {str(period + (case.start_year or 0)): period for period in range(case.stages)}
     if case.is_infinite:
-        keys = {grade if grade not in columns else f"grade {grade}": grade for grade in machines.grades} or {
-            "action": None
-        }
-    else:
-        keys = {str(period + (case.start_year or 0)): period for period in range(case.periods)}
+        keys = {f"grade {grade}" if grade in columns else grade: grade for grade in machines.grades} or {"action": None}
     columns |= {heading: [cells[state].get(key) for state, _ in spans] for heading, key in keys.items()}
     title = f"Policy: the action in each state (rows) and {across} (columns)" if len(keys) > 1 else "Policy"
     note = "Blank: it does not come to that." * any(None in columns[heading] for heading in keys)
     return Table(title, columns, note, headings={heading: heading for heading in keys})
 
 
-def _spans(states: list[tuple[Any, ...]], cells: dict[Any, Any]) -> Iterator[tuple[tuple[Any, ...], int]]:
-    for _, run in groupby(enumerate(states), lambda each: (each[1][:-1], each[1][-1] - each[0], cells[each[1]])):
+def _spans(states: list[tuple[Any, ...]], cells: dict[Any, Any]) -> Iterator[tuple[tuple[Any, ...], str]]:
+    """The first state of each run of ages with the same actions, and the run in words."""
+    for _, run in groupby(enumerate(states), lambda at: (at[1][:-1], least_of(at[1][-1]) - at[0], cells[at[1]])):
         members = [state for _, state in run]
-        yield members[0], members[-1][-1]
-
-
-def _ages(first: int, last: int, is_open: bool) -> str:
-    return f"{first} or more" if is_open else f"{first} to {last}" if last > first else str(first)
+        first, last = least_of(members[0][-1]), members[-1][-1]
+        yield members[0], f"{first}+" if isinstance(last, str) else f"{first} to {last}" if last > first else str(first)
 
 
 def limit_use(case: HorizonCase, answer: Answer) -> Table | None:

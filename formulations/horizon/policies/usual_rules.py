@@ -2,55 +2,68 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from ...charts import UsualRule, usual_rule
-from ..machines import machine_of
+from ..ages import build_network
+from ..equipment.memory import ageless_from
+from ..limits import limits_of
+from ..machines import Machines
 from ..problem import HorizonCase
 from ..usual_rules import fixed_age_name
 from .dp import first_of
 from .methods import price_policy, setting_of
-from .policy import rows_of
+from .process import Process, process_of, rows_of
 
 _MOST_AGES = 60
 
 
 def usual_rules(case: HorizonCase) -> list[UsualRule]:
-    machines, rules = machine_of(case), []
+    machines, rules = _setting(case)[0], []
     for purchase in machines.successors:
-        rules.append(
-            _cheapest((priced_at_age(case, age, purchase) for age in ages_to_try(case)), "The best fixed age.")
-        )
+        by_age = priced_by_age(case, purchase)
+        rules += [_cheapest(by_age.values(), f"The best of {len(by_age)} ages up to {max(by_age)}.")] if by_age else []
     if grades := machines.grades[1:]:
         options = (_priced_at_grade(case, grade, purchase) for grade in grades for purchase in machines.successors)
         rules.append(_cheapest(options, "The best such grade."))
     return rules
 
 
-def ages_to_try(case: HorizonCase) -> range:
-    oldest = max(int(setting_of(case)[1].network.states["age"].max()), 1)
-    return range(1, oldest + 1, math.ceil(oldest / _MOST_AGES))
+def priced_by_age(case: HorizonCase, purchase: str) -> dict[int, UsualRule]:
+    machines, process = _setting(case)
+    youngest, oldest = (
+        machines.models[machines.successors[purchase]].age_when_bought + 1,
+        process.network.states["age"].max(),
+    )
+    ages = range(youngest, oldest + 1, math.ceil((oldest + 1) / (_MOST_AGES + 1)))
+    return {age: _priced(case, fixed_age_name(age, purchase), purchase, age, math.inf) for age in ages}
 
 
-def priced_at_age(case: HorizonCase, age: int, purchase: str) -> UsualRule:
-    return _priced(case, fixed_age_name(age, purchase), purchase, age, math.inf)
+def _setting(case: HorizonCase) -> tuple[Machines, Process]:
+    """A fixed age needs the ages counted, even where the best policy does not."""
+    machines, process = setting_of(case)
+    if machines.memory.age < _MOST_AGES and any(map(ageless_from, machines.models)):
+        if "counted" not in case.memo:
+            counted = replace(machines, memory=machines.memory._replace(age=_MOST_AGES))
+            case.memo["counted"] = counted, process_of(counted, build_network(counted, limits_of(case)))
+        return case.memo["counted"]
+    return machines, process
 
 
 def _priced_at_grade(case: HorizonCase, grade: str, purchase: str) -> UsualRule:
     name = f"Replace{f' with {purchase}' * (purchase != 'R')} at grade {grade} or worse"
-    return _priced(case, name, purchase, math.inf, machine_of(case).grades.index(grade))
+    return _priced(case, name, purchase, math.inf, _setting(case)[0].grades.index(grade))
 
 
 def _priced(case: HorizonCase, name: str, purchase: str, age: float, grade: float) -> UsualRule:
     """Replace from that age or grade on, and where the machine may not be kept. What is barred gives way."""
-    machines, process = setting_of(case)
+    machines, process = _setting(case)
     network = process.network
     is_due = (network.states["age"] >= age) | (network.states.get("grade", 0) >= grade)
     likings = {"K": np.where(is_due, 1, 4), "R": 2, "O": 0}
-    liking = np.array(
-        np.broadcast_arrays(*(3 if each.name == purchase else likings[each.kind] for each in network.choices))
-    )
+    liking = np.broadcast_arrays(*(3 if each.name == purchase else likings[each.kind] for each in network.choices))
     ranks = (np.where(is_safe, liking, -1) for is_safe in process.safe)
     shares = [first_of(rank == rank.max(axis=0)) for rank in ranks]
     rows = rows_of(machines, process, shares, list(process.reached(shares)))

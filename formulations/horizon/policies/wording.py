@@ -7,8 +7,7 @@ from itertools import pairwise
 from ...family import Decisions
 from ...wording import counted, figure, listed
 from ..problem import HorizonCase
-from .policy import Row
-from .process import state_text
+from .rows import Row, action_in, least_of, state_text
 
 _LONGEST_BRIEF, _MOST_STATES_NAMED = 80, 4
 
@@ -78,7 +77,7 @@ def _by_grade(
 ) -> list[str]:
     ages: dict[str | None, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
-        ages[row.get("grade")][row.get("choice") or row["action"]].append(row.get("age", 0))
+        ages[row.get("grade")][action_in(row)].append(least_of(row.get("age", 0)))
     rules = []
     for grade in (grade for grade in (*(case.condition.grades if case.condition else ()), None) if grade in ages):
         spans = sorted((min(own), max(own), action) for action, own in ages[grade].items())

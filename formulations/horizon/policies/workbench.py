@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...family import Decisions
-from ...workbench import Input, Workbench
+from ...workbench import Input, Workbench, value_at
+from ..machines import machine_of
 from ..problem import HorizonCase
-from ..workbench import with_and_without_warranty
+from ..workbench import share_after_tax, with_and_without_warranty
 from .family import family_for
 from .ledger import follow
 from .methods import course_of
@@ -30,10 +31,25 @@ class PolicyWorkbench(Workbench[HorizonCase]):
         inputs = super().inputs(case, {**document, **rate})
         return (each for each in inputs if not (case.is_infinite and each.key == "discount_rate" and not each.value))
 
+    def share_after_tax(self, case: HorizonCase) -> float:
+        return share_after_tax([machine_of(case)])
+
     def vendor_cost(self, case: HorizonCase, decisions: Decisions) -> float:
         machines = course_of(case, decisions).machines
         aided, unaided = (follow(Policy(each, decisions["policy"])) for each in with_and_without_warranty(machines))
         return (unaided.cost_and_turnover[0] - aided.cost_and_turnover[0]) * (self.cycle_length(case, decisions) or 1)
+
+    def with_premium(self, case: HorizonCase, premium: float) -> dict[str, float] | None:
+        """A resale curve rests on the price, and must not rise with it."""
+        changes = {}
+        for prefix in [f"models.{name}." for name in case.menu.models] or [""]:
+            price, curve = (value_at(case, f"{prefix}replacement.{key}") for key in ("price", "resale"))
+            if price + premium <= price * (curve.first_year if curve else 0):
+                return None
+            changes[f"{prefix}replacement.price"] = price + premium
+            if curve:
+                changes[f"{prefix}replacement.resale.first_year"] = curve.first_year * price / (price + premium)
+        return changes
 
     def cycle_length(self, case: HorizonCase, decisions: Decisions) -> float | None:
         return decisions["economic_life"] if case.is_infinite and not case.discount_rate else None

@@ -181,6 +181,7 @@ def test_columns_named_like_the_cases_tables_stay_attributes(tmp_path, recwarn):
     ("keys", "rows", "message"),
     [
         ({"periods": "infinite"}, ROWS, 'periods: a fleet is planned for so many periods; end_value = "stationary"'),
+        ({}, [{"id": "a", "models.diesel.on_offer": "false"}], "on_offer is the same for the whole fleet"),
         ({"condition": {}}, ROWS, "condition: a fleet's plans cannot wait for inspections"),
         ({"limits": {"expected_budget": 1}}, ROWS, "limits.expected_budget: a limit on the mean needs one machine"),
         ({"constraints": [{"quantity": "nox", "at_most": 1}]}, ROWS, r'quantity: must be "co2", not "nox"'),
@@ -207,3 +208,26 @@ def test_columns_named_like_the_cases_tables_stay_attributes(tmp_path, recwarn):
 def test_what_a_fleet_cannot_take_is_refused(tmp_path, keys, rows, message):
     with pytest.raises(CaseError, match=message):
         fleet_case(tmp_path, VANS | keys, rows)
+
+
+@pytest.mark.parametrize("method", ["decomposition", "milp"])
+def test_an_action_keeps_its_name_in_a_depot_of_mixed_models(tmp_path, method):
+    kinds = {"diesel": "engine", "electric": "battery"}
+    shared = {key: value for key, value in VANS.items() if key != "overhauls"} | {"limits": {"replacements": 0}}
+    shared["models"] = {model: {"overhauls": {kind: {"cost": 1, "age_reduction": 3}}} for model, kind in kinds.items()}
+    shared["constraints"] = [{"actions": ["battery"], "per": "horizon", "at_most": 1}]
+    rows = [{"id": model, "initial_age": 9, "initial_model": model} for model in kinds]
+    diesel, electric = solve(fleet_case(tmp_path, shared, rows), method=method).decisions["assets"]
+    assert (diesel["choices"], electric["choices"]) == (["engine"] * 4, ["battery", None, None, None])
+
+
+def test_a_constraint_reads_an_empty_cell_as_the_machines_model_fills_it(tmp_path):
+    shared = VANS | {
+        "initial_model": "electric",
+        "constraints": [{"actions": ["R"], "weight": "replacement.price", "at_most": 100}],
+    }
+    rows = [{"id": "dear", "initial_age": 9}, {"id": "cheap", "initial_age": 9, "replacement.price": 60}]
+    assert ["R" in each["plan"] for each in solve(fleet_case(tmp_path, shared, rows)).decisions["assets"]] == [
+        False,
+        True,
+    ]

@@ -12,6 +12,7 @@ from scipy import sparse
 from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations.horizon.policies import ledger
 from wearplan.formulations.horizon.policies.chains import Chain
+from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
@@ -225,12 +226,12 @@ def test_a_policy_is_priced_however_it_is_given(write):
     by_grade = write("policy.csv", "Grade;Action\n3;replace\n2;R\n;keep\n")
     assert evaluate(case, plan=by_grade).objective == approx(19_000 / 11)
     assert (
-        "at age 2, grade 2: it would replace, where the best would overhaul"
+        "at age 2+, grade 2: it would replace, where the best would overhaul"
         in evaluate(case, plan=by_grade).contrast["explanation"]
     )
     assert evaluate(case, solve(case).table("actions")).status == "optimal"
     assert 'barred in grade "3"' in evaluate(case, {"policy": [{"action": "K"}]}).reason
-    assert "no action for age 2, grade 1" in evaluate(case, {"policy": [{"grade": 0, "action": "K"}]}).reason
+    assert "no action for age 2+, grade 1" in evaluate(case, {"policy": [{"grade": 0, "action": "K"}]}).reason
 
     forklift = read_case("economic_life", {"discount_rate": 0})
     for plan in ("KRKKR", "K[RKK]", "KRKK"):
@@ -241,7 +242,7 @@ def test_a_policy_that_runs_past_the_working_age_is_priced_at_its_true_ages(monk
     case = read_case("horizon", ENDLESS)
     by_hand = (1250 - 500 * 0.85**99 + 171 * 2 * 2**1.25 + 190 * 2 * (100**1.25 - 2**1.25)) / 100
     assert evaluate(case, plan="K" * 100 + "R").objective == approx(by_hand)
-    monkeypatch.setattr(ledger, "OLDEST_WORKING_AGE", 50)
+    monkeypatch.setattr(ledger, "OLDEST_AGE_FOLLOWED", 50)
     assert "past age 50" in evaluate(case, {"policy": [{"action": "K"}]}).reason
 
 
@@ -250,7 +251,7 @@ def test_a_policy_that_runs_past_the_working_age_is_priced_at_its_true_ages(monk
     [
         ([{"grade": "0", "action": "mend"}], "row 1 of the policy: the action must be K"),
         ([{"grade": "9", "action": "K"}], 'grade must be 0, 1, 2 or 3, not "9"'),
-        ([{"period": 1, "action": "K"}], 'can depend on age or grade, but not on "period"'),
+        ([{"period": 1, "action": "K"}], 'can depend on age, calendar_age, overhauls or grade, but not on "period"'),
         (
             [{"grade": "0", "action": "K"}, {"grade": "0", "action": "R"}],
             "rows for grade 0 have shares that add up to 2",
@@ -260,3 +261,59 @@ def test_a_policy_that_runs_past_the_working_age_is_priced_at_its_true_ages(monk
 def test_a_policy_that_cannot_be_read_is_refused(policy, message):
     with pytest.raises(CaseError, match=message):
         evaluate(GRADED, {"policy": policy})
+
+
+def test_a_policy_may_go_by_counts_past_those_that_the_costs_depend_on():
+    taxed = {"tax": {"rate": 0.3, "depreciation": "straight_line", "life": 2}, "initial_age": 1, "discount_rate": 0.1}
+    for keys in (taxed, {}):
+        case = read_case("horizon", keys | {"rules": {}})
+        rows = [{"calendar_age": 7, "action": "R"}, {"age": 4, "overhauls": 0, "action": "O"}, {"action": "K"}]
+        plan = "KKKOKKRKKKOK" if keys else "KKKKOKKRKKKO"
+        one_grade = {"condition": {"grades": ["any"], "keep": {"transitions": [[1]]}}}
+        by_rows = evaluate(read_case("horizon", keys | {"rules": {}} | one_grade), {"policy": rows})
+        assert by_rows.objective == approx(evaluate(case, plan=plan).objective)
+
+
+def test_an_open_count_holds_from_there_on_and_a_count_that_stops_is_shown_as_open(write):
+    case = read_case("economic_life", {"discount_rate": 0, "initial_age": 6})
+    assert evaluate(case, plan=write("policy.csv", "age,action\n3+,R\n,K\n")).decisions["economic_life"] == 3
+    taxed = {"tax": {"rate": 0.3, "depreciation": "straight_line", "life": 2}, "periods": 3}
+    for name in ("condition", "horizon"):
+        policy = solve(read_case(name, taxed | {"initial_age": 9})).table("policy")
+        assert set(policy[policy["age"] >= 9]["calendar_age"]) == {"3+"}
+
+
+def test_an_age_that_is_not_counted_to_the_last_is_neither_shown_nor_offered_to_rules():
+    def extend(model):
+        model.young = pyo.Constraint(expr=model.age[0] <= 2)
+
+    assert solve(GRADED).schedule["age"].isna().all()
+    with pytest.raises(CaseError, match=r"model\.age needs rules\.max_age"):
+        solve(GRADED, extend=extend)
+    assert solve(GRADED | {"rules.max_age": 30}, extend=extend).schedule["age"].iloc[-1] == approx(2)
+
+
+def test_the_usual_rule_of_a_fixed_age_is_tried_past_the_ages_that_the_policy_needs():
+    free, bounded = (make_case(GRADED | last) for last in ({}, {"rules.max_age": 60}))
+    by_age, by_grade = family_of(free).usual_rules(free)
+    assert (by_age.cost, by_grade.cost) == (
+        approx(family_of(bounded).usual_rules(bounded)[0].cost),
+        approx(19_000 / 11),
+    )
+
+
+def test_a_model_that_is_never_bought_needs_no_last_age():
+    dear = {
+        "models.same": {},
+        "models.dear": {"replacement": {"price": 1e6, "resale": False}, "failures": {"beta": 1.01}},
+    }
+    base = ENDLESS | {"discount_rate": 0.1, "overhaul": None}
+    result = solve(read_case("horizon", base | dear))
+    assert result.objective == approx(solve(read_case("horizon", base)).objective)
+    assert {row["model"] for row in result.decisions["policy"]} == {"current", "same"}
+
+
+def test_the_end_value_needs_no_sale_in_the_best_grade():
+    keys = {"condition.replace.barred": ["good"], "rules.max_age": 40, "failures.shape": 1.1}
+    endless, finite = (solve(read_case("condition", keys | each)) for each in (ENDLESS, {"end_value": "stationary"}))
+    assert finite.objective + endless.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(endless.objective)

@@ -13,10 +13,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import KeyFault
-from ..schema import Items, NonNegative, Number, OneOrList, OneOrListOf, Section, Share
-from ..wording import amount, counted, listed
+from ...arrays import Bools, Floats, Ints
+from ...errors import KeyFault
+from ...schema import Items, NonNegative, Number, OneOrList, OneOrListOf, Section, Share
+from ...wording import amount, counted, listed
 
 MOST_GRADES = 100
 # Chances that are typed to six decimals, such as thirds, may miss 1 by this much.

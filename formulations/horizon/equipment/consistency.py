@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ..errors import KeyFault
-from ..wording import amount, listed
-from .actions import KINDS, MOST_NAMES
-from .equipment import Equipment, check_names
+import numpy as np
+
+from ...errors import KeyFault
+from ...wording import amount, listed
+from ..actions import KINDS, MOST_NAMES
+from .keys import Equipment, check_names
 
 if TYPE_CHECKING:
-    from .problem import HorizonCase, Planning
+    from ..problem import HorizonCase, Planning
 
 IN_PLACE = "current"
 """The name of the machine in place, among the models."""
@@ -142,6 +144,12 @@ def doubts_about(case: "HorizonCase") -> list[str]:
         own = [doubt for doubt in _doubts_about_equipment(equipment, bool(prefix)) if doubt not in said]
         doubts += [prefix + doubt for doubt in own]
         said.update(own)
+    for number, constraint in enumerate(case.constraints, 1):
+        is_share = (
+            constraint.is_expected and constraint.per == "period" and not (constraint.weight or constraint.quantity)
+        )
+        if is_share and np.max(constraint.at_most or 0) > 1:
+            doubts.append(f"constraints[{number}].at_most is above 1, which a share never passes; 7% is written 0.07")
     if case.needs_policy and isinstance(budget := case.limits.budget, float):
         prices = [each.replacement.price for each in case.models.values() or [case]]
         if all(isinstance(price, float) and price > budget for price in prices):
@@ -157,6 +165,8 @@ def _doubts_about_equipment(equipment: Equipment, is_model: bool) -> Iterator[st
             yield f"by_age.{name} has a negative item, which is taken as a cost of disposal"
     if equipment.condition and equipment.condition.failure_factor and equipment.failures is None:
         yield "condition.failure_factor has no effect, since there is no [failures]"
+    if equipment.condition and max(equipment.condition.resale_factor or [0]) > 2:
+        yield "condition.resale_factor more than doubles a resale value; 80% is written 0.8"
     price, curve = equipment.replacement.price, equipment.replacement.resale
     prices = price if isinstance(price, list) else [price]
     if is_model and curve and curve.of == "first_price" and (resale := curve.first_year * prices[0]) > min(prices):

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import KeyFault
-from ..wording import listed
-from .machines import Machines
-from .memory import Memory
-from .models import NO_LIMIT, Rejuvenation
-from .network import ATTRIBUTES, Move
+from ...arrays import Ints
+from ...errors import KeyFault
+from ...wording import listed
+from ..equipment.columns import NO_LIMIT, Rejuvenation
+from ..equipment.memory import ATTRIBUTES, Memory
+from ..machines import Machines
+from ..network import Move
 
 MOST_STATES = 100_000
 MOST_CELLS = 25_000_000

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..errors import KeyFault
-from ..failures import AnyLaw
-from ..schema import (
+from ...errors import KeyFault
+from ...failures import AnyLaw
+from ...schema import (
     Count,
     Items,
     ListOrLists,
@@ -22,7 +22,7 @@ from ..schema import (
     Section,
     Share,
 )
-from ..wording import listed
+from ...wording import listed
 from .condition import Condition
 from .tax import Tax
 

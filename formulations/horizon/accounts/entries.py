@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .actions import OVERHAUL, REPLACE, kinds_of
-from .limits import Measure
-from .machines import Machines
-from .models import MachineModel
+from ...arrays import Floats, Ints
+from ..actions import OVERHAUL, REPLACE, kinds_of
+from ..equipment.columns import MachineModel
+from ..limits import Measure
+from ..machines import Machines
 from .standing import Standing, by_model, held
 
 
@@ -100,7 +100,7 @@ def use_of(measure: Measure, steps: Steps, capital: Floats) -> Floats:
         return (
             own.amount
             * (1 if model.usage is None else model.usage)
-            * _look_up(own.by_age["table"], steps.period, steps.running.age)
+            * _look_up(own.by_age, steps.period, steps.running.age)
         )
 
     return counts * by_model(machines, steps.running.model, quantity)
@@ -152,8 +152,8 @@ def _capital(steps: Steps) -> Floats:
             cost = kind.cost + extra(model, "O", name)
             if kind.cost_per_age is not None:
                 cost = cost + kind.cost_per_age * before.age
-            if kind.by_age:
-                cost = cost + _look_up(kind.by_age["cost"], steps.period, before.age - 1)
+            if kind.cost_by_age is not None:
+                cost = cost + _look_up(kind.cost_by_age, steps.period, before.age - 1)
             capital = np.where((steps.codes == machines.menu.codes[name]) & (before.model == place), cost, capital)
     for action, place in machines.successors.items():
         price = in_periods(machines.models[place].price, steps.period) + extra(machines.models[place], "R", action)

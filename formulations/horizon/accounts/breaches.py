@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .actions import KEEP, REPLACE, kinds_of
+from ..actions import KEEP, REPLACE, kinds_of
+from ..equipment.columns import MachineModel
+from ..equipment.keys import overhaul_key
 from .entries import Steps, in_periods
-from .equipment import overhaul_key
-from .models import MachineModel
 from .standing import held
 
 Rule = tuple[Any, str, Any]

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from .machines import Machines
-from .models import MachineModel
-from .network import Gap
-from .states import States
+from ...arrays import Bools, Floats, Ints
+from ..equipment.columns import MachineModel
+from ..machines import Machines
+from ..network import Gap
+from .reachable import States
 
 
 @dataclass(eq=False)
-class Block:
+class ModelStates:
     machines: Machines
     model: MachineModel
     states: States
     span: slice
     gaps: list[Gap]
-    """Those of the whole network, which each block adds to."""
+    """Those of the whole network, which each group adds to."""
 
     def __post_init__(self) -> None:
         self.age = self.attribute("age")
@@ -62,20 +62,23 @@ class Block:
             self.gaps.append(Gap(self.model.prefix + key, step, whole, overflows, by))
 
 
-def blocks_of(machines: Machines, states: States, gaps: list[Gap]) -> list[Block]:
+def states_by_model(machines: Machines, states: States, gaps: list[Gap]) -> list[ModelStates]:
     if len(machines.models) == 1:
-        return [Block(machines, machines.models[0], states, slice(0, states.size), gaps)]
+        return [ModelStates(machines, machines.models[0], states, slice(0, states.size), gaps)]
     ends = np.searchsorted(states.attributes["model"], np.arange(len(machines.models) + 1)).tolist()
-    return [Block(machines, model, states, slice(*ends[at : at + 2]), gaps) for at, model in enumerate(machines.models)]
+    return [
+        ModelStates(machines, model, states, slice(*ends[at : at + 2]), gaps)
+        for at, model in enumerate(machines.models)
+    ]
 
 
-def joined(blocks: list[Block], of_block: Callable[[Block], Any]) -> Any:
-    """One array over all states. Where the blocks agree on what no state changes, it keeps one entry for all."""
-    if len(blocks) == 1:
-        return of_block(blocks[0])
-    parts = [of_block(block) for block in blocks]
+def joined(groups: list[ModelStates], of_model: Callable[[ModelStates], Any]) -> Any:
+    """One array over all states. Where the groups agree on what no state changes, it keeps one entry for all."""
+    if len(groups) == 1:
+        return of_model(groups[0])
+    parts = [of_model(group) for group in groups]
     if all(part.shape[1] == 1 and np.array_equal(part, parts[0]) for part in parts):
         return parts[0]
     periods, machines = (max(part.shape[axis] for part in parts) for axis in (0, 2))
-    shapes = [(periods, block.span.stop - block.span.start, machines) for block in blocks]
+    shapes = [(periods, group.span.stop - group.span.start, machines) for group in groups]
     return np.concatenate([np.broadcast_to(part, shape) for part, shape in zip(parts, shapes, strict=True)], axis=1)

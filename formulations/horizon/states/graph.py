@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .actions import KINDS
-from .limits import Measure
-from .network import Network, entry, in_period
+from ..actions import KINDS
+from ..limits import Measure
+from ..network import Network, entry, in_period
+from .measures import on_choice
 
 
 class Arc(NamedTuple):
@@ -67,7 +68,9 @@ class _Measured:
 
     def __call__(self, measure: Measure) -> Mapping[str, Any]:
         if measure not in self.known:
-            self.known[measure] = {choice.name: measure.on(self.network, choice) for choice in self.network.choices}
+            self.known[measure] = {
+                choice.name: on_choice(measure, self.network, choice) for choice in self.network.choices
+            }
         return self.known[measure]
 
 

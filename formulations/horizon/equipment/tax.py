@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..errors import KeyFault
-from ..schema import NonNegative, PositiveCount, Section, Share
+from ...errors import KeyFault
+from ...schema import NonNegative, PositiveCount, Section, Share
 
 # A share this small is lost in the rounding of the sum that it is part of.
 _NEGLIGIBLE = 1e-14

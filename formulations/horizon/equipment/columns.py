@@ -1,7 +1,8 @@
 """One model of machine, for a batch: its figures as columns.
 
-The last axis of an array runs over the machines, and has length 1 where they all agree. The lists of a case are
-tables by period (or one row for all) and item, the same for every machine. None is a key that the case leaves out.
+The last axis of an array runs over the machines, and has length 1 where they all agree. A field whose name ends in
+`by_age` is no column: it holds the case's lists, by period (or one row for all) and item, for every machine. None is a
+key that the case leaves out.
 """
 
 from collections.abc import Mapping
@@ -10,10 +11,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..failures import Law
+from ...arrays import Bools, Floats, Ints
+from ...failures import Law
 from .condition import Condition
-from .equipment import Equipment, Offer, Overhaul, VaryingQuantity, overhaul_key
+from .keys import Equipment, Offer, Overhaul, VaryingQuantity, overhaul_key
 from .tax import Tax
 
 NO_LIMIT = 2**31
@@ -42,8 +43,8 @@ class OverhaulKind:
     rejuvenation: Rejuvenation
     cost: Floats
     cost_per_age: Floats | None
-    by_age: Mapping[str, Floats]
-    """A list under "cost", which adds to the others."""
+    cost_by_age: Floats | None
+    """It adds to the others."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ class Quantity:
     """What a period of running uses or emits: the column times the table's entry."""
 
     amount: Floats
-    by_age: Mapping[str, Floats]
-    """Under "table": by period and age. With one column it holds at every age."""
+    by_age: Floats
+    """With one column it holds at every age."""
 
 
 @dataclass(frozen=True)
@@ -172,15 +173,15 @@ def _overhaul(overhaul: Overhaul, key: str, column: Columns) -> OverhaulKind:
         else Rejuvenation(reduction, share=overhaul.age_reduction_share or 0.0),
         column(f"{key}.cost", 0 if is_listed else overhaul.cost),
         column.unless(0, f"{key}.cost_per_age", overhaul.cost_per_age),
-        {"cost": _padded(overhaul.cost)} if is_listed else {},
+        _padded(overhaul.cost) if is_listed else None,
     )
 
 
 def _quantity(given: float | VaryingQuantity, key: str, column: Columns) -> Quantity:
     if not isinstance(given, VaryingQuantity) or key in column:
-        return Quantity(column(key, given), {"table": np.ones((1, 1))})
+        return Quantity(column(key, given), np.ones((1, 1)))
     by_age = np.ones((1, 1)) if given.by_age is None else _padded(given.by_age)
-    return Quantity(np.ones(1), {"table": np.array(given.by_period or [1.0])[:, np.newaxis] * by_age})
+    return Quantity(np.ones(1), np.array(given.by_period or [1.0])[:, np.newaxis] * by_age)
 
 
 def _padded(lists: Any) -> Floats:

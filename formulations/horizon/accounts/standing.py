@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
-from .actions import REPLACE
-from .machines import Machines
-from .models import MachineModel
+from ...arrays import Ints
+from ..actions import REPLACE
+from ..equipment.columns import MachineModel
+from ..machines import Machines
 
 
 class Standing(NamedTuple):
@@ -62,8 +62,8 @@ def acted(machines: Machines, before: Standing, codes: Ints) -> Standing:
     return Standing(model, age, calendar_age, overhauls, grade)
 
 
-def counts_age_alone(machines: Machines) -> bool:
-    """Whether the case is the paper's, in which no cost or rule looks at anything else."""
+def is_papers_model(machines: Machines) -> bool:
+    """Whether no cost or rule looks past the age. It is judged apart from `memory.py`, which it helps to check."""
     model = machines.models[0]
     others = (model.max_calendar_age, model.max_overhauls, model.tax, machines.initial_calendar_age)
     return (
@@ -77,7 +77,7 @@ def counts_age_alone(machines: Machines) -> bool:
 def trace(machines: Machines, plans: Ints) -> tuple[Standing, Standing]:
     """By period and machine: before each action, with a last row after the last period; and just after each action."""
     periods, lanes = plans.shape
-    if counts_age_alone(machines):
+    if is_papers_model(machines):
         overhaul = machines.models[0].overhauls.get("O")
         taken_off = (overhaul.rejuvenation.periods if overhaul else 0) * (plans == ord("O"))
         age, kept = np.empty((periods + 1, lanes), dtype=int), plans != REPLACE

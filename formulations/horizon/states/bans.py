@@ -1,0 +1,75 @@
+"""The rules of a case, as what they bar in a network."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..equipment.keys import overhaul_key
+from ..machines import Machines
+from ..network import Ban
+from .by_model import ModelStates, joined
+
+Rules = list[tuple[str, Any]]
+"""What bans a step: each reason, and where."""
+
+
+def on_running(group: ModelStates) -> Rules:
+    rules = [("rules.max_age", group.age >= group.model.max_age)]
+    if group.model.max_calendar_age is not None:
+        rules.append(("rules.max_calendar_age", group.calendar_age >= group.model.max_calendar_age))
+    return rules
+
+
+def on_overhaul(group: ModelStates, name: str) -> Rules:
+    model = group.model
+    if name not in model.overhauls:
+        return [(f"{model.name} having no such overhaul", np.ones((1, 1, 1), dtype=bool))]
+    rejuvenation, key = model.overhauls[name].rejuvenation, overhaul_key(name)
+    rules, taken_off = [], rejuvenation.at(group.age)
+    if not rejuvenation.share:
+        rules.append((f"warranty.length + {key}.age_reduction", group.age < model.warranty + taken_off))
+    if not rejuvenation.is_fixed:
+        is_listed = group.age <= (len(rejuvenation.by_age) or np.inf)
+        rules.append((f"{key} taking nothing off that age", ((taken_off == 0) | (group.age == 0)) & is_listed))
+        group.note_gap(f"{key}.age_reduction", name, ~is_listed)
+    if group.counts_calendar or rejuvenation.share:
+        rules.append(("warranty.length", group.is_covered))
+    if model.max_overhauls is not None:
+        rules.append(("rules.max_overhauls", group.attribute("overhauls") >= model.max_overhauls))
+    if not group.machines.is_endless:
+        rules.append(("rules.no_overhaul_in_last", _periods_left(group.machines) <= model.no_overhaul_in_last))
+    return rules
+
+
+def on_sale(group: ModelStates) -> Rules:
+    return [("warranty.length", group.is_covered), ("rules.min_age", group.age < group.model.min_age)]
+
+
+def on_purchase(machines: Machines, action: str) -> Rules:
+    model, rules = machines.models[machines.successors[action]], []
+    if not machines.is_endless:
+        rules.append(("rules.finish_warranty", _periods_left(machines) < model.warranty * model.finish_warranty))
+    if model.on_offer is not None:
+        rules.append(("its periods on offer", ~model.on_offer[:, np.newaxis]))
+    return rules
+
+
+def _periods_left(machines: Machines) -> Any:
+    return np.arange(machines.periods, 0, -1)[:, np.newaxis, np.newaxis]
+
+
+def across(groups: list[ModelStates], rules_of: Callable[[ModelStates], Rules]) -> tuple[Ban, ...]:
+    """Each model's own rules, over all states."""
+    if len(groups) == 1:
+        return binding(rules_of(groups[0]))
+    nowhere = np.zeros((1, 1, 1), dtype=bool)
+    by_model = {group: {ban.reason: ban.where for ban in binding(rules_of(group))} for group in groups}
+    reasons = dict.fromkeys(reason for own in by_model.values() for reason in own)
+    return tuple(
+        Ban(each, joined(groups, lambda group, each=each: by_model[group].get(each, nowhere))) for each in reasons
+    )
+
+
+def binding(rules: Rules) -> tuple[Ban, ...]:
+    return tuple(Ban(reason, where) for reason, where in rules if np.count_nonzero(where))

@@ -1,0 +1,115 @@
+"""What the steps of a network cost, in the states of one model. With age a, held for h periods, in period j:
+
+run      (usage * (1 + escalation)^j * (1 - improvement)^(j - h) * (repairs(a) + operating(a)) - revenue(a))
+         * (1 - tax rate)  -  tax rate * what is written off in the period
+overhaul cost(a) + cost_per_age * a
+sell     resale(a, or the calendar age), taxed on its gain over the book value
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ..equipment.keys import overhaul_key
+from ..network import END, RUN
+from .by_model import ModelStates
+
+# Far below a float's range, so that costs and their squares stay finite.
+MOST_FAILURES = 1e100
+
+
+def running(group: ModelStates) -> Floats:
+    """In the money of the period's start."""
+    machines, model = group.machines, group.model
+    cost = np.zeros(group.age.shape)
+    if model.law is not None:
+        per_failure = np.where(group.is_covered, model.repair_cost_in_warranty, model.repair_cost)
+        cost = group.by_grade("failure_factor", _failures(group)) * per_failure
+    if "operating_cost" in model.by_age:
+        cost = cost + group.listed(model.by_age["operating_cost"], group.age, "by_age.operating_cost", RUN)
+    if model.condition is not None:
+        cost = cost + model.condition.by_grade("operating_cost", group.attribute("grade"))
+    if model.usage is not None:
+        cost = cost * model.usage
+    if model.escalation is not None:
+        cost = cost * (1 + model.escalation) ** (machines.first_period + _periods(group))
+    if model.improvement is not None:
+        cost = cost * (1 - model.improvement) ** np.maximum(machines.first_period + _periods(group) - group.held, 0)
+    if "revenue" in model.by_age:
+        cost = cost - group.listed(model.by_age["revenue"], group.age, "by_age.revenue", RUN)
+    if machines.running_delay:
+        cost = cost * (1 / (1 + machines.discount_rate)) ** machines.running_delay
+    if (tax := model.tax) is None:
+        return cost
+    written_off = _tax_basis(group, _periods(group)) * (tax.book_share(group.held) - tax.book_share(group.held + 1))
+    return (1 - tax.rate) * cost - tax.rate * written_off / (1 + machines.discount_rate)
+
+
+def overhaul(group: ModelStates, name: str) -> Floats:
+    if (kind := group.model.overhauls.get(name)) is None:
+        return np.zeros((1, 1, 1))
+    cost = kind.cost[np.newaxis, np.newaxis]
+    if kind.cost_per_age is not None:
+        cost = cost + kind.cost_per_age * group.age
+    if kind.cost_by_age is not None:
+        cost = cost + group.listed(kind.cost_by_age, group.age - 1, f"{overhaul_key(name)}.cost", name)
+    return cost
+
+
+def sale(group: ModelStates, step: str) -> Floats:
+    """Before tax, on a replacement or at the END. Nothing is ever sold at age 0."""
+    model, name = group.model, "final_value" if step == END else "resale"
+    age = group.age if model.resale_by == "age" else group.calendar_age
+    if listed := name if name in model.by_age else "resale" if "resale" in model.by_age else None:
+        value = group.listed(model.by_age[listed], age - 1, f"by_age.{listed}", step, model.resale_by)
+    else:
+        price = _price_paid(group, _time_of(group, step)) if model.resale_of_price_paid else model.first_price
+        value = (
+            model.resale_first_year * price * (1 - model.resale_decline) ** np.maximum(group.since_bought(age) - 1, 0)
+        )
+    return group.by_grade("resale_factor", value)
+
+
+def tax_on_sale(group: ModelStates, value: Floats, step: str = "R") -> Floats:
+    if (tax := group.model.tax) is None:
+        return np.zeros((1, 1, 1))
+    return tax.rate_on_gains * (value - _tax_basis(group, _time_of(group, step)) * tax.book_share(group.held))
+
+
+def quantity(group: ModelStates, name: str) -> Floats:
+    own = group.model.quantities[name]
+    table, amount = own.by_age, own.amount * (1 if group.model.usage is None else group.model.usage)
+    if table.shape[1] == 1:
+        return amount * table[:, :, np.newaxis]
+    return amount * group.listed(table, group.age, f"quantities.{name}.by_age", RUN)
+
+
+def _failures(group: ModelStates) -> Floats:
+    law, ages = group.model.law, group.age[0, :, 0]
+    assert law is not None
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = law.cumulative(np.arange(ages[-1] + 2.0)[np.newaxis, :, np.newaxis])
+        failures = totals[:, 1:] - totals[:, :-1]
+    if not totals[0, -1].max() <= MOST_FAILURES:
+        listed, unknown = hasattr(law, "per_period"), ~(totals[:, 1:] <= MOST_FAILURES)
+        group.note_gap("failures.per_period" if listed else "failures", RUN, unknown[:, ages], overflows=not listed)
+        failures = np.where(unknown, 0.0, failures)
+    return failures if len(group.states.attributes) == 1 and len(ages) == ages[-1] + 1 else failures[:, ages]
+
+
+def _periods(group: ModelStates) -> Any:
+    return np.arange(group.machines.periods)[:, np.newaxis, np.newaxis]
+
+
+def _time_of(group: ModelStates, step: str) -> Any:
+    return group.machines.periods if step == END else _periods(group)
+
+
+def _price_paid(group: ModelStates, now: Any) -> Floats:
+    prices = group.model.price
+    return prices[0] if len(prices) == 1 else prices[np.clip(now - group.held, 0, len(prices) - 1)[:, :, 0]]
+
+
+def _tax_basis(group: ModelStates, now: Any) -> Floats:
+    return _price_paid(group, now) if group.model.tax_basis is None else group.model.tax_basis

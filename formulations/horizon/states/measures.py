@@ -1,0 +1,37 @@
+"""How much a limit's measure comes to on each step of a network."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ..limits import Measure
+from ..network import Choice, Network
+
+
+def covers(measure: Measure, choice: Choice) -> bool:
+    return choice.kind in measure.actions or choice.name in measure.actions
+
+
+def while_running(measure: Measure, network: Network) -> Any:
+    """Its part that depends on the state after the action, by period, state and machine. None if it has none."""
+    amounts = network.quantities[measure.quantity] if measure.of == "quantity" else None
+    if not measure.models:
+        return amounts
+    is_named = np.isin(network.models, measure.models)[network.states["model"]][np.newaxis, :, np.newaxis]
+    return is_named * (1.0 if amounts is None else amounts)
+
+
+def on_choice(measure: Measure, network: Network, choice: Choice) -> Floats | None:
+    """By period, state before that choice, and machine. None where it does not count."""
+    amounts: Any = choice.capital if measure.of == "capital" else np.ones((1, 1, 1))
+    if amounts is None or not covers(measure, choice):
+        return None
+    if measure.of == "age":
+        amounts = amounts * network.states["age"][:, np.newaxis]
+    if measure.grades:
+        amounts = amounts * np.isin(network.grades, measure.grades)[network.states["grade"], np.newaxis]
+    if (running := while_running(measure, network)) is not None:
+        to = choice.move.to[:1] if choice.move.constant else choice.move.to
+        amounts = amounts * (running[:, to] if running.shape[1] > 1 else running)
+    return amounts
