@@ -7,9 +7,9 @@ from ..continuous.sections import read_numbers
 from ..errors import CaseError
 from ..family import Decisions
 from ..wording import counted, listed
+from .by_visit.labels import best_levels
 from .costs import cheapest, cost_of
 from .decisions import read_levels
-from .labels import best_levels
 from .problem import OPTIONS, Levels, PreventiveCase
 
 

@@ -5,7 +5,7 @@
                 age = the option's start + share kept * the ageing that visits have worked on
                 share kept = the chosen level's
 
-With a level for each visit, `minlp_by_visit.py` states the ages in place of the last two lines.
+With a level for each visit, `by_visit/minlp.py` states the ages in place of the last two lines.
 
 The repairs are the law's own function of the age (`formulas.py`). A table or a function has no such formula, so there
 each level's failures enter as a number, or with a level for each visit piece by piece (`pieces.py`). Time is in lives,
@@ -20,11 +20,11 @@ from ..failures import SmoothLaw
 from ..family import Answer, Decisions
 from ..modelling import apply_extension, minimise, pyo
 from ..solving import Model, Request
-from . import formulas
+from .by_visit import formulas
+from .by_visit.minlp import add_level_by_visit
 from .costs import cost_of, strongest_first, too_intense
 from .decisions import decisions_of
 from .ledger import accounts
-from .minlp_by_visit import add_level_by_visit
 from .problem import OPTIONS, Levels, PreventiveCase
 from .stretches import oldest_allowed, stretches
 from .terms import Terms, above_the_least, bill_at, model_stretches

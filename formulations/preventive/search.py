@@ -2,8 +2,8 @@
 
 from ..family import Answer
 from ..solving import Request
+from .by_visit.labels import Found, best_levels
 from .costs import cheapest, cost_of, too_intense
-from .labels import Found, best_levels
 from .problem import PreventiveCase
 
 

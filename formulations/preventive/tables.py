@@ -6,9 +6,9 @@ import numpy as np
 
 from ..family import Answer, Table
 from . import ledger
+from .by_visit.labels import Found, best_levels
 from .costs import Costed, cheapest, cost_of
 from .decisions import levels_text, plan_in
-from .labels import Found, best_levels
 from .problem import PreventiveCase
 from .search import best_by_option
 from .stretches import stretches

@@ -93,8 +93,9 @@ def idle_extensions(case):
 @given(small_cases())
 def test_an_extension_that_does_nothing_leaves_the_result_as_it_was(case):
     base = solve(case)
+    expected = None if base.objective is None else approx(base.objective, rel=1e-9, abs=1e-9)
     for extension in idle_extensions(case):
         compared = compare(case | extension, runs=100)
         assert compared.agree
         for result in compared.results:
-            assert (result.status, result.objective) == (base.status, approx(base.objective, rel=1e-9, abs=1e-9))
+            assert (result.status, result.objective) == (base.status, expected)

@@ -3,19 +3,22 @@
     visits' cost = sum of costs[level] * visit[option, j, level]
     sum over levels of visit[option, j, level] = option[option]
     age[option, j] = age[option, j - 1] + interval * sum over levels of share[level] * visit[option, j, level]
+    repairs = sum over options of  option * bill(youngest ages) + sum over j of (bill_j(age) - bill_j(youngest))
 
-`model.choice` is then of the option and its highest level.
+An option that is not chosen rests at its youngest ages, so its terms vanish with no product of variables. Limits on
+the age are written in the visits themselves, where no tolerance applies. `model.choice` is of the option and its
+highest level.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from ..failures import SmoothLaw
-from ..modelling import pyo
-from ..solving import Model
+from ...failures import SmoothLaw
+from ...modelling import pyo
+from ...solving import Model
+from ..problem import PreventiveCase
+from ..terms import Stretch, Terms, above_the_least, bill_at, exact_bill, model_stretches
 from . import formulas, pieces
-from .problem import PreventiveCase
-from .terms import Stretch, Terms, above_the_least, bill_at, exact_bill, model_stretches
 
 
 def add_level_by_visit(case: PreventiveCase, model: Model) -> Terms:

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..failures import SmoothLaw, TableLaw
-from .costs import TIE, Costed, cheapest, cost_of, strongest_first
+from ...arrays import Bools, Floats, Ints
+from ...failures import SmoothLaw, TableLaw
+from ..costs import TIE, Costed, cheapest, cost_of, strongest_first
+from ..problem import PreventiveCase
 from .floors import Floors, Visits, floors_of
-from .problem import PreventiveCase
 
 # For each round: the cells of all the floors, and the labels that all the visits may make.
 ROUNDS = ((20_000, 100_000), (400_000, 1_500_000), (6_000_000, 30_000_000))

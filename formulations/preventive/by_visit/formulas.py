@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..failures import LogLinearLaw, ShapedLaw, exp, is_symbolic
-from .problem import PreventiveCase
-from .stretches import cover_at
-from .terms import Stretch, exact_bill
+from ...arrays import Floats
+from ...failures import LogLinearLaw, ShapedLaw, exp, is_symbolic
+from ..problem import PreventiveCase
+from ..stretches import cover_at
+from ..terms import Stretch, exact_bill
 
 _PRECISION, _ROUNDING = 1e-9, 1e-14
 # The number of nodes, and the power that crowds them towards age 0, where the intensity is not smooth.

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..failures import SmoothLaw, TableLaw
-from .problem import PreventiveCase
-from .stretches import bill_of, oldest_allowed, stretches
+from ...arrays import Floats
+from ...failures import SmoothLaw, TableLaw
+from ..problem import PreventiveCase
+from ..stretches import bill_of, oldest_allowed, stretches
 
 
 class Visits:

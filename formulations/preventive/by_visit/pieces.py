@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..failures import TableLaw
-from ..modelling import pyo
-from ..solving import Model
-from .problem import PreventiveCase
-from .terms import Stretch, exact_bill
+from ...arrays import Floats
+from ...failures import TableLaw
+from ...modelling import pyo
+from ...solving import Model
+from ..problem import PreventiveCase
+from ..terms import Stretch, exact_bill
 
 # Knots nearer than this share of the range are one, and so are bills within this share of the largest.
 _SAME_AGE, _SAME_BILL = 1e-9, 1e-12
