@@ -114,9 +114,11 @@ def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
 
 
 def _policy_rows(table: "tables.Table") -> list[dict[str, Any]]:
-    """An empty cell sets no condition. An unknown column is passed on, for the family to refuse."""
+    """An empty cell sets no condition. Remarks are left out; the family refuses any other unknown column."""
+    from .points import LABELS
+
     columns: dict[str, list[Any]] = {
-        name: [text or None for text in table.text(name).tolist()] for name in table.columns
+        name: [text or None for text in table.text(name).tolist()] for name in table.columns if name not in LABELS
     }
     if "share" in columns:
         columns["share"] = table.numbers("share").tolist()

@@ -57,7 +57,12 @@ def evaluate(
     if given.keys() & (planned := _as_decisions(plan, family)).keys():
         raise CaseError("the plan is given twice")
     given |= planned
-    own = family.read_decisions(case, given)
+    try:
+        own = family.read_decisions(case, given)
+    except CaseError as error:
+        if source := next(filter(is_plan_file, (plan, decisions)), None):
+            raise CaseError(f"{source}: {error}") from None
+        raise
     request = make_request(solver, gap, time_limit, extend, 0, progress)
     return judge(own, solve_by_first(methods_for(case, request), case, request), request)
 

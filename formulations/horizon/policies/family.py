@@ -69,7 +69,7 @@ class Policies(Family[HorizonCase]):
         return methods.price_policy(case, decisions)
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
-        return simulation.simulate(methods.policy_of(case, decisions), rng, runs)
+        return simulation.simulate(methods.course_of(case, decisions).policy, rng, runs)
 
     def brief(self, case: HorizonCase, decisions: Decisions) -> str:
         is_allowed = "cycle" not in decisions and not self.price(case, decisions).broken

@@ -54,8 +54,11 @@ def policy_of(case: HorizonCase, decisions: Decisions) -> Policy:
 
 
 def course_of(case: HorizonCase, decisions: Decisions) -> Course:
-    """Raises Unfit."""
-    return follow(policy_of(case, decisions))
+    """Raises Unfit. The price, the warnings and each table ask for the same one, so the last is kept."""
+    rows, course = case.memo.get("course", (None, None))
+    if course is None or rows is not decisions["policy"]:
+        case.memo["course"] = decisions["policy"], (course := follow(policy_of(case, decisions)))
+    return course
 
 
 def price_policy(case: HorizonCase, decisions: Decisions) -> Price:

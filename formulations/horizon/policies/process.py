@@ -130,11 +130,12 @@ def process_of(machines: Machines, network: Network) -> Process:
 def rows_of(machines: Machines, process: Process, shares: Shares, covered: Sequence[Bools]) -> list[Row]:
     """A policy's rows, for the states that are `covered` in each period."""
     network, models, rows = process.network, names_of(machines)["model"], []
+    stops_ageing = [(ageless_from(each) or NO_LIMIT) <= machines.memory.age < NO_LIMIT for each in machines.models]
 
     @cache
     def conditions(state: int) -> Row:
         own, place = network.describe(state), int(network.states["model"][state]) if len(models) > 1 else 0
-        if (ageless_from(machines.models[place]) or NO_LIMIT) <= machines.memory.age < NO_LIMIT:
+        if stops_ageing[place]:
             own["age"] = counted_to(own["age"], machines.memory.age)
         return own | ({"model": models[place]} if "model" in own else {})
 

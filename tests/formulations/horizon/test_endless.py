@@ -223,7 +223,7 @@ def test_a_rule_on_the_lp_equals_the_same_limit_in_the_case(keys):
 
 def test_a_policy_is_priced_however_it_is_given(write):
     case = make_case(GRADED)
-    by_grade = write("policy.csv", "Grade;Action\n3;replace\n2;R\n;keep\n")
+    by_grade = write("policy.csv", "Grade;Action;Remarks\n3;replace;at once\n2;R;\n;keep;\n")
     assert evaluate(case, plan=by_grade).objective == approx(19_000 / 11)
     assert (
         "at age 2+, grade 2: it would replace, where the best would overhaul"
