@@ -13,7 +13,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.fbbt.fbbt import fbbt
 
 from ..family import Answer, Decisions
-from ..modelling import Extension, apply_extension, minimise, pyo
+from ..modelling import Extension, LinearParts, apply_extension, minimise, pyo
 from ..solving import Model, Request
 from ..wording import figure
 from .regions import NoDecision, Region, conclude
@@ -31,12 +31,16 @@ def new_model(name: str) -> Model:
 
 def add_decision(model: Model, name: str, scaled: Any, unit: float, **options: Any) -> None:
     """A decision in the case's own units. Its bounds are left to the analyst; the region's are on its scaled twin."""
-    variable = pyo.Var(domain=options.pop("domain", pyo.NonNegativeReals), **options)
+    keys = [list(scaled)] if getattr(scaled, "is_indexed", lambda: False)() else []
+    variable = pyo.Var(*keys, domain=options.pop("domain", pyo.NonNegativeReals), **options)
     model.add_component(name, variable)
-    model.add_component(f"{name}_in_units", pyo.Constraint(expr=variable == unit * scaled))
-    variable.set_value(pyo.value(unit * scaled, exception=False), skip_validation=True)
-    if not variable.is_integer():
-        model.scaling_factor[variable] = 1 / unit
+    twins = {key: scaled[key] for key in keys[0]} if keys else {None: scaled}
+    rows = pyo.Constraint(*keys, rule=lambda _, key=None: variable[key] == unit * twins[key])
+    model.add_component(f"{name}_in_units", rows)
+    for key, twin in twins.items():
+        variable[key].set_value(pyo.value(unit * twin, exception=False), skip_validation=True)
+        if not variable[key].is_integer():
+            model.scaling_factor[variable[key]] = 1 / unit
 
 
 def minimise_scaled(model: Model, scaled: Any, unit: float) -> None:
@@ -52,6 +56,8 @@ class Formulation:
     read: Callable[[Any, Model], Decisions]
     limited: tuple[str, ...] = ("life",)
     """The model's variables that have a min_ and a max_ key in `[limits]`."""
+    widening: float = 1.5
+    """The least factor by which the ceiling rises where added rules make the answer dearer than it."""
 
 
 def solve_once(model: Model, read: Callable[[Model], Decisions], request: Request, extension: Extension) -> Answer:
@@ -65,9 +71,12 @@ def solve_once(model: Model, read: Callable[[Model], Decisions], request: Reques
 
 
 def solve_within_regions(formulation: Formulation, case: Any, request: Request) -> Answer:
+    only_limits = [False]
+
     def solve_in(region: Region) -> tuple[Answer, Extension]:
         model = formulation.build(case, region)
         extension = apply_extension(model, request.extend)
+        only_limits[:] = [region.left_out < math.inf and _sets_only_limits(formulation, model, extension)]
         return solve_once(model, lambda solved: formulation.read(case, solved), request, extension), extension
 
     try:
@@ -79,6 +88,8 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
         return clash.answer()
     answer, extension = solve_in(region)
     if request.extend is None:
+        if answer.status == "infeasible" and region.clash:
+            return NoDecision(region.clash).answer()
         if answer.status == "infeasible":
             return replace(
                 answer, status="no_solution", reason="the solver rejected a decision that is known to be feasible"
@@ -86,11 +97,14 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
         return conclude(region, answer, request.gap, _PRECISION)
 
     for widening in range(_MOST_WIDENINGS + 1):
-        needed = 4 * region.ceiling if answer.objective is None else answer.objective - extension.least_added_cost()
-        if answer.objective is not None and needed <= min(region.ceiling, region.escape) * (1 + _PRECISION):
+        guess = (16 if _holds_everything(case, region) else 4) * region.ceiling
+        needed = guess if answer.objective is None else answer.objective - extension.least_added_cost()
+        outside = min(region.ceiling, region.escape, math.inf if only_limits[0] else region.left_out)
+        if answer.objective is not None and needed <= outside * (1 + _PRECISION):
             return conclude(replace(region, escape=math.inf), answer, request.gap, _PRECISION)
         # Past an escape no region is ever complete, so widening ends once the bounds are slack.
-        is_slack = answer.objective is not None and region.escape < math.inf and _is_inside(answer, case, region)
+        is_endless = region.escape < math.inf or (widening > 0 and region.left_out < needed)
+        is_slack = answer.objective is not None and is_endless and _is_inside(answer, case, region)
         if (
             is_slack
             or widening == (_MOST_WIDENINGS if answer.objective is not None else 4)
@@ -98,23 +112,38 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
             or answer.status == "unbounded"
         ):
             break
-        wider = formulation.region(case, min(max(needed, 1.5 * region.ceiling), 16 * region.ceiling))
-        if (wider.shortest, wider.longest, wider.most_overhauls) == (
-            region.shortest,
-            region.longest,
-            region.most_overhauls,
-        ):
+        wider = formulation.region(case, min(max(needed, formulation.widening * region.ceiling), 16 * region.ceiling))
+        # With no answer yet, even the same box is worth another solve, since the model's cost stops at the ceiling.
+        if _box_of(wider) == _box_of(region) and answer.objective is not None:
             if _holds_everything(case, region):
-                return answer if answer.status != "infeasible" else _RULES_CLASH
+                return answer
             region = wider
         else:
             if (again := solve_in(wider))[0].objective is None and answer.objective is not None:
                 break
             region, (answer, extension) = wider, again
+    if answer.status == "infeasible" and _holds_everything(case, region):
+        return _RULES_CLASH
     return _unproved(region, answer, extension)
 
 
 _RULES_CLASH = Answer("infeasible", reason="No decision keeps the limits and the added rules.")
+
+
+def _box_of(region: Region) -> tuple[float, ...]:
+    return region.shortest, region.longest, region.most_overhauls, region.longest_interval
+
+
+def _sets_only_limits(formulation: Formulation, model: Model, extension: Extension) -> bool:
+    """Whether the added rules say no more than the limits that they imply, which the region allows for."""
+    parts, limited = LinearParts(), {id(model.component(name)) for name in formulation.limited}
+    cost, rows = parts(extension.cost), [parts(row.body) for row in extension.rows]
+    return (
+        all(each.nonlinear is None for each in (cost, *rows))
+        and not cost.linear
+        and all(len(row.linear) == 1 and row.linear.keys() <= limited for row in rows)
+        and all(id(each) in limited for each in extension.bounded)
+    )
 
 
 def _is_inside(answer: Answer, case: Any, region: Region) -> bool:
@@ -148,7 +177,7 @@ def _with_implied_limits(formulation: Formulation, case: Any, region: Region, re
     extension = apply_extension(model, request.extend)
     try:
         for row in (*extension.rows, *model.component_data_objects(pyo.Constraint, descend_into=False)):
-            if not row.name.endswith("_in_units"):
+            if not row.parent_component().name.endswith("_in_units"):
                 fbbt(row)
     except InfeasibleConstraintException:
         raise NoDecision("the added rules contradict each other, or a decision's range") from None

@@ -32,6 +32,10 @@ class Region:
     longest_interval: float = math.inf
     cut_short: str | None = None
     """Why the region is smaller than the argument asks, so that it proves nothing."""
+    left_out: float = math.inf
+    """A floor under the decisions that are outside only because one inside is no worse, which a rule may ban."""
+    clash: str | None = None
+    """Where no decision is known to keep the limits, what to say if the region has none."""
 
 
 class NoDecision(Exception):

@@ -145,6 +145,12 @@ def test_a_rule_on_the_negotiated_warranty_is_obeyed():
     assert 0.15501453 < result.objective == approx(solve("lifecycle").table("by_overhauls")["cost_rate"][9])
 
 
+def test_a_dear_policy_that_keeps_an_added_rule_is_priced_and_not_called_a_breach():
+    case = read_case("lifecycle", {"overhaul.improvement": {"low": 0.1, "high": 0.8}})
+    own = evaluate(case, {"life": 1900, "overhauls": 6, "improvement": 0.6}, extend=lambda m: m.life.setub(2500))
+    assert (own.status, own.objective) == ("feasible", approx(lifecycle_rate(case.model_dump(), 1900, 6, 0.6)))
+
+
 def overhaul(improvement, cost):
     return {"overhaul": {"improvement": improvement, "cost": cost}}
 
