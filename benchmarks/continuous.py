@@ -1,13 +1,16 @@
 """The search beside SCIP on the families in continuous time, and how many random cases SCIP proves in ten seconds."""
 
 import sys
+import time
 from statistics import median
 
 from measuring import WEARPLAN, best_seconds, print_heading, print_row, run
-from random_cases import PROBLEMS, random_case
+from random_cases import PROBLEMS, discounted_case, random_case, unequal_case
 
 from wearplan.data import read_case
 from wearplan.runners import compare, solve
+
+EXTENSIONS = {"discounted": discounted_case, "unequal": unequal_case}
 
 
 def reference(problem: str) -> None:
@@ -40,10 +43,34 @@ def random_cases(problem: str, count: int) -> None:
     print_row(f"`{problem}`, {count} random cases", figure, "all in 10 s", proved == count)
 
 
+def extended_life_cycles(name: str, count: int) -> None:
+    """In CPU time. Neither method need prove these, so the figures are how often each does, and what is left."""
+    cases, seconds, searches, models, clashes = EXTENSIONS[name], [], [], [], 0
+    for seed in range(count):
+        started = time.process_time()
+        search = solve(cases(seed))
+        seconds.append(time.process_time() - started)
+        model = solve(cases(seed), method="minlp", time_limit=10)
+        searches.append(search)
+        models.append(model)
+        for one, other in ((search, model), (model, search)):
+            clashes += (one.bound or 0) > (other.objective or float("inf")) * (1 + 1e-6)
+    proved = [sum(each.status == "optimal" for each in results) for results in (searches, models)]
+    widest = max(1 if each.gap is None else each.gap for each in searches)
+    figure = (
+        f"the search proves {proved[0]} (median {median(seconds):.2f} s, most {max(seconds):.1f} s, widest gap "
+        f"{widest:.0e}); SCIP proves {proved[1]} in 10 s; {clashes} contradict"
+    )
+    print_row(f"`lifecycle`, {name}, {count} random cases", figure, "none contradicts", not clashes)
+
+
 if __name__ == "__main__":
     print_heading()
-    for problem in sys.argv[1:] or PROBLEMS:
-        reference(problem)
-        random_cases(problem, 100)
+    for name in sys.argv[1:] or (*PROBLEMS, *EXTENSIONS):
+        if name in EXTENSIONS:
+            extended_life_cycles(name, 100)
+        else:
+            reference(name)
+            random_cases(name, 100)
     seconds = run([WEARPLAN, "reproduce"]).seconds
     print_row("`wearplan reproduce`", f"{seconds:.1f} s", "under a minute", seconds < 60)

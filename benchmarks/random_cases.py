@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from wearplan.data import make_case
+
 Case = dict[str, Any]
 
 
@@ -34,6 +36,23 @@ def random_case(problem: str, seed: int) -> Case:
         "replacement": {"price": money},
     }
     _DETAILS[problem](case, rng, life, money)
+    return case
+
+
+def discounted_case(seed: int) -> Case:
+    """A `lifecycle` case in which money loses 5% to 80% of its worth over a natural life."""
+    case = random_case("lifecycle", seed)
+    natural = make_case(case).failures.inverse(case["replacement"]["price"] / case["repair"]["cost"])
+    return case | {"discount_rate": math.expm1(np.random.default_rng(seed).uniform(0.05, 1.6) / natural)}
+
+
+def unequal_case(seed: int) -> Case:
+    """A log-linear one with unequal spacing. It is discounted, but for half of those with a fixed warranty."""
+    cases = (discounted_case(100 * seed + number) for number in range(100))
+    case = next(each for each in cases if each["failures"]["law"] == "loglinear")
+    case["overhaul"]["spacing"] = "unequal"
+    if seed % 2 and case["warranty"]["length"] and not case["warranty"]["negotiate"]:
+        del case["discount_rate"]
     return case
 
 

@@ -24,18 +24,25 @@ class Spells:
     weight: Any = 1.0
 
 
-def pay_in_every_run(law: Law, spells: Spells, cover: float, repair: Repair, rng: Rng, runs: int) -> Floats:
-    """Each run goes through all the spells."""
+def pay_in_every_run(
+    law: Law, spells: Spells, cover: float, repair: Repair, rng: Rng, runs: int, force: float = 0.0
+) -> Floats:
+    """Each run goes through all the spells. A bill at time t counts exp(-force * t)."""
     start, age, length, weight = np.broadcast_arrays(spells.start, spells.age, spells.length, spells.weight)
     opens, closes = law.cumulative(age), law.cumulative(age + length)
     masses = np.cumsum(weight * (closes - opens))
+    if masses[-1] * runs > _MOST_DRAWN_SINGLY and force:
+        under = np.clip(cover - start, 0, length)
+        within, after = Spells(start, age, under, weight), Spells(start + under, age + under, length - under, weight)
+        counts = [_discounted_counts(law, each, force, rng, runs) for each in (within, after)]
+        return repair.cost_in_warranty * counts[0] + repair.cost * counts[1]
     if masses[-1] * runs > _MOST_DRAWN_SINGLY:
         covered = float((weight * (law.cumulative(age + np.clip(cover - start, 0, length)) - opens)).sum())
         return _pay_by_number(np.array(covered), np.array(masses[-1] - covered), repair, rng, runs)
     run = np.repeat(np.arange(runs), rng.poisson(masses[-1], runs))
     spell = np.searchsorted(masses, rng.random(len(run)) * masses[-1], side="right")
     failed_at = law.inverse(opens[spell] + rng.random(len(run)) * (closes - opens)[spell])
-    return _pay_singly(run, start[spell] + failed_at - age[spell], cover, repair, runs)
+    return _pay_singly(run, start[spell] + failed_at - age[spell], cover, repair, runs, force)
 
 
 def pay_in_own_run(law: Law, spells: Spells, cover: float, repair: Repair, rng: Rng) -> Floats:
@@ -51,9 +58,25 @@ def pay_in_own_run(law: Law, spells: Spells, cover: float, repair: Repair, rng: 
     return _pay_singly(run, start[run] + failed_at - age[run], cover, repair, len(masses))
 
 
-def _pay_singly(run: Any, times: Floats, cover: float, repair: Repair, runs: int) -> Floats:
+def _pay_singly(run: Any, times: Floats, cover: float, repair: Repair, runs: int, force: float = 0.0) -> Floats:
     bills = np.where((times < cover) & (cover > 0), repair.cost_in_warranty, repair.cost)
+    bills = bills * np.exp(-force * times) if force else bills
     return np.bincount(run, weights=bills, minlength=runs).astype(float)
+
+
+def _discounted_counts(law: Law, spells: Spells, force: float, rng: Rng, runs: int) -> Floats:
+    """Failures are drawn by number in slices. Those of a slice all fall at one time, drawn as that of any of them."""
+    opens = law.cumulative(spells.age)
+    masses = np.maximum(spells.weight * (law.cumulative(spells.age + spells.length) - opens), 0)
+    ends, counts = np.cumsum(masses), np.zeros(runs)
+    slices = int(np.clip(_MOST_DRAWN_SINGLY // runs, 8, 150))
+    for number in range(slices if ends[-1] > 0 else 0):
+        place = (number + rng.random(runs)) / slices * ends[-1]
+        spell = np.minimum(np.searchsorted(ends, place, side="right"), np.flatnonzero(masses)[-1])
+        into = np.maximum(place - (ends - masses)[spell], 0) / spells.weight[spell]
+        times = spells.start[spell] + law.inverse(opens[spell] + into) - spells.age[spell]
+        counts += draw_counts(rng, np.array(ends[-1] / slices), (runs,)) * np.exp(-force * times)
+    return counts
 
 
 def _pay_by_number(covered: Floats, later: Floats, repair: Repair, rng: Rng, runs: int) -> Floats:

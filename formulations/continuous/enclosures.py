@@ -86,6 +86,28 @@ def lift(x: Any, function: Function, derivative: Function, least: float = 0.0) -
     return Enclosure(_hull(function(low), function(high)), x._chained(_hull(derivative(low), derivative(high))))
 
 
+def rising(x: Any, function: Function, derivative: Function) -> Any:
+    """A function that rises from x = 0 up, with any derivative that is written for Enclosures."""
+    if not isinstance(x, Enclosure):
+        return function(np.maximum(x, 0.0))
+    ends = Span(np.maximum(x.value.low, 0.0), np.maximum(x.value.high, 0.0))
+    return Enclosure(_hull(function(ends.low), function(ends.high)), x._chained(derivative(Enclosure(ends, {})).value))
+
+
+def lift_both(x: Any, y: Any, function: Callable[..., Any], with_slopes: Callable[..., Sequence[Any]]) -> Any:
+    """A function that is monotone in x and in y, as both its slopes are. `with_slopes` gives it and then them."""
+    if not isinstance(x, Enclosure) and not isinstance(y, Enclosure):
+        return function(x, y)
+    xs, ys = ((each.value.low, each.value.high) if isinstance(each, Enclosure) else (each,) for each in (x, y))
+    corners = np.array([with_slopes(one, other) for one in xs for other in ys])
+    value, *slopes = map(Span, corners.min(axis=0), corners.max(axis=0))
+    result = Enclosure(value, {})
+    for each, slope in zip((x, y), slopes, strict=True):
+        if isinstance(each, Enclosure):
+            result += Enclosure(Span(0.0, 0.0), each._chained(slope))
+    return result
+
+
 def power(x: Any, exponent: Any) -> Any:
     return lift(x, lambda t: t**exponent, lambda t: np.where(exponent == 0, 0.0, exponent * t ** (exponent - 1)))
 

@@ -10,7 +10,11 @@ from ..continuous.regions import NoDecision
 from ..continuous.sections import SLACK
 from ..failures import ShapedLaw
 from ..wording import amount
-from .problem import LifecycleCase
+from .problem import MOST_OVERHAULS, LifecycleCase
+
+TOO_MANY = f"more than {MOST_OVERHAULS:,} overhauls might be better, and were not searched; set limits.max_overhauls"
+FREE_OVERHAULS = "overhauls are free, so the more of them, the lower the cost"
+PERFECT_OVERHAULS = "a perfect overhaul is cheaper than a new machine, so the more of them, the lower the cost"
 
 
 @dataclass(frozen=True)

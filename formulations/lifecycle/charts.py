@@ -1,16 +1,19 @@
-"""The cost around a `lifecycle` policy, and the usual rules."""
+"""The cost around a `lifecycle` policy, its course over a life, and the usual rules."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..charts import Chart, UsualRule, usual_rule
+from ..charts import Chart, Panel, Role, Series, UsualRule, usual_rule
 from ..continuous.charts import POINTS, Rival, around, curve, curve_chart, searched_rule
-from ..family import Answer
-from ..wording import counted
+from ..errors import CaseError
+from ..family import Answer, Decisions, Price
+from ..wording import counted, figure
 from .family import FAMILY
+from .ledger import Policy, policy_of
 from .problem import LifecycleCase
-from .search import search_with
+from .search import search_roughly, search_with
 
 
 def life(case: LifecycleCase, answer: Answer) -> Chart:
@@ -20,9 +23,20 @@ def life(case: LifecycleCase, answer: Answer) -> Chart:
         rivals.append((counted(count - 1, "overhaul"), "other", {"overhauls": count - 1}))
     if case.overhaul:
         rivals.append((counted(count + 1, "overhaul"), "second", {"overhauls": count + 1}))
-    price, lives = partial(FAMILY.price, case), around(decisions["life"])
+    price, lives = partial(_stretched_price, case), around(decisions["life"])
     panel = curve(price, decisions, "life", lives, "age at replacement", counted(count, "overhaul"), rivals)
-    return curve_chart("The cost of replacing earlier or later", panel, answer)
+    chart = curve_chart("The cost of replacing earlier or later", panel, answer)
+    stretching = " Along each curve the intervals stretch with the life, and shorten or lengthen as the plan's do."
+    return replace(chart, caption=chart.caption + stretching) if case.is_unequal and count else chart
+
+
+def _stretched_price(case: LifecycleCase, decisions: Decisions) -> Price:
+    """Unequal intervals keep their pattern, at any life and number of overhauls."""
+    if (own := decisions.get("intervals")) is not None:
+        places = np.linspace(0, len(own), decisions["overhauls"] + 2)
+        lengths = np.diff(np.interp(places, np.arange(len(own) + 1), np.cumsum([0, *own])))
+        decisions = decisions | {"intervals": (lengths * decisions["life"] / lengths.sum()).tolist()}
+    return FAMILY.price(case, decisions)
 
 
 def improvement(case: LifecycleCase, answer: Answer) -> Chart | None:
@@ -33,13 +47,70 @@ def improvement(case: LifecycleCase, answer: Answer) -> Chart | None:
     return curve_chart("The cost of lighter or deeper overhauls", panel, answer)
 
 
+def intensity(case: LifecycleCase, answer: Answer) -> Chart | None:
+    if not case.is_unequal or not answer.decisions["overhauls"]:
+        return None
+    policy, equal = policy_of(case, answer.decisions), search_with(case.with_overhaul(spacing="equal"))
+    series = [_teeth(policy, "this plan", "plan")]
+    if equal.objective is not None:
+        series.append(_teeth(policy_of(case, equal.decisions), "the best equal intervals", "other"))
+    if 0 < policy.warranty <= policy.life:
+        series.append(Series("the warranty ends", "rule", "floor", [policy.warranty]))
+    if (limit := case.limits.max_intensity) is not None:
+        series.append(Series("limit", "line", "limit", [0, policy.life], [limit, limit]))
+    caption = "Failures grow more frequent with age. Each drop is an overhaul, and a line ends at the replacement."
+    return Chart("When the overhauls fall", caption, [Panel("age", "failures per unit of time", series)])
+
+
+def _teeth(policy: Policy, label: str, role: Role) -> Series:
+    times = np.outer(policy.lengths, np.linspace(0, 1, 25))
+    values = [policy.intensity_into(shares, each) for shares, each in zip(policy.shares(), times, strict=True)]
+    return Series(label, "line", role, (policy.starts[:, np.newaxis] + times).ravel(), np.concatenate(values))
+
+
+def discounting(case: LifecycleCase, answer: Answer) -> Chart | None:
+    if not case.discount_rate:
+        return None
+    policy = policy_of(case, answer.decisions)
+    paid, present = (policy.capital(force) + policy.repair_costs(force) for force in (0.0, case.force))
+    done = np.arange(policy.overhauls + 1)
+    series = [
+        Series("worth at purchase", "bars", "plan", done, present),
+        Series("taken off by discounting", "bars", "other", done, paid - present),
+    ]
+    caption = (
+        "Each bar is what one interval costs: the purchase or overhaul that starts it, and its repairs. A life costs "
+        f"{figure(paid.sum())}, which is worth {figure(present.sum())} at purchase. The cost per unit of time is the "
+        "steady payment that is worth as much."
+    )
+    return Chart("What a life costs, and its worth at purchase", caption, [Panel("overhauls done", "cost", series)])
+
+
 def usual_rules(case: LifecycleCase) -> list[UsualRule]:
-    price = partial(FAMILY.price, case)
-    rules = [searched_rule("Never overhaul, and replace at a fixed age", price, lambda: search_with(case, overhauls=0))]
+    price, equal = partial(FAMILY.price, case), case.with_overhaul(spacing="equal")
+    rules = [
+        searched_rule("Never overhaul, and replace at a fixed age", price, lambda: search_with(equal, overhauls=0))
+    ]
     if case.warranty.length:
         decisions = {"life": case.warranty.length, "overhauls": 0, "improvement": case.improvements[0]}
         rules.append(usual_rule("Replace when the standard warranty ends", price(decisions)))
+    if case.is_unequal:
+        rules.append(_plan_of(equal, "Overhaul at equal intervals", case))
+    if case.discount_rate:
+        rules.append(_plan_of(case.model_copy(update={"discount_rate": 0.0}), "Plan with no discounting", case))
     return rules
 
 
-CHARTS = {"life": life, "improvement": improvement}
+def _plan_of(simpler: LifecycleCase, name: str, case: LifecycleCase) -> UsualRule:
+    """The best policy of a simpler case, priced in this one."""
+    try:
+        best = search_roughly(simpler)
+    except CaseError as error:
+        best = Answer("no_solution", reason=f"{error}.")
+    if best.objective is None:
+        return UsualRule(name, None, f"No best plan was found. {best.reason or ''}".strip())
+    life, overhauls = best.decisions["life"], counted(best.decisions["overhauls"], "overhaul")
+    return usual_rule(name, FAMILY.price(case, best.decisions), f"A life of {life:,.6g}, with {overhauls}.")
+
+
+CHARTS = {"life": life, "improvement": improvement, "intensity": intensity, "discounting": discounting}

@@ -8,14 +8,18 @@
 
 A negotiated warranty covers H(length) failures. A fixed one has a binary for each count of overhauls inside it.
 Time is in units of a typical life, and failures are counted by their cost, in units of a typical cycle's.
+
+Under discounting the failures and the overhauls count at their discount factors, and annuity(life) stands for the life
+in the first row. The overhauls then count annuity(life) / annuity(interval) - 1.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..continuous.discounting import present_failures
 from ..continuous.models import Formulation, add_decision, minimise_scaled, new_model, solve_within_regions
 from ..continuous.regions import Region
 from ..failures import SmoothLaw
@@ -23,10 +27,17 @@ from ..family import Answer, Decisions
 from ..modelling import apply_extension, pyo
 from ..solving import Model, Request
 from .allowed import allowed_by
-from .ledger import Policy
+from .discounted.integrals import grown, modelled_force
+from .discounted.terms import add_discounted_run_on, discounted_terms
+from .ledger import Policy, policy_of
 from .problem import LifecycleCase
 from .region import region_of
+from .unequal import minlp as unequal_model
+from .unequal import region as unequal_region
 from .wear_terms import wear_terms
+
+# With discounting or unequal intervals a solver's proof may take hours, though its best policy comes early.
+_MOST_SECONDS = 60.0
 
 
 def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Model:
@@ -37,8 +48,8 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     law: SmoothLaw = case.smooth_law.rescaled(time_unit, 1 / failure_unit)
     counts = range(allowed.fewest - 1, region.most_overhauls + 1)
     shortest, longest = region.shortest / time_unit, region.longest / time_unit
-    cheapest = min(map(case.overhaul_cost, case.improvements))
-    capital = min((case.replacement.price + count * cheapest) / (count + 1) for count in counts)
+    force = modelled_force(case.force * time_unit, longest)
+    capital = min(case.least_capital(count + 1) / (count + 1) for count in counts)
     shortest_interval = max(shortest / (counts[-1] + 1), allowed.shortest_interval / time_unit, capital / money_unit)
     longest_interval = min(
         longest / (counts[0] + 1), min(allowed.longest_interval, region.longest_interval) / time_unit
@@ -62,7 +73,12 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     improvement = model.improvement if least < most else least
     if least == most:
         model.improvement.fix()
-    wear = wear_terms(scaled, law, improvement, case.improvements, counts)
+    if force:
+        wear = discounted_terms(scaled, law, improvement, case.improvements, counts, force)
+        overhauls, annuity = _add_discounted_capital(scaled, force)
+    else:
+        wear = wear_terms(scaled, law, improvement, case.improvements, counts)
+        overhauls, annuity = scaled.overhauls, scaled.life
 
     @scaled.Constraint(doc="A life has one number of overhauls.")
     def one_count(scaled: Model) -> Any:
@@ -92,13 +108,14 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
         def intensity_limit(scaled: Model) -> Any:
             return wear.log_peak_intensity() <= math.log((case.limits.max_intensity or 0) * time_unit / failure_unit)
 
-    covered: Any = float(law.cumulative(length / time_unit))
+    covered: Any = float(present_failures(law, force, length / time_unit))
     span = _Span(length / time_unit, counts, shortest_interval, longest_interval)
     if case.warranty.negotiate and with_warranty and length > 0 and law.trend:
-        _add_negotiated_length(model, wear, span, covered, time_unit)
+        (_add_discounted_length if force else _add_negotiated_length)(scaled, wear, span, covered)
+        add_decision(model, "warranty", scaled.warranty, time_unit)
     else:
         model.warranty = pyo.Expression(expr=length)
-    if not case.warranty.negotiate and length > 0 and repair.cost > repair.cost_in_warranty:
+    if case.has_fixed_cover:
         covered = _add_fixed_cover(scaled, wear, span)
 
     @scaled.Constraint(doc="The owner pays in full for the failures that the warranty does not cover.")
@@ -110,13 +127,19 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
         at_zero, ratio = case.overhaul_curve
         overhaul_cost = at_zero / money_unit * pyo.exp(math.log(ratio) * improvement)
         repairs = repair.cost_in_warranty * scaled.failures + (repair.cost - repair.cost_in_warranty) * scaled.uncovered
-        cycle = (
-            case.replacement.price / money_unit + scaled.overhauls * overhaul_cost + repairs * failure_unit / money_unit
-        )
-        return scaled.rate * scaled.life >= cycle
+        cycle = case.replacement.price / money_unit + overhauls * overhaul_cost + repairs * failure_unit / money_unit
+        return scaled.rate * annuity >= cycle
 
     minimise_scaled(model, scaled.rate, region.ceiling)
     return model
+
+
+def _add_discounted_capital(scaled: Model, force: float) -> tuple[Any, Any]:
+    """The sum of the overhauls' discount factors, and the worth of 1 per unit of time over the life."""
+    life, interval = (grown(-force, each, each.ub) for each in (scaled.life, scaled.interval))
+    scaled.present_overhauls = pyo.Var(bounds=(0, scaled.overhauls.ub), initialize=0.0)
+    scaled.overhauls_discounted = pyo.Constraint(expr=(scaled.present_overhauls + 1) * interval >= life)
+    return scaled.present_overhauls, life
 
 
 @dataclass(frozen=True)
@@ -144,21 +167,33 @@ def _add_fixed_cover(scaled: Model, wear: Any, span: _Span) -> Any:
     fewest = min(span.counts[0], math.floor(span.length / span.longest_interval))
     _add_inside_count(scaled, range(fewest, most + 1), 1.0)
     scaled.within_warranty = pyo.Constraint(expr=(scaled.inside + scaled.part) * scaled.interval <= span.length)
-    return wear.failures_under_cover()
+    return wear.failures_under_cover(min(span.length, scaled.life.ub))
 
 
-def _add_negotiated_length(model: Model, wear: Any, span: _Span, covered: float, time_unit: float) -> None:
-    scaled, longest_part = model.scaled, max(1.0, span.length / span.shortest_interval)
+def _add_negotiated_length(scaled: Model, wear: Any, span: _Span, covered: float) -> None:
+    longest_part = max(1.0, span.length / span.shortest_interval)
     _add_inside_count(scaled, range(span.counts[-1] + 1), longest_part)
     scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty runs on past the last overhaul's interval.")
     scaled.only_last_runs_on = pyo.Constraint(expr=scaled.part <= 1 + (longest_part - 1) * scaled.outlasts)
     scaled.last_interval = pyo.Constraint(
         expr=scaled.overhauls - scaled.inside <= span.counts[-1] * (1 - scaled.outlasts)
     )
-    scaled.same_failures = pyo.Constraint(expr=wear.failures_under_cover() / covered == 1)
+    scaled.same_failures = pyo.Constraint(expr=wear.failures_under_cover(math.inf) / covered == 1)
     scaled.warranty = pyo.Var(bounds=(0, None), initialize=span.length)
     scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == (scaled.inside + scaled.part) * scaled.interval)
-    add_decision(model, "warranty", scaled.warranty, time_unit)
+
+
+def _add_discounted_length(scaled: Model, wear: Any, span: _Span, covered: float) -> None:
+    _add_inside_count(scaled, range(span.counts[-1] + 1), 1.0)
+    scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty is not used up within the life.")
+    scaled.run_on = pyo.Var(bounds=(0, span.length), initialize=0.0, doc="How long it lasts past the life.")
+    scaled.only_then_runs_on = pyo.Constraint(expr=scaled.run_on <= span.length * scaled.outlasts)
+    left = scaled.overhauls + 1 - scaled.inside - scaled.part
+    scaled.whole_life_first = pyo.Constraint(expr=left <= (span.counts[-1] + 1) * (1 - scaled.outlasts))
+    add_discounted_run_on(scaled, wear.failures_under_cover(scaled.life.ub) / covered, span.length)
+    scaled.warranty = pyo.Var(bounds=(0, None), initialize=span.length)
+    within_life = (scaled.inside + scaled.part) * scaled.interval
+    scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == within_life + scaled.run_on)
 
 
 def read(case: LifecycleCase, model: Model) -> Decisions:
@@ -174,18 +209,32 @@ def read(case: LifecycleCase, model: Model) -> Decisions:
 
 
 def build_model(case: LifecycleCase) -> Model:
+    if case.is_unequal:
+        return unequal_model.build(case, unequal_region.region_of(case))
     return build(case, region_of(case))
 
 
 def solve(case: LifecycleCase, request: Request) -> Answer:
     uses_warranty: list[bool] = []
+    own_build = unequal_model.build if case.is_unequal else build
 
     def build_what_is_used(case: LifecycleCase, region: Region) -> Model:
         if request.extend is not None and case.warranty.negotiate and not uses_warranty:
-            model = build(case, region)
+            model = own_build(case, region)
             uses_warranty.append(apply_extension(model, request.extend).mentions(model.warranty))
-        return build(case, region, any(uses_warranty))
+        return own_build(case, region, any(uses_warranty))
 
-    return solve_within_regions(
-        Formulation(region_of, build_what_is_used, read, ("life", "overhauls", "interval")), case, request
-    )
+    formulation = Formulation(region_of, build_what_is_used, read, ("life", "overhauls", "interval"))
+    if case.is_unequal:
+        # A little more room takes many more intervals, so the region widens no further than it must.
+        formulation = Formulation(
+            unequal_region.region_of, build_what_is_used, unequal_model.read, ("life", "overhauls"), widening=1.01
+        )
+    if request.time_limit is None and (case.is_unequal or case.discount_rate):
+        request = replace(request, time_limit=_MOST_SECONDS)
+    answer = solve_within_regions(formulation, case, request)
+    if answer.status == "feasible" and answer.objective is not None:
+        # A solver that is stopped early may leave slack in the rows that only bound a cost.
+        cost = policy_of(case, answer.decisions).price().cost + answer.added_cost
+        return replace(answer, objective=min(answer.objective, cost))
+    return answer

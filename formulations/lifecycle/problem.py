@@ -11,18 +11,24 @@ With F failures expected in a life, of which C are under warranty, the cost per 
     (price + (n - 1) * overhaul_cost(p) + cost_in_warranty * C + cost * (F - C)) / T
 
 A negotiated warranty lasts until C = H(warranty.length), the failures of the standard one with no overhauls.
+
+Under discounting each payment, and each failure in F, C and H, counts (1 + discount_rate)^-t, and T gives way to the
+worth of 1 per unit of time over a life. The result is the steady payment that is worth an endless chain of lives.
+With unequal spacing each interval has its own length, and "an interval before" is the one that has just ended.
 """
 
-from typing import Annotated, Any, Self
+import math
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..continuous.sections import ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
 from ..errors import KeyFault
-from ..failures import AnyContinuousLaw
+from ..failures import AnyContinuousLaw, LogLinearLaw
 from ..schema import Count, NonNegative, NumberOrTable, Positive, Section, Share
 
 MOST_OVERHAULS = 1_000
+MOST_UNEQUAL_OVERHAULS = 60
 
 
 class NegotiableWarranty(Warranty):
@@ -50,6 +56,7 @@ class CostCurve(Section):
 class Overhaul(Section):
     improvement: NumberOrTable[Share, QualityRange]
     cost: NumberOrTable[NonNegative, CostCurve]
+    spacing: Literal["equal", "unequal"] = "equal"
 
 
 class Limits(LifeLimits):
@@ -66,6 +73,34 @@ class LifecycleCase(ContinuousCase):
     overhaul: Overhaul | None = None
     replacement: Replacement
     limits: Limits = Field(default_factory=Limits)
+    discount_rate: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _law_suits_the_spacing(self) -> Self:
+        if not self.is_unequal:
+            return self
+        if not isinstance(self.failures, LogLinearLaw):
+            cause = "only its intensity stays one curve, whatever the intervals before"
+            raise KeyFault("overhaul.spacing", f'"unequal" needs law = "loglinear", not "{self.failures.law}": {cause}')
+        if self.failures.slope <= 0:
+            cause = "where wear does not grow, no overhaul helps, wherever it falls"
+            raise KeyFault("overhaul.spacing", f'"unequal" needs failures.slope above 0: {cause}')
+        return self
+
+    @property
+    def force(self) -> float:
+        """Of interest: money at time t is worth exp(-force * t)."""
+        return math.log1p(self.discount_rate)
+
+    @property
+    def is_unequal(self) -> bool:
+        return self.overhaul is not None and self.overhaul.spacing == "unequal"
+
+    @property
+    def has_fixed_cover(self) -> bool:
+        """Whether the price of a failure changes at a fixed age."""
+        saves = self.repair.cost > self.repair.cost_in_warranty
+        return saves and self.warranty.length > 0 and not self.warranty.negotiate
 
     @property
     def improvements(self) -> tuple[float, float]:
@@ -85,3 +120,15 @@ class LifecycleCase(ContinuousCase):
     def overhaul_cost(self, improvement: Any) -> Any:
         at_zero, ratio = self.overhaul_curve
         return at_zero * ratio**improvement
+
+    @property
+    def cheapest_overhaul(self) -> float:
+        return min(map(self.overhaul_cost, self.improvements))
+
+    def least_capital(self, intervals: Any) -> Any:
+        """Over the life, this is a floor under the cost rate. Discounting shrinks only overhauls dearer than new."""
+        price = self.replacement.price
+        return price + (intervals - 1) * min(self.cheapest_overhaul, price if self.discount_rate else math.inf)
+
+    def with_overhaul(self, **changes: Any) -> Self:
+        return self.model_copy(update={"overhaul": self.overhaul and self.overhaul.model_copy(update=changes)})

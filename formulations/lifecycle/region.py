@@ -7,6 +7,8 @@ warranty covers at most H(w) failures. So a decision that costs no more than a c
 
 which bounds both T and n. It fails to in three ways, and there the cost tends to a limit, the escape: where wear does
 not grow or costs nothing, where overhauls are perfect, and where they are free.
+
+Discounting and unequal spacing need other arguments, which are in their own folders.
 """
 
 import contextlib
@@ -17,20 +19,27 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..continuous.enclosures import failures_by, positive_part
+from ..continuous.enclosures import failures_by
 from ..continuous.regions import FREE_REPAIRS, NO_WEAR, NoDecision, Region, lives_within, natural_life, probe_lives
 from ..continuous.search import boxes_of, minimise
 from ..continuous.sections import SLACK
-from .allowed import Allowed, allowed_by, describe_clash, intensity_is_convex
-from .formula import cost_rate, peak_intensity
+from .allowed import (
+    FREE_OVERHAULS,
+    PERFECT_OVERHAULS,
+    TOO_MANY,
+    Allowed,
+    allowed_by,
+    intensity_is_convex,
+)
+from .discounted.region import discounted_region
+from .formula import least_bill
+from .probe import probe
 from .problem import MOST_OVERHAULS, LifecycleCase
-
-_TOO_MANY = f"more than {MOST_OVERHAULS:,} overhauls might be better, and were not searched; set limits.max_overhauls"
 
 
 def region_of(case: LifecycleCase, least_ceiling: float = 0.0) -> Region:
     allowed = allowed_by(case)
-    typical, probed = _probe(case, allowed)
+    typical, probed = probe(case, allowed)
     region = _argued(case, allowed, Region(0, 0, probed * (1 + 1e-9), typical), 1.0)
     if least_ceiling <= region.ceiling:
         return region
@@ -42,7 +51,9 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region, stretch: floa
     law, cost, typical, ceiling = case.smooth_law, case.repair.cost, region.typical_life, region.ceiling
     pays_for_wear = law.trend > 0 and cost > 0
     is_perfect = case.improvements[0] == 1
-    if allowed.longest < math.inf or (pays_for_wear and not (is_perfect and allowed.most == math.inf)):
+    if case.discount_rate:
+        region = discounted_region(case, allowed, region, stretch)
+    elif allowed.longest < math.inf or (pays_for_wear and not (is_perfect and allowed.most == math.inf)):
         region = _by_jensen(case, allowed, region, stretch)
     elif pays_for_wear or allowed.longest_interval < math.inf:
         region = _of_endless_overhauls(case, allowed, region, stretch)
@@ -56,7 +67,7 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region, stretch: floa
     region = replace(
         region,
         most_overhauls=min(most, MOST_OVERHAULS),
-        cut_short=_TOO_MANY if most > MOST_OVERHAULS else region.cut_short,
+        cut_short=TOO_MANY if most > MOST_OVERHAULS else region.cut_short,
     )
     if region.escape < math.inf:
         # The probe may have followed the escape out of the region, whose own best is then dearer.
@@ -65,55 +76,21 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region, stretch: floa
             allowed, most=region.most_overhauls + 1, longest=region.longest, longest_interval=longest_interval
         )
         with contextlib.suppress(NoDecision):
-            typical, probed = _probe(case, replace(inside, shortest=max(region.shortest, allowed.shortest)))
+            typical, probed = probe(case, replace(inside, shortest=max(region.shortest, allowed.shortest)))
             ceiling = max(ceiling, probed * (1 + 1e-9))
     shortest = min(max(region.shortest, allowed.shortest, case.replacement.price / ceiling), region.longest)
     return replace(region, shortest=shortest, ceiling=ceiling, typical_life=min(max(typical, shortest), region.longest))
 
 
-def _probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
-    """The life and cost of the cheapest of a coarse ladder of decisions."""
-    law, length = case.smooth_law, case.warranty.length
-    counts: Any = np.arange(allowed.fewest, min(allowed.most, MOST_OVERHAULS + 1) + 1, dtype=int)
-    low, high = allowed.lives(counts)
-    is_open = low <= high
-    if case.limits.max_intensity is not None and law.trend > 0 and len(counts):
-        with np.errstate(all="ignore"):
-            is_open &= peak_intensity(law, low / counts, 1 - case.improvements[1], counts) <= case.limits.max_intensity
-    if not is_open.any():
-        raise NoDecision(
-            describe_clash(case) + f", with up to {MOST_OVERHAULS:,} overhauls" * (allowed.most > MOST_OVERHAULS + 1)
-        )
-    natural = natural_life(law, case.replacement.price, case.repair.cost, length or allowed.shortest)
-    best, misses, last = (math.inf, natural), 0, 0
-    for intervals in counts[is_open].tolist():
-        if intervals < 1.3 * last:
-            continue
-        lives = probe_lives(natural, *map(float, allowed.lives(intervals)), length)
-        improvements = np.unique(np.linspace(*case.improvements, 5))
-        lives, improvements = (each.ravel() for each in np.meshgrid(lives, improvements))
-        inside = np.minimum(length * intervals // lives, intervals).astype(int)
-        with np.errstate(all="ignore"):
-            rates, excess = cost_rate(case, lives, improvements, np.full(len(lives), intervals), inside)
-        rates = np.where((rates > 0) & (True if excess is None else excess <= 0), rates, np.inf)
-        misses, last = 0 if rates.min() < 0.995 * best[0] else misses + 1, intervals
-        best = min(best, (float(rates.min()), float(lives[np.argmin(rates)])))
-        if misses == 3:
-            break
-    if best[0] == math.inf:
-        raise NoDecision("the expected number of failures overflows at every life that they allow")
-    return best[1], best[0]
-
-
 def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
     law, price = case.smooth_law, case.replacement.price
-    cheapest = min(case.overhaul_cost(each) for each in case.improvements)
+    cheapest = case.cheapest_overhaul
     kept = max(1 - case.improvements[1], 1 / allowed.most) if law.trend > 0 else 1.0
     # With at most n intervals, F >= n H(T / n) too, whatever the improvement.
     is_convex = intensity_is_convex(law) and kept == 1 - case.improvements[1]
 
     def cycle_cost(lives: Floats) -> Floats:
-        return price + (allowed.fewest - 1) * cheapest + _least_bill(case, lives, kept, is_convex)
+        return price + (allowed.fewest - 1) * cheapest + least_bill(case, lives, kept, is_convex)
 
     ends, spare = lives_within(cycle_cost, region.ceiling, allowed.shortest, allowed.longest)
     region = replace(region, shortest=float(ends[0]), longest=float(ends[-1]))
@@ -125,21 +102,9 @@ def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: f
     if not can_help and (needed == 1 or law.trend >= 0 or case.improvements[1] == 0):
         most = min(most, stretch * needed)
     elif min(most, allowed.most) == math.inf:
-        region = _of_free_overhauls(case, allowed, region) if can_help else replace(region, cut_short=_TOO_MANY)
+        region = _of_free_overhauls(case, allowed, region) if can_help else replace(region, cut_short=TOO_MANY)
         most = stretch * (needed + 20)
     return replace(region, most_overhauls=int(min(most, allowed.most, 1e9)) - 1)
-
-
-def _least_bill(case: LifecycleCase, life: Any, kept: float, is_convex: bool) -> Any:
-    """For repairs, if the intensity were h(kept * t). Where h is convex it is never below that, even for a moment."""
-    law, repair, length = case.smooth_law, case.repair, case.warranty.length
-
-    def failures(time: Any) -> Any:
-        return failures_by(law, kept * time) / kept if kept else time * float(law.intensity(np.float64(0)))
-
-    covered = float(failures(length) if is_convex and not case.warranty.negotiate else law.cumulative(length))
-    later = positive_part(failures(life) - covered)
-    return repair.cost_in_warranty * failures(life) + (repair.cost - repair.cost_in_warranty) * later
 
 
 def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
@@ -149,10 +114,10 @@ def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) ->
         longest = min(longest, case.smooth_law.oldest_within(case.limits.max_intensity) / kept)
 
     def rate(point: Any, labels: Any) -> tuple[Any, None]:
-        return (case.replacement.price + _least_bill(case, point[0], kept, True)) / point[0], None
+        return (case.replacement.price + least_bill(case, point[0], kept, True)) / point[0], None
 
     escape = minimise(rate, boxes_of([([(min(region.shortest, longest), longest)], [0])]), 1e-10)[0].cost
-    return replace(region, escape=escape, escape_reason="overhauls are free, so the more of them, the lower the cost")
+    return replace(region, escape=escape, escape_reason=FREE_OVERHAULS)
 
 
 def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
@@ -162,7 +127,7 @@ def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region,
     none is better than both the first of them and the limit.
     """
     law, repair, price, length = case.smooth_law, case.repair, case.replacement.price, case.warranty.length
-    cheapest = min(case.overhaul_cost(each) for each in case.improvements)
+    cheapest = case.cheapest_overhaul
     is_perfect = case.improvements[0] == 1
     if law.trend > 0 and repair.cost > 0:
         credit = (repair.cost - repair.cost_in_warranty) * float(law.cumulative(length))
@@ -174,7 +139,7 @@ def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region,
             ]
         longest_interval = float(too_dear[0] if len(too_dear) else ladder[-1])
         escape = _least_interval_rate(case, allowed, cheapest, natural)
-        reason = "a perfect overhaul is cheaper than a new machine, so the more of them, the lower the cost"
+        reason = PERFECT_OVERHAULS
     else:
         credit, longest_interval = math.inf, allowed.longest_interval
         late = float(law.cumulative(longest_interval)) / longest_interval if is_perfect else law.final_intensity
@@ -192,7 +157,7 @@ def _of_endless_overhauls(case: LifecycleCase, allowed: Allowed, region: Region,
         if law.trend > 0 and (initial := float(law.intensity(np.float64(0)))) > 0:
             # Free and perfect overhauls hold the intensity at h(0), and the warranty's end may beat an endless life.
             end = max(allowed.shortest, float(law.cumulative(length)) / initial if case.warranty.negotiate else length)
-            escape = min(escape, (price + float(_least_bill(case, end, 0.0, True))) / end if end else math.inf)
+            escape = min(escape, (price + float(least_bill(case, end, 0.0, True))) / end if end else math.inf)
     most = math.ceil(min(stretch * most, 1e9))
     longest = min(most, MOST_OVERHAULS + 1) * longest_interval
     return replace(

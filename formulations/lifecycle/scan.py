@@ -3,20 +3,25 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..continuous.discounting import annuity
 from ..continuous.scanning import Found, best_level, best_life, lives_to_scan, scanned
+from ..failures import Law
 from ..family import Answer
 from ..solving import Request
 from .allowed import allowed_by
-from .formula import binomial_shares
-from .ledger import Policy
+from .binomial import binomial_shares
+from .discounted.cells import FADED
+from .ledger import Policy, policy_of
 from .problem import LifecycleCase
 
 _MOST_COUNTS = 100
 _PATIENCE = 8
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def scan(case: LifecycleCase, request: Request | None) -> Answer:
@@ -25,6 +30,10 @@ def scan(case: LifecycleCase, request: Request | None) -> Answer:
     low, high = lives_to_scan(
         case.failures, case.replacement.price, case.repair.cost, allowed.shortest, allowed.longest
     )
+
+    if case.discount_rate:
+        high = min(high, max(FADED / case.force, allowed.shortest, allowed.fewest * allowed.shortest_interval))
+        low = min(low, high if allowed.shortest else high / 1e4)
 
     def at(intervals: int, improvement: float) -> Found:
         shortest, longest = map(float, allowed.lives(intervals))
@@ -45,27 +54,44 @@ def scan(case: LifecycleCase, request: Request | None) -> Answer:
         intervals += 1
     longest = min(allowed.longest, max(chosen, 1) * allowed.longest_interval)
     answer = scanned(best, lambda: Policy(case, best.life, chosen - 1, best.level).decisions(), high, longest)
+    if case.discount_rate and answer.decisions:
+        # The scan's short quadrature ranks policies well, but a kink in the function costs it some digits.
+        answer = replace(answer, objective=policy_of(case, answer.decisions).price().cost)
     return replace(answer, reason=cut_short) if cut_short and answer.decisions else answer
 
 
 def cost_rates(case: LifecycleCase, intervals: int, improvement: float, lives: Floats) -> Floats:
-    law, repair, length = case.failures, case.repair, case.warranty.length
+    law, repair, length, force = case.failures, case.repair, case.warranty.length, case.force
     # By interval, and by how many intervals old the part of the mixture is.
     shares = binomial_shares(np.arange(intervals), 1 - improvement).T
     interval = lives[:, np.newaxis] / intervals
     ages = interval * np.arange(intervals + 1)
-    totals = law.cumulative(ages)
+    totals, starts, factors = law.cumulative(ages), ages[:, :-1], np.exp(-force * ages[:, :-1])
 
     def mixed(weights: Floats, failures: Floats) -> Floats:
         return np.where(weights > 0, weights * failures, 0).sum(axis=1)
 
-    failures = mixed(shares.sum(axis=0), np.diff(totals))
+    whole = _discounted(law, force, starts, interval, np.diff(totals))
+    failures = mixed(factors @ shares, whole)
     if case.warranty.negotiate or length == 0:
-        covered = np.minimum(failures, law.cumulative(length))
+        covered = np.minimum(failures, _discounted(law, force, 0.0, length, law.cumulative(length)))
     else:
-        inside = np.minimum(length // interval[:, 0], intervals - 1).astype(int)
-        rest = np.minimum(length - inside[:, np.newaxis] * interval, interval)
-        covered = mixed((np.cumsum(shares, axis=0) - shares)[inside], np.diff(totals))
-        covered += mixed(shares[inside], law.cumulative(ages[:, :-1] + rest) - totals[:, :-1])
-    capital = case.replacement.price + (intervals - 1) * case.overhaul_cost(improvement)
-    return (capital + repair.cost_in_warranty * covered + repair.cost * (failures - covered)) / lives
+        inside = np.minimum(length // interval, intervals - 1).astype(int)
+        rest = np.minimum(length - inside * interval, interval)
+        part = _discounted(law, force, starts, rest, law.cumulative(starts + rest) - totals[:, :-1])
+        covered = mixed((factors * (np.arange(intervals) < inside)) @ shares, whole)
+        covered += mixed(shares[inside[:, 0]] * np.exp(-force * inside * interval), part)
+    capital = case.replacement.price + factors[:, 1:].sum(axis=1) * case.overhaul_cost(improvement)
+    return (capital + repair.cost_in_warranty * covered + repair.cost * (failures - covered)) / annuity(force, lives)
+
+
+def _discounted(law: Law, force: float, ages: Any, time: Any, failures: Any) -> Any:
+    """Those failures, which fall in so much time from each age, discounted to that age. The integral is by parts."""
+    if not force:
+        return failures
+    before, present = law.cumulative(ages), failures * np.exp(-force * time)
+    # Squaring the points crowds them at the start, where a law may be steep and the discount leaves most.
+    for point, weight in zip((_POINTS + 1) / 2, _WEIGHTS, strict=True):
+        so_far = law.cumulative(ages + point**2 * time) - before
+        present = present + force * time * weight * point * np.exp(-force * point**2 * time) * so_far
+    return present

@@ -19,14 +19,46 @@ from .ledger import Policy
 from .problem import LifecycleCase
 from .region import region_of
 from .scan import scan
+from .unequal.region import equal_is_best
 
+ROUGH_GAP = 1e-3
 _MOST_TERMS = 1e7
 
 
-def search(case: LifecycleCase, request: Request | None = None) -> Answer:
+def search(case: LifecycleCase, request: Request) -> Answer:
+    return _search(case, request.gap, request)
+
+
+def search_with(case: LifecycleCase, gap: float = 1e-6, **fixed: Any) -> Answer:
+    """The best policy with some of life, overhauls and interval fixed, whatever the limits on those."""
+    limits = {f"{side}_{name}": value for name, value in fixed.items() for side in ("min", "max")}
+    try:
+        return _search(case.model_copy(update={"limits": case.limits.model_copy(update=limits)}), gap, None)
+    except NoDecision as clash:
+        return clash.answer()
+
+
+def search_roughly(case: LifecycleCase, **fixed: Any) -> Answer:
+    """For a policy that is only shown beside the best. With unequal intervals, most work is the proof's last digits."""
+    return search_with(case, ROUGH_GAP if case.is_unequal else 1e-6, **fixed)
+
+
+def _search(case: LifecycleCase, gap: float, request: Request | None) -> Answer:
     if isinstance(case.failures, FunctionLaw):
         return scan(case, request)
-    region, gap = region_of(case), request.gap if request else 1e-6
+    if not case.is_unequal:
+        return _with_equal_intervals(case, gap, request)
+    if equal_is_best(case):
+        note = "Equal intervals are proved best, as there is no discounting, fixed warranty or limit on the intensity."
+        answer = _with_equal_intervals(case, gap, request)
+        return replace(answer, notes=(note,)) if answer.decisions.get("overhauls") else answer
+    from .unequal.search import search_unequal
+
+    return search_unequal(case, lambda: _with_equal_intervals(case, min(gap, 1e-6), request), gap, request)
+
+
+def _with_equal_intervals(case: LifecycleCase, gap: float, request: Request | None) -> Answer:
+    region = region_of(case)
     if not len(boxes := _boxes(case, region)):
         return Answer("no_solution", reason=f"the limits allow no life with up to {region.most_overhauls} overhauls")
     terms = boxes.labels[1] + 1 if isinstance(case.failures, ShapedLaw) else np.ones(len(boxes))
@@ -41,36 +73,28 @@ def search(case: LifecycleCase, request: Request | None = None) -> Answer:
     return conclude(region, searched(best.cost, best.bound, policy.decisions(), gap), gap, 1e-9)
 
 
-def search_with(case: LifecycleCase, **fixed: Any) -> Answer:
-    """The best policy with some of life, overhauls and interval fixed, whatever the limits on those."""
-    limits = {f"{side}_{name}": value for name, value in fixed.items() for side in ("min", "max")}
-    try:
-        return search(case.model_copy(update={"limits": case.limits.model_copy(update=limits)}))
-    except NoDecision as clash:
-        return clash.answer()
-
-
 def _minimum(case: LifecycleCase, boxes: Boxes, gap: float, request: Request | None) -> Minimum | None:
     def formula(point: Sequence[Any], labels: Ints) -> tuple[Any, Any]:
         return cost_rate(case, point[0], point[1] if len(point) > 1 else case.improvements[0], *labels)
 
     terms = 1
     if isinstance(case.failures, ShapedLaw):
-        terms += int(boxes.labels[1].max()) + int(boxes.labels[0].max()) // 4 * (len(boxes.low) > 1)
+        sums_by_box = len(boxes.low) > 1 or case.discount_rate > 0
+        terms += int(boxes.labels[1].max()) + int(boxes.labels[0].max()) // 4 * sums_by_box
     return minimise(formula, boxes, search_gap(gap, len(boxes.low)), request, terms).get(0)
 
 
 def _boxes(case: LifecycleCase, region: Region) -> Boxes:
     """One for each count of intervals and, under a fixed warranty, each count of them that lies within it."""
-    allowed, length, repair = allowed_by(case), case.warranty.length, case.repair
+    allowed, length = allowed_by(case), case.warranty.length
     intervals = np.arange(allowed.fewest, region.most_overhauls + 2)
     low, high = allowed.lives(intervals)
-    capital = case.replacement.price + (intervals - 1) * min(map(case.overhaul_cost, case.improvements))
+    capital = case.least_capital(intervals)
     low, high = np.maximum(low, np.maximum(region.shortest, capital / region.ceiling)), np.minimum(high, region.longest)
     high = np.minimum(high, intervals * region.longest_interval)
     intervals, low, high = (each[low <= high] for each in (intervals, low, high))
     inside = np.zeros_like(intervals)
-    if len(intervals) and length > 0 and not case.warranty.negotiate and repair.cost > repair.cost_in_warranty:
+    if len(intervals) and case.has_fixed_cover:
         first, last = (np.minimum(intervals * length // each, intervals).astype(int) for each in (high, low))
         owner = np.repeat(np.arange(len(intervals)), last - first + 1)
         inside = np.concatenate([np.arange(start, stop + 1) for start, stop in zip(first, last, strict=True)])

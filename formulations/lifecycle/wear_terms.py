@@ -10,7 +10,8 @@ from numpy.polynomial import chebyshev
 from ..failures import LogLinearLaw, is_symbolic
 from ..modelling import pyo
 from ..solving import Model
-from .formula import binomial_shares, mean_growth
+from .binomial import binomial_shares, mean_growth
+from .series import add_basis, chosen
 
 _INTERPOLATION_ERROR = 1e-9
 
@@ -46,7 +47,8 @@ class LogLinearTerms:
     def log_peak_intensity(self) -> Any:
         return self.law.intercept + self.law.slope * self.block.interval + self.block.overhauls * self.growth
 
-    def failures_under_cover(self) -> Any:
+    def failures_under_cover(self, longest: float) -> Any:
+        """In `inside` intervals and a `part` of the next, which together last no longer than `longest`."""
         block, law = self.block, self.law
         time, start = block.part * block.interval, law.intercept + block.inside * self.growth
         last = (
@@ -81,7 +83,8 @@ class PowerTerms:
 
         ends = np.array([log_factors(1 - each) for each in self.improvements])
         block.relief = pyo.Var(bounds=(ends.min(), ends.max()), initialize=ends[0, 0], doc="The factor's log.")
-        relief = self._interpolated(log_factors) if is_symbolic(self.improvement) else self._chosen(ends[0])
+        is_chosen = is_symbolic(self.improvement)
+        relief = self._interpolated(log_factors) if is_chosen else chosen(ends[0], block.has_overhauls)
         block.relief_by_overhauls = pyo.Constraint(expr=block.relief == relief)
 
     def failures_in_life(self) -> Any:
@@ -93,8 +96,14 @@ class PowerTerms:
         shape = self.law.exponent
         return math.log(self.law.alpha * shape) + (shape - 1) * pyo.log(self.block.life) + self.block.relief
 
-    def failures_under_cover(self) -> Any:
+    def failures_under_cover(self, longest: float) -> Any:
         """H(interval) * (whole + sum over i of share[i] * ((i + part)^b - i^b))."""
+        block, shape, ages = self.block, self.law.exponent, self._add_shares()
+        last = pyo.quicksum(block.share[age] * ((age + block.part) ** shape - age**shape) for age in ages)
+        return self.law.cumulative(block.interval) * (block.whole + last)
+
+    def _add_shares(self) -> range:
+        """The variables `whole` and `share`, for the count inside the warranty. Returns the ages that have a share."""
         block, shape = self.block, self.law.exponent
         inside = list(block.has_inside)
         ages = range(inside[-1] + 1)
@@ -111,8 +120,7 @@ class PowerTerms:
         def share_at_the_end(block: Model, age: int) -> Any:
             return block.share[age] == sum(block.has_inside[k] * shares[k][age] for k in inside if k >= age)
 
-        last = pyo.quicksum(block.share[age] * ((age + block.part) ** shape - age**shape) for age in ages)
-        return self.law.cumulative(block.interval) * (block.whole + last)
+        return ages
 
     def _shares_after(self, most: int) -> list[list[Any]]:
         """By overhauls done and age in intervals: numbers, or variables that follow the paper's recursion."""
@@ -131,12 +139,6 @@ class PowerTerms:
 
         return [[block.weight[done, age] for age in range(done + 1)] for done in range(most + 1)]
 
-    def _chosen(self, values: Any) -> Any:
-        values = np.where(np.abs(values) < 1e-11 * max(1.0, np.abs(values).max()), 0.0, values).tolist()
-        return pyo.quicksum(
-            value * self.block.has_overhauls[count] for value, count in zip(values, self.counts, strict=True)
-        )
-
     def _interpolated(self, log_factors: Any) -> Any:
         """As a Chebyshev series in log q. The exact polynomials have a term for each overhaul, and bound poorly."""
         block, (low, high) = self.block, (math.log1p(-each) for each in reversed(self.improvements))
@@ -147,21 +149,12 @@ class PowerTerms:
             values = [log_factors(math.exp(low + (node + 1) / 2 * (high - low))) for node in nodes]
             series = chebyshev.chebfit(nodes, values, degree + 2)
         orders = range(degree + 1)
-        block.basis = pyo.Var(orders, bounds=(-1, 1), initialize=1.0)
+        add_basis(block, (pyo.log(1 - self.improvement), low, high), degree)
         block.coefficient = pyo.Var(orders, bounds=(-1, 1), initialize=0.0)
         sizes = np.maximum(np.abs(series).max(axis=1), 1e-300).tolist()
 
         @block.Constraint(orders)
-        def chebyshev_basis(block: Model, order: int) -> Any:
-            if order < 2:
-                return block.basis[order] == (
-                    2 * (pyo.log(1 - self.improvement) - low) / (high - low) - 1 if order else 1
-                )
-            half = order // 2
-            return block.basis[order] == 2 * block.basis[half] * block.basis[order - half] - block.basis[order % 2]
-
-        @block.Constraint(orders)
         def coefficient_for_count(block: Model, order: int) -> Any:
-            return block.coefficient[order] == self._chosen(series[order] / sizes[order])
+            return block.coefficient[order] == chosen(series[order] / sizes[order], block.has_overhauls)
 
         return pyo.quicksum(sizes[order] * block.coefficient[order] * block.basis[order] for order in orders)
