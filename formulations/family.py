@@ -75,6 +75,8 @@ class Table:
     """Columns whose every cell prints to six digits."""
     totals: Sequence[str] = ()
     unprinted: Sequence[str] = ()
+    key_columns: int = 1
+    """How many of the first columns name a row, and so stand in each part of a table that must be split."""
 
 
 def _takes_any_case(case: Any, request: Request) -> str | None:
@@ -153,6 +155,10 @@ class Family(ABC, Generic[C]):
 
     def objective_text(self, value: float) -> str:
         return precisely(value) if self.objective_is_rate else figure(value)
+
+    def findings(self, case: C, decisions: Decisions) -> Sequence[str]:
+        """Sentences that belong beside the recommendation and its cost in a report."""
+        return ()
 
     def cautions(self, case: C, decisions: Decisions) -> list[str]:
         """What the analyst should know before acting on these decisions."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import CaseError
 from ..family import Decisions
+from ..registry import family_of
 from ..workbench import Input, Workbench
 from .ledger import codes_of, follow, outlives_max_age
 from .limits import exceeds, limits_of
@@ -50,10 +51,11 @@ class HorizonWorkbench(Workbench[HorizonCase]):
         return ("plan",)
 
     def cells(self, case: HorizonCase, decisions: Decisions) -> Mapping[str, Any]:
-        return {"plan": case.menu.spelt(decisions)}
+        """A sweep may turn the case into one that has a policy."""
+        return {"plan": family_of(case).brief(case, decisions) if case.needs_policy else case.menu.spelt(decisions)}
 
     def batch_keys(self, case: HorizonCase) -> Collection[str]:
-        has_one_form = not (case.menu.choices or case.models or case.end_value == "stationary")
+        has_one_form = not (case.needs_policy or case.menu.choices or case.models or case.end_value == "stationary")
         if not has_one_form or not all(limit.only_deletes_arcs for limit in limits_of(case)):
             return ()
         # A batch's points are checked key by key, so keys that are checked against each other stay out.

@@ -17,6 +17,8 @@ from ...formulations.schema import Case
 from ...formulations.wording import amount, decimals_for, figure, precisely
 
 _MOST_ROWS, _MOST_ITEMS, _MOST_INPUTS, _LONGEST_CELL = 60, 40, 300, 120
+# In characters of a printed table.
+_PAGE_WIDTH, _WRAPS_AT = 125, 30
 _PACKAGES = ("wearplan", "numpy", "scipy", "pyomo", "highspy", "pyscipopt", "matplotlib")
 
 
@@ -49,6 +51,33 @@ def listing_of(table: Table) -> Listing:
         note.strip(),
         [totals[0] or "total", *totals[1:]] if table.totals else None,
     )
+
+
+def parts_that_fit(listing: Listing, key_columns: int) -> list[Listing]:
+    """A table too wide for the paper, as several. Headings and long cells can wrap."""
+    columns = zip(*listing.rows, listing.totals or [""] * len(listing.headings), strict=True)
+    widths = [
+        2 + max(*(len(word) for word in heading.split() or [""]), *(min(len(cell), _WRAPS_AT) for cell in cells))
+        for heading, cells in zip(listing.headings, columns, strict=True)
+    ]
+    # The parts are about equally wide, so that none is a stray column.
+    keys, rest = sum(widths[:key_columns]), sum(widths[key_columns:])
+    count = math.ceil(rest / max(_PAGE_WIDTH - keys, 1))
+    parts, width = [list(range(key_columns))], min(keys + rest / max(count, 1) + max(widths), _PAGE_WIDTH)
+    for column in range(key_columns, len(widths)):
+        if len(parts[-1]) > key_columns and sum(widths[each] for each in (*parts[-1], column)) > width:
+            parts.append(list(range(key_columns)))
+        parts[-1].append(column)
+
+    def part(number: int, kept: list[int]) -> Listing:
+        def cut(cells: list[Any]) -> list[Any]:
+            return [cells[each] for each in kept]
+
+        title, note = listing.title + " (continued)" * (number > 1), listing.note * (number == len(parts))
+        totals = listing.totals and cut(listing.totals)
+        return Listing(title, cut(listing.headings), list(map(cut, listing.rows)), cut(listing.numeric), note, totals)
+
+    return [part(*each) for each in enumerate(parts, 1)]
 
 
 def _styles(table: Table, columns: Mapping[str, Any]) -> dict[str, Callable[[float], str]]:

@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...formulations.wording import figure
 from ..comparison import Comparison
 from ..result import Result, answer_of, family_for, plain_table
-from .listings import Listing, inputs_of, listing_of, provenance_of
+from .listings import Listing, inputs_of, listing_of, parts_that_fit, provenance_of
 from .verdicts import (
     Saving,
     beaten_by_a_rule,
@@ -42,7 +42,9 @@ def report_page(report: "Report") -> str:
             "plots": [(name, chart, as_svg(chart, name)) for name, chart in charts_of(result, comparison.simulation)],
             "tables": _tables(result, family_for(result).printed_tables),
             "savings": _savings(result, savings) if savings else None,
-            "saving": saving_sentence(result, savings),
+            "saving": " ".join(
+                [saving_sentence(result, savings), *family_for(result).findings(case, result.decisions)]
+            ),
             "cautions": [*result.case.doubts, *result.warnings],
         }
     return _render(
@@ -144,7 +146,8 @@ def _savings(result: Result, savings: list[Saving]) -> Listing:
 
 
 def _tables(result: Result, names: Any) -> list[Listing]:
-    return [listing_of(table) for name in names if (table := plain_table(result, name)) is not None]
+    tables = (table for name in names if (table := plain_table(result, name)) is not None)
+    return [part for table in tables for part in parts_that_fit(listing_of(table), table.key_columns)]
 
 
 def _render(template: str, **values: Any) -> str:

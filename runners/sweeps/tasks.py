@@ -11,7 +11,7 @@ from ...data.points import LABELS, changes_of
 from ...data.reading import revise
 from ...formulations.arrays import Bools, Ints
 from ...formulations.errors import CaseError, CaseWarning, CheckFailed
-from ...formulations.registry import workbench_of
+from ...formulations.registry import family_of, workbench_of
 from ...formulations.schema import Case
 from ...formulations.solving import Extend
 from ..comparison import compare
@@ -59,7 +59,9 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
                 row["agree"] = comparison.agree
             else:
                 result, reason = solve(own, method=how.method, **options), ""
-        row["warning"] = "; ".join(uninterrupted(result).warnings) or None
+        cautions, measure = list(uninterrupted(result).warnings), family_of(own).objective_name
+        cautions += [f"this objective is the {measure}"] * (measure != family_of(case).objective_name)
+        row["warning"] = "; ".join(cautions) or None
         cells = workbench_of(case).cells(own, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
         row |= {

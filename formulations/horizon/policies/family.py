@@ -1,7 +1,7 @@
 """The `horizon` family where its answer is a policy, as the runners see it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,9 @@ class Policies(Family[HorizonCase]):
         course = methods.course_of(case, decisions)
         now = np.unique(course.steps.codes[course.start[course.node] > 0]).tolist()
         return wording.recommend(case, decisions, tables.reached_rows(course), map(case.menu.names.__getitem__, now))
+
+    def findings(self, case: HorizonCase, decisions: Decisions) -> Sequence[str]:
+        return wording.notes_on(case, decisions)
 
     def cautions(self, case: HorizonCase, decisions: Decisions) -> list[str]:
         course = methods.course_of(case, decisions)

@@ -68,7 +68,7 @@ def policy(case: HorizonCase, answer: Answer) -> Table:
     columns |= {heading: [cells[state].get(key) for state, _ in spans] for heading, key in keys.items()}
     title = f"Policy: the action in each state (rows) and {across} (columns)" if len(keys) > 1 else "Policy"
     note = "Blank: it does not come to that." * any(None in columns[heading] for heading in keys)
-    return Table(title, columns, note, headings={heading: heading for heading in keys})
+    return Table(title, columns, note, headings={heading: heading for heading in keys}, key_columns=len(down))
 
 
 def _spans(states: list[tuple[Any, ...]], cells: dict[Any, Any]) -> Iterator[tuple[tuple[Any, ...], str]]:

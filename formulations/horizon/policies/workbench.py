@@ -4,26 +4,26 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...family import Decisions
+from ...registry import family_of
 from ...workbench import Input, Workbench, value_at
 from ..machines import machine_of
 from ..problem import HorizonCase
 from ..workbench import share_after_tax, with_and_without_warranty
-from .family import family_for
 from .ledger import follow
 from .methods import course_of
 from .policy import Policy
+
+_FIGURES = ("economic_life", "equivalent_annual_cost")
 
 
 class PolicyWorkbench(Workbench[HorizonCase]):
     resolution = 1e-3
 
     def columns(self, case: HorizonCase) -> tuple[str, ...]:
-        return ("policy", *("economic_life", "equivalent_annual_cost") * case.is_infinite)
+        return ("policy", *_FIGURES * case.is_infinite)
 
     def cells(self, case: HorizonCase, decisions: Decisions) -> Mapping[str, Any]:
-        return {name: decisions.get(name) for name in self.columns(case)} | {
-            "policy": family_for(case).brief(case, decisions)
-        }
+        return {name: decisions.get(name) for name in _FIGURES} | {"policy": family_of(case).brief(case, decisions)}
 
     def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
         # With no end, a rate of 0 is another objective, and no nearby value of this one.

@@ -13,7 +13,7 @@ from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations.horizon.policies import ledger
 from wearplan.formulations.horizon.policies.chains import Chain
 from wearplan.formulations.registry import family_of
-from wearplan.runners import compare, evaluate, solve
+from wearplan.runners import compare, evaluate, solve, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
@@ -317,3 +317,17 @@ def test_the_end_value_needs_no_sale_in_the_best_grade():
     keys = {"condition.replace.barred": ["good"], "rules.max_age": 40, "failures.shape": 1.1}
     endless, finite = (solve(read_case("condition", keys | each)) for each in (ENDLESS, {"end_value": "stationary"}))
     assert finite.objective + endless.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(endless.objective)
+
+
+def test_a_sweep_may_cross_between_plans_and_policies_and_says_where_the_objective_changes():
+    prices = list(range(1000, 1400, 25))
+    swept = sweep(read_case("horizon", {"overhaul": None}), {"periods": [5, "infinite"], "replacement.price": prices})
+    for row in swept.to_dict("records"):
+        own = read_case("horizon", {"overhaul": None} | {key: row[key] for key in ("periods", "replacement.price")})
+        assert row["objective"] == approx(solve(own).objective)
+        assert (
+            (row["warning"] == "this objective is the average cost per period")
+            == own.is_infinite
+            == ("[" in row["plan"])
+        )
+    assert list(sweep("economic_life", {"periods": [3, "infinite"]})["policy"]) == ["KKK", "KKK[RKKKK]"]

@@ -85,7 +85,7 @@ def test_the_plots_hold_the_plans_own_figures():
     assert [bar.get_height() for bar in result.plot("capital").axes[0].patches] == [0, 0, 0, 70, 0, 0]
     assert result.plot("age").axes[0].lines[1].get_xydata().tolist() == [[3, 3]]
     assert "Not proved optimal. A better plan could save at most 10.00" in words(result._repr_html_())
-    with pytest.raises(CaseError, match="choose age, capital, policy or simulation"):
+    with pytest.raises(CaseError, match="choose age, capital, quantities, tax, policy or simulation"):
         result.plot("timeline")
     with pytest.raises(CaseError, match="nothing to show"):
         result.plot("simulation")
@@ -208,3 +208,10 @@ def test_the_actions_colours_stay_apart_for_the_colour_blind(sight):
     colours = [seen(COLOURS[role]) for role in ("keep", "overhaul", "replace", "tie")]
     assert min(np.linalg.norm(one - other) for one, other in combinations(colours, 2)) > 0.25
     assert np.linalg.norm(seen("#C06030") - seen("#708030")) < 0.25, "a red and a green that such eyes confuse"
+
+
+def test_a_policys_report_leads_with_its_economic_life_and_where_it_draws_lots():
+    case = read_case("economic_life", {"discount_rate": 0, "limits.expected_budget": 30_000 / 6.25})
+    header = report(case, runs=100).html.partition("</header>")[0]
+    assert "Economic life: 6.25 periods on average." in header
+    assert "It randomises in 1 state: age 6 (K 25% and R 75%)." in header

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from wearplan.data import read_case
 from wearplan.formulations.registry import PROBLEMS
 from wearplan.runners import report
 
@@ -19,6 +20,11 @@ PLOTS = {
     "post_warranty": ["keep_for", "simulation"],
     "repair_level": ["life", "level", "simulation"],
     "preventive": ["levels", "age", "simulation"],
+    "challengers": ["age", "capital", "quantities", "simulation"],
+    "after_tax": ["age", "capital", "tax"],
+    "economic_life": ["policy", "life", "outlook"],
+    "condition": ["policy", "outlook", "simulation"],
+    "depot": ["work", "models", "capital", "quantities", "timeline", "limits", "simulation"],
 }
 
 
@@ -49,9 +55,12 @@ def visit():
         browser.close()
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", dict.fromkeys([*PROBLEMS, *PLOTS]))
 def test_a_report_opens_with_no_error_and_no_request_and_fits_the_paper(problem, visit, small_fleet, tmp_path):
-    report(small_fleet if problem == "fleet" else problem, path := tmp_path / "report.html", runs=1000)
+    (depot := tmp_path / "depot.csv").write_text("id,initial_age\na,14\nb,9\n")
+    buses = {"assets": depot, "limits.budget": 900, "constraints": None}
+    case = read_case("buses", buses) if problem == "depot" else small_fleet if problem == "fleet" else problem
+    report(case, path := tmp_path / "report.html", runs=1000)
     seen = visit(path)
     assert (seen.errors, seen.requests) == ([], [path.as_uri()])
     assert "✓ Cross-checked." in seen.page.inner_text("header")
