@@ -1,6 +1,7 @@
 """Any solver but HiGHS, through Pyomo's interfaces, on a bare model of the scaled program."""
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...formulations.solving import Model
 from .catalogue import has_new_interface, new_solver, quiet_pyomo
 from .program import OBJECTIVE, Attempt, Program, Settings
 from .scaling import Units
+from .silence import discarded_output
 
 # Each solver's names for the relative gap and the time limit, where Pyomo has none in common.
 _OPTION_NAMES = {
@@ -24,8 +26,8 @@ _OPTION_NAMES = {
     "baron": ("EpsR", "MaxTime"),
     "appsi_highs": ("mip_rel_gap", "time_limit"),
 }
-# With its log on, SCIP can hang past its time limit. With no gap at all, it never ends on a nonlinear model.
 _SCIP_OPTIONS = {"display/verblevel": 0, "numerics/feastol": 1e-8}
+# With no gap at all, SCIP never ends on a nonlinear model.
 LEAST_NONLINEAR_GAP = 1e-7
 
 
@@ -73,7 +75,8 @@ def _run_new(name: str, model: Model, gap: float, settings: Settings) -> tuple[s
         options["writer_config"] = {"linear_presolve": False}
     if "warmstart_discrete_vars" in solver.config and settings.start is not None:
         options["warmstart_discrete_vars"] = all(x.value is not None for x in model.x.values() if x.is_integer())
-    results = solver.solve(model, **options)
+    with discarded_output() if name.startswith("scip") else nullcontext():
+        results = solver.solve(model, **options)
     found = results.incumbent_objective is not None
     if found:
         results.solution_loader.load_vars()

@@ -2,6 +2,8 @@
 
 import itertools
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
@@ -180,3 +182,28 @@ def test_other_solvers_agree_and_a_local_one_proves_nothing(name):
 def test_a_missing_solver_gets_a_list_of_those_installed():
     with pytest.raises(CaseError, match=r'"ls" is not installed.*Installed: highs.*scip_direct'):
         compare("horizon", solver="ls")
+
+
+TALKATIVE_SCIP = """
+import numpy as np, pyomo.environ as pyo
+from wearplan.formulations.solving import Request
+from wearplan.runners.solvers import GuardedSolver, through_pyomo
+
+through_pyomo._SCIP_OPTIONS.update({"display/verblevel": 5, "display/freq": 1, "display/headerfreq": 1})
+weights = np.random.default_rng(0).integers(100, size=(3, 20)).tolist()
+model = pyo.ConcreteModel()
+model.x = pyo.Var(range(20), domain=pyo.Binary)
+model.split = pyo.ConstraintList()
+for row in weights:
+    model.split.add(sum(weight * model.x[item] for item, weight in enumerate(row)) == sum(row) // 2)
+model.objective = pyo.Objective(expr=sum(model.x.values()))
+solver = GuardedSolver("scip")
+print("before")
+print(solver.solve(model, Request(solver, gap=0)).status)
+"""
+
+
+def test_scip_neither_hangs_nor_prints_when_it_has_more_to_say_than_a_pipe_holds():
+    # In a process of its own, since the hang would hold the interpreter's lock. None of the 2^20 subsets splits evenly.
+    done = subprocess.run([sys.executable, "-c", TALKATIVE_SCIP], capture_output=True, text=True, timeout=120)
+    assert (done.stdout, done.stderr) == ("before\ninfeasible\n", "")
