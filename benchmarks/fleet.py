@@ -59,7 +59,15 @@ def main(folder: Path, seeds: int) -> None:
     print_row("100,000 assets", f"{ratio:.1f} times as long as 10,000", "at most 12", ratio <= 12)
 
 
+def buses(folder: Path) -> None:
+    finished = run([WEARPLAN, "solve", "buses", "--out", folder / "buses.json"])
+    gap = json.loads((folder / "buses.json").read_text())["gap"]
+    figure = f"{100 * gap:.2g}%, in {finished.seconds:.1f} s and {finished.megabytes:.0f} MB"
+    print_row("gap of the bus depot", figure, "0.5%", gap < 0.005)
+
+
 if __name__ == "__main__":
     print_heading()
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 5)
+        buses(Path(scratch))
