@@ -8,7 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/wearplan compare horizon
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
