@@ -34,21 +34,19 @@ class Boxes:
     high: Floats
     labels: Ints
     """Whole numbers that the formula needs, such as the count of overhauls."""
-    groups: Ints
-    """Each group gets a minimum of its own."""
 
     def __len__(self) -> int:
-        return len(self.groups)
+        return self.low.shape[1]
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Boxes":
-        return Boxes(self.low[:, which], self.high[:, which], self.labels[:, which], self.groups[which])
+        return Boxes(self.low[:, which], self.high[:, which], self.labels[:, which])
 
 
 def boxes_of(pieces: Sequence[tuple[Sequence[tuple[float, float]], Sequence[int]]]) -> Boxes:
-    """One group, from each box's ranges and labels."""
+    """From each box's ranges and labels."""
     ranges = np.array([ranges for ranges, _ in pieces], dtype=float)
     labels = np.array([labels for _, labels in pieces], dtype=int).T
-    return Boxes(ranges[:, :, 0].T, ranges[:, :, 1].T, labels, np.zeros(len(pieces), dtype=int))
+    return Boxes(ranges[:, :, 0].T, ranges[:, :, 1].T, labels)
 
 
 @dataclass
@@ -63,40 +61,43 @@ class Minimum:
 
 def minimise(
     formula: Formula, boxes: Boxes, gap: float, request: Request | None = None, terms: int = 1, cutoff: float = np.inf
-) -> dict[int, Minimum]:
-    """By group, where it has a feasible point. `terms` says how long the formula is, to limit memory and work.
+) -> Minimum:
+    """Of a formula that has a value in the boxes."""
+    best = minimise_if_feasible(formula, boxes, gap, request, terms, cutoff)
+    assert best is not None
+    return best
+
+
+def minimise_if_feasible(
+    formula: Formula, boxes: Boxes, gap: float, request: Request | None = None, terms: int = 1, cutoff: float = np.inf
+) -> Minimum | None:
+    """`terms` says how long the formula is, to limit memory and work.
 
     Boxes that cannot beat `cutoff`, a cost known from elsewhere, are dropped.
     """
-    given, size = boxes, int(boxes.groups.max()) + 1
+    given = boxes
     # The last label leads back to the given box.
     boxes = replace(boxes, labels=np.vstack([boxes.labels, np.arange(len(boxes))]))
-    best, bounds, found, work = np.full(size, np.inf), np.full(size, np.inf), {}, 0
+    best, least, bound, work = None, np.inf, np.inf, 0
     step = max(16, _WORK_AT_ONCE // terms)
     while len(boxes):
         with np.errstate(all="ignore"):
             parts = [_examine(formula, boxes[first : first + step], given) for first in range(0, len(boxes), step)]
         floors, costs, points, widest = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        order = np.lexsort((costs, boxes.groups))
-        for box in order[np.unique(boxes.groups[order], return_index=True)[1]].tolist():
-            group = int(boxes.groups[box])
-            if costs[box] < best[group] * (1 - 1e-13):
-                home = given[boxes.labels[-1:, box]]
-                best[group], found[group] = (
-                    costs[box],
-                    Minimum(float(costs[box]), points[:, box], home.labels[:, 0], home),
-                )
+        if costs[box := np.argmin(costs)] < least * (1 - 1e-13):
+            home, least = given[boxes.labels[-1:, box]], float(costs[box])
+            best = Minimum(least, points[:, box], home.labels[:, 0], home)
         work += len(boxes) * (terms + 10)
         exhausted = work > _MOST_WORK or (request is not None and request.seconds_left() == 0)
         is_point = (_widths(boxes, given) <= 1e-14).all(axis=0)
-        closed = (floors >= np.minimum(best[boxes.groups], cutoff) * (1 - gap)) | is_point | exhausted
-        np.minimum.at(bounds, boxes.groups[closed], floors[closed])
+        closed = (floors >= min(least, cutoff) * (1 - gap)) | is_point | exhausted
+        bound = float(floors[closed].min(initial=bound))
         boxes = _split(boxes[~closed], widest[~closed])
-    for group, minimum in found.items():
+    if best is not None:
         with np.errstate(all="ignore"):
-            _polish(formula, minimum)
-        minimum.bound = max(0.0, min(float(bounds[group]), minimum.cost))
-    return found
+            _polish(formula, best)
+        best.bound = max(0.0, min(bound, best.cost))
+    return best
 
 
 def _examine(formula: Formula, boxes: Boxes, given: Boxes) -> tuple[Floats, Floats, Floats, Ints]:

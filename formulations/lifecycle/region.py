@@ -116,7 +116,7 @@ def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) ->
     def rate(point: Any, labels: Any) -> tuple[Any, None]:
         return (case.replacement.price + least_bill(case, point[0], kept, True)) / point[0], None
 
-    escape = minimise(rate, boxes_of([([(min(region.shortest, longest), longest)], [0])]), 1e-10)[0].cost
+    escape = minimise(rate, boxes_of([([(min(region.shortest, longest), longest)], [0])]), 1e-10).cost
     return replace(region, escape=escape, escape_reason=FREE_OVERHAULS)
 
 
@@ -180,4 +180,4 @@ def _least_interval_rate(case: LifecycleCase, allowed: Allowed, overhaul_cost: f
     def rate(point: Any, labels: Any) -> tuple[Any, None]:
         return (overhaul_cost + cost * failures_by(law, point[0])) / point[0], None
 
-    return minimise(rate, boxes_of([([(low, ladder[-1])], [0])]), 1e-10)[0].cost
+    return minimise(rate, boxes_of([([(low, ladder[-1])], [0])]), 1e-10).cost

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..continuous.regions import NoDecision, Region, conclude, search_gap, searched
-from ..continuous.search import Boxes, Minimum, minimise
+from ..continuous.search import Boxes, Minimum, minimise_if_feasible
 from ..failures import FunctionLaw, ShapedLaw
 from ..family import Answer
 from ..solving import Request
@@ -81,7 +81,7 @@ def _minimum(case: LifecycleCase, boxes: Boxes, gap: float, request: Request | N
     if isinstance(case.failures, ShapedLaw):
         sums_by_box = len(boxes.low) > 1 or case.discount_rate > 0
         terms += int(boxes.labels[1].max()) + int(boxes.labels[0].max()) // 4 * sums_by_box
-    return minimise(formula, boxes, search_gap(gap, len(boxes.low)), request, terms).get(0)
+    return minimise_if_feasible(formula, boxes, search_gap(gap, len(boxes.low)), request, terms)
 
 
 def _boxes(case: LifecycleCase, region: Region) -> Boxes:
@@ -107,6 +107,4 @@ def _boxes(case: LifecycleCase, region: Region) -> Boxes:
     if least < most:
         lows.append(np.full(len(low), least))
         highs.append(np.where(intervals == 1, least, most))
-    return Boxes(
-        np.array(lows, float), np.array(highs, float), np.array([intervals, inside]), np.zeros(len(low), dtype=int)
-    )
+    return Boxes(np.array(lows, float), np.array(highs, float), np.array([intervals, inside]))

@@ -102,6 +102,6 @@ def search(case: PostWarrantyCase, request: Request | None = None) -> Answer:
         return cycle_cost(case, wear, point[0]) / point[0], None
 
     boxes = boxes_of([([(region.shortest, region.longest)], [0])])
-    best = minimise(formula, boxes, regions.search_gap(gap, 1), request, len(wear.parts))[0]
+    best = minimise(formula, boxes, regions.search_gap(gap, 1), request, len(wear.parts))
     decisions = {"keep_for": float(best.point[0]) - case.warranty.length}
     return regions.conclude(region, regions.searched(best.cost, best.bound, decisions, gap), gap, 1e-9)

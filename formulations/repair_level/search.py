@@ -104,7 +104,7 @@ def search(case: RepairLevelCase, request: Request | None = None, level: float |
         for lives in pieces:
             best = minimise(
                 partial(plain, lives[0] >= length), boxes_of([([lives], [0])]), regions.search_gap(gap, 1), request
-            )[0]
+            )
             found.append((best, level or 0.0))
     rule = None
     if (level and length) or (level is None and can_gain(case)):
@@ -120,7 +120,7 @@ def search(case: RepairLevelCase, request: Request | None = None, level: float |
             cutoff = min((best.cost for best, _ in found), default=math.inf)
             best = minimise(
                 partial(upgraded, lives[0]), boxes, regions.search_gap(gap, 2), request, 4 * len(rule.shares), cutoff
-            )[0]
+            )
             found.append((best, float(best.point[1])))
     least = min(best.cost for best, _ in found)
     best, chosen = next(each for each in found if each[0].cost <= least * (1 + 1e-10))

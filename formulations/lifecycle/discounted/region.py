@@ -84,7 +84,7 @@ def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) ->
     def rate(point: Any, labels: Any) -> tuple[Any, None]:
         return (price + least_bill(case, point[0], kept, True)) / annuity(case.force, point[0]), None
 
-    best = minimise(rate, boxes_of([([(min(shortest, longest), longest)], [0])]), 1e-10)[0]
+    best = minimise(rate, boxes_of([([(min(shortest, longest), longest)], [0])]), 1e-10)
     is_floor = law.trend >= 0 and (intensity_is_convex(law) or not case.has_fixed_cover)
     region = replace(region, escape=best.cost, escape_reason=FREE_OVERHAULS, cut_short=None if is_floor else TOO_MANY)
     return region, 20 + max(allowed.fewest, math.ceil(min(best.point[0] / allowed.longest_interval, 1e9)))
@@ -190,4 +190,4 @@ def _with_endless_life(case: LifecycleCase, region: Region, low: float, high: fl
             for inside in range(int(length / high), int(length / low) + 1)
         ]
     reason = FREE_REPAIRS if not repair.cost else PERFECT_OVERHAULS if law.trend > 0 else NO_WEAR
-    return replace(region, escape=minimise(rate, boxes_of(pieces), 1e-10)[0].cost, escape_reason=reason)
+    return replace(region, escape=minimise(rate, boxes_of(pieces), 1e-10).cost, escape_reason=reason)

@@ -49,7 +49,7 @@ def test_a_narrow_dip_that_any_grid_would_miss_is_found():
         (x,) = point
         return 2 + x / 100 - exp(-1e10 * ((x - 7.123) * (x - 7.123))), None
 
-    best = minimise(formula, boxes_of([([(1, 10)], [0])]), 1e-9)[0]
+    best = minimise(formula, boxes_of([([(1, 10)], [0])]), 1e-9)
     assert (best.point[0], best.cost) == approx((7.123, 1.07123), rel=1e-8)
     assert best.cost * (1 - 1e-9) <= best.bound <= best.cost
 
@@ -59,6 +59,6 @@ def test_an_optimum_on_a_curved_constraint_is_proved():
         x, y = point
         return 1 / x + 4 / y, power(x, 2.0) + power(y, 2.0) - 1
 
-    best = minimise(formula, boxes_of([([(0.1, 1), (0.1, 1)], [0])]), 1e-8)[0]
+    best = minimise(formula, boxes_of([([(0.1, 1), (0.1, 1)], [0])]), 1e-8)
     exact = (1 + 4 ** (2 / 3)) ** 1.5
     assert exact * (1 - 1e-8) <= best.bound <= exact <= best.cost <= exact * (1 + 1e-8)
