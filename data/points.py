@@ -1,10 +1,11 @@
 """The points of a sweep: a grid over case keys, a table of scenarios, or each scenario with each point of a grid."""
 
+import itertools
 import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from .tables import Table, TableOptions, read_table
 
 MOST_POINTS = 10_000_000
 LABELS = ("scenario", "name", "description", "remarks", "comment", "note", "notes")
+_NUMBERS = {int, float, type(None)}
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,22 @@ class Points:
         return {
             key: list(map(values.__getitem__, codes.tolist())) for key, (values, codes) in self.coded(numbers).items()
         }
+
+    def one_of_each_form(self, most: int = 100) -> Iterator[dict[str, Any]]:
+        """Points that differ on one axis in more than numbers, with the first values of the other axes."""
+        first = {key: values[0] for axis in self.axes for key, values in axis.items()}
+        for axis in self.axes:
+            worded = [
+                values
+                for key, values in axis.items()
+                if key not in LABELS and isinstance(values, list) and not {*map(type, values)} <= _NUMBERS
+            ]
+            forms = {
+                repr([None if type(value) in _NUMBERS else value for value in row]): position
+                for position, row in enumerate(zip(*worded, strict=True))
+            }
+            for position in itertools.islice(forms.values(), most):
+                yield first | {key: values[position] for key, values in axis.items()}
 
 
 def changes_of(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -25,11 +25,6 @@ class PreventiveWorkbench(Workbench[PreventiveCase]):
     def is_linear(self, case: PreventiveCase, key: str) -> bool:
         return key.startswith(("repair.", "maintenance.costs"))
 
-    def overridden(self, case: PreventiveCase, key: str) -> str | None:
-        if key == "maintenance.level_by_visit" and not case.maintenance.level_by_visit:
-            return "the table has the column levels only if the case itself sets it to true; level is just the highest"
-        return None
-
     def vendor_cost(self, case: PreventiveCase, decisions: Decisions) -> float:
         return decisions["vendor_cost"]
 

@@ -5,7 +5,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -42,11 +42,11 @@ class Sweep:
     how: How
     out: Path | None
     plot: Path | None
+    decisions: tuple[str, ...]
 
     @property
     def result_columns(self) -> list[str]:
-        decisions = workbench_of(self.case).columns(self.case)
-        return ["status", "objective", *decisions, "gap", *["agree"] * self.how.compare, "reason", "warning"]
+        return ["status", "objective", *self.decisions, "gap", *["agree"] * self.how.compare, "reason", "warning"]
 
     @contextmanager
     def finished(
@@ -228,7 +228,18 @@ def plan_sweep(
         check_destination(plot, PLOT_ENDINGS, inputs)
         if len(points.axes) > 2 or len(points) > MOST_PLOTTED:
             raise CaseError(f"a plot shows one or two varied keys, at up to {MOST_PLOTTED:,} points")
-    return Sweep(case, points, how, out, plot)
+    return Sweep(case, points, how, out, plot, _decision_columns(case, points))
+
+
+def _decision_columns(case: Case, points: Points) -> tuple[str, ...]:
+    """Those of the case and of its points, since a word or a table can switch on a further decision."""
+    workbench = workbench_of(case)
+    columns = dict.fromkeys(workbench.columns(case))
+    for values in points.one_of_each_form():
+        with suppress(CaseError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", CaseWarning)
+            columns |= dict.fromkeys(workbench.columns(revise(case, changes_of(values))))
+    return tuple(columns)
 
 
 def _refuse_unknown_keys(case: Case, points: Points) -> None:

@@ -328,3 +328,16 @@ def test_a_scenarios_remark_is_carried_along_and_an_infinite_cell_is_placed(writ
     assert list(sweep("horizon", scenarios=write("good.csv", "periods,Remarks\n8,short\n"))["remarks"]) == ["short"]
     with pytest.raises(CaseError, match="row 3, column periods"):
         sweep("horizon", scenarios=write("bad.csv", "periods\n8\ninf\n"))
+
+
+@pytest.mark.parametrize(
+    ("example", "key", "values", "column"),
+    [
+        ("lifecycle", "overhaul.spacing", ["equal", "unequal"], "intervals"),
+        ("lifecycle", "overhaul.improvement", [0.7, {"low": 0.6, "high": 0.7}], "improvement"),
+        ("preventive", "maintenance.level_by_visit", [False, True], "levels"),
+        ("condition", "periods", [3, "infinite"], "economic_life"),
+    ],
+)
+def test_a_decision_that_only_some_points_have_gets_its_column(example, key, values, column):
+    assert sweep(example, {key: values})[column].notna().iloc[-1]
