@@ -60,11 +60,14 @@ class ContinuousFamily(Family[C]):
     def build_model(self, case: C) -> Model:
         if refusal := self.methods[-1].refusal(case, None):
             raise CaseError(f"{case.source}: {refusal}")
-        package = type(self).__module__.rpartition(".")[0]
         try:
-            return import_module(f"{package}.{self.methods[-1].name}").build_model(case)
+            return self.model_of(case)
         except NoDecision as clash:
             raise CaseError(f"{case.source}: there is no model, since {clash}") from None
+
+    def model_of(self, case: C) -> Model:
+        package = type(self).__module__.rpartition(".")[0]
+        return import_module(f"{package}.{self.methods[-1].name}").build_model(case)
 
     def pin(self, case: C, model: Model, decisions: Decisions) -> None:
         from ..modelling import pyo

@@ -31,10 +31,10 @@ def new_model(name: str) -> Model:
 
 def add_decision(model: Model, name: str, scaled: Any, unit: float, **options: Any) -> None:
     """A decision in the case's own units. Its bounds are left to the analyst; the region's are on its scaled twin."""
-    keys = [list(scaled)] if getattr(scaled, "is_indexed", lambda: False)() else []
+    keys = [list(scaled)] if isinstance(scaled, dict) else []
     variable = pyo.Var(*keys, domain=options.pop("domain", pyo.NonNegativeReals), **options)
     model.add_component(name, variable)
-    twins = {key: scaled[key] for key in keys[0]} if keys else {None: scaled}
+    twins: dict[Any, Any] = scaled if keys else {None: scaled}
     rows = pyo.Constraint(*keys, rule=lambda _, key=None: variable[key] == unit * twins[key])
     model.add_component(f"{name}_in_units", rows)
     for key, twin in twins.items():
@@ -52,7 +52,8 @@ def minimise_scaled(model: Model, scaled: Any, unit: float) -> None:
 class Formulation:
     region: Callable[[Any, float], Region]
     """For a case and a least ceiling. It raises NoDecision if the limits clash."""
-    build: Callable[[Any, Region], Model]
+    build: Callable[..., Model]
+    """For a case and a region."""
     read: Callable[[Any, Model], Decisions]
     limited: tuple[str, ...] = ("life",)
     """The model's variables that have a min_ and a max_ key in `[limits]`."""
@@ -180,6 +181,8 @@ def _with_implied_limits(formulation: Formulation, case: Any, region: Region, re
             if not row.parent_component().name.endswith("_in_units"):
                 fbbt(row)
     except InfeasibleConstraintException:
+        if model.component("given_decisions") is not None:
+            raise NoDecision("the added rules do not allow the given decisions") from None
         raise NoDecision("the added rules contradict each other, or a decision's range") from None
     except Exception:  # A rule that Pyomo cannot propagate implies no limit.
         return case

@@ -7,13 +7,12 @@ import numpy as np
 
 from ..charts import Chart, Panel, Role, Series, UsualRule, usual_rule
 from ..continuous.charts import POINTS, Rival, around, curve, curve_chart, searched_rule
-from ..errors import CaseError
 from ..family import Answer, Decisions, Price
 from ..wording import counted, figure
 from .family import FAMILY
 from .ledger import Policy, policy_of
 from .problem import LifecycleCase
-from .search import search_roughly, search_with
+from .search import best_if_any, search_with
 
 
 def life(case: LifecycleCase, answer: Answer) -> Chart:
@@ -26,17 +25,19 @@ def life(case: LifecycleCase, answer: Answer) -> Chart:
     price, lives = partial(_stretched_price, case), around(decisions["life"])
     panel = curve(price, decisions, "life", lives, "age at replacement", counted(count, "overhaul"), rivals)
     chart = curve_chart("The cost of replacing earlier or later", panel, answer)
-    stretching = " Along each curve the intervals stretch with the life, and shorten or lengthen as the plan's do."
+    stretching = " Along each curve all the intervals stretch with the life, or the last alone where that is cheaper."
     return replace(chart, caption=chart.caption + stretching) if case.is_unequal and count else chart
 
 
 def _stretched_price(case: LifecycleCase, decisions: Decisions) -> Price:
-    """Unequal intervals keep their pattern, at any life and number of overhauls."""
-    if (own := decisions.get("intervals")) is not None:
-        places = np.linspace(0, len(own), decisions["overhauls"] + 2)
-        lengths = np.diff(np.interp(places, np.arange(len(own) + 1), np.cumsum([0, *own])))
-        decisions = decisions | {"intervals": (lengths * decisions["life"] / lengths.sum()).tolist()}
-    return FAMILY.price(case, decisions)
+    """Unequal intervals keep their pattern at any number of overhauls, and either their shares or their starts."""
+    if (own := decisions.get("intervals")) is None:
+        return FAMILY.price(case, decisions)
+    places, life = np.linspace(0, len(own), decisions["overhauls"] + 2), decisions["life"]
+    lengths = np.diff(np.interp(places, np.arange(len(own) + 1), np.cumsum([0, *own])))
+    patterns = [(lengths * life / lengths.sum()).tolist(), [*lengths[:-1].tolist(), life - float(lengths[:-1].sum())]]
+    prices = [FAMILY.price(case, decisions | {"intervals": each}) for each in patterns if each[-1] >= 0]
+    return min(prices, key=lambda each: (each.broken is not None, each.cost))
 
 
 def improvement(case: LifecycleCase, answer: Answer) -> Chart | None:
@@ -97,16 +98,13 @@ def usual_rules(case: LifecycleCase) -> list[UsualRule]:
     if case.is_unequal:
         rules.append(_plan_of(equal, "Overhaul at equal intervals", case))
     if case.discount_rate:
-        rules.append(_plan_of(case.model_copy(update={"discount_rate": 0.0}), "Plan with no discounting", case))
+        rules.append(_plan_of(case.undiscounted, "Plan with no discounting", case))
     return rules
 
 
 def _plan_of(simpler: LifecycleCase, name: str, case: LifecycleCase) -> UsualRule:
     """The best policy of a simpler case, priced in this one."""
-    try:
-        best = search_roughly(simpler)
-    except CaseError as error:
-        best = Answer("no_solution", reason=f"{error}.")
+    best = best_if_any(simpler)
     if best.objective is None:
         return UsualRule(name, None, f"No best plan was found. {best.reason or ''}".strip())
     life, overhauls = best.decisions["life"], counted(best.decisions["overhauls"], "overhaul")

@@ -2,60 +2,37 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Rng
-from ..continuous.discounting import present_failures
-from ..continuous.family import ContinuousFamily, methods_of
+from ..continuous.family import ContinuousFamily
 from ..family import Decisions, Price
 from ..sampling import DEFAULT_RUNS, Simulation
-from ..solving import Model, Request
+from ..solving import Model
 from ..wording import amount, counted, figure, listed
 from .given import read_decisions
 from .ledger import policy_of
+from .methods import METHODS, formulation_of
 from .problem import LifecycleCase
-from .search import search
 from .simulation import simulate
 from .tables import by_overhauls, schedule
-from .unequal.region import refusal_of
 
-_SEARCH, _MINLP = methods_of(__name__.rpartition(".")[0], "minlp", search)
-_FADED, _WIDEST = 1e-3, 1e5
-
-
-def _model_refusal(case: LifecycleCase, request: Request | None) -> str | None:
-    # Added rules may bound what the case leaves open.
-    is_settled = case.is_unequal and not (request and request.extend)
-    return _MINLP.refusal(case, request) or _beyond_precision(case) or (refusal_of(case) if is_settled else None)
-
-
-def _beyond_precision(case: LifecycleCase) -> str | None:
-    """What the owner pays is then the small difference of two vast sums, and a solver proves wrong answers."""
-    repair, length = case.repair, min(case.warranty.length, case.limits.range_of("life")[1])
-    if not (case.discount_rate or case.is_unequal) or repair.cost_in_warranty * _WIDEST >= repair.cost:
-        return None
-    with np.errstate(over="ignore"):
-        machines = repair.cost * float(present_failures(case.smooth_law, case.force, length)) / case.replacement.price
-    if machines <= _WIDEST:
-        return None
-    return (
-        f"the warranty's free repairs are worth {machines:.2g} machines, and the MINLP takes up to {_WIDEST:,.0f}; "
-        "check warranty.length, or use search"
-    )
+_NEGLIGIBLE_WORTH = 1e-3
 
 
 class Lifecycle(ContinuousFamily[LifecycleCase]):
     case_model = LifecycleCase
-    methods = (_SEARCH, replace(_MINLP, refusal=_model_refusal))
+    methods = METHODS
     tables = {"schedule": schedule, "by_overhauls": by_overhauls}  # noqa: RUF012
     printed_tables = ("schedule", "by_overhauls")
     chosen = ("life", "overhauls", "improvement")
 
     def read_decisions(self, case: LifecycleCase, given: Mapping[str, Any]) -> Decisions:
         return read_decisions(case, given)
+
+    def model_of(self, case: LifecycleCase) -> Model:
+        formulation = formulation_of(case)
+        return formulation.build(case, formulation.region(case, 0.0))
 
     def pin(self, case: LifecycleCase, model: Model, decisions: Decisions) -> None:
         unused = () if decisions["overhauls"] else ("improvement",)
@@ -93,11 +70,11 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
 
     def cautions(self, case: LifecycleCase, decisions: Decisions) -> list[str]:
         cautions, intervals = [], decisions.get("intervals", ())
-        if math.exp(-case.force * decisions["life"]) < _FADED:
+        if math.exp(-case.force * decisions["life"]) < _NEGLIGIBLE_WORTH:
             cautions.append(
                 f"at discount_rate = {amount(case.discount_rate)}, money at the end of this life is worth under "
-                f"{_FADED:.1%} of money at its start, so the cost hardly depends on when it ends. The rate is per unit "
-                "of the failure law's time: 8% a year is 0.000211 a day"
+                f"{_NEGLIGIBLE_WORTH:.1%} of money at its start, so the cost hardly depends on when it ends. "
+                "The rate is per unit of the failure law's time: 8% a year is 0.000211 a day"
             )
         if min(intervals, default=math.inf) < 1e-6 * decisions["life"]:
             cautions.append("an interval has no length, so an overhaul does nothing; set limits.min_interval")

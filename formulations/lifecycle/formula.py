@@ -29,8 +29,11 @@ def cost_rate(case: LifecycleCase, life: Any, improvement: Any, intervals: Ints,
     failures = _failures(law, force, interval, kept, intervals)
     bill = repair.cost_in_warranty * failures
     if case.has_fixed_cover:
-        covered = _failures(law, force, interval, kept, inside) + _partial(law, force, interval, kept, inside, length)
-        later = (failures - covered) * (1.0 * (inside < intervals))
+        outlives = 1.0 * (inside < intervals)
+        # The part of a warranty past the life counts for nothing, and its failures may overflow.
+        end = length if isinstance(law, ShapedLaw) else length * outlives
+        covered = _failures(law, force, interval, kept, inside) + _partial(law, force, interval, kept, inside, end)
+        later = (failures - covered) * outlives
     else:
         later = positive_part(failures - float(present_failures(law, force, length)))
     bill = bill + (repair.cost - repair.cost_in_warranty) * later
@@ -92,7 +95,7 @@ def _series(rise: Any, terms: Ints) -> Any:
     return lift(rise, series, slope, least=-1.0)
 
 
-def _partial(law: Any, force: float, interval: Any, kept: Any, inside: Ints, length: float) -> Any:
+def _partial(law: Any, force: float, interval: Any, kept: Any, inside: Ints, length: Any) -> Any:
     """In the interval in which the warranty ends, up to that end."""
     whole, by_age = inside.astype(float), partial(present_failures, law, force)
     if not isinstance(law, ShapedLaw):

@@ -12,7 +12,7 @@ from ..errors import CaseError
 from ..family import Decisions
 from ..wording import counted, figure
 from .ledger import Policy, policy_with
-from .problem import MOST_OVERHAULS, LifecycleCase
+from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase
 from .search import search_with
 
 # Typed lives and intervals are rounded, so they need agree only to this share.
@@ -42,12 +42,21 @@ def read_decisions(case: LifecycleCase, given: Mapping[str, Any]) -> Decisions:
     _settle_count(fixed)
     if case.overhaul is None and "life" in fixed:
         fixed.setdefault("overhauls", 0)
-    is_spaced = not own.is_unequal or fixed.get("overhauls") == 0
+    if own.is_unequal and fixed.get("overhauls", 0) > MOST_UNEQUAL_OVERHAULS:
+        raise CaseError(f"unequal intervals are chosen for up to {MOST_UNEQUAL_OVERHAULS} overhauls; give interval too")
+    is_spaced = not own.is_unequal or fixed.get("overhauls") == 0 or _no_spacing_fits(case, fixed)
     if improvement is None or not is_spaced or not {"life", "overhauls"} <= fixed.keys():
         own = own if improvement is None else own.with_overhaul(improvement=improvement)
         fixed = {"improvement": improvement} | completed(lambda: search_with(own, **fixed))
         improvement = fixed["improvement"]
     return Policy(case, fixed["life"], int(fixed["overhauls"]), improvement, fixed.get("intervals")).decisions()
+
+
+def _no_spacing_fits(case: LifecycleCase, fixed: Mapping[str, Any]) -> bool:
+    """If equal intervals break a limit on their length, so do any others, and pricing them names that limit."""
+    if not {"life", "overhauls"} <= fixed.keys():
+        return False
+    return case.limits.breach("interval", fixed["life"] / (fixed["overhauls"] + 1)) is not None
 
 
 def _settle_count(fixed: dict[str, Any]) -> None:

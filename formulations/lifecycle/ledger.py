@@ -97,6 +97,10 @@ class Policy:
             or (isinstance(law, SmoothLaw) and not law.trend)
         ):
             return length
+        if isinstance(law, LogLinearLaw) and self.case.warranty_overflows and not force:
+            # The life's own failures are as nothing, so only the ageing that the overhauls took back matters.
+            worn = self.intensity_into([*self.shares()][-1], 0.0) / law.intensity(0.0)
+            return float(self.starts[-1] + length - math.log(worn) / law.slope)
         left = float(_failures(law, np.zeros(1), length, force)[0])
         for number, (shares, start, span) in enumerate(zip(self.shares(), self.starts, self.lengths, strict=True)):
             failures = partial(self.failures_into, shares, force=force)

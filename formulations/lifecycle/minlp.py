@@ -10,34 +10,31 @@ A negotiated warranty covers H(length) failures. A fixed one has a binary for ea
 Time is in units of a typical life, and failures are counted by their cost, in units of a typical cycle's.
 
 Under discounting the failures and the overhauls count at their discount factors, and annuity(life) stands for the life
-in the first row. The overhauls then count annuity(life) / annuity(interval) - 1.
+in the first row. The overhauls then count annuity(life) / annuity(interval) - 1. The first three rows are in
+`common_rows.py`.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..continuous.discounting import present_failures
-from ..continuous.models import Formulation, add_decision, minimise_scaled, new_model, solve_within_regions
+from ..continuous.models import Formulation, add_decision, minimise_scaled, new_model
 from ..continuous.regions import Region
 from ..failures import SmoothLaw
-from ..family import Answer, Decisions
-from ..modelling import apply_extension, pyo
-from ..solving import Model, Request
+from ..family import Decisions
+from ..modelling import pyo
+from ..solving import Model
 from .allowed import allowed_by
-from .discounted.integrals import grown, modelled_force
+from .common_rows import add_cost_of_life, add_improvement, add_unused_improvement
 from .discounted.terms import add_discounted_run_on, discounted_terms
-from .ledger import Policy, policy_of
+from .integrals import annuity, modelled_force
+from .ledger import Policy
 from .problem import LifecycleCase
 from .region import region_of
-from .unequal import minlp as unequal_model
-from .unequal import region as unequal_region
 from .wear_terms import wear_terms
-
-# With discounting or unequal intervals a solver's proof may take hours, though its best policy comes early.
-_MOST_SECONDS = 60.0
 
 
 def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Model:
@@ -68,17 +65,13 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     add_decision(model, "life", scaled.life, time_unit)
     add_decision(model, "interval", scaled.interval, time_unit)
     add_decision(model, "overhauls", scaled.overhauls, 1, domain=pyo.NonNegativeIntegers)
-    model.improvement = pyo.Var(bounds=case.improvements, initialize=case.improvements[1])
-    least, most = case.improvements
-    improvement = model.improvement if least < most else least
-    if least == most:
-        model.improvement.fix()
+    improvement = add_improvement(model, case)
     if force:
         wear = discounted_terms(scaled, law, improvement, case.improvements, counts, force)
-        overhauls, annuity = _add_discounted_capital(scaled, force)
+        overhauls, worth = _add_discounted_capital(scaled, force)
     else:
         wear = wear_terms(scaled, law, improvement, case.improvements, counts)
-        overhauls, annuity = scaled.overhauls, scaled.life
+        overhauls, worth = scaled.overhauls, scaled.life
 
     @scaled.Constraint(doc="A life has one number of overhauls.")
     def one_count(scaled: Model) -> Any:
@@ -96,11 +89,8 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     def failures_in_life(scaled: Model) -> Any:
         return scaled.failures >= wear.failures_in_life()
 
-    if least < most and counts[0] == 0:
-
-        @scaled.Constraint(doc="With no overhaul the improvement has no effect, so it stays at its lowest.")
-        def unused_improvement(scaled: Model) -> Any:
-            return model.improvement <= least + (most - least) * (1 - scaled.has_overhauls[0])
+    if counts[0] == 0:
+        add_unused_improvement(model, case, overhauled=1 - scaled.has_overhauls[0])
 
     if case.limits.max_intensity is not None and law.trend > 0:
 
@@ -118,25 +108,23 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     if case.has_fixed_cover:
         covered = _add_fixed_cover(scaled, wear, span)
 
-    @scaled.Constraint(doc="The owner pays in full for the failures that the warranty does not cover.")
-    def uncovered_failures(scaled: Model) -> Any:
-        return scaled.uncovered >= scaled.failures - covered
-
-    @scaled.Constraint(doc="The cost of a life, spread over it.")
-    def cost_per_unit_of_time(scaled: Model) -> Any:
-        at_zero, ratio = case.overhaul_curve
-        overhaul_cost = at_zero / money_unit * pyo.exp(math.log(ratio) * improvement)
-        repairs = repair.cost_in_warranty * scaled.failures + (repair.cost - repair.cost_in_warranty) * scaled.uncovered
-        cycle = case.replacement.price / money_unit + overhauls * overhaul_cost + repairs * failure_unit / money_unit
-        return scaled.rate * annuity >= cycle
-
+    add_cost_of_life(
+        scaled,
+        case,
+        improvement=improvement,
+        overhauls=overhauls,
+        covered=covered,
+        annuity=worth,
+        money_unit=money_unit,
+        failure_unit=failure_unit,
+    )
     minimise_scaled(model, scaled.rate, region.ceiling)
     return model
 
 
 def _add_discounted_capital(scaled: Model, force: float) -> tuple[Any, Any]:
     """The sum of the overhauls' discount factors, and the worth of 1 per unit of time over the life."""
-    life, interval = (grown(-force, each, each.ub) for each in (scaled.life, scaled.interval))
+    life, interval = (annuity(force, each, each.ub) for each in (scaled.life, scaled.interval))
     scaled.present_overhauls = pyo.Var(bounds=(0, scaled.overhauls.ub), initialize=0.0)
     scaled.overhauls_discounted = pyo.Constraint(expr=(scaled.present_overhauls + 1) * interval >= life)
     return scaled.present_overhauls, life
@@ -208,33 +196,4 @@ def read(case: LifecycleCase, model: Model) -> Decisions:
     return policy.decisions()
 
 
-def build_model(case: LifecycleCase) -> Model:
-    if case.is_unequal:
-        return unequal_model.build(case, unequal_region.region_of(case))
-    return build(case, region_of(case))
-
-
-def solve(case: LifecycleCase, request: Request) -> Answer:
-    uses_warranty: list[bool] = []
-    own_build = unequal_model.build if case.is_unequal else build
-
-    def build_what_is_used(case: LifecycleCase, region: Region) -> Model:
-        if request.extend is not None and case.warranty.negotiate and not uses_warranty:
-            model = own_build(case, region)
-            uses_warranty.append(apply_extension(model, request.extend).mentions(model.warranty))
-        return own_build(case, region, any(uses_warranty))
-
-    formulation = Formulation(region_of, build_what_is_used, read, ("life", "overhauls", "interval"))
-    if case.is_unequal:
-        # A little more room takes many more intervals, so the region widens no further than it must.
-        formulation = Formulation(
-            unequal_region.region_of, build_what_is_used, unequal_model.read, ("life", "overhauls"), widening=1.01
-        )
-    if request.time_limit is None and (case.is_unequal or case.discount_rate):
-        request = replace(request, time_limit=_MOST_SECONDS)
-    answer = solve_within_regions(formulation, case, request)
-    if answer.status == "feasible" and answer.objective is not None:
-        # A solver that is stopped early may leave slack in the rows that only bound a cost.
-        cost = policy_of(case, answer.decisions).price().cost + answer.added_cost
-        return replace(answer, objective=min(answer.objective, cost))
-    return answer
+FORMULATION = Formulation(region_of, build, read, ("life", "overhauls", "interval"))

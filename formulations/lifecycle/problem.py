@@ -20,6 +20,7 @@ With unequal spacing each interval has its own length, and "an interval before" 
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ..continuous.sections import ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
@@ -85,7 +86,15 @@ class LifecycleCase(ContinuousCase):
         if self.failures.slope <= 0:
             cause = "where wear does not grow, no overhaul helps, wherever it falls"
             raise KeyFault("overhaul.spacing", f'"unequal" needs failures.slope above 0: {cause}')
+        if self.warranty_overflows:
+            raise KeyFault("warranty.length", "the failures expected in that time overflow; check its unit of time")
         return self
+
+    @property
+    def warranty_overflows(self) -> bool:
+        """Whether its failures are too many for a float, as when a length in days meets a law in years."""
+        with np.errstate(over="ignore"):
+            return isinstance(self.failures, LogLinearLaw) and self.failures.cumulative(self.warranty.length) == np.inf
 
     @property
     def force(self) -> float:
@@ -129,6 +138,10 @@ class LifecycleCase(ContinuousCase):
         """Over the life, this is a floor under the cost rate. Discounting shrinks only overhauls dearer than new."""
         price = self.replacement.price
         return price + (intervals - 1) * min(self.cheapest_overhaul, price if self.discount_rate else math.inf)
+
+    @property
+    def undiscounted(self) -> Self:
+        return self.model_copy(update={"discount_rate": 0.0})
 
     def with_overhaul(self, **changes: Any) -> Self:
         return self.model_copy(update={"overhaul": self.overhaul and self.overhaul.model_copy(update=changes)})

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Ints
 from ..continuous.regions import NoDecision, Region, conclude, search_gap, searched
 from ..continuous.search import Boxes, Minimum, minimise_if_feasible
+from ..errors import CaseError
 from ..failures import FunctionLaw, ShapedLaw
 from ..family import Answer
 from ..solving import Request
@@ -38,9 +39,12 @@ def search_with(case: LifecycleCase, gap: float = 1e-6, **fixed: Any) -> Answer:
         return clash.answer()
 
 
-def search_roughly(case: LifecycleCase, **fixed: Any) -> Answer:
-    """For a policy that is only shown beside the best. With unequal intervals, most work is the proof's last digits."""
-    return search_with(case, ROUGH_GAP if case.is_unequal else 1e-6, **fixed)
+def best_if_any(case: LifecycleCase, **fixed: Any) -> Answer:
+    """For a policy that is only shown beside the best, and so must not fail. Most work is a proof's last digits."""
+    try:
+        return search_with(case, ROUGH_GAP if case.is_unequal else 1e-6, **fixed)
+    except CaseError as error:
+        return Answer("no_solution", reason=f"{error}.", details={"refused": True})
 
 
 def _search(case: LifecycleCase, gap: float, request: Request | None) -> Answer:

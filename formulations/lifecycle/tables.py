@@ -6,7 +6,7 @@ from ..family import Answer, Table
 from ..wording import figure
 from .ledger import policy_of
 from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase
-from .search import ROUGH_GAP, search_roughly
+from .search import ROUGH_GAP, best_if_any
 
 _COUNTS_SHOWN = 13
 
@@ -43,7 +43,7 @@ def by_overhauls(case: LifecycleCase, answer: Answer) -> Table | None:
     most = min(most, max(chosen, MOST_UNEQUAL_OVERHAULS) if case.is_unequal else MOST_OVERHAULS)
     first = int(max(fewest, chosen - 2 * _COUNTS_SHOWN // 3 - 1))
     counts = list(range(first, int(min(most, max(chosen + 3, first + _COUNTS_SHOWN // 2))) + 1))
-    answers = [search_roughly(case, overhauls=count) for count in counts]
+    answers = [best_if_any(case, overhauls=count) for count in counts]
     least = min((each.objective for each in answers if each.objective is not None), default=1.0)
     columns: dict[str, Any] = {"overhauls": counts, "life": [each.decisions.get("life") for each in answers]}
     if case.is_unequal:
@@ -56,6 +56,8 @@ def by_overhauls(case: LifecycleCase, answer: Answer) -> Table | None:
         each.objective and round(100 * (each.objective / least - 1), 9) for each in answers
     ]
     note = "An empty row has no best life within the limits." * (None in columns["cost_rate"])
+    if refused := next((each for each in answers if each.details.get("refused")), None):
+        note = f"An empty row may not have been searched: {refused.reason}"
     if case.is_unequal and any(each.status == "feasible" for each in answers):
         note += f" Some rows are the best found, and not proved within {ROUGH_GAP:.1%}."
     note += " Added rules are left out here." * answer.extended

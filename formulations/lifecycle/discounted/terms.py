@@ -10,9 +10,9 @@ from ...arrays import Floats
 from ...failures import LogLinearLaw, is_symbolic
 from ...modelling import pyo
 from ...solving import Model
+from ..integrals import annuity, gauss_rule, grown, mean_exp
 from ..series import add_values
 from ..wear_terms import LogLinearTerms, PowerTerms
-from .integrals import gauss_rule, grown, mean_exp
 from .moments import moments_needed, typical_moments
 
 _NEAR_STEADY = 0.02
@@ -48,7 +48,7 @@ class DiscountedLogLinearTerms(LogLinearTerms):
         first, log_ratio = grown(law.slope - force, interval, interval.ub), self.growth - force * interval
         if self._ratio_avoids_one():
             # (ratio - 1) / first, which hardly changes with the interval.
-            step = (1 - p) * (law.slope - force) - p * force * grown(-force, interval, interval.ub) / first
+            step = (1 - p) * (law.slope - force) - p * force * annuity(force, interval, interval.ub) / first
             return (pyo.exp(law.intercept + count * log_ratio) - math.exp(law.intercept)) / step
         reaches = [pyo.quicksum(has_count[n] for n in has_count if n > k) for k in range(max(has_count))]
         return first * pyo.quicksum(each * pyo.exp(law.intercept + k * log_ratio) for k, each in enumerate(reaches))

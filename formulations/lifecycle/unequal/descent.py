@@ -12,7 +12,8 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from ...arrays import Floats
-from .pieces import KEPT, PART, Piece, Scaled, grown
+from .parameters import grown
+from .pieces import KEPT, PART, Piece, Pieces
 
 _STEP = 1e-30
 
@@ -41,10 +42,10 @@ class Descent:
     prices: Prices
 
 
-def descend(scaled: Scaled, piece: Piece, rate: float, start: Floats, penalty: float, precision: float) -> Descent:
+def descend(scaled: Pieces, piece: Piece, rate: float, start: Floats, penalty: float, precision: float) -> Descent:
     """Constraints may be passed at a penalty, so that a piece with no feasible point has prices too."""
     low, high = np.append(piece.low, [0, 0]), np.append(piece.high, [np.inf, np.inf])
-    if piece.inside is not None or not scaled.saved * scaled.cover:
+    if piece.inside is not None or not scaled.saved * scaled.covered:
         high[-2] = 0
     whole = np.clip(np.append(start, [0, 0]), low, high)
     if piece.inside is not None:
@@ -62,7 +63,7 @@ def descend(scaled: Scaled, piece: Piece, rate: float, start: Floats, penalty: f
             remembered[key] = terms[0].real.copy(), terms.imag.T / _STEP
         return remembered[key]
 
-    whole[-2] = min(high[-2], max(at(whole[free])[0][1], 0) * max(scaled.cover, 1))
+    whole[-2] = min(high[-2], max(at(whole[free])[0][1], 0) * max(scaled.covered, 1))
     remembered.clear()
     whole[-1] = max(at(whole[free])[0][1:].max(), 0)
     remembered.clear()
@@ -100,7 +101,7 @@ def _with_whole_intervals(piece: Piece, points: Any) -> Any:
     return points
 
 
-def _terms(scaled: Scaled, piece: Piece, rate: float, points: Any, penalty: float) -> Any:
+def _terms(scaled: Pieces, piece: Piece, rate: float, points: Any, penalty: float) -> Any:
     """For each row of points: the surplus, and then what must not pass 0. The last two columns are slack variables."""
     points, uncovered, breach = _with_whole_intervals(piece, points[:, :-2]), points[:, -2], points[:, -1]
     (times, levels), lengths, inside = scaled.course(points), points[:, :PART], piece.inside
@@ -112,9 +113,9 @@ def _terms(scaled: Scaled, piece: Piece, rate: float, points: Any, penalty: floa
     bill, excess = scaled.cost * failures.sum(axis=1), -np.ones_like(breach)
     if inside is not None:
         bill -= scaled.saved * failures[:, :inside].sum(axis=1)
-    elif scaled.saved * scaled.cover:
+    elif scaled.saved * scaled.covered:
         bill += scaled.saved * (uncovered - failures.sum(axis=1))
-        excess = (failures.sum(axis=1) - scaled.cover - uncovered) / max(scaled.cover, 1)
+        excess = (failures.sum(axis=1) - scaled.covered - uncovered) / max(scaled.covered, 1)
     rows = [scaled.shortest - times[:, -1], times[:, -1] - scaled.longest]
     if inside is not None:
         bill -= scaled.saved * present[:, inside] * grown(slope, points[:, PART])
@@ -126,7 +127,7 @@ def _terms(scaled: Scaled, piece: Piece, rate: float, points: Any, penalty: floa
     return np.column_stack([surplus, excess, *(row - breach for row in rows)])
 
 
-def _prices(scaled: Scaled, piece: Piece, point: Floats, multipliers: Floats) -> Prices:
+def _prices(scaled: Pieces, piece: Piece, point: Floats, multipliers: Floats) -> Prices:
     """From the multipliers of the rows of `_terms`, which are in plain time and in the intensity's log."""
     growth = np.exp(np.minimum(scaled.force * np.append(scaled.course(point)[0][1:], scaled.length), 600))
     uncovered, shortest, longest, *rest = multipliers.tolist()
@@ -134,6 +135,6 @@ def _prices(scaled: Scaled, piece: Piece, point: Floats, multipliers: Floats) ->
         shortest * growth[-2],
         longest * growth[-2],
         0.0 if piece.inside is None else rest[0] * growth[-1],
-        min(uncovered / max(scaled.cover, 1), scaled.saved),
+        min(uncovered / max(scaled.covered, 1), scaled.saved),
         np.zeros(piece.count) if scaled.peak is None else multipliers[-piece.count :] * growth[:-1] / scaled.peak,
     )

@@ -19,7 +19,8 @@ import numpy as np
 
 from ...arrays import Floats
 from .descent import Prices
-from .pieces import KEPT, PART, Piece, Scaled, grown
+from .parameters import grown
+from .pieces import KEPT, PART, Piece, Pieces
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Floor:
 class Relaxation:
     """A piece under prices. Arrays run over the corners first; the last corner is the given point's own."""
 
-    def __init__(self, scaled: Scaled, piece: Piece, rate: float, prices: Prices, point: Floats) -> None:
+    def __init__(self, scaled: Pieces, piece: Piece, rate: float, prices: Prices, point: Floats) -> None:
         self.scaled, self.piece, self.peaks = scaled, piece, prices.peaks
         # With perfect overhauls an open piece ends with no wear, and the closed form still divides by the slope.
         self.slopes = np.maximum(scaled.slopes(piece), 1e-200)
@@ -48,7 +49,7 @@ class Relaxation:
 
         # By corner and interval: its range, the price of a failure in it, and the worth of a unit of its time.
         self.low, self.high = (np.tile(each[:PART], (len(self.kept), 1)) for each in (low, high))
-        is_pooled = inside is None and scaled.saved * scaled.cover > 0
+        is_pooled = inside is None and scaled.saved * scaled.covered > 0
         self.repair = np.full_like(self.low, scaled.cost_in_warranty + prices.uncovered if is_pooled else scaled.cost)
         self.worth = np.full_like(self.low, rate + prices.shortest - prices.longest)
         if inside is not None:
@@ -60,13 +61,13 @@ class Relaxation:
         self.credit = scaled.saved * grown(scaled.slope - scaled.force, self.part)
         self.fee = prices.warranty * scaled.annuity(self.part)
         limits = scaled.annuity(np.array([scaled.shortest, scaled.longest, scaled.length]))
-        self.constant = scaled.price - prices.uncovered * scaled.cover
+        self.constant = scaled.price - prices.uncovered * scaled.covered
         self.constant += float(limits @ [prices.shortest, -prices.longest, -prices.warranty])
 
         # Hoeffding's lemma bounds how far a level, or an overhaul's cost, can lie below its chord in q.
         spread = math.log(high[KEPT] / low[KEPT]) if low[KEPT] < high[KEPT] else 0.0
         self.ranges = self._log_levels(spread)
-        degrees = np.minimum(np.arange(count), self.ranges[1] - math.log(scaled.level))
+        degrees = np.minimum(np.arange(count), self.ranges[1] - math.log(scaled.first_level))
         self.shrink = np.exp(-np.outer(is_corner, (degrees * spread) ** 2) / 8)
         bend = (math.log(scaled.case.overhaul_curve[1]) * (high[KEPT] - low[KEPT])) ** 2 / 8
         self.overhaul = scaled.overhaul_cost(self.kept) * np.exp(-bend * is_corner)
@@ -75,7 +76,7 @@ class Relaxation:
 
     def _log_levels(self, spread: float) -> Floats:
         """The least and the greatest at the start of each interval, for any policy worth having and any corner."""
-        scaled, first = self.scaled, math.log(self.scaled.level)
+        scaled, first = self.scaled, math.log(self.scaled.first_level)
         low, high = (np.log(scaled.course(each)[1][:-1]) for each in (self.piece.low, self.piece.high))
         top = math.log(min(scaled.top_level, scaled.peak or math.inf)) + spread * np.arange(self.piece.count)
         high = np.fmin(high, np.minimum(top, min(first + scaled.slope * scaled.longest, 600)))
@@ -103,7 +104,7 @@ class Relaxation:
             # A concave function's slopes only fall. Keeping to that stops rounding from tilting a short chord down.
             slopes = np.maximum.accumulate((np.diff(values) / np.diff(levels))[:, ::-1], axis=1)[:, ::-1]
             chords.append((slopes, values[:, :-1] - slopes * levels[:, :-1]))
-        levels = np.full((corners, 1), scaled.level)
+        levels = np.full((corners, 1), scaled.first_level)
         floors = self.constant + self._best(0, levels, *chords[-1])[0].min(axis=(1, 2))
         bound = float(np.nan_to_num(floors[: self.corners], nan=-np.inf).min())
         if bound >= enough:

@@ -2,10 +2,10 @@
 
     minimise    rate
     subject to  rate * annuity(life) >= price + overhaul_cost * sum of used_k exp(-r t_k) + repairs
-                level_(k+1) = level_k + log(p + q exp(b s_k)),    the log of the intensity at which interval k starts
+                log_level_(k+1) = log_level_k + log(p + q exp(b s_k)),    of the intensity at which interval k starts
                 s_k = 0 unless used_k
 
-The repairs are those of the equal model. A fixed warranty has a binary for each interval that lies inside it.
+The first row and the repairs are in `common_rows.py`. A fixed warranty has a binary for each interval inside it.
 """
 
 import math
@@ -13,28 +13,30 @@ from typing import Any
 
 import numpy as np
 
-from ...continuous.models import add_decision, minimise_scaled, new_model
+from ...continuous.models import Formulation, add_decision, minimise_scaled, new_model
 from ...continuous.regions import Region
 from ...family import Decisions
 from ...modelling import pyo
 from ...solving import Model
 from ..allowed import allowed_by
-from ..discounted.integrals import grown, modelled_force
+from ..common_rows import add_cost_of_life, add_improvement, add_unused_improvement
 from ..discounted.terms import add_discounted_run_on
+from ..integrals import annuity, grown, modelled_force
 from ..ledger import policy_with
-from ..problem import LifecycleCase
-from .pieces import Scaled
+from ..problem import MOST_UNEQUAL_OVERHAULS, LifecycleCase
+from .parameters import Parameters
+from .region import region_of
 from .wear_terms import UnequalTerms
 
 
 def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Model:
-    own, unit, fewest = Scaled(case, region), region.typical_life, allowed_by(case).fewest
-    numbers, (shortest, longest) = range(region.most_overhauls + 1), own.intervals
-    own.force = modelled_force(own.force, own.longest)
+    given = Parameters(case if modelled_force(case.force, region.longest) else case.undiscounted, region)
+    unit, fewest = region.typical_life, given.fewest
+    numbers, (shortest, longest) = range(region.most_overhauls + 1), given.intervals
 
     model = new_model("lifecycle")
     scaled = model.scaled
-    scaled.life = pyo.Var(bounds=(own.shortest, own.longest), initialize=1.0)
+    scaled.life = pyo.Var(bounds=(given.shortest, given.longest), initialize=1.0)
     scaled.interval = pyo.Var(numbers, bounds=(0, longest), initialize=min(1 / len(numbers), longest))
     scaled.is_used = pyo.Var(numbers, domain=pyo.Binary, bounds=lambda _, k: (int(k < fewest), 1), initialize=1)
     scaled.overhauls = pyo.Var(domain=pyo.Integers, bounds=(fewest - 1, numbers[-1]), initialize=numbers[-1])
@@ -45,14 +47,12 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
     scaled.uncovered = pyo.Var(domain=pyo.NonNegativeReals, initialize=0.0)
     scaled.rate = pyo.Var(bounds=(0, 2), initialize=1.0)
     add_decision(model, "life", scaled.life, unit)
-    add_decision(model, "intervals", scaled.interval, unit)
+    # Added rules see the same names in every region, so that one which asks for more intervals can widen it.
+    every = {k: scaled.interval[k] if k in numbers else 0 for k in range(MOST_UNEQUAL_OVERHAULS + 1)}
+    add_decision(model, "intervals", every, unit)
     add_decision(model, "overhauls", scaled.overhauls, 1, domain=pyo.NonNegativeIntegers)
-    model.improvement = pyo.Var(bounds=case.improvements, initialize=case.improvements[1])
-    least, most = case.improvements
-    improvement = model.improvement if least < most else least
-    if least == most:
-        model.improvement.fix()
-    wear = UnequalTerms(scaled, own, improvement)
+    improvement = add_improvement(model, case)
+    wear = UnequalTerms(scaled, given, improvement)
 
     @scaled.Constraint(doc="The intervals make up the life.")
     def whole_life(scaled: Model) -> Any:
@@ -76,11 +76,11 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
 
     @scaled.Constraint(numbers[1:], doc="An overhaul is paid for when its interval starts.")
     def overhaul_discount(scaled: Model, k: int) -> Any:
-        return scaled.overhaul_factor[k] >= pyo.exp(-own.force * scaled.start[k]) - (1 - scaled.is_used[k])
+        return scaled.overhaul_factor[k] >= pyo.exp(-given.force * scaled.start[k]) - (1 - scaled.is_used[k])
 
-    @scaled.Constraint(numbers[1:] if own.force * own.longest < 10 else [], doc="That is within the longest life.")
+    @scaled.Constraint(numbers[1:] if given.force * given.longest < 10 else [], doc="That is within the longest life.")
     def least_overhaul_discount(scaled: Model, k: int) -> Any:
-        return scaled.overhaul_factor[k] >= math.exp(-own.force * own.longest) * scaled.is_used[k]
+        return scaled.overhaul_factor[k] >= math.exp(-given.force * given.longest) * scaled.is_used[k]
 
     @scaled.Constraint(doc="The failures expected in a life.")
     def failures_in_life(scaled: Model) -> Any:
@@ -88,64 +88,63 @@ def build(case: LifecycleCase, region: Region, with_warranty: bool = True) -> Mo
 
     @scaled.Constraint(doc="No overhauls bring the intensity below h(q t). This row only spares the solver work.")
     def fewest_failures(scaled: Model) -> Any:
-        return scaled.failures >= own.level * grown(own.kept[0] * own.slope - own.force, scaled.life, own.longest)
+        return scaled.failures >= given.first_level * grown(
+            given.kept[0] * given.slope - given.force, scaled.life, given.longest
+        )
 
-    @scaled.Constraint(numbers if own.peak else [], doc="The intensity peaks at the end of an interval.")
+    @scaled.Constraint(numbers if given.peak else [], doc="The intensity peaks at the end of an interval.")
     def intensity_limit(scaled: Model, k: int) -> Any:
-        return scaled.level[k] + own.slope * scaled.interval[k] <= math.log(own.peak or 1)
+        return scaled.log_level[k] + given.slope * scaled.interval[k] <= math.log(given.peak or 1)
 
-    if least < most and fewest == 1:
+    if fewest == 1:
+        add_unused_improvement(model, case, overhauled=scaled.overhauls)
 
-        @scaled.Constraint(doc="With no overhaul the improvement has no effect, so it stays at its lowest.")
-        def unused_improvement(scaled: Model) -> Any:
-            return model.improvement <= least + (most - least) * scaled.overhauls
-
-    covered = own.cover
-    if case.warranty.negotiate and with_warranty and own.length:
-        _add_negotiated_length(scaled, own, wear)
+    covered = given.covered
+    if case.warranty.negotiate and with_warranty and given.length:
+        _add_negotiated_length(scaled, given, wear)
         add_decision(model, "warranty", scaled.warranty, unit)
     else:
         model.warranty = pyo.Expression(expr=case.warranty.length)
     if case.has_fixed_cover:
-        covered = wear.failures_under_cover(min(own.length, own.longest))
+        covered = wear.failures_under_cover(min(given.length, given.longest))
 
-    @scaled.Constraint(doc="The owner pays in full for the failures that the warranty does not cover.")
-    def uncovered_failures(scaled: Model) -> Any:
-        return scaled.uncovered >= scaled.failures - covered
-
-    @scaled.Constraint(doc="The present cost of a life, spread over it.")
-    def cost_per_unit_of_time(scaled: Model) -> Any:
-        at_zero, ratio = case.overhaul_curve
-        overhaul_cost = at_zero / own.overhaul_unit * pyo.exp(math.log(ratio) * improvement)
-        repairs = own.cost_in_warranty * scaled.failures + own.saved * scaled.uncovered
-        cycle = own.price + overhaul_cost * pyo.quicksum(scaled.overhaul_factor.values()) + repairs
-        return scaled.rate * grown(-own.force, scaled.life, own.longest) >= cycle
-
+    add_cost_of_life(
+        scaled,
+        case,
+        improvement=improvement,
+        overhauls=pyo.quicksum(scaled.overhaul_factor.values()),
+        covered=covered,
+        annuity=annuity(given.force, scaled.life, given.longest),
+        money_unit=given.money_unit,
+        failure_unit=given.failure_unit,
+    )
     minimise_scaled(model, scaled.rate, region.ceiling)
     return model
 
 
-def _add_negotiated_length(scaled: Model, own: Scaled, wear: UnequalTerms) -> None:
+def _add_negotiated_length(scaled: Model, given: Parameters, wear: UnequalTerms) -> None:
     """It lasts until its failures are those of the standard warranty, or else outlasts the life."""
-    failures, numbers = wear.failures_under_cover(own.longest), list(scaled.interval)
+    failures, numbers = wear.failures_under_cover(given.longest), list(scaled.interval)
     # A machine that runs on is no better than a new one, so the rest of the cover lasts no longer than the standard.
-    longest = own.length
+    longest = given.length
     scaled.outlasts = pyo.Var(domain=pyo.Binary, initialize=0, doc="1 if it is not used up within the life.")
     scaled.run_on = pyo.Var(bounds=(0, longest), initialize=0.0, doc="How long it lasts past the life.")
-    scaled.whole_life_first = pyo.Constraint(expr=scaled.life - scaled.cover <= own.longest * (1 - scaled.outlasts))
+    scaled.whole_life_first = pyo.Constraint(
+        expr=scaled.life - scaled.cover_end <= given.longest * (1 - scaled.outlasts)
+    )
     scaled.only_then_runs_on = pyo.Constraint(expr=scaled.run_on <= longest * scaled.outlasts)
-    if own.force:
-        add_discounted_run_on(scaled, failures / own.cover, own.length)
+    if given.force:
+        add_discounted_run_on(scaled, failures / given.covered, given.length)
     else:
         final = pyo.quicksum(
             (scaled.is_used[k] - (scaled.is_used[k + 1] if k + 1 in numbers else 0))
-            * pyo.exp(scaled.level[k] + own.slope * scaled.interval[k])
+            * pyo.exp(scaled.log_level[k] + given.slope * scaled.interval[k])
             for k in numbers
         )
-        failures += final * grown(own.slope, scaled.run_on, longest)
-        scaled.same_failures = pyo.Constraint(expr=failures / own.cover == 1)
-    scaled.warranty = pyo.Var(bounds=(0, None), initialize=own.length)
-    scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == scaled.cover + scaled.run_on)
+        failures += final * grown(given.slope, scaled.run_on, longest)
+        scaled.same_failures = pyo.Constraint(expr=failures / given.covered == 1)
+    scaled.warranty = pyo.Var(bounds=(0, None), initialize=given.length)
+    scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == scaled.cover_end + scaled.run_on)
 
 
 def read(case: LifecycleCase, model: Model) -> Decisions:
@@ -162,3 +161,7 @@ def read(case: LifecycleCase, model: Model) -> Decisions:
         if case.limits.max_intensity is not None and policy.peak_intensity() > case.limits.max_intensity * (1 + 1e-10):
             policy = policy_with(case, np.maximum(lengths * (1 - shrink), ends[0]).tolist(), improvement)
     return policy.decisions()
+
+
+# A little more room takes many more intervals, so the region widens no further than it must.
+FORMULATION = Formulation(region_of, build, read, ("life", "overhauls"), widening=1.01)

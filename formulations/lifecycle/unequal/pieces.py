@@ -1,4 +1,4 @@
-"""The pieces into which the search cuts the policies, and their costs, in units that keep all numbers near 1.
+"""The pieces into which the search cuts the policies, and their costs.
 
 With level z_k at the start t_k of an interval of length s_k, and r the force of interest:
 
@@ -12,10 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...continuous.regions import Region
-from ..allowed import allowed_by
-from ..problem import LifecycleCase
-from .region import most_failures
+from .parameters import Parameters, grown
 
 # A point is its intervals, and then these: how much of the interval in which a fixed warranty ends is covered, and q.
 PART, KEPT = -2, -1
@@ -44,37 +41,11 @@ class Piece:
         return [replace(self, high=high), replace(self, low=low)]
 
 
-def grown(rate: float, time: Any) -> Any:
-    """The integral of exp(rate * t) from 0 to the time, which may be complex."""
-    return np.expm1(rate * time) / rate if abs(rate) > 1e-100 else time
-
-
-class Scaled:
-    """The case with time in typical lives, and money in what the ceiling costs over one."""
-
-    def __init__(self, case: LifecycleCase, region: Region) -> None:
-        allowed, unit, law = allowed_by(case), region.typical_life, case.smooth_law
-        self.case, self.time_unit, self.rate_unit = case, unit, region.ceiling
-        money = region.ceiling * unit
-        self.force, self.slope = case.force * unit, float(getattr(law, "slope", 0)) * unit
-        # Failures are counted in units that make a full repair cost 1, or else the greatest intensity 1.
-        peak = case.limits.max_intensity
-        failure = money / case.repair.cost if case.repair.cost else (peak or float(law.intensity(0.0))) * unit
-        self.level = float(law.intensity(0.0)) * unit / failure
-        self.peak = None if peak is None else peak * unit / failure
-        self.top_level = self.level + self.slope * most_failures(case, region.longest, region.ceiling) / failure
-        self.price, self.overhaul_unit = case.replacement.price / money, money
-        self.cost = case.repair.cost * failure / money
-        self.cost_in_warranty = case.repair.cost_in_warranty * failure / money
-        self.saved, self.length = self.cost - self.cost_in_warranty, case.warranty.length / unit
-        self.cover = self.level * float(grown(self.slope - self.force, min(self.length, 600 / self.slope)))
-        self.shortest, self.longest = region.shortest / unit, region.longest / unit
-        self.fewest, self.allowed_lives = allowed.fewest, (allowed.shortest / unit, allowed.longest / unit)
-        self.intervals = allowed.shortest_interval / unit, region.longest_interval / unit
-        self.kept = 1 - case.improvements[1], 1 - case.improvements[0]
+class Pieces(Parameters):
+    """Makes the pieces, and prices their points."""
 
     def overhaul_cost(self, kept: Any) -> Any:
-        return self.case.overhaul_cost(1 - kept) / self.overhaul_unit
+        return self.case.overhaul_cost(1 - kept) / self.money_unit
 
     def annuity(self, time: Any) -> Any:
         return grown(-self.force, time)
@@ -88,7 +59,7 @@ class Scaled:
         low[KEPT] = high[KEPT] if count == 1 and not is_open else low[KEPT]
         high[count - 1] = self.longest if is_open else high[count - 1]
         # A last interval that is too short to earn its overhaul would be left out, if the limits let it.
-        earning = min(self.case.cheapest_overhaul / self.overhaul_unit, high[count - 1])
+        earning = min(self.case.cheapest_overhaul / self.money_unit, high[count - 1])
         if count > self.fewest and self.shortest - earning >= self.allowed_lives[0]:
             low[count - 1] = max(low[count - 1], earning)
         return Piece(low, high, inside, is_open)
@@ -113,7 +84,7 @@ class Scaled:
     def course(self, points: Any) -> tuple[Any, Any]:
         """The times and levels at which intervals start, and then those at the end of life. Points are in rows."""
         lengths, kept, first = points[..., :PART], points[..., KEPT:], np.zeros_like(points[..., :1])
-        factors = np.concatenate([first + self.level, 1 + kept * np.expm1(self.slope * lengths)], axis=-1)
+        factors = np.concatenate([first + self.first_level, 1 + kept * np.expm1(self.slope * lengths)], axis=-1)
         return np.concatenate([first, lengths], axis=-1).cumsum(axis=-1), factors.cumprod(axis=-1)
 
     def rate(self, point: Floats) -> float:
@@ -122,7 +93,7 @@ class Scaled:
         factors, life = np.exp(-self.force * times[:-1]), times[-1]
         failures = factors * levels[:-1] @ grown(slope, lengths)
         covered = factors * levels[:-1] @ grown(slope, np.clip(self.length - times[:-1], 0, lengths))
-        covered = min(failures, self.cover) if self.case.warranty.negotiate else covered
+        covered = min(failures, self.covered) if self.case.warranty.negotiate else covered
         capital = self.price + self.overhaul_cost(point[KEPT]) * factors[1:].sum()
         rate = (capital + self.cost * (failures - covered) + self.cost_in_warranty * covered) / self.annuity(life)
         is_allowed = self.allowed_lives[0] * (1 - 2e-10) <= life <= self.allowed_lives[1] * (1 + 2e-10)

@@ -4,6 +4,9 @@ With at most n intervals, the failures by any age t are at least those of n equa
 under the cost, as in the equal model. Under discounting it may never reach the ceiling, since late costs fade. But no
 tail of a best policy costs more per unit of time than the whole, or it would be cut off. From the age at which a life
 may end, its costs must therefore keep under the ceiling without any further discount.
+
+A life that is cut off must still have its `min_overhauls`. Those that it lacks are put just before the cut, which only
+lowers the intensity. So a tail may be dearer by the interest that it earns on putting them off.
 """
 
 import math
@@ -117,13 +120,17 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
     )
 
 
-def most_failures(case: LifecycleCase, longest: float, ceiling: float) -> float:
-    """Undiscounted, in a life of at most that length that costs no more than the ceiling."""
+def most_present_failures(case: LifecycleCase, longest: float, ceiling: float) -> float:
+    """In a life of at most that length that costs no more than the ceiling."""
     if not case.repair.cost:
         return math.inf
     cover = float(present_failures(case.smooth_law, case.force, case.warranty.length))
-    present = ceiling * float(annuity(case.force, longest)) / case.repair.cost + cover
-    return present * math.exp(min(case.force * longest, 600))
+    return ceiling * float(annuity(case.force, longest)) / case.repair.cost + cover
+
+
+def most_failures(case: LifecycleCase, longest: float, ceiling: float) -> float:
+    """The same, undiscounted."""
+    return most_present_failures(case, longest, ceiling) * math.exp(min(case.force * longest, 600))
 
 
 def _longest_interval(case: LifecycleCase, allowed: Allowed, longest: float, ceiling: float) -> float:
@@ -137,28 +144,41 @@ def _floors(case: LifecycleCase, allowed: Allowed, counts: Any, lives: Floats, r
     intervals = np.where(overhauls > MOST_UNEQUAL_OVERHAULS, min(allowed.most, 1e12), overhauls + 1.0)
     is_allowed = (ends >= allowed.shortest) & (lives[:-1] <= intervals * allowed.longest_interval)
     is_allowed &= ends >= (overhauls + 1) * allowed.shortest_interval * (1 - 1e-9)
-    # The discount may be held still from any age at which a life may end. It may not before it has its overhauls,
-    # nor within limits.min_interval of one, which costs some slack.
-    forced = case.limits.min_overhauls and case.limits.min_overhauls * allowed.longest_interval
-    may_end = max(allowed.shortest, forced) + allowed.shortest_interval
-    holds = {max(may_end, share * region.typical_life) for share in _HOLDS if force}
+    # A life may not end within limits.min_interval of an overhaul, which costs some slack.
     slack = math.exp(min(force * allowed.shortest_interval, 600))
+    holds = _holds(case, allowed, region.typical_life) if force else set()
 
-    def rates_if_held(capital: Floats, bills: Floats, hold: float) -> Floats:
-        factors = np.exp(-force * np.minimum(ends, hold))
-        span = annuity(force, np.minimum(ends, hold)) + slack * factors * np.maximum(ends - hold, 0)
-        before = np.cumsum(factors * bills, axis=1)[:, :-1]
-        return np.where(is_allowed, (price + factors * capital + np.pad(before, ((0, 0), (1, 0)))) / span, np.inf)
+    def rates_if_held(capital: Floats, bills: Floats, hold: float, interest: float) -> Floats:
+        factors, tails = np.exp(-force * np.minimum(ends, hold)), np.maximum(ends - hold, 0)
+        span = annuity(force, np.minimum(ends, hold)) + slack * factors * tails
+        before = np.pad(np.cumsum(factors * bills, axis=1)[:, :-1], ((0, 0), (1, 0)))
+        return np.where(is_allowed, (price + factors * (capital - interest * tails) + before) / span, np.inf)
 
     is_left, rates = np.zeros_like(is_allowed), np.full(is_allowed.shape, np.inf)
     least, most = case.improvements
     for weakest, strongest in pairwise(np.linspace(least, most, 2 if least == most else _IMPROVEMENT_CELLS + 1)):
         capital = overhauls * min(case.overhaul_cost(weakest), case.overhaul_cost(strongest))
         bills = np.diff(_least_bills(case, intervals, 1 - strongest, lives))
-        own_rates, *held = (rates_if_held(capital, bills, each) for each in (math.inf, *holds))
+        own_rates, *held = (rates_if_held(capital, bills, *each) for each in ((math.inf, 0.0), *holds))
         is_left |= np.max([own_rates, *held], axis=0) <= region.ceiling
         rates = np.fmin(rates, own_rates)
     return is_left, rates
+
+
+def _holds(case: LifecycleCase, allowed: Allowed, typical_life: float) -> set[tuple[float, float]]:
+    """Ages from which the discount may be held still, each with the interest per unit of time that a tail may earn."""
+    forced, shortest = case.limits.min_overhauls, allowed.shortest_interval
+    # By this age a life has had its overhauls.
+    starts = [(forced and forced * allowed.longest_interval, 0.0)]
+    if forced:
+        # So much time has room for them, wherever the others fall.
+        room, dearest = (2 * forced + 1) * shortest, max(map(case.overhaul_cost, case.improvements))
+        starts.append((room, case.force * forced * dearest * math.exp(min(case.force * (room + shortest), 600))))
+    return {
+        (max(max(allowed.shortest, start) + shortest, share * typical_life), interest)
+        for start, interest in starts
+        for share in _HOLDS
+    }
 
 
 def fewest_failures(law: Any, kept: float, intervals: Any, time: Any) -> Floats:

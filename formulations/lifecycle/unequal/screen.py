@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from ...failures import LogLinearLaw
-from .pieces import KEPT, Piece, Scaled
+from .pieces import KEPT, Piece, Pieces
 from .region import fewest_failures
 
 
-def rough_floor(scaled: Scaled, piece: Piece, rate: float) -> float:
+def rough_floor(scaled: Pieces, piece: Piece, rate: float) -> float:
     """For the policies that have just `inside` overhauls under warranty. Any other is in a piece of its own count.
 
     Failures are fewest with equal intervals on each side of the warranty's end, and overhauls cheapest when last.
     """
-    law = LogLinearLaw.model_construct(intercept=math.log(scaled.level), slope=scaled.slope)
+    law = LogLinearLaw.model_construct(intercept=math.log(scaled.first_level), slope=scaled.slope)
     inside, kept, length = piece.inside or 0, piece.low[KEPT], scaled.length
     ages = np.union1d(np.linspace(0, scaled.shortest, 60), np.geomspace(scaled.shortest, scaled.longest, 400))
     ages = (
@@ -23,7 +23,7 @@ def rough_floor(scaled: Scaled, piece: Piece, rate: float) -> float:
         else np.append(ages, ages[-1])
     )
     covered = fewest_failures(law, kept, inside + 1, np.minimum(ages, length))
-    worn = 1 + kept * scaled.slope * covered / scaled.level
+    worn = 1 + kept * scaled.slope * covered / scaled.first_level
     later = worn * fewest_failures(law, kept, piece.count - inside, np.maximum(ages - length, 0))
     factors = np.exp(-scaled.force * ages[1:])
     bills = factors * np.diff(scaled.cost_in_warranty * covered + scaled.cost * later)

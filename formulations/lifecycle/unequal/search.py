@@ -23,7 +23,7 @@ from ..ledger import policy_with
 from ..problem import LifecycleCase
 from .descent import Descent, descend
 from .floor import Floor, Relaxation
-from .pieces import KEPT, PART, Piece, Scaled
+from .pieces import KEPT, PART, Piece, Pieces
 from .region import region_of
 from .screen import rough_floor
 
@@ -38,7 +38,7 @@ def search_unequal(case: LifecycleCase, equal: Callable[[], Answer], gap: float,
     region, first = region_of(case), Answer("no_solution")
     with contextlib.suppress(NoDecision):
         first = equal()
-    search = _Search(Scaled(case, region), region, max(gap / 2, _LEAST_GAP), request)
+    search = _Search(Pieces(case, region), region, max(gap / 2, _LEAST_GAP), request)
     if first.objective is not None:
         search.rate = first.objective / region.ceiling
     with np.errstate(all="ignore"):
@@ -61,7 +61,7 @@ def search_unequal(case: LifecycleCase, equal: Callable[[], Answer], gap: float,
 
 @dataclass
 class _Search:
-    scaled: Scaled
+    scaled: Pieces
     region: Region
     gap: float
     request: Request | None

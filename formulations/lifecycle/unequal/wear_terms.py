@@ -1,7 +1,7 @@
 """The failures of unequal intervals, as Pyomo variables and rows.
 
-Interval k starts at the present intensity Z_k = exp(level_k - r t_k), and has Z_k G(b - r, s_k) failures, where G(x, s)
-is the integral of exp(x u) from 0 to s. Most of their sum cancels from each interval to the next:
+Interval k starts at the present intensity Z_k = exp(log_level_k - r t_k), and has Z_k G(b - r, s_k) failures, where
+G(x, s) is the integral of exp(x u) from 0 to s. Most of their sum cancels from each interval to the next:
 
     q (b - r) * failures = Z_n - Z_0 + p r * sum of Z_k G(-r, s_k)
 
@@ -13,26 +13,29 @@ from typing import Any
 
 from ...modelling import pyo
 from ...solving import Model
-from ..discounted.integrals import grown
-from .pieces import Scaled
+from ..integrals import grown
+from .parameters import Parameters
 
 
 class UnequalTerms:
-    def __init__(self, block: Model, own: Scaled, improvement: Any) -> None:
-        self.block, self.own, self.improvement = block, own, improvement
-        self.cancels = own.kept[0] > 1e-3 and own.slope > 1.5 * own.force
-        self.first, longest = math.log(own.level), own.intervals[1]
+    def __init__(self, block: Model, given: Parameters, improvement: Any) -> None:
+        self.block, self.given, self.improvement = block, given, improvement
+        self.cancels = given.kept[0] > 1e-3 and given.slope > 1.5 * given.force
+        self.first, longest = math.log(given.first_level), given.intervals[1]
         numbers, ends = list(block.interval), range(len(block.interval) + 1)
-        self.top = min(self.first + own.slope * own.longest, math.log(min(2 * own.top_level, own.peak or math.inf)))
-        self.most_growth = min(own.slope * longest, self.top - self.first)
-        self.most_term = math.exp(self.top) * own.longest if self.cancels else 2 * own.top_level / own.slope
-        self.most_term = min(self.most_term, math.exp(min(self.top + own.slope * longest, 600)) * longest)
-        block.start = pyo.Var(ends, bounds=lambda _, k: (0, own.longest * (k > 0)), initialize=0.0)
-        block.level = pyo.Var(
+        self.top = min(
+            self.first + given.slope * given.longest, math.log(min(2 * given.top_level, given.peak or math.inf))
+        )
+        self.most_growth = min(given.slope * longest, self.top - self.first)
+        self.most_term = math.exp(self.top) * given.longest if self.cancels else 2 * given.top_level / given.slope
+        self.most_term = min(self.most_term, math.exp(min(self.top + given.slope * longest, 600)) * longest)
+        self.most_term = min(self.most_term, 2 * given.most_present_failures)
+        block.start = pyo.Var(ends, bounds=lambda _, k: (0, given.longest * (k > 0)), initialize=0.0)
+        block.log_level = pyo.Var(
             ends, bounds=lambda _, k: (self.first, self.top if k else self.first), initialize=self.first
         )
         block.growth = pyo.Var(numbers, bounds=(0, self.most_growth), initialize=0.0)
-        self.summed = numbers if own.force or not self.cancels else []
+        self.summed = numbers if given.force or not self.cancels else []
         block.term = pyo.Var(self.summed, bounds=(0, self.most_term), initialize=0.0, doc="Of the sum over intervals.")
 
         @block.Constraint(numbers, doc="An interval starts where the one before ends.")
@@ -41,7 +44,7 @@ class UnequalTerms:
 
         @block.Constraint(numbers, doc="The log of the intensity after each overhaul.")
         def next_level(block: Model, k: int) -> Any:
-            return block.level[k + 1] == block.level[k] + block.growth[k]
+            return block.log_level[k + 1] == block.log_level[k] + block.growth[k]
 
         @block.Constraint(numbers, doc="It has gone a share of the way back to where the interval started.")
         def growth_in_interval(block: Model, k: int) -> Any:
@@ -49,23 +52,23 @@ class UnequalTerms:
 
         @block.Constraint(self.summed)
         def term_of_interval(block: Model, k: int) -> Any:
-            return block.term[k] == self._term(block.level[k], block.start[k], block.interval[k])
+            return block.term[k] == self._term(block.log_level[k], block.start[k], block.interval[k])
 
     def failures_in_life(self) -> Any:
         block = self.block
-        return self._failures(block.level[len(block.interval)], block.life, pyo.quicksum(block.term.values()))
+        return self._failures(block.log_level[len(block.interval)], block.life, pyo.quicksum(block.term.values()))
 
     def failures_under_cover(self, longest: float) -> Any:
-        """In the intervals that are `inside` the cover, and a `part` of the next. It adds `cover`, their length."""
-        block, own, numbers = self.block, self.own, list(self.block.interval)
+        """In the intervals that are `inside` the cover, and a `part` of the next. It adds `cover_end`, their length."""
+        block, given, numbers = self.block, self.given, list(self.block.interval)
         block.is_inside = pyo.Var(
             numbers, domain=pyo.Binary, bounds=lambda _, k: (0, int(k < numbers[-1])), initialize=0
         )
-        block.part = pyo.Var(bounds=(0, min(longest, own.intervals[1])), initialize=0.0)
+        block.part = pyo.Var(bounds=(0, min(longest, given.intervals[1])), initialize=0.0)
         block.part_growth = pyo.Var(bounds=(0, self.most_growth), initialize=0.0)
-        block.cover = pyo.Var(bounds=(0, longest), initialize=0.0)
-        block.cover_level = pyo.Var(
-            bounds=(self.first, min(self.top, self.first + own.slope * longest)), initialize=self.first
+        block.cover_end = pyo.Var(bounds=(0, longest), initialize=0.0)
+        block.log_level_at_cover_end = pyo.Var(
+            bounds=(self.first, min(self.top, self.first + given.slope * longest)), initialize=self.first
         )
         start = self._sum_inside("time_inside", block.interval)
         level = self.first + self._sum_inside("growth_inside", block.growth)
@@ -85,38 +88,40 @@ class UnequalTerms:
             return block.part <= block.interval[k] + block.part.ub * (1 - is_next)
 
         block.growth_in_part = pyo.Constraint(expr=self._is_growth(block.part_growth, block.part))
-        block.cover_length = pyo.Constraint(expr=block.cover == start + block.part)
-        block.level_at_end_of_cover = pyo.Constraint(expr=block.cover_level == level + block.part_growth)
+        block.cover_length = pyo.Constraint(expr=block.cover_end == start + block.part)
+        block.growth_under_cover = pyo.Constraint(expr=block.log_level_at_cover_end == level + block.part_growth)
         if self.summed:
-            terms += self._term(block.cover_level - block.part_growth, block.cover - block.part, block.part)
-        return self._failures(block.cover_level, block.cover, terms)
+            terms += self._term(
+                block.log_level_at_cover_end - block.part_growth, block.cover_end - block.part, block.part
+            )
+        return self._failures(block.log_level_at_cover_end, block.cover_end, terms)
 
     def _is_growth(self, growth: Any, length: Any) -> Any:
         """growth = log(p + q exp(b * length)), in the form in which a solver sees that it is convex."""
         p = self.improvement
-        return p * pyo.exp(-growth) + (1 - p) * pyo.exp(self.own.slope * length - growth) == 1
+        return p * pyo.exp(-growth) + (1 - p) * pyo.exp(self.given.slope * length - growth) == 1
 
     def _term(self, level: Any, start: Any, length: Any) -> Any:
-        own = self.own
-        rate = -own.force if self.cancels else own.slope - own.force
-        return pyo.exp(level - own.force * start) * grown(rate, length, own.intervals[1])
+        given = self.given
+        rate = -given.force if self.cancels else given.slope - given.force
+        return pyo.exp(level - given.force * start) * grown(rate, length, given.intervals[1])
 
     def _failures(self, level: Any, end: Any, terms: Any) -> Any:
-        own, p = self.own, self.improvement
+        given, p = self.given, self.improvement
         if not self.cancels:
             return terms
-        return (pyo.exp(level - own.force * end) - own.level + p * own.force * terms) / (
-            (1 - p) * (own.slope - own.force)
+        return (pyo.exp(level - given.force * end) - given.first_level + p * given.force * terms) / (
+            (1 - p) * (given.slope - given.force)
         )
 
     def _sum_inside(self, name: str, values: Any) -> Any:
         """The sum of is_inside[k] * values[k], in linear rows."""
-        is_inside, own = self.block.is_inside, pyo.Block()
-        self.block.add_component(name, own)
-        own.value = pyo.Var(list(values), bounds=lambda _, k: values[k].bounds, initialize=0.0)
-        own.rows = pyo.ConstraintList()
+        is_inside, part = self.block.is_inside, pyo.Block()
+        self.block.add_component(name, part)
+        part.value = pyo.Var(list(values), bounds=lambda _, k: values[k].bounds, initialize=0.0)
+        part.rows = pyo.ConstraintList()
         for k, value in values.items():
-            own.rows.add(own.value[k] <= value)
-            own.rows.add(own.value[k] <= value.ub * is_inside[k])
-            own.rows.add(own.value[k] >= value - value.ub * (1 - is_inside[k]))
-        return pyo.quicksum(own.value.values())
+            part.rows.add(part.value[k] <= value)
+            part.rows.add(part.value[k] <= value.ub * is_inside[k])
+            part.rows.add(part.value[k] >= value - value.ub * (1 - is_inside[k]))
+        return pyo.quicksum(part.value.values())

@@ -238,3 +238,14 @@ def test_a_count_past_the_limit_is_never_called_optimal():
     result = solve(PLAIN | overhaul(0.999, 1e-4))
     assert (result.status, result.bound) == ("feasible", None)
     assert "limits.max_overhauls" in result.reason
+
+
+@pytest.mark.parametrize("negotiate", [False, True])
+def test_a_warranty_whose_failures_overflow_covers_the_whole_life(negotiate):
+    def with_length(length):
+        return solve(read_case("lifecycle", {"warranty": {"length": length, "negotiate": negotiate}}))
+
+    vast, long = with_length(80_000), with_length(40_000)
+    repairs_cost_the_same = solve(read_case("lifecycle", {"warranty": None, "repair.cost": 1}))
+    assert (vast.status, vast.objective) == ("optimal", approx(repairs_cost_the_same.objective, rel=1e-9))
+    assert vast.decisions["warranty"] - 80_000 == approx(long.decisions["warranty"] - 40_000)

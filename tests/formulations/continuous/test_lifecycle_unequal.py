@@ -9,12 +9,13 @@ from random_cases import unequal_case
 from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations.lifecycle.unequal.descent import Prices
 from wearplan.formulations.lifecycle.unequal.floor import Relaxation
-from wearplan.formulations.lifecycle.unequal.pieces import Scaled
+from wearplan.formulations.lifecycle.unequal.pieces import Pieces
 from wearplan.formulations.lifecycle.unequal.region import region_of
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve, sweep
 
 COMPRESSOR = read_case("lifecycle_unequal").model_dump(exclude_none=True)
+SLOW_WEAR = COMPRESSOR | {"discount_rate": 0.08, "failures": {"law": "loglinear", "intercept": 0, "slope": 0.07}}
 NEGOTIATED = {"warranty": {"length": 4, "negotiate": True}}
 
 
@@ -88,7 +89,7 @@ def test_under_any_prices_the_floor_is_below_every_policy_of_its_piece(seed):
     ranged = with_overhaul(COMPRESSOR, improvement={"low": 0.5, "high": 0.8}, cost={"at_zero": 20, "at_full": 120})
     case = make_case(document := ranged | {"discount_rate": rng.choice([0, 0.1, 1]), "limits": {"max_life": 12}})
     region = region_of(case)
-    scaled, unit = Scaled(case, region), region.typical_life
+    scaled, unit = Pieces(case, region), region.typical_life
     lengths, kept = rng.uniform(0.9, 1.1, 3) * (region.shortest + region.longest) / 6, rng.uniform(0.25, 0.45)
     inside = int((np.cumsum(lengths)[:-1] < 5).sum())
     point = np.array([*lengths / unit, min(5 - lengths[:inside].sum(), lengths[inside]) / unit, kept])
@@ -118,6 +119,47 @@ def test_limits_hold_for_every_interval_at_the_least_cost(limits, rules):
     result = solve(case)
     assert (result.status, result.objective) == ("optimal", approx(least_over_intervals(case, 3, 8, None, rules)))
     assert min(each(np.array(result.decisions["intervals"])) for each in rules) > -1e-8
+
+
+@pytest.mark.parametrize("shortest", [0, 2])
+def test_required_overhauls_are_placed_though_money_fades_faster_than_wear_grows(shortest):
+    case = SLOW_WEAR | {"limits": {"min_overhauls": 2, "min_interval": shortest}}
+    result = solve(case)
+    least = min(least_over_intervals(case, count, 30) for count in (3, 4))
+    assert (result.status, result.objective) == ("optimal", approx(least, rel=1e-8))
+
+
+def test_a_region_holds_the_life_that_puts_dear_required_overhauls_off():
+    case = with_overhaul(SLOW_WEAR, cost=4000) | {"limits": {"min_overhauls": 1, "max_overhauls": 1}}
+    result = solve(case)
+    # Such an overhaul is best done as the machine is sold.
+    least = least_on(lambda first: rate_of(case, [first, 0]), 20, 120)
+    assert (result.status, result.objective) == ("optimal", approx(least, rel=1e-8))
+
+
+def test_a_row_that_cannot_be_searched_is_left_empty_and_the_answer_stands():
+    case = with_overhaul(COMPRESSOR, improvement=1, cost=500) | {"limits": {"max_overhauls": 3}}
+    result, faint = solve(case), case | {"failures": COMPRESSOR["failures"] | {"intercept": -800}}
+    table = family_of("lifecycle").tables["by_overhauls"](make_case(faint), result._answer)
+    assert (set(table.columns["life"]), "failures.intercept" in table.note) == ({None}, True)
+    assert solve(SLOW_WEAR).table("by_overhauls")["life"].notna().all()
+
+
+def test_the_model_keeps_its_precision_where_money_fades_within_a_few_intervals():
+    case = with_overhaul(COMPRESSOR, improvement=0.897, cost=29.2) | {"discount_rate": 0.0011}
+    case |= {"failures": {"law": "loglinear", "intercept": -9.64, "slope": 0.000603}, "warranty": {"length": 1251.95}}
+    case |= {"repair": {"cost": 8.42, "cost_in_warranty": 0.842}, "limits": {"max_overhauls": 3}}
+    result = solve(case, method="minlp", gap=1e-4)
+    assert result.objective == approx(least_over_intervals(case, 4, 17_000), rel=1e-4)
+
+
+def test_a_rule_may_name_an_interval_that_the_free_optimum_does_not_have():
+    case = with_overhaul(COMPRESSOR, cost=300)
+    assert solve(case).decisions["overhauls"] == 0
+    idle = solve(case, extend=rule(lambda model: model.intervals[60] <= model.intervals[0]))
+    assert idle.objective == approx(least_on(lambda life: rate_of(case, [life]), 3, 9), rel=1e-6)
+    second = solve(case | {"limits": {"max_overhauls": 1}}, extend=rule(lambda model: model.intervals[1] >= 1))
+    assert second.objective == approx(least_over_intervals(case, 2, 8, None, [lambda each: each[1] - 1]), rel=1e-6)
 
 
 def test_unequal_intervals_can_keep_an_intensity_that_equal_ones_cannot():
@@ -153,6 +195,8 @@ def test_given_decisions_are_priced_and_the_rest_is_chosen():
     spaced = evaluate(COMPRESSOR, {"life": 12, "overhauls": 1})
     assert spaced.objective == approx(least_on(lambda first: rate_of(COMPRESSOR, [first, 12 - first]), 3, 9))
     assert family.read_decisions(case, spaced.optimum.decisions) == spaced.optimum.decisions
+    short = make_case(COMPRESSOR | {"limits": {"max_interval": 4}})
+    assert "max_interval" in family.price(short, family.read_decisions(short, {"life": 9, "overhauls": 1})).broken
     early_peak = family.read_decisions(case, {"intervals": [5, 0.1]})
     assert "max_intensity" in family.price(make_case(COMPRESSOR | {"limits": {"max_intensity": 2}}), early_peak).broken
 
@@ -181,6 +225,7 @@ def test_added_rules_reach_single_intervals_and_the_negotiated_warranty():
         ({"overhaul.cost": 0}, "set limits.max_overhauls"),
         ({"overhaul.improvement": 1}, "set limits.max_life or max_overhauls"),
         ({"overhaul.cost": 0.001}, "the best policy has more"),
+        ({"warranty.length": 1825}, "warranty.length: the failures expected in that time overflow"),
     ],
 )
 def test_what_cannot_be_done_is_refused(change, words):
@@ -197,6 +242,7 @@ def test_what_cannot_be_done_is_refused(change, words):
         ("lifecycle_unequal", {"intervals": [0, 0]}, "above 0"),
         ("lifecycle_unequal", {"intervals": [5, 3], "life": 9}, "a life of 8"),
         ("lifecycle_unequal", {"intervals": [5, 3], "interval": 4}, "not both"),
+        ("lifecycle_unequal", {"overhauls": 70}, "chosen for up to 60 overhauls"),
     ],
 )
 def test_bad_intervals_are_refused(example, given, words):
@@ -234,5 +280,7 @@ def test_a_sweep_an_export_and_the_report_show_the_intervals(wearplan):
     rules = {each.name: each.cost for each in family.usual_rules(result.case)}
     equal = min(least_on(lambda s: rate_of(COMPRESSOR, [s] * count), 2, 7, 10) for count in (1, 2, 3))
     assert rules["Overhaul at equal intervals"] == approx(equal)
+    late = family.charts["life"](result.case, result._answer).panels[0].series[0]
+    assert late.y[-1] <= rate_of(COMPRESSOR, [5, late.x[-1] - 5]) * (1 + 1e-6)
     teeth = family.charts["intensity"](result.case, result._answer).panels[0].series[0]
     assert teeth.y.max() == approx(peak(COMPRESSOR, result.decisions["intervals"], 0.7))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import roots_jacobi
 
-from ...modelling import pyo
+from ..modelling import pyo
 
 
 def modelled_force(force: float, longest: float) -> float:
@@ -15,13 +15,18 @@ def modelled_force(force: float, longest: float) -> float:
 
 
 def grown(rate: float, time: Any, longest: float) -> Any:
-    """The integral of exp(rate * t) from 0 to the time. At minus the force of interest it is the annuity."""
+    """The integral of exp(rate * t) from 0 to the time."""
     if not rate:
         return time
     if abs(rate) * longest > 0.1:
         return (pyo.exp(rate * time) - 1) / rate
     orders = [order for order in range(10) if (abs(rate) * longest) ** order / math.factorial(order + 1) > 1e-9]
     return pyo.quicksum(rate**order / math.factorial(order + 1) * time ** (order + 1) for order in orders)
+
+
+def annuity(force: float, time: Any, longest: float) -> Any:
+    """The worth of 1 per unit of time, up to that time."""
+    return grown(-force, time, longest)
 
 
 def mean_exp(exponent: Any, largest: float, shape: float = 1.0) -> Any:
