@@ -164,8 +164,8 @@ def test_given_levels_meet_the_limits_and_added_rules():
 def test_sweeps_sensitivity_and_the_worth_of_a_warranty():
     table = sweep(SMALL | BY_VISIT, {"repair.cost": [1, 10, 30]})
     assert table["levels"].fillna("").tolist() == ["", "2 at 1, 1 at 2, 0 at 3", "2 at 1-3"]
-    with pytest.warns(CaseWarning, match="level is just the highest"):
-        assert sweep(SMALL, {"maintenance.level_by_visit": [False, True]})["objective"].tolist() == approx([145, 135])
+    both = sweep(SMALL, {"maintenance.level_by_visit": [False, True]})
+    assert (both["objective"].tolist(), both["levels"][1]) == (approx([145, 135]), "2 at 1, 1 at 2, 0 at 3")
     # The second half unit costs 25. It pays at the first visit from a cost of 25 / 3, and at the second from 25 / 2.
     row = sensitivity(SMALL | BY_VISIT, keys=["repair.cost"]).table.iloc[0]
     assert (row["low"], row["high"]) == approx((25 / 3, 25 / 2))
