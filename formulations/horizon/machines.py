@@ -224,20 +224,20 @@ _HOLDERS = (Machines, MachineModel, OverhaulKind, Quantity, Forbidden)
 
 
 def _with_columns(holder: Any, positions: slice | Ints, **changes: Any) -> Any:
-    def cut(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return value[..., positions] if value.shape[-1] > 1 else value
-        if isinstance(value, _HOLDERS):
-            return _with_columns(value, positions)
-        if isinstance(value, Law):
-            return value.of_machines(positions)
-        if type(value) is tuple:
-            return tuple(map(cut, value))
-        return _mapped(value, cut) if isinstance(value, dict) else value
+    fields = {name: each if name.endswith("by_age") else _cut(each, positions) for name, each in vars(holder).items()}
+    return type(holder)(**fields | changes)
 
-    return type(holder)(
-        **{name: value if name.endswith("by_age") else cut(value) for name, value in vars(holder).items()} | changes
-    )
+
+def _cut(value: Any, positions: slice | Ints) -> Any:
+    if isinstance(value, np.ndarray):
+        return value[..., positions] if value.shape[-1] > 1 else value
+    if isinstance(value, _HOLDERS):
+        return _with_columns(value, positions)
+    if isinstance(value, Law):
+        return value.of_machines(positions)
+    if type(value) is tuple:
+        return tuple(_cut(each, positions) for each in value)
+    return _mapped(value, lambda each: _cut(each, positions)) if isinstance(value, dict) else value
 
 
 def _columns_in(value: Any) -> Iterator[Any]:

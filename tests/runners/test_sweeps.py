@@ -1,4 +1,5 @@
 import csv
+import gc
 import itertools
 import json
 import signal
@@ -341,3 +342,17 @@ def test_a_scenarios_remark_is_carried_along_and_an_infinite_cell_is_placed(writ
 )
 def test_a_decision_that_only_some_points_have_gets_its_column(example, key, values, column):
     assert sweep(example, {key: values})[column].notna().iloc[-1]
+
+
+def test_a_batch_leaves_no_reference_cycles_which_would_pile_up_over_a_long_sweep():
+    vary = {"replacement.price": range(800, 1800, 10)}
+    sweep("horizon", vary)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        sweep("horizon", vary)
+        gc.collect()
+        assert [each for each in gc.garbage if str(getattr(each, "__module__", "")).startswith("wearplan")] == []
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
