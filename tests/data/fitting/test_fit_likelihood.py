@@ -108,6 +108,17 @@ def test_no_search_of_the_likelihood_by_hand_finds_better(law, effect):
     assert fitted.log_likelihood >= -rival.fun - 1e-6
 
 
+def test_a_share_that_the_log_cannot_settle_is_not_reported_though_the_likelihood_allows_for_it():
+    design = Design(POWER | {"age_reduction_share": 0.4}, 20, 14, 1, 1.7)
+    log = design.draw(np.random.default_rng(1))
+    log.loc[log.index[log["event"] == "overhaul"][9::12], "event"] = "replacement"
+    fitted = fit(log, **design.options)
+    assert list(fitted.parameters) == ["alpha", "beta"]
+    assert any("cannot tell what an overhaul is worth" in each for each in fitted.cautions)
+    best = minimize_scalar(lambda x: -by_hand(log, fitted.parameters | {"age_reduction_share": x}), bounds=(0, 1))
+    assert fitted.log_likelihood == approx(-best.fun, abs=1e-6)
+
+
 def test_an_interval_ends_where_the_profile_has_dropped_by_wilks_amount():
     log = drawn(POWER, 3)
     fitted = fit(log)
