@@ -166,8 +166,9 @@ def _batches(table: Table, groups: list[Group], firsts: Any, lasts: Any) -> Iter
 def _held_by_rows(groups: list[Group], key: str, size: int) -> list[Any]:
     values: list[Any] = [None] * size
     for rows, case, columns in groups:
-        for place, row in enumerate(rows.tolist()):
-            values[row] = float(columns[key][place]) if key in columns else value_in_case(case, key)
+        held = map(float, columns[key]) if key in columns else [value_in_case(case, key)] * len(rows)
+        for row, value in zip(rows.tolist(), held, strict=True):
+            values[row] = value
     return values
 
 

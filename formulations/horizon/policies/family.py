@@ -18,7 +18,7 @@ from . import methods, simulation, tables, wording
 from .policy import Policy
 from .rows import read_rows, rows_of_plan, state_text
 from .schedule import schedule
-from .summary import FIGURES, decisions_of
+from .summary import FIGURES
 
 
 class Policies(Family[HorizonCase]):
@@ -60,7 +60,7 @@ class Policies(Family[HorizonCase]):
             else rows_of_plan(machines, given["plan"], given.get("choices"))
         )
         Policy(machines, rows)
-        return decisions_of(machines, rows)
+        return methods.decisions_with(case, rows)
 
     def pin(self, case: HorizonCase, model: Model, decisions: Decisions) -> None:
         methods.pin_policy(case, model, decisions)
@@ -69,7 +69,7 @@ class Policies(Family[HorizonCase]):
         return methods.price_policy(case, decisions)
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
-        return simulation.simulate(methods.course_of(case, decisions).policy, rng, runs)
+        return simulation.simulate(methods.course_of(case, decisions), rng, runs)
 
     def brief(self, case: HorizonCase, decisions: Decisions) -> str:
         is_allowed = "cycle" not in decisions and not self.price(case, decisions).broken

@@ -21,6 +21,7 @@ from .dp import backward
 from .ledger import Course, Unfit, follow
 from .policy import Policy
 from .process import Process, Shares, process_of, rows_of
+from .rows import Row
 from .summary import decisions_of
 from .wording import notes_on
 from .working_age import needs_no_check, solve_endless
@@ -61,6 +62,14 @@ def course_of(case: HorizonCase, decisions: Decisions) -> Course:
     return course
 
 
+def decisions_with(case: HorizonCase, rows: list[Row]) -> Decisions:
+    try:
+        course = course_of(case, {"policy": rows}) if case.is_infinite else None
+    except Unfit:
+        course = None  # Its price will say why.
+    return decisions_of(setting_of(case)[0], rows, course)
+
+
 def price_policy(case: HorizonCase, decisions: Decisions) -> Price:
     try:
         return course_of(case, decisions).price(case, limits_of(case))
@@ -78,7 +87,7 @@ def solve_freely(case: HorizonCase, request: Request) -> Answer:
     is_small = not {"calendar_age", "overhauls"} & process.network.states.keys()
     covered = list(process.reached(process.safe if is_small else shares))
     covered = [covered[0] & case.memo["endless"].is_exact] if case.is_infinite else covered
-    decisions = decisions_of(machines, rows_of(machines, process, shares, covered))
+    decisions = decisions_with(case, rows_of(machines, process, shares, covered))
     left_out = [limit.name for limit in limits_of(case) if limit.is_expected]
     if left_out and price_policy(case, decisions).broken:
         reason = f"Only lp obeys {listed(left_out)}. The optimum without, {figure(optimum)}, is a bound."
@@ -206,7 +215,7 @@ def _with_policy(case: HorizonCase, answer: Answer, frequencies: Floats) -> Answ
             np.where(own.any(axis=0), own, free)
             for own, free in zip(shares, _free_optimum(case, process)[1], strict=True)
         ]
-    decisions = decisions_of(machines, rows_of(machines, process, shares, list(process.reached(shares))))
+    decisions = decisions_with(case, rows_of(machines, process, shares, list(process.reached(shares))))
     return replace(answer, decisions=decisions, notes=notes_on(case, decisions))
 
 

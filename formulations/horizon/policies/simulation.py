@@ -8,7 +8,7 @@ from ...arrays import Floats, Ints, Rng
 from ...sampling import DEFAULT_RUNS, Simulation, summarise
 from ..accounts.standing import initial_standing
 from ..simulation import Yard, dearest_failure, pay_lane_by_lane
-from .ledger import follow
+from .ledger import Course
 from .policy import Policy
 
 _RUN_PERIODS, _LEAST_RUNS, _PERIODS_AVERAGED = 2_000_000, 100, 100
@@ -16,8 +16,8 @@ _RUN_PERIODS, _LEAST_RUNS, _PERIODS_AVERAGED = 2_000_000, 100, 100
 _TAIL = 1e-7
 
 
-def simulate(policy: Policy, rng: Rng, runs: int | None) -> Simulation:
-    machines, condition = policy.machines, policy.machines.models[0].condition
+def simulate(course: Course, rng: Rng, runs: int | None) -> Simulation:
+    policy, machines, condition = course.policy, course.machines, course.machines.models[0].condition
     growth = 1 + float(machines.discount_rate[0])
     is_average, periods = machines.is_endless and growth == 1, machines.periods
     if machines.is_endless:
@@ -26,7 +26,6 @@ def simulate(policy: Policy, rng: Rng, runs: int | None) -> Simulation:
     start = initial_standing(machines, runs)
     if is_average:
         # From the long run itself, a stretch of any length has the right mean. From a wrong one, it would drift.
-        course = follow(policy)
         start = course.standing.at(rng.choice(len(course.start), runs, p=course.long_run / course.long_run.sum()))
     elif condition:
         start = start._replace(grade=rng.choice(len(condition.grades), runs, p=condition.initial_chances))

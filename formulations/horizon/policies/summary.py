@@ -10,19 +10,15 @@ from ...family import Decisions
 from ..actions import REPLACE, kinds_of
 from ..machines import Machines
 from .chains import solver_of
-from .ledger import Course, Unfit, follow
-from .policy import Policy
+from .ledger import Course
 from .rows import Row, action_in, conditions_of
 
 FIGURES = ("randomises", "economic_life", "equivalent_annual_cost", "annual_cost_from_now", "plan", "choices", "cycle")
 
 
-def decisions_of(machines: Machines, rows: list[Row]) -> Decisions:
+def decisions_of(machines: Machines, rows: list[Row], course: Course | None) -> Decisions:
+    """`course` is that of a policy with no end, if it can be followed."""
     decisions: Decisions = {"policy": rows, "randomises": _randomised(machines, rows)}
-    try:
-        course = follow(Policy(machines, rows)) if machines.is_endless else None
-    except Unfit:
-        course = None  # Its price will say why.
     return decisions if course is None else decisions | _steady_figures(course) | _as_plan(course)
 
 

@@ -32,13 +32,22 @@ def usual_rules(case: HorizonCase) -> list[UsualRule]:
 
 
 def priced_by_age(case: HorizonCase, purchase: str) -> dict[int, UsualRule]:
+    """The report's table and its plot both ask, so they are kept."""
+    if (key := f"by age with {purchase}") not in case.memo:
+        case.memo[key] = {
+            age: _priced(case, fixed_age_name(age, purchase), purchase, age, math.inf)
+            for age in _ages_to_try(case, purchase)
+        }
+    return case.memo[key]
+
+
+def _ages_to_try(case: HorizonCase, purchase: str) -> range:
     machines, process = _setting(case)
     youngest, oldest = (
         machines.models[machines.successors[purchase]].age_when_bought + 1,
         process.network.states["age"].max(),
     )
-    ages = range(youngest, oldest + 1, math.ceil((oldest + 1) / (_MOST_AGES + 1)))
-    return {age: _priced(case, fixed_age_name(age, purchase), purchase, age, math.inf) for age in ages}
+    return range(youngest, oldest + 1, math.ceil((oldest + 1) / (_MOST_AGES + 1)))
 
 
 def _setting(case: HorizonCase) -> tuple[Machines, Process]:
