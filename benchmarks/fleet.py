@@ -22,8 +22,8 @@ GAPS = {50: 1e-2, 200: 2e-3, 1_000: 3e-4, 10_000: 1e-4, 100_000: 1e-5}
 MILP_SECONDS = 90
 
 
-def solved(case: Path) -> tuple[Finished, dict]:
-    plan = case.with_name("plan.json")
+def solved(case: Path | str, folder: Path) -> tuple[Finished, dict]:
+    plan = folder / "plan.json"
     finished = run([WEARPLAN, "solve", case, "--out", plan])
     return finished, json.loads(plan.read_text())
 
@@ -31,7 +31,7 @@ def solved(case: Path) -> tuple[Finished, dict]:
 def main(folder: Path, seeds: int) -> None:
     first = {}
     for assets, target in GAPS.items():
-        runs = [solved(write_fleet(folder / f"{assets}-{seed}", assets, seed)) for seed in range(seeds)]
+        runs = [solved(write_fleet(folder / f"{assets}-{seed}", assets, seed), folder) for seed in range(seeds)]
         gaps, seconds = [result["gap"] for _, result in runs], [finished.seconds for finished, _ in runs]
         peak = max(finished.megabytes for finished, _ in runs)
         first[assets] = seconds[0], runs[0][1]["objective"]
@@ -60,8 +60,8 @@ def main(folder: Path, seeds: int) -> None:
 
 
 def buses(folder: Path) -> None:
-    finished = run([WEARPLAN, "solve", "buses", "--out", folder / "buses.json"])
-    gap = json.loads((folder / "buses.json").read_text())["gap"]
+    finished, result = solved("buses", folder)
+    gap = result["gap"]
     figure = f"{100 * gap:.2g}%, in {finished.seconds:.1f} s and {finished.megabytes:.0f} MB"
     print_row("gap of the bus depot", figure, "0.5%", gap < 0.005)
 

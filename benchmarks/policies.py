@@ -4,12 +4,11 @@ QuantEcon's model is written here from the case's numbers, with none of wearplan
 that is held against the limit of (1 - discount) * value, extrapolated from two small rates.
 """
 
-import time
 import warnings
 from typing import Any
 
 import numpy as np
-from measuring import print_heading, print_row
+from measuring import best_seconds, print_heading, print_row
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
 
@@ -101,12 +100,9 @@ def papers_machine() -> None:
 def speed(periods: int | None, grades: int = 10, max_age: int = 100) -> None:
     case = random_case(np.random.default_rng(1), grades, max_age)
     whole = case | {"periods": periods or "infinite", "discount_rate": 0.05}
-    seconds = []
-    for contender in (lambda: by_quantecon(case, 0.05, periods, max_age), lambda: solve(make_case(whole))) * 4:
-        started = time.perf_counter()
-        contender()
-        seconds.append(time.perf_counter() - started)
-    peer, own = min(seconds[::2]), min(seconds[1::2])
+    peer, own = best_seconds(
+        lambda: by_quantecon(case, 0.05, periods, max_age), lambda: solve(make_case(whole)), repeats=3
+    )
     title = (
         f"{max_age} ages, {grades} grades, {f'{periods} periods' if periods else 'no end'}: read, solved and checked"
     )

@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
+import pyomo.environ as pyo
 from horizon_by_hand import failures_by
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
@@ -80,3 +81,7 @@ def least_on(rate, low, high, points=40):
     return min(
         rates[best], minimize_scalar(rate, bounds=around, method="bounded", options={"xatol": 1e-9 * around[0]}).fun
     )
+
+
+def rule(expression):
+    return lambda model: model.add_component("rule", pyo.Constraint(expr=expression(model)))

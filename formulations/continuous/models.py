@@ -72,13 +72,12 @@ def solve_once(model: Model, read: Callable[[Model], Decisions], request: Reques
 
 
 def solve_within_regions(formulation: Formulation, case: Any, request: Request) -> Answer:
-    only_limits = [False]
-
-    def solve_in(region: Region) -> tuple[Answer, Extension]:
+    def solve_in(region: Region) -> tuple[Answer, Extension, bool]:
         model = formulation.build(case, region)
         extension = apply_extension(model, request.extend)
-        only_limits[:] = [region.left_out < math.inf and _sets_only_limits(formulation, model, extension)]
-        return solve_once(model, lambda solved: formulation.read(case, solved), request, extension), extension
+        only_limits = region.left_out < math.inf and _sets_only_limits(formulation, model, extension)
+        answer = solve_once(model, lambda solved: formulation.read(case, solved), request, extension)
+        return answer, extension, only_limits
 
     try:
         region = formulation.region(case, 0.0)
@@ -87,7 +86,7 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
             region = formulation.region(case, 0.0)
     except NoDecision as clash:
         return clash.answer()
-    answer, extension = solve_in(region)
+    answer, extension, only_limits = solve_in(region)
     if request.extend is None:
         if answer.status == "infeasible" and region.clash:
             return NoDecision(region.clash).answer()
@@ -100,7 +99,7 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
     for widening in range(_MOST_WIDENINGS + 1):
         guess = (16 if _holds_everything(case, region) else 4) * region.ceiling
         needed = guess if answer.objective is None else answer.objective - extension.least_added_cost()
-        outside = min(region.ceiling, region.escape, math.inf if only_limits[0] else region.left_out)
+        outside = min(region.ceiling, region.escape, math.inf if only_limits else region.left_out)
         if answer.objective is not None and needed <= outside * (1 + _PRECISION):
             return conclude(replace(region, escape=math.inf), answer, request.gap, _PRECISION)
         # Past an escape no region is ever complete, so widening ends once the bounds are slack.
@@ -122,7 +121,7 @@ def solve_within_regions(formulation: Formulation, case: Any, request: Request) 
         else:
             if (again := solve_in(wider))[0].objective is None and answer.objective is not None:
                 break
-            region, (answer, extension) = wider, again
+            region, (answer, extension, only_limits) = wider, again
     if answer.status == "infeasible" and _holds_everything(case, region):
         return _RULES_CLASH
     return _unproved(region, answer, extension)

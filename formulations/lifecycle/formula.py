@@ -63,10 +63,9 @@ def least_bill(case: LifecycleCase, life: Any, kept: float, is_convex: bool) -> 
         return present_failures(law, force / kept, kept * time) / kept
 
     is_known = is_convex and not case.warranty.negotiate
-    later = positive_part(
-        failures(life) - float(failures(length) if is_known else present_failures(law, force, length))
-    )
-    return repair.cost_in_warranty * failures(life) + (repair.cost - repair.cost_in_warranty) * later
+    in_life, covered = failures(life), failures(length) if is_known else present_failures(law, force, length)
+    later = positive_part(in_life - float(covered))
+    return repair.cost_in_warranty * in_life + (repair.cost - repair.cost_in_warranty) * later
 
 
 def _failures(law: Any, force: float, interval: Any, kept: Any, intervals: Ints) -> Any:

@@ -1,13 +1,15 @@
-"""A ceiling on the best cost, from which the arguments for a region start."""
+"""Costs from which the arguments for a region start: a ceiling on the best, and the limit of free overhauls."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from ..continuous.discounting import annuity
 from ..continuous.regions import NoDecision, natural_life, probe_lives
+from ..continuous.search import Minimum, boxes_of, minimise
 from .allowed import Allowed, describe_clash
-from .formula import cost_rate, peak_intensity
+from .formula import cost_rate, least_bill, peak_intensity
 from .problem import MOST_OVERHAULS, LifecycleCase
 
 
@@ -43,3 +45,15 @@ def probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
     if best[0] == math.inf:
         raise NoDecision("the expected number of failures overflows at every life that they allow")
     return best[1], best[0]
+
+
+def best_with_free_overhauls(case: LifecycleCase, shortest: float, longest: float) -> Minimum:
+    """Over those lives. Ever more overhauls bring the intensity down to h(q t)."""
+    kept = 1 - case.improvements[1]
+    if case.limits.max_intensity is not None and kept:
+        longest = min(longest, case.smooth_law.oldest_within(case.limits.max_intensity) / kept)
+
+    def rate(point: Any, labels: Any) -> tuple[Any, None]:
+        return (case.replacement.price + least_bill(case, point[0], kept, True)) / annuity(case.force, point[0]), None
+
+    return minimise(rate, boxes_of([([(min(shortest, longest), longest)], [0])]), 1e-10)

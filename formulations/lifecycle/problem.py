@@ -18,6 +18,7 @@ With unequal spacing each interval has its own length, and "an interval before" 
 """
 
 import math
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ from ..schema import Count, NonNegative, NumberOrTable, Positive, Section, Share
 
 MOST_OVERHAULS = 1_000
 MOST_UNEQUAL_OVERHAULS = 60
+_IMPROVEMENT_CELLS = 6
 
 
 class NegotiableWarranty(Warranty):
@@ -117,6 +119,17 @@ class LifecycleCase(ContinuousCase):
         return (given.low, given.high) if isinstance(given, QualityRange) else (given, given)
 
     @property
+    def improvement_cells(self) -> list[tuple[float, float]]:
+        """A few ranges that cover them, over each of which a floor can take the best of both ends."""
+        least, most = self.improvements
+        return list(pairwise(np.linspace(least, most, 2 if least == most else _IMPROVEMENT_CELLS + 1)))
+
+    @property
+    def overhauls_can_help(self) -> bool:
+        wear_matters = self.repair.cost > 0 or self.limits.max_intensity is not None
+        return self.smooth_law.trend > 0 and self.improvements[1] > 0 and wear_matters
+
+    @property
     def chooses_improvement(self) -> bool:
         return self.overhaul is not None and isinstance(self.overhaul.improvement, QualityRange)
 
@@ -133,6 +146,10 @@ class LifecycleCase(ContinuousCase):
     @property
     def cheapest_overhaul(self) -> float:
         return min(map(self.overhaul_cost, self.improvements))
+
+    @property
+    def dearest_overhaul(self) -> float:
+        return max(map(self.overhaul_cost, self.improvements))
 
     def least_capital(self, intervals: Any) -> Any:
         """Over the life, this is a floor under the cost rate. Discounting shrinks only overhauls dearer than new."""

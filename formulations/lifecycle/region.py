@@ -33,7 +33,7 @@ from .allowed import (
 )
 from .discounted.region import discounted_region
 from .formula import least_bill
-from .probe import probe
+from .probe import best_with_free_overhauls, probe
 from .problem import MOST_OVERHAULS, LifecycleCase
 
 
@@ -98,25 +98,17 @@ def _by_jensen(case: LifecycleCase, allowed: Allowed, region: Region, stretch: f
     if allowed.shortest_interval:
         most = min(most, region.longest / allowed.shortest_interval * (1 + SLACK))
     needed = max(allowed.fewest, math.ceil(region.longest / allowed.longest_interval))
-    can_help = law.trend > 0 and case.improvements[1] > 0 and (case.repair.cost > 0 or case.limits.max_intensity)
+    can_help = case.overhauls_can_help
     if not can_help and (needed == 1 or law.trend >= 0 or case.improvements[1] == 0):
         most = min(most, stretch * needed)
     elif min(most, allowed.most) == math.inf:
-        region = _of_free_overhauls(case, allowed, region) if can_help else replace(region, cut_short=TOO_MANY)
+        region = _of_free_overhauls(case, region) if can_help else replace(region, cut_short=TOO_MANY)
         most = stretch * (needed + 20)
     return replace(region, most_overhauls=int(min(most, allowed.most, 1e9)) - 1)
 
 
-def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
-    """Ever more overhauls bring the intensity down to h(q t)."""
-    kept, longest = 1 - case.improvements[1], region.longest
-    if case.limits.max_intensity is not None and kept:
-        longest = min(longest, case.smooth_law.oldest_within(case.limits.max_intensity) / kept)
-
-    def rate(point: Any, labels: Any) -> tuple[Any, None]:
-        return (case.replacement.price + least_bill(case, point[0], kept, True)) / point[0], None
-
-    escape = minimise(rate, boxes_of([([(min(region.shortest, longest), longest)], [0])]), 1e-10).cost
+def _of_free_overhauls(case: LifecycleCase, region: Region) -> Region:
+    escape = best_with_free_overhauls(case, region.shortest, region.longest).cost
     return replace(region, escape=escape, escape_reason=FREE_OVERHAULS)
 
 

@@ -5,7 +5,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -27,7 +27,7 @@ from ..solution import make_request
 from ..workbooks import MOST_SHEET_ROWS
 from .executors import executor_for
 from .journal import Journal, journal_path, open_journal
-from .tasks import How, Rows, solve_block, solve_point
+from .tasks import How, Rows, revised_if_valid, solve_block, solve_point
 
 BLOCK = 10_000
 MOST_PLOTTED = 1_000_000
@@ -235,10 +235,11 @@ def _decision_columns(case: Case, points: Points) -> tuple[str, ...]:
     """Those of the case and of its points, since a word or a table can switch on a further decision."""
     workbench = workbench_of(case)
     columns = dict.fromkeys(workbench.columns(case))
-    for values in points.one_of_each_form():
-        with suppress(CaseError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", CaseWarning)
-            columns |= dict.fromkeys(workbench.columns(revise(case, changes_of(values))))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaseWarning)
+        for values in points.one_of_each_form():
+            if (own := revised_if_valid(case, changes_of(values))) is not None:
+                columns |= dict.fromkeys(workbench.columns(own))
     return tuple(columns)
 
 

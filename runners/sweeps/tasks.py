@@ -101,7 +101,7 @@ def _solve_group(case: Case, numbers: Ints, coded: Coded, batched: list[str]) ->
     workbench = workbench_of(case)
     for position in np.linspace(0, len(numbers) - 1, 7).astype(int)[[3, 1, 5, 0, 6, 2, 4]].tolist():
         changes = changes_of({key: values[codes[position]] for key, (values, codes) in coded.items()})
-        if (template := _revised(case, changes)) is not None:
+        if (template := revised_if_valid(case, changes)) is not None:
             break
     else:
         return {}
@@ -126,13 +126,13 @@ def _is_valid(template: Case, key: str, values: Any) -> Bools:
     is_whole = values % 1 == 0 if workbench_of(template).is_whole(template, key) else np.isfinite(values)
     distinct = np.unique(values[is_whole]).tolist()
     low, high = (
-        next((value for value in each if _revised(template, {key: value})), np.nan)
+        next((value for value in each if revised_if_valid(template, {key: value})), np.nan)
         for each in (distinct, distinct[::-1])
     )
     return is_whole & (low <= values) & (values <= high)
 
 
-def _revised(case: Case, changes: Mapping[str, Any]) -> Case | None:
+def revised_if_valid(case: Case, changes: Mapping[str, Any]) -> Case | None:
     try:
         return revise(case, changes)
     except CaseError:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from .growth import by_age
 
 # Past force * time = 30, all that follows is worth less than 1e-13 of the whole.
 FADED = 30.0
-_IMPROVEMENT_CELLS = 6
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,7 @@ def cells_of(case: LifecycleCase, allowed: Allowed, ends: Floats, count: int, ce
     is_allowed = is_allowed & ((done + 1) * low <= allowed.longest * (1 + SLACK))
     is_allowed[:-1] &= (done[:-1] + 1) * high >= allowed.shortest * (1 - SLACK)
     may_end_before = (done >= allowed.fewest) & (done * low >= allowed.shortest)
-    least, most = case.improvements
-    for weakest, strongest in pairwise(np.linspace(least, most, 2 if least == most else _IMPROVEMENT_CELLS + 1)):
+    for weakest, strongest in case.improvement_cells:
         failures = _least_failures(case, low, high, count, 1 - (strongest if law.trend > 0 else weakest))
         present = np.nan_to_num(factors * failures, posinf=1e300)
         so_far = np.cumsum(present, axis=0)

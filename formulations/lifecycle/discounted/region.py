@@ -7,7 +7,6 @@ the same policy without that interval. Floors under both rates, for cells of int
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +20,7 @@ from ...continuous.search import boxes_of, minimise
 from ...errors import KeyFault
 from ..allowed import FREE_OVERHAULS, PERFECT_OVERHAULS, TOO_MANY, Allowed, intensity_is_convex
 from ..formula import least_bill
-from ..probe import probe
+from ..probe import best_with_free_overhauls, probe
 from ..problem import MOST_OVERHAULS, LifecycleCase
 from .cells import FADED, Cells, cells_of, is_steady
 
@@ -29,8 +28,7 @@ _CELLS, _MOST_COVERED = 200, 20_000
 
 
 def discounted_region(case: LifecycleCase, allowed: Allowed, region: Region, stretch: float) -> Region:
-    law, cost = case.smooth_law, case.repair.cost
-    can_help = law.trend > 0 and case.improvements[1] > 0 and (cost > 0 or case.limits.max_intensity)
+    law, cost, can_help = case.smooth_law, case.repair.cost, case.overhauls_can_help
     with np.errstate(all="ignore"):
         if not (law.trend > 0 and cost > 0) and allowed.longest == allowed.longest_interval == math.inf:
             return _without_wear(case, allowed, region, stretch)
@@ -74,17 +72,11 @@ def _without_wear(case: LifecycleCase, allowed: Allowed, region: Region, stretch
 
 
 def _of_free_overhauls(case: LifecycleCase, allowed: Allowed, region: Region) -> tuple[Region, int]:
-    """Ever more overhauls bring the intensity down to h(q t). Also, how many intervals to search."""
+    """With their limit as its escape. Also, how many intervals to search."""
     law, price, kept = case.smooth_law, case.replacement.price, 1 - case.improvements[1]
     shortest = max(allowed.shortest, price / region.ceiling)
     longest = min(allowed.longest, _far_end(case, shortest, kept, region.ceiling))
-    if case.limits.max_intensity is not None and kept:
-        longest = min(longest, law.oldest_within(case.limits.max_intensity) / kept)
-
-    def rate(point: Any, labels: Any) -> tuple[Any, None]:
-        return (price + least_bill(case, point[0], kept, True)) / annuity(case.force, point[0]), None
-
-    best = minimise(rate, boxes_of([([(min(shortest, longest), longest)], [0])]), 1e-10)
+    best = best_with_free_overhauls(case, shortest, longest)
     is_floor = law.trend >= 0 and (intensity_is_convex(law) or not case.has_fixed_cover)
     region = replace(region, escape=best.cost, escape_reason=FREE_OVERHAULS, cut_short=None if is_floor else TOO_MANY)
     return region, 20 + max(allowed.fewest, math.ceil(min(best.point[0] / allowed.longest_interval, 1e9)))
@@ -105,19 +97,12 @@ def _ladder(start: float) -> Floats:
 
 def _far_end(case: LifecycleCase, start: float, kept: float, ceiling: float) -> float:
     """An age by which the repairs alone are too dear, or past which nothing counts."""
-
-    def first(is_far: Callable[[Floats], Bools]) -> float:
-        for ages in np.array_split(_ladder(start), 40):
-            if len(ages) and (found := is_far(ages)).any():
-                return float(ages[np.argmax(found)])
-        raise KeyFault("discount_rate", "puts the best life out of a float's range; set limits.max_life")
-
-    def is_far(ages: Floats) -> Bools:
+    for ages in np.array_split(_ladder(start), 40):
         now, later = (least_bill(case, each, kept, True) for each in (ages, 2 * ages))
         has_faded = (case.force * ages > FADED) & ~(later > now * (1 + 1e-13))
-        return has_faded | ~(case.force * (case.replacement.price + now) <= ceiling)
-
-    return first(is_far)
+        if (is_far := has_faded | ~(case.force * (case.replacement.price + now) <= ceiling)).any():
+            return float(ages[np.argmax(is_far)])
+    raise KeyFault("discount_rate", "puts the best life out of a float's range; set limits.max_life")
 
 
 def _sifted(case: LifecycleCase, allowed: Allowed, ceiling: float) -> tuple[Cells, Floats, Bools, Bools]:

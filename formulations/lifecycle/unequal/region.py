@@ -12,7 +12,6 @@ lowers the intensity. So a tail may be dearer by the interest that it earns on p
 import math
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from ..allowed import Allowed, allowed_by, describe_clash
 from ..probe import probe
 from ..problem import MOST_UNEQUAL_OVERHAULS, LifecycleCase
 
-_LIVES, _IMPROVEMENT_CELLS = 600, 6
+_LIVES = 600
 # Shares of a typical life. The tightest is the age by which a machine has paid for itself.
 _HOLDS = (0.3, 0.45, 0.6, 0.75, 0.9)
 _LIMIT = f'"unequal" takes up to {MOST_UNEQUAL_OVERHAULS} overhauls'
@@ -76,7 +75,7 @@ def _with_ceiling(case: LifecycleCase, allowed: Allowed) -> Region:
         # Unequal intervals may keep an intensity that equal ones cannot. No policy that does can cost more than this.
         if (peak := case.limits.max_intensity) is None or not allowed.shortest:
             raise
-    overhauls = min(allowed.most - 1, MOST_UNEQUAL_OVERHAULS) * max(map(case.overhaul_cost, case.improvements))
+    overhauls = min(allowed.most - 1, MOST_UNEQUAL_OVERHAULS) * case.dearest_overhaul
     capital = (case.replacement.price + overhauls) / float(annuity(case.force, allowed.shortest))
     return Region(0, 0, capital + case.repair.cost * peak, allowed.shortest, clash=describe_clash(case))
 
@@ -88,6 +87,7 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
     end = min(allowed.longest, 1e6 * max(natural, start))
     # A count past the limit stands for all higher ones.
     counts = np.arange(allowed.fewest, min(allowed.most, MOST_UNEQUAL_OVERHAULS + 2) + 1, dtype=int)
+    left_out = math.inf
     for is_first in (True, False):
         lives = np.concatenate([np.linspace(0, start, _LIVES // 6, endpoint=False), np.geomspace(start, end, _LIVES)])
         is_left, rates = _floors(case, allowed, counts, lives, region)
@@ -101,8 +101,8 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
         rows, cells = np.nonzero(is_left)
         shortest, longest = max(float(lives[cells.min()]), start), float(lives[cells.max() + 1])
         is_outside = (counts[:, np.newaxis] > counts[rows.max()]) | (lives[1:] > longest)
-        left_out = float(np.where(is_outside, rates, np.inf).min())
-        end, region = min(end, 4 * longest), replace(region, left_out=left_out if is_first else region.left_out)
+        left_out = min(float(np.where(is_outside, rates, np.inf).min()), left_out)
+        end = min(end, 4 * longest)
     if counts[rows.min()] - 1 > MOST_UNEQUAL_OVERHAULS:
         cure = f"set limits.max_overhauls to {MOST_UNEQUAL_OVERHAULS} or less, or use equal spacing"
         raise KeyFault("overhaul.spacing", f"{_LIMIT}, and the best policy has more; {cure}")
@@ -116,7 +116,7 @@ def _argued(case: LifecycleCase, allowed: Allowed, region: Region) -> Region:
         longest_interval=_longest_interval(case, allowed, longest, ceiling),
         clash=region.clash and region.clash + f", with up to {most - 1} overhauls" * (most > MOST_UNEQUAL_OVERHAULS),
         cut_short=_TOO_MANY if most > MOST_UNEQUAL_OVERHAULS else None,
-        left_out=left_out if (left_out := min(left_out, region.left_out)) < ceiling else math.inf,
+        left_out=left_out if left_out < ceiling else math.inf,
     )
 
 
@@ -155,8 +155,7 @@ def _floors(case: LifecycleCase, allowed: Allowed, counts: Any, lives: Floats, r
         return np.where(is_allowed, (price + factors * (capital - interest * tails) + before) / span, np.inf)
 
     is_left, rates = np.zeros_like(is_allowed), np.full(is_allowed.shape, np.inf)
-    least, most = case.improvements
-    for weakest, strongest in pairwise(np.linspace(least, most, 2 if least == most else _IMPROVEMENT_CELLS + 1)):
+    for weakest, strongest in case.improvement_cells:
         capital = overhauls * min(case.overhaul_cost(weakest), case.overhaul_cost(strongest))
         bills = np.diff(_least_bills(case, intervals, 1 - strongest, lives))
         own_rates, *held = (rates_if_held(capital, bills, *each) for each in ((math.inf, 0.0), *holds))
@@ -172,7 +171,7 @@ def _holds(case: LifecycleCase, allowed: Allowed, typical_life: float) -> set[tu
     starts = [(forced and forced * allowed.longest_interval, 0.0)]
     if forced:
         # So much time has room for them, wherever the others fall.
-        room, dearest = (2 * forced + 1) * shortest, max(map(case.overhaul_cost, case.improvements))
+        room, dearest = (2 * forced + 1) * shortest, case.dearest_overhaul
         starts.append((room, case.force * forced * dearest * math.exp(min(case.force * (room + shortest), 600))))
     return {
         (max(max(allowed.shortest, start) + shortest, share * typical_life), interest)

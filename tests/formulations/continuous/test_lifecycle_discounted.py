@@ -1,9 +1,8 @@
 import math
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from continuous_by_hand import least_on
+from continuous_by_hand import least_on, rule
 from lifecycle_by_hand import covered_failures, negotiated_length, rate_of
 from pytest import approx
 from random_cases import discounted_case, random_case
@@ -48,10 +47,6 @@ def by_hand(case, life, overhauls, improvement=None):
 
 def overhaul(improvement, cost):
     return {"overhaul": {"improvement": improvement, "cost": cost}}
-
-
-def rule(expression):
-    return lambda model: model.add_component("rule", pyo.Constraint(expr=expression(model)))
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,7 +1,6 @@
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from continuous_by_hand import least_on
+from continuous_by_hand import least_on, rule
 from lifecycle_by_hand import intensity, least_over_intervals, mixtures, negotiated_length, peak, rate_of
 from pytest import approx
 from random_cases import unequal_case
@@ -26,10 +25,6 @@ def with_overhaul(case, **changes):
 def last_peak(intervals):
     ages, weights = list(mixtures(intervals, 0.7))[-1]
     return weights @ intensity(COMPRESSOR["failures"], ages + intervals[-1])
-
-
-def rule(expression):
-    return lambda model: model.add_component("rule", pyo.Constraint(expr=expression(model)))
 
 
 def test_both_methods_wait_for_the_warranty_to_end_in_the_example():
