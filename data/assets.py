@@ -14,7 +14,8 @@ from ..formulations.horizon.actions import Menu
 from ..formulations.horizon.equipment.consistency import doubts_about
 from ..formulations.horizon.equipment.keys import Offer, Overhaul
 from ..formulations.horizon.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS, generic_key, machines_of
-from ..formulations.horizon.problem import HorizonCase, Planning
+from ..formulations.horizon.planning import Planning
+from ..formulations.horizon.problem import HorizonCase
 from ..formulations.wording import listed
 from ..formulations.workbench import value_at as value_in_case
 from .asset_keys import LAW_NUMBERS, KeyColumns

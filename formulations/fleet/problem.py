@@ -17,7 +17,7 @@ from ..horizon.actions import Menu
 from ..horizon.equipment.consistency import check_limits
 from ..horizon.limits import Named, named_measures
 from ..horizon.machines import Forbidden
-from ..horizon.problem import Commitment, Constraint, Planning
+from ..horizon.planning import Commitment, Constraint, Planning
 from ..horizon.states.reachable import age_is_all, count_states
 from ..schema import Count
 from .assets import Assets, Batch

@@ -15,7 +15,8 @@ from .actions import OVERHAUL, REPLACE
 from .limits import Limit, Measure, limits_of, named_measures
 from .machines import machine_of
 from .methods import ledger_of
-from .problem import HorizonCase, Planning
+from .planning import Planning
+from .problem import HorizonCase
 from .states.reachable import age_is_all
 from .usual_rules import usual_rules
 

@@ -7,7 +7,7 @@ from ..errors import KeyFault
 from ..wording import amount, listed
 from .actions import Menu
 from .network import END, RUN, Choice, Gap, Network, entry, in_period
-from .problem import Planning
+from .planning import Planning
 
 
 def first_gap(network: Network, first: Ints | None = None) -> tuple[int, KeyFault] | None:

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats
 from ..wording import amount
 from .actions import KINDS
 from .machines import Machines
-from .problem import Constraint, Planning
+from .planning import Constraint, Planning
 
 # Only the rounding of a sum may pass a limit: 0.1 + 0.2 fits in 0.3, and 100 does not fit in 99.99999.
 ROUNDING = 1e-12

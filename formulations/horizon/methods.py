@@ -18,8 +18,9 @@ from .ledger import Ledger, codes_of, follow
 from .limits import Limit, change_of, describe_changes, limits_of, named_measures
 from .machines import machine_of
 from .network import Network
+from .planning import Planning
 from .plans import tied_plans
-from .problem import HorizonCase, Planning
+from .problem import HorizonCase
 
 MOST_PLANS_LISTED = 100
 MOST_ARCS = 150_000

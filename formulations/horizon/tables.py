@@ -14,8 +14,9 @@ from .dp import backward
 from .limits import limits_of, named_measures
 from .machines import Machines, machine_of
 from .methods import ledger_of, network_of
+from .planning import Planning
 from .plans import TIE, outlooks, rests_on_gaps
-from .problem import HorizonCase, Planning
+from .problem import HorizonCase
 from .states.reachable import age_is_all
 
 EXTRA = {kind: f"extra_if_{VERBS[kind]}" for kind in KINDS}

@@ -12,7 +12,8 @@ from ..actions import KINDS, MOST_NAMES
 from .keys import Equipment, check_names
 
 if TYPE_CHECKING:
-    from ..problem import HorizonCase, Planning
+    from ..planning import Planning
+    from ..problem import HorizonCase
 
 IN_PLACE = "current"
 """The name of the machine in place, among the models."""

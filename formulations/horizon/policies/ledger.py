@@ -18,7 +18,7 @@ from ..accounts.entries import Entries, Steps, closing, entries_of, use_of
 from ..accounts.standing import Standing, acted, initial_standing
 from ..limits import Limit
 from ..machines import Machines
-from ..problem import Planning
+from ..planning import Planning
 from .chains import Chain, solver_of
 from .policy import Policy
 from .rows import state_text

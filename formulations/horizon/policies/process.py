@@ -17,7 +17,7 @@ from ..equipment.columns import NO_LIMIT
 from ..equipment.memory import ageless_from, counted_to
 from ..machines import Machines
 from ..network import Network, in_period
-from ..problem import Planning
+from ..planning import Planning
 from .rows import Row, action_fields, names_of, state_text
 
 Shares = list[Floats]
