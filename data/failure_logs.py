@@ -61,7 +61,7 @@ def fitted_in(case: Case) -> Fitted | None:
 
 def expand_failures(document: Document, model: type[Case], links: Links) -> None:
     """Leave in `[failures]` only what the family's own model takes."""
-    unit = _take_time_unit(document)
+    unit = _read_time_unit(document, model)
     _expand_law(document, lambda: _keys_of(model), links, unit)
     # A model's fit is not kept, so it stays as it is when the case's own is tested for doubt.
     own_links = Links(links.folder, links.files)
@@ -92,7 +92,8 @@ def _keys_of(model: type[Case]) -> set[str]:
     return {key for each in models for key in dotted_keys(each)}
 
 
-def _take_time_unit(document: Document) -> str | None:
+def _read_time_unit(document: Document, model: type[Case]) -> str | None:
+    """Return the case's unit of time in its standard spelling. It stays in the document only if `model` has the key."""
     if "time_unit" not in document:
         if close := get_close_matches("time_unit", document, 1, 0.8):
             raise KeyFault(close[0], "not a key. Did you mean time_unit?")
@@ -102,6 +103,8 @@ def _take_time_unit(document: Document) -> str | None:
     given = document.pop("time_unit")
     if (unit := time_unit_named(given)) is None:
         raise KeyFault("time_unit", f"must be {listed(map(shown, SECONDS_IN), 'or')}, not {shown(given)}")
+    if "time_unit" in model.model_fields:
+        document["time_unit"] = unit
     return unit
 
 
