@@ -8,8 +8,9 @@ from ..formulations.errors import KeyFault
 from .documents import Document
 from .faults import shown
 from .tables import TableOptions
+from .tables.options import CHOICES
 
-TABLE_OPTIONS = ("sheet", "decimal")
+TABLE_OPTIONS = ("sheet", "decimal", "date_order", "hidden_rows", "encoding")
 
 
 @dataclass
@@ -43,9 +44,10 @@ def _is_file(path: Path) -> bool:
 
 def take_table_options(section: Document, prefix: str) -> TableOptions:
     """Remove from a case's table the keys that say how to read the file that it names."""
-    sheet, decimal = (section.pop(name, None) for name in TABLE_OPTIONS)
-    if decimal not in (None, ".", ","):
-        raise KeyFault(f"{prefix}decimal", f'must be "." or ",", not {shown(decimal)}')
-    if isinstance(sheet, bool) or not isinstance(sheet, str | int | None):
-        raise KeyFault(f"{prefix}sheet", f"must be a sheet's name or number, not {shown(sheet)}")
-    return TableOptions(sheet=sheet, decimal=decimal, spelling=prefix + "{}")
+    given = {name: section.pop(name, None) for name in TABLE_OPTIONS}
+    for name, (first, second) in CHOICES.items():
+        if given[name] not in (None, first, second):
+            raise KeyFault(prefix + name, f'must be "{first}" or "{second}", not {shown(given[name])}')
+    if isinstance(given["sheet"], bool) or not isinstance(given["sheet"], str | int | None):
+        raise KeyFault(f"{prefix}sheet", f"must be a sheet's name or number, not {shown(given['sheet'])}")
+    return TableOptions(**given, spelling=prefix + "{}")

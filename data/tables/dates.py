@@ -21,7 +21,6 @@ _CLOCK = re.compile(
     r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hours>[01]\d):?(?P<zone_minutes>[0-5]\d)?)?"
 )
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
-_FIRST_TWO_DIGIT_YEAR = 1950
 _FEWEST_SUSPECT_DATES = 3
 _EPOCH = date(1970, 1, 1)
 _SECONDS_IN_DAY = 86_400
@@ -30,13 +29,20 @@ Readings = dict[DateOrder, date]
 
 
 def parse_dates(
-    cells: list[str], options: TableOptions, orders_elsewhere: Callable[[], set[DateOrder]]
+    cells: list[str],
+    options: TableOptions,
+    orders_elsewhere: Callable[[], set[DateOrder]],
+    not_after: date | None = None,
 ) -> NDArray[np.datetime64]:
-    """A column's moments to the second, with NaT for an empty cell."""
+    """Return a column's moments to the second, with NaT for an empty cell.
+
+    A two-digit year is the latest that does not put the date after `not_after`, which is today by default.
+    """
     if all(map(_ISO.fullmatch, cells)):
         with suppress(ValueError):  # The careful way names the cell.
             return np.array(cells, dtype="datetime64[s]")
 
+    not_after = not_after or date.today()
     codes, labels = factorize(cells)
     days: dict[str, Readings] = {}
     clocks: dict[str, tuple[int, bool] | None] = {"": (0, False)}
@@ -46,7 +52,7 @@ def parse_dates(
     for text in filter(None, labels):
         day, clock = _split(text)
         if day not in days:
-            days[day], examples[day] = _day_readings(day), text
+            days[day], examples[day] = _day_readings(day, not_after), text
         if clock not in clocks:
             clocks[clock] = _parse_clock(clock)
         if not days[day] or (time := clocks[clock]) is None:
@@ -73,7 +79,7 @@ def orders_shown(cells: Iterable[str]) -> set[DateOrder]:
     """The orders that a column of dates proves. A column with anything else in it proves none."""
     orders: set[DateOrder] = set()
     for day in {_split(text)[0] for text in set(cells) if text}:
-        if not (readings := _day_readings(day)):
+        if not (readings := _day_readings(day, date.today())):
             return set()
         if len(readings) == 1 and not _may_start_with_year(day):
             orders.update(readings)
@@ -98,7 +104,7 @@ def _parse_clock(text: str) -> tuple[int, bool] | None:
     return 60 * minutes + int(parts["second"] or 0), bool(parts["zone"])
 
 
-def _day_readings(text: str) -> Readings:
+def _day_readings(text: str, not_after: date) -> Readings:
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?", "", _WEEKDAY.sub("", text.lower()))
     if re.fullmatch(r"(?:19|20)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -107,30 +113,32 @@ def _day_readings(text: str) -> Readings:
         return {}
     first, second, third = fields
     if first.isdigit() and len(first) == 4:
-        candidates = [_date(first, second, third)] * 2
+        candidates = [(first, second, third)] * 2
     elif second in _MONTHS:
-        candidates = [_date(third, second, first)] * 2
+        candidates = [(third, second, first)] * 2
     elif first in _MONTHS:
-        candidates = [_date(third, first, second)] * 2
+        candidates = [(third, first, second)] * 2
     else:
-        candidates = [_date(third, second, first), _date(third, first, second)]
-    return {order: day for order, day in zip(_ORDERS, candidates, strict=True) if day}
+        candidates = [(third, second, first), (third, first, second)]
+    days = (_date(year, month, day, not_after) for year, month, day in candidates)
+    return {order: day for order, day in zip(_ORDERS, days, strict=True) if day}
 
 
-def _date(year: str, month: str, day: str) -> date | None:
+def _date(year: str, month: str, day: str, not_after: date) -> date | None:
     with suppress(ValueError, OverflowError):
-        number = int(year)
+        number, month_and_day = int(year), (_MONTHS.get(month) or int(month), int(day))
         if len(year) == 2:
-            number = _FIRST_TWO_DIGIT_YEAR + (number - _FIRST_TWO_DIGIT_YEAR) % 100
+            latest_year = not_after.year - (month_and_day > (not_after.month, not_after.day))
+            number = latest_year - (latest_year - number) % 100
         if 1000 <= number < 3000:
-            return date(number, _MONTHS.get(month) or int(month), int(day))
+            return date(number, *month_and_day)
     return None
 
 
 def _may_start_with_year(text: str) -> bool:
     """21-03-04 is 21 March 2004 to some and 4 March 2021 to others."""
     fields = re.match(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)", text)
-    return bool(fields and _date(*fields.groups()))
+    return bool(fields and _date(fields[1], fields[2], fields[3], date.today()))
 
 
 def _check_half_converted(written: dict[str, Readings]) -> None:

@@ -38,6 +38,8 @@ class _FrameCells:
         self.filled: Mask = np.broadcast_to(True, frame.size)
 
     def coded(self, indices: Indices) -> tuple[Indices, list[str]]:
+        if not len(indices):
+            return indices, []
         rows, positions = np.divmod(indices, self._frame.shape[1])
         codes, values = self._frame.iloc[rows, positions[0]].factorize(use_na_sentinel=False)
         texts = ["" if missing else _text(value) for value, missing in zip(values.tolist(), values.isna(), strict=True)]
@@ -64,10 +66,10 @@ class _FrameTable(Table):
         self._frame = frame
 
     def _coded(self, column: str) -> tuple[Indices, list[str]]:
-        return self._grid.cells.coded(self._grid.starts + self._position(column))
+        return self._grid.cells.coded(self._grid.starts[self._rows] + self._position(column))
 
     def _numbers(self, column: str, required: bool, kind: str) -> NDArray[np.float64]:
-        cells = self._frame.iloc[:, self._position(column)]
+        cells = self._frame.iloc[self._rows, self._position(column)]
         if cells.dtype.kind in "iuf":
             values = cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
             if np.isfinite(values).all() or not (required or np.isinf(values).any()):

@@ -8,6 +8,9 @@ from ...formulations.errors import CaseError
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy"]
+HiddenRows = Literal["include", "skip"]
+
+CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "hidden_rows": ("include", "skip")}
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,11 @@ class TableOptions:
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     spelling: str = "{}"
+    hidden_rows: HiddenRows | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
-        for name, allowed in (("decimal", (".", ",")), ("date_order", ("dmy", "mdy"))):
+        for name, allowed in CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in allowed:
                 choices = " or ".join(self.spell(name, choice) for choice in allowed)

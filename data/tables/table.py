@@ -1,15 +1,17 @@
 """A table's columns, each read as the type that the caller asks for."""
 
+import copy
 import difflib
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...formulations.errors import CaseError
 from .cells import CellFault, Grid, Indices, ListedCells, StoredNumber, Texts, Unreadable, as_texts, factorize, quoted
@@ -37,13 +39,37 @@ class Table:
         self.columns = tuple(positions)
         self.row_numbers = grid.row_numbers[rows]
         self._grid = grid
-        self._rows = rows
+        self._rows = self._rows_of_file = rows
         self._positions = positions
         self._keys_as_typed = {header_key(grid.header[places[0]]): key for key, places in positions.items()}
         self._options = options
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def take(self, indices: ArrayLike) -> "Table":
+        """Return a table of just these data rows, given by position from 0 or by mask. Errors name the file's rows."""
+        chosen = np.asarray(indices)
+        table = copy.copy(self)
+        table._rows = self._rows[chosen if chosen.size else np.arange(0)]
+        table.row_numbers = self._grid.row_numbers[table._rows]
+        return table
+
+    def renamed(self, headers: Mapping[str, str]) -> "Table":
+        """Return a table in which each key names the column with that header. Errors name the header as typed.
+
+        One header may serve several keys. A column that had one of the new names becomes "<name>_(unmapped)".
+        """
+        mapped = [(header_key(name), self.key(header)) for name, header in headers.items()]
+        new_keys = {new for new, _ in mapped}
+        table = copy.copy(self)
+        table._positions = {}
+        for key, places in self._positions.items():
+            names = [new for new, old in mapped if old == key] or [f"{key}_(unmapped)" if key in new_keys else key]
+            table._positions |= dict.fromkeys(names, places)
+        table.columns = tuple(table._positions)
+        table._keys_as_typed = {header_key(table.header(key)): key for key in table.columns}
+        return table
 
     def header(self, column: str) -> str:
         """The column's header as it was typed."""
@@ -88,11 +114,15 @@ class Table:
                 raise self.fault(int(np.argmax(codes == code)), column, f"{quoted(label)} is not true or false")
         return np.array([_FLAGS[label.casefold()] for label in labels], dtype=np.float64)[codes]
 
-    def dates(self, column: str, required: bool = False) -> NDArray[np.datetime64]:
-        """Moments to the second, with NaT for an empty cell. Times with a zone are moved to UTC."""
+    def dates(self, column: str, required: bool = False, not_after: date | None = None) -> NDArray[np.datetime64]:
+        """Return moments to the second, with NaT for an empty cell. Times with a zone are moved to UTC.
+
+        A two-digit year is the latest that does not put the date after `not_after`, which is today by default.
+        """
         codes, labels = self.categories(column, required)
+        orders_elsewhere = partial(self._shown_elsewhere, column, orders_shown)
         try:
-            moments = parse_dates(labels.tolist(), self._options, partial(self._shown_elsewhere, column, orders_shown))
+            moments = parse_dates(labels.tolist(), self._options, orders_elsewhere, not_after)
         except CellFault as fault:
             raise self.fault(int(np.argmax((labels == fault.text)[codes])), column, fault.cause) from None
         return moments[codes]
@@ -161,9 +191,10 @@ class Table:
         return cells
 
     def _shown_elsewhere(self, column: str, shown_by: Callable[[list[str]], set[_Evidence]]) -> set[_Evidence]:
-        own = self.key(column)
-        others = (places[0] for key, places in self._positions.items() if key != own and not _IDENTIFIER.search(key))
-        return {sign for position in others for sign in shown_by(self._grid.column(position, self._rows).tolist())}
+        """Return what the whole file proves of its notation, in the rows that `take` left out too."""
+        positions = {places[0] for key, places in self._positions.items() if not _IDENTIFIER.search(key)}
+        columns = (self._grid.column(position, self._rows_of_file) for position in positions | {self._position(column)})
+        return {sign for cells in columns for sign in shown_by(cells.tolist())}
 
     @contextmanager
     def _placing_faults(self, column: str, cells: list[str]) -> Iterator[None]:
