@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..formulations.modelling import apply_extension
 from ..formulations.registry import build_model
 from ..formulations.schema import Case
 from ..formulations.solving import Extend
-from .output import replacing
+from .output import check_destination, refuse_other_file, replacing
 from .solvers.catalogue import quiet_pyomo
 from .solvers.program import program_of
 
@@ -45,6 +46,23 @@ class _Names:
         """Comments that give each index of a block, such as an asset's id, as it was typed."""
         indexed = ((name, block.index()) for block, name in self.blocks.items() if isinstance(block.index(), str))
         return "".join(f"{mark} {name} is {json.dumps(index, ensure_ascii=False)}\n" for name, index in indexed)
+
+
+def check_export_destination(path: Path, inputs: Sequence[str | Path | None]) -> None:
+    """Refuse a path as any output's is, and an .nl whose .row or .col file would replace some other file."""
+    check_destination(path, (".lp", ".mps", ".nl"), inputs)
+    if path.suffix.lower() != ".nl":
+        return
+
+    def lists_names_of_earlier_export(text: str) -> bool:
+        # Our .nl files give each variable's and constraint's name in a comment.
+        model = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+        return set(text.splitlines()) <= {line.partition("#")[2] for line in model.splitlines()}
+
+    for ending in (".row", ".col"):
+        check_destination(names := path.with_suffix(ending), [ending], inputs)
+        way_out = "Move it away, or export under another name"
+        refuse_other_file(names, f"the list of names of an earlier {path.name}", lists_names_of_earlier_export, way_out)
 
 
 def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[int, int]:

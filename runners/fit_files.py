@@ -1,15 +1,44 @@
 """A fit as a file: tables to paste in a case, columns to join an asset table, or JSON."""
 
+import csv
 import json
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
+from ..data.documents import parse_toml
 from ..data.fitting.results import Fit, Fits
-from ..formulations.errors import CaseWarning
+from ..formulations.errors import CaseError, CaseWarning
 from ..formulations.family import Table
 from ..formulations.wording import counted
-from .output import as_json, write_table, write_text
+from .output import as_json, refuse_other_file, write_table, write_text
+
+# All that a fit's file holds. One with any other key, such as a cost, has the analyst's own work in it.
+_FITTED_KEY = re.compile(r"failures\.\w+|overhaul\.(age_reduction|age_reduction_share|improvement)|time_unit")
+
+
+def refuse_case_or_table(path: Path) -> None:
+    """Refuse to replace a case or a table of assets, which `--out` may be thought to add the law to."""
+    ending, way_out = path.suffix.lower(), "Choose another name, and copy the law from there"
+    if ending in (".toml", ".csv"):
+        refuse_other_file(path, "an earlier fit", _is_fit_toml if ending == ".toml" else _is_fit_csv, way_out)
+
+
+def _is_fit_toml(text: str) -> bool:
+    try:
+        document = parse_toml(text, "")
+    except CaseError:
+        return False
+    keys = [name for name, value in document.items() if not isinstance(value, dict)]
+    keys += [f"{name}.{key}" for name, table in document.items() if isinstance(table, dict) for key in table]
+    return text.startswith("# Fitted to ") and all(map(_FITTED_KEY.fullmatch, keys))
+
+
+def _is_fit_csv(text: str) -> bool:
+    """The first column may be that of the groups."""
+    headers = next(csv.reader([text.splitlines()[0][:10_000]]))
+    return "failures.law" in headers and all(map(_FITTED_KEY.fullmatch, headers[1:]))
 
 
 def write_fit(path: Path, fitted: Fit | Fits) -> None:

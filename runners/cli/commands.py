@@ -11,6 +11,7 @@ from ...data.documents import parse_settings
 from ...formulations.family import Table
 from ...formulations.wording import counted
 from .. import comparison, evaluation
+from ..input_files import input_files
 from ..output import as_json, check_destination, write_table, write_text
 from . import views
 from .delivery import RESULT_ENDINGS, deliver, prepare, warn_of
@@ -71,7 +72,8 @@ def compare(
         raise CaseError("--reference holds the answer to one case, so give only that case")
     cases = [read_case(source, settings) for source in sources]
     if out is not None:
-        check_destination(out, RESULT_ENDINGS, [extend, reference, *(file for case in cases for file in case.files)])
+        files = [file for case in cases for file in input_files(case)]
+        check_destination(out, RESULT_ENDINGS, [extend, reference, *files])
     rules, done = load_rules(extend), []
     for case in cases:
         with progress_line() as progress:
@@ -108,9 +110,9 @@ def export(
 ) -> None:
     """Write the Pyomo model for another solver or tool."""
     case = read_case(source, settings)
-    check_destination(path, (".lp", ".mps", ".nl"), [extend, *case.files])
-    from ..exporting import export_model
+    from ..exporting import check_export_destination, export_model
 
+    check_export_destination(path, [extend, *case.files])
     variables, constraints = export_model(case, path, load_rules(extend))
     typer.echo(f"Wrote {path}: {counted(variables, 'variable')} and {counted(constraints, 'constraint')}.", err=True)
 

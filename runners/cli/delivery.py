@@ -9,6 +9,7 @@ import typer
 from ...data import CaseError, CaseWarning, read_case
 from ...formulations.registry import family_of
 from ...formulations.schema import Case
+from ..input_files import input_files
 from ..output import as_json, check_destination, write_table, write_text
 from ..result import Result, check_table_names, plain_table
 from .exits import Exit
@@ -20,7 +21,7 @@ def prepare(source: str, settings: list[str] | None, tables: list[str] | None, o
     case = read_case(source, settings)
     check_table_names(family_of(case), tables or [])
     if out is not None:
-        check_destination(out, RESULT_ENDINGS, [*inputs, *case.files])
+        check_destination(out, RESULT_ENDINGS, [*inputs, *input_files(case)])
         if out.suffix.lower() == ".csv" and len(tables or []) > 1:
             raise CaseError(f"{out}: a .csv holds one table, so give --table once")
     return case

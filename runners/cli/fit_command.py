@@ -80,9 +80,11 @@ def fit(
     from ...data.fitting.estimation import fit_log
     from ...data.fitting.results import Fit
     from ...data.logs.reader import read_log
-    from ..fit_files import write_fit
+    from ..fit_files import refuse_case_or_table, write_fit
     from .fit_views import show_fit, show_fits
 
+    if out is not None:
+        refuse_case_or_table(out)
     fitted = fit_log(read_log(path, options), options)
     try:
         if out is not None:

@@ -10,7 +10,7 @@ from typer import Option
 from ...data import CaseError, read_case
 from ...formulations.registry import family_of
 from ...formulations.wording import listed
-from ..output import check_destination, replacing
+from ..output import check_destination, refuse_other_file, replacing
 from .delivery import warn_of
 from .exits import Exit
 from .options import CaseName, Gap, Rules, Seed, Settings, SolverName, TimeLimit
@@ -22,9 +22,10 @@ _PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 
 def report(
     source: CaseName,
-    out: Annotated[Path, Option(metavar="PATH", help="The .html file; with --plot, a .png, .svg or .pdf.")] = Path(
-        "report.html"
-    ),
+    out: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="The .html file, by default report.html; with --plot, a .png, .svg or .pdf."),
+    ] = None,
     plot: Annotated[str | None, Option(metavar="NAME", help="Write only this plot, such as capital.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help="Use this method alone, with no cross-check.")] = None,
     solver: SolverName = None,
@@ -44,6 +45,9 @@ def report(
     inputs = (*case.files, *([str(extend)] if extend else []))
     if plot is not None and plot not in (names := [*family_of(case).charts, SIMULATION]):
         raise CaseError(f'there is no plot "{plot}" for this problem; choose {listed(names, "or")}')
+    if out is None:
+        out = Path("report.html")
+        refuse_other_file(out, "a wearplan report", _is_report, "Name another with --out")
     check_destination(out, reporting.ENDINGS if plot is None else _PICTURE_ENDINGS, inputs)
     how = {"method": method, "solver": solver, "gap": gap, "time_limit": time_limit, "extend": load_rules(extend)}
     with progress_line() as progress:
@@ -67,3 +71,7 @@ def report(
     say(check_of(comparison).headline)
     typer.echo(f"Wrote {out}." if plot is None or result else f"{out} was not written.", err=True)
     raise typer.Exit(Exit.DISAGREE if comparison.agree is False else Exit.NO_PLAN if result is None else Exit.DONE)
+
+
+def _is_report(html: str) -> bool:
+    return ": wearplan report</title>" in html

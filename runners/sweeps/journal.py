@@ -43,6 +43,9 @@ def open_journal(out: Path | None, fingerprint: str) -> Iterator[Journal]:
     except sqlite3.Error as error:
         raise CaseError(f"{path}: cannot be written: {error}") from None
     try:
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        if tables - {"sweep", "finished"}:
+            raise CaseError(f"{path}: this file is not a sweep's progress, so it is not overwritten. Move it away")
         # A killed process loses nothing this way. The lock keeps a second run of the same sweep out.
         connection.executescript(
             "PRAGMA synchronous = OFF; PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;"

@@ -8,6 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, replace
 from importlib.metadata import version
+from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from ...formulations.errors import CaseError, CaseWarning
 from ...formulations.registry import family_of, workbench_of
 from ...formulations.schema import Case
 from ...formulations.workbench import numbers_in
+from ..input_files import input_files
 from ..output import PLOT_ENDINGS, check_destination, write_blocks
 from ..solution import make_request
 from ..workbooks import MOST_SHEET_ROWS
@@ -217,15 +220,16 @@ def plan_sweep(
     for key in points.keys:
         if doubt := workbench.overridden(case, key) or stated_by_models(document_of(case), key):
             warnings.warn(f"{key} is varied, but {doubt}", CaseWarning, stacklevel=1)
-    inputs = [*case.files, *other_inputs, scenarios if isinstance(scenarios, str | Path) else None]
+    varied = [values for axis in points.axes for key, values in axis.items() if key not in LABELS]
+    named = [*other_inputs, scenarios if isinstance(scenarios, str | PathLike) else None]
     if out is not None:
-        check_destination(out, (".csv", ".xlsx"), inputs)
+        check_destination(out, (".csv", ".xlsx"), chain(named, input_files(case, *varied)))
         if out.suffix.lower() == ".xlsx" and len(points) > MOST_SHEET_ROWS:
             raise CaseError(
                 f"{out}: a sheet holds {MOST_SHEET_ROWS:,} rows, and the sweep has {len(points):,}; write a .csv"
             )
     if plot is not None:
-        check_destination(plot, PLOT_ENDINGS, inputs)
+        check_destination(plot, PLOT_ENDINGS, chain(named, input_files(case, *varied)))
         if len(points.axes) > 2 or len(points) > MOST_PLOTTED:
             raise CaseError(f"a plot shows one or two varied keys, at up to {MOST_PLOTTED:,} points")
     return Sweep(case, points, how, out, plot, _decision_columns(case, points))
