@@ -25,7 +25,7 @@ GRID = ("--vary", "failures.beta=1.1:1.5:9", "--vary", "warranty.length=1,2,3")
 
 
 def rows_in(path):
-    with Path(path).open(newline="", encoding="utf-8") as file:
+    with Path(path).open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
 
 
