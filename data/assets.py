@@ -59,7 +59,7 @@ def attach_assets(document: Document, links: Links) -> None:
     problem.check_has_plans(document)
     table, known = asset_table(document, links), _keys_of(document)
     base = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
-    shared = ("problem", "periods", "discount_rate", "running_costs_at", "start_year", "end_value")
+    shared = _SHARED - {"limits", "constraints", "commitments"}
     base |= {key: document[key] for key in shared if key in document}
     keys = [known[name] for name in table.columns if name in known]
     for name in keys:

@@ -16,6 +16,7 @@ _EXPECTED = {
     "float_type": "a number",
     "finite_number": "a finite number",
     "bool_type": "true or false",
+    "date_type": "a date such as 2027-07-01",
     "string_type": "text in quotes",
     "list_type": "a list in [brackets]",
     "model_type": "a table",

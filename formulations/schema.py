@@ -58,6 +58,8 @@ class Case(Section):
 
     format: Literal[1] = 1
     problem: str
+    currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    """A label for the amounts of money. It changes no number."""
 
     _source: str = PrivateAttr("the case")
     _files: tuple[str, ...] = PrivateAttr(())

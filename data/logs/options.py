@@ -8,23 +8,13 @@ from datetime import date
 from typing import Any
 
 from ...formulations.errors import CaseError
+from ...formulations.time_units import SECONDS_IN
 from ...formulations.wording import listed
 from ..faults import shown
 from ..tables import TableOptions
 
 LAWS = ("power", "weibull", "loglinear", "best")
 EFFECTS = ("age_reduction", "age_reduction_share", "improvement", "none")
-_YEAR = 365.25 * 86_400
-SECONDS_IN = {
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3_600.0,
-    "days": 86_400.0,
-    "weeks": 7 * 86_400.0,
-    "months": _YEAR / 12,
-    "quarters": _YEAR / 4,
-    "years": _YEAR,
-}
 
 Pairs = Mapping[str, str | Sequence[str]] | Sequence[str] | str
 

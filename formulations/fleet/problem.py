@@ -89,7 +89,7 @@ class FleetCase(Planning):
             return self.assets.batches
         barred = {kind: np.zeros((self.periods, len(self.assets)), dtype=bool) for kind in self.menu.codes}
         for number, commitment in enumerate(self.commitments, 1):
-            row, period = self.assets.row_of.get(str(commitment.id)), commitment.period
+            row, period = self.assets.row_of.get(str(commitment.id)), self.period_of(commitment)
             if row is None:
                 raise KeyFault(
                     f"commitments[{number}].id", f'there is no asset "{commitment.id}" in {self.assets.source}'

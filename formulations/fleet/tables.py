@@ -68,12 +68,12 @@ def limit_use(case: FleetCase, answer: Answer) -> Table | None:
         for row, (lower, used, most) in enumerate(
             zip(limit.lower.tolist(), totals.tolist(), upper.tolist(), strict=True)
         ):
-            period = None if limit.span == "horizon" else row + (case.start_year or 0)
+            period = None if limit.span == "horizon" else row + (case.first_year or 0)
             price = None if answer.evidence is None else float(answer.evidence[number, row])
             rows.append(
                 (limit.label, period, lower if lower > -np.inf else None, used, most if most < np.inf else None, price)
             )
-    names = ["limit", "period" if case.start_year is None else "year", "at_least", "use", "at_most", "shadow_price"]
+    names = ["limit", "period" if case.first_year is None else "year", "at_least", "use", "at_most", "shadow_price"]
     columns = dict(zip(names, zip(*rows, strict=True), strict=True))
     unprinted = [name for name, cells in columns.items() if all(cell is None for cell in cells)]
     note = (

@@ -32,11 +32,11 @@ _TIES = ("KO", "KR", "OR", "KOR")
 
 
 def time_label(case: Planning) -> str:
-    return "period" if case.start_year is None else "year"
+    return "period" if case.first_year is None else "year"
 
 
 def times_of(case: Planning) -> Any:
-    return np.arange(case.periods) + (case.start_year or 0)
+    return np.arange(case.periods) + (case.first_year or 0)
 
 
 def windows_of(case: Planning) -> dict[str, slice]:
@@ -124,7 +124,7 @@ def tax(case: HorizonCase, answer: Answer) -> Chart | None:
 def tax_chart(case: Planning, by_period: Floats) -> Chart | None:
     if not by_period.any():
         return None
-    times = np.arange(len(by_period)) + (case.start_year or 0)
+    times = np.arange(len(by_period)) + (case.first_year or 0)
     caption = (
         "Above 0, the tax that running costs, overhauls, depreciation and losses on sales save. Below 0, the tax "
         "that is owed on revenue and gains. It takes for granted that there are other profits to set losses against."

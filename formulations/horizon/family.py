@@ -53,8 +53,8 @@ class Horizon(Family[HorizonCase]):
     def read_decisions(self, case: HorizonCase, given: Mapping[str, Any]) -> Decisions:
         if unknown := set(given) - {"plan", "choices", "plans", "choices_of_plans", "start_year"}:
             raise CaseError(f'"{min(unknown)}" is not a decision of this problem, whose one decision is the plan')
-        if case.start_year is not None and given.get("start_year", case.start_year) != case.start_year:
-            raise CaseError(f"the plan starts in {given['start_year']}, and the case in {case.start_year}")
+        if case.first_year is not None and given.get("start_year", case.first_year) != case.first_year:
+            raise CaseError(f"the plan starts in {given['start_year']}, and the case in {case.first_year}")
         if "plan" not in given:
             raise CaseError("give a plan: one letter K, O or R for each period")
         return case.menu.read(given["plan"], given.get("choices"), case.periods)

@@ -178,7 +178,9 @@ def machines_of(
         menu=menu,
         memory=memory_for(models, was_overhauled=calendar_age is not None),
         forbidden=tuple(
-            Forbidden(f"commitments[{number}]", action, np.arange(case.periods)[:, np.newaxis] == commitment.period)
+            Forbidden(
+                f"commitments[{number}]", action, np.arange(case.periods)[:, np.newaxis] == case.period_of(commitment)
+            )
             for number, commitment in enumerate(case.commitments, 1)
             for action in commitment.ruled_out(menu)
         ),

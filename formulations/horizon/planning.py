@@ -10,6 +10,7 @@ from ..errors import KeyFault
 from ..schema import Case, Count, Items, NonNegative, Number, OneOrList, PositiveCount, Section
 from ..wording import counted, listed
 from .actions import KINDS, Menu
+from .calendar import Calendar
 from .equipment.condition import Grade
 
 MOST_PERIODS = 4_000
@@ -63,12 +64,15 @@ class Constraint(Section):
 
 
 class Commitment(Section):
-    period: Count
+    period: Count | None = None
+    year: Count | None = None
     action: str | None = None
     forbid: Items[str] | None = None
 
     @model_validator(mode="after")
     def _fixes_or_forbids(self) -> Self:
+        if (self.period is None) == (self.year is None):
+            raise KeyFault("period", "missing" if self.period is None else "year says when too; keep one of them")
         if (self.action is None) == (self.forbid is None):
             raise KeyFault("", "give either action or forbid")
         return self
@@ -84,7 +88,7 @@ def _or_infinite(value: Any, as_number: Any) -> Any:
     return value if value == "infinite" else as_number(value)
 
 
-class Planning(Case):
+class Planning(Calendar, Case):
     """The keys that all machines of a case share."""
 
     periods: Annotated[
@@ -93,7 +97,6 @@ class Planning(Case):
     """Or "infinite". Code that such a case can reach counts `stages` instead."""
     discount_rate: NonNegative = 0.0
     running_costs_at: Literal["start", "middle", "end"] = "start"
-    start_year: Count | None = None
     end_value: Literal["sale", "stationary"] = "sale"
     limits: Limits = Field(default_factory=Limits)
     constraints: list[Constraint] = Field(default_factory=list)
@@ -114,10 +117,23 @@ class Planning(Case):
             if self.is_infinite:
                 cause = 'with periods = "infinite" all periods are alike. Plan some, with end_value = "stationary"'
                 raise KeyFault(f"commitments[{number}]", cause)
-            if commitment.period >= self.periods:
+            if commitment.year is not None:
+                self._check_year(f"commitments[{number}].year", commitment.year)
+            elif self.period_of(commitment) >= self.periods:
                 cause = f"periods run from 0 to {self.periods - 1}, so there is no period {commitment.period}"
-                raise KeyFault(f"commitments[{number}].period", cause)
+                hint = f". Did you mean year = {commitment.period}?" * (self.period_of(commitment) >= 1900)
+                raise KeyFault(f"commitments[{number}].period", cause + hint)
         return self
+
+    def _check_year(self, key: str, year: int) -> None:
+        if self.time_unit != "years":
+            raise KeyFault(key, f"a year is not one period, since periods are {self.time_unit}; give the period")
+        if self.first_year is None:
+            raise KeyFault(key, "needs start_year or start_date, to say which period that is")
+        if not 0 <= year - self.first_year < self.periods:
+            raise KeyFault(
+                key, f"the plan runs from {self.first_year} to {self.first_year + self.periods - 1}, not {year}"
+            )
 
     def _lists_by_period(self) -> Iterator[tuple[str, Any]]:
         for name in ("budget", "overhauls", "replacements", "expected_budget"):
@@ -149,5 +165,6 @@ class Planning(Case):
         """How many periods can differ. With no end, one stands for all."""
         return 1 if self.is_infinite else self.periods
 
-    def period_name(self, period: int) -> str:
-        return f"period {period}" + ("" if self.start_year is None else f" ({self.start_year + period})")
+    def period_of(self, commitment: Commitment) -> int:
+        """Return the period that a commitment binds, whether it gives that or the year."""
+        return (commitment.period or 0) if commitment.year is None else commitment.year - (self.first_year or 0)

@@ -59,8 +59,8 @@ class HorizonCase(Equipment, Planning):
         """Each action but keeping, with the periods in which it is taken."""
         steps = []
         for action in sorted(set(actions) - {"K"}, key=actions.index):
-            when = [at for at, own in enumerate(actions, first_period + (self.start_year or 0)) if own == action]
-            unit = "" if self.start_year is not None else "periods " if len(when) > 1 else "period "
+            when = [at for at, own in enumerate(actions, first_period + (self.first_year or 0)) if own == action]
+            unit = "" if self.first_year is not None else "periods " if len(when) > 1 else "period "
             steps.append(f"{self.menu.deed(action)} in {unit}{listed(when, most=8)}")
         return steps
 

@@ -63,8 +63,9 @@ def extra_costs(case: HorizonCase, plan: Sequence[str]) -> list[dict[str, float]
 
 def period_columns(case: Planning, count: int) -> dict[str, list[Any]]:
     periods = list(range(count))
-    years = {} if case.start_year is None else {"year": [case.start_year + period for period in periods]}
-    return {"period": periods, **years}
+    years = {} if case.first_year is None else {"year": [case.first_year + period for period in periods]}
+    dates = {"date": case.period_starts(periods).astype(str).tolist()} if case.names_periods_by_date else {}
+    return {"period": periods, **years, **dates}
 
 
 def schedule(case: HorizonCase, answer: Answer) -> Table:
@@ -153,6 +154,6 @@ def policy(case: HorizonCase, answer: Answer) -> Table | None:
         if unknown is not None:
             cells[unknown[period, rows]] = "?"
         cells[~reached[period]] = None
-        columns[str(period + (case.start_year or 0))] = cells.tolist()
+        columns[str(period + (case.first_year or 0))] = cells.tolist()
     where = "at each age" if len(network.states) == 1 else "in each state"
     return Table(f"Policy: the best action {where} (rows) in each period (columns)", columns, note)

@@ -6,6 +6,7 @@ import platform
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -132,7 +133,7 @@ def _value(value: Any, is_year: bool = False) -> str:
         return str(value).lower()
     if isinstance(value, int | float):
         return str(value) if is_year else amount(value)
-    return value if isinstance(value, str) else f"a {type(value).__name__}, given in Python"
+    return str(value) if isinstance(value, str | date) else f"a {type(value).__name__}, given in Python"
 
 
 def provenance_of(files: Iterable[str], options: Mapping[str, object]) -> Listing:

@@ -80,8 +80,8 @@ def _check_choices(case: "HorizonCase") -> None:
             raise KeyFault(f"{prefix}quantities.{min(lacking)}", "missing, though a model has it; give 0 for none")
     for name, offer in case.models.items():
         for key in ("first_period", "last_period"):
-            if case.start_year and (getattr(offer, key) or 0) >= max(case.start_year, case.stages):
-                raise KeyFault(f"models.{name}.{key}", f"periods count from 0, which is {case.start_year}")
+            if case.first_year and (getattr(offer, key) or 0) >= max(case.first_year, case.stages):
+                raise KeyFault(f"models.{name}.{key}", f"periods count from 0, which is {case.first_year}")
 
 
 def _check_initial_state(case: "HorizonCase") -> None:

@@ -47,7 +47,7 @@ def policy(case: HorizonCase, answer: Answer) -> Chart:
         ]
     else:
         title, window = next(iter(windows_of(case).items()))
-        first, panels = case.start_year or 0, []
+        first, panels = case.first_year or 0, []
         for grade in grades[:_MOST_GRADES]:
             own = [row for row in rows if row["grade"] == grade]
             grid = Grid(_cells(own, "age", range(min(ages, _MOST_AGES)), "period", range(window.stop)), _SHADES, first)
@@ -63,7 +63,7 @@ def policy(case: HorizonCase, answer: Answer) -> Chart:
 def _cycle(case: HorizonCase, answer: Answer) -> Chart:
     """Where the age does not settle the action, the periods do."""
     plan, cycle = answer.decisions["plan"], answer.decisions["cycle"]
-    grid = Grid(np.array([["KOR".index(kind) for kind in plan]]), ACTIONS, case.start_year or 0, [" "])
+    grid = Grid(np.array([["KOR".index(kind) for kind in plan]]), ACTIONS, case.first_year or 0, [" "])
     caption = f"The last {counted(cycle, 'period')} here {'repeat' if cycle > 1 else 'repeats'} for ever."
     return Chart(f"What to do in each {time_label(case)}", caption, [Panel(time_label(case), "", (), grid)])
 
@@ -82,7 +82,7 @@ def outlook(case: HorizonCase, answer: Answer) -> Chart:
 
     def by_period(measure: Measure) -> tuple[Any, Any]:
         values = mean(use_of(measure, course.steps, course.entries.capital))[: -1 if case.is_infinite else None]
-        return np.arange(len(values)) + (case.start_year or 0), values
+        return np.arange(len(values)) + (case.first_year or 0), values
 
     panels, named = [], named_measures([course.machines])
     for group, y_label in (("grade", "share found in each grade"), ("running", "share of each model")):
@@ -106,7 +106,7 @@ def limits(case: HorizonCase, answer: Answer) -> Chart | None:
     course, panels = course_of(case, answer.decisions), []
     for limit in [limit for limit in limits_of(case) if limit.is_expected][:_MOST_LIMITS]:
         is_one = limit.span == "horizon" or case.is_infinite
-        times = np.arange(len(limit.upper)) + (0 if is_one else case.start_year or 0)
+        times = np.arange(len(limit.upper)) + (0 if is_one else case.first_year or 0)
         series = [
             Series("expected", "bars", "other", times, limit.totals(course.use(limit)[0])),
             Series("at most", "level", "limit", times, limit.upper),

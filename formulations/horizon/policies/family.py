@@ -55,7 +55,7 @@ class Policies(Family[HorizonCase]):
             raise CaseError("give a policy as a table with a row for each state, or a plan such as KKKR")
         machines = methods.setting_of(case)[0]
         rows = (
-            read_rows(machines, given["policy"], case.start_year)
+            read_rows(machines, given["policy"], case.first_year or case.start_year)
             if "policy" in given
             else rows_of_plan(machines, given["plan"], given.get("choices"))
         )

@@ -62,7 +62,7 @@ def policy(case: HorizonCase, answer: Answer) -> Table:
     spans = list(_spans(states, cells)) if case.is_infinite else [(state, state[-1]) for state in states]
     columns: dict[str, Any] = {name: [state[at] for state, _ in spans] for at, name in enumerate(down)}
     columns["age"] = [ages for _, ages in spans]
-    keys: dict[str, Any] = {str(period + (case.start_year or 0)): period for period in range(case.stages)}
+    keys: dict[str, Any] = {str(period + (case.first_year or 0)): period for period in range(case.stages)}
     if case.is_infinite:
         keys = {f"grade {grade}" if grade in columns else grade: grade for grade in machines.grades} or {"action": None}
     columns |= {heading: [cells[state].get(key) for state, _ in spans] for heading, key in keys.items()}
@@ -86,9 +86,9 @@ def limit_use(case: HorizonCase, answer: Answer) -> Table | None:
     for limit in limits:
         for row, used in enumerate(limit.totals(course.use(limit)[0]).tolist()):
             lower, upper = (float(side[row]) if np.isfinite(side[row]) else None for side in (limit.lower, limit.upper))
-            period = None if limit.span == "horizon" or case.is_infinite else row + (case.start_year or 0)
+            period = None if limit.span == "horizon" or case.is_infinite else row + (case.first_year or 0)
             rows.append((limit.label, period, lower, used, upper, answer.evidence and answer.evidence[limit.name, row]))
-    names = ["limit", "period" if case.start_year is None else "year", "at_least", "use", "at_most", "shadow_price"]
+    names = ["limit", "period" if case.first_year is None else "year", "at_least", "use", "at_most", "shadow_price"]
     columns = dict(zip(names, zip(*rows, strict=True), strict=True))
     note = "A shadow price is the fall in cost for one more unit. " * bool(answer.evidence)
     if case.is_infinite:
