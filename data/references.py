@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..formulations.errors import CaseError
+from ..formulations.registry import family_of
+from ..formulations.schema import Case
 from . import tables
 from .documents import parse_toml
 from .faults import shown
@@ -30,16 +32,24 @@ class Reference:
     """Half a unit of the objective's last digit, unless the file says otherwise."""
 
 
-def read_reference(given: Mapping[str, Any] | str | os.PathLike[str], is_policy: bool = False) -> Reference:
-    """From a mapping, TOML or JSON (a saved result too), a table of actions, or a file with just a plan.
+def read_reference(given: Mapping[str, Any] | str | os.PathLike[str], case: Case) -> Reference:
+    """Read an answer to the case from a mapping, TOML or JSON, a table of actions, or a file with just a plan.
 
-    `is_policy` says that a table's rows are a policy's, and not periods.
+    The files that `solve --out` writes are among them.
     """
     if isinstance(given, Mapping):
         return _from_mapping(dict(given), "the reference")
-    path = Path(given)
+    path, family = Path(given), family_of(case)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        return Reference(str(path), _from_table(path, is_policy))
+        if "periods" not in family.case_model.model_fields:
+            raise CaseError(
+                f'{path}: a table does not hold the decisions of problem = "{case.problem}". Save them with '
+                "solve --out FILE.json, or give evaluate each one as --decision NAME=VALUE"
+            )
+        sheet = family.main_table.capitalize() if _is_result_workbook(path) else None
+        options = tables.TableOptions(sheet=sheet)
+        decisions = _read_policy(path, options) if family.decides_by_policy else _read_plans(path, options)
+        return Reference(str(path), decisions)
     text = read_text(path, LARGEST_REFERENCE_BYTES).strip()
     if text.startswith("{"):
         try:
@@ -79,10 +89,19 @@ def _with_floats(value: Any) -> Any:
     return float(value) if isinstance(value, Decimal) else value
 
 
-def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
-    if is_policy:
-        return {"policy": _policy_rows(tables.read_table(path, ("action", "choice", "share", "grade")))}
-    table = tables.read_table(path, ("period", "year", "action", "choice", "id", "plan", "choices", "count"))
+def _is_result_workbook(path: Path) -> bool:
+    """Whether `solve --out` wrote the file, in which several sheets look like a table of actions."""
+    try:
+        return "wearplan" in tables.read_table(path, ("item", "value"), tables.TableOptions(sheet="Summary")).text(
+            "item"
+        )
+    except CaseError:
+        return False
+
+
+def _read_plans(path: Path, options: tables.TableOptions) -> dict[str, Any]:
+    """Read a fleet's plans from a row for each asset, or one machine's from a row for each period."""
+    table = tables.read_table(path, ("period", "year", "action", "choice", "id", "plan", "choices", "count"), options)
     if {"id", "plan"} <= set(table.columns):
         counts = table.whole_numbers("count").tolist() if "count" in table.columns else [math.nan] * len(table)
         choices = table.text("choices") if "choices" in table.columns else [None] * len(table)
@@ -113,13 +132,17 @@ def _from_table(path: Path, is_policy: bool) -> dict[str, Any]:
     return {"plan": "".join(plan), **{key: year for key, year in start.items() if year > 1}}
 
 
-def _policy_rows(table: "tables.Table") -> list[dict[str, Any]]:
+def _read_policy(path: Path, options: tables.TableOptions) -> dict[str, Any]:
     """An empty cell sets no condition. Remarks are left out; the family refuses any other unknown column."""
     from .points import LABELS
 
+    table = tables.read_table(path, ("action", "choice", "share", "grade"), options)
+    # A CSV of ours marks a grade such as "-1" as text, with an apostrophe.
     columns: dict[str, list[Any]] = {
-        name: [text or None for text in table.text(name).tolist()] for name in table.columns if name not in LABELS
+        name: [re.sub(r"^'(?=[=+@-])", "", text) or None for text in table.text(name).tolist()]
+        for name in table.columns
+        if name not in LABELS
     }
     if "share" in columns:
         columns["share"] = table.numbers("share").tolist()
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return {"policy": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]}

@@ -83,7 +83,7 @@ def compare(
         raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
     family = family_of(case)
     request = replace(make_request(solver, gap, time_limit, extend, seed, progress), cross_check=True)
-    own = None if reference is None else read_reference(reference, family.decides_by_policy)
+    own = None if reference is None else read_reference(reference, case)
     own_decisions = own and read_own_decisions(family, case, own)
 
     shown, under_rules, free = _run_all(case, request, gap)

@@ -53,8 +53,8 @@ def evaluate(
     """
     case = as_case(case)
     family = family_of(case)
-    given = dict(decisions) if isinstance(decisions, Mapping) else _as_decisions(decisions, family)
-    if given.keys() & (planned := _as_decisions(plan, family)).keys():
+    given = dict(decisions) if isinstance(decisions, Mapping) else _as_decisions(decisions, case)
+    if given.keys() & (planned := _as_decisions(plan, case)).keys():
         raise CaseError("the plan is given twice")
     given |= planned
     try:
@@ -71,11 +71,11 @@ def is_plan_file(plan: Any) -> bool:
     return isinstance(plan, os.PathLike) or (isinstance(plan, str) and "." in plan)
 
 
-def _as_decisions(plan: Any, family: Family[Any]) -> dict[str, Any]:
+def _as_decisions(plan: Any, case: Case) -> dict[str, Any]:
     if is_plan_file(plan):
-        return dict(read_reference(plan, family.decides_by_policy).decisions)
+        return dict(read_reference(plan, case).decisions)
     if hasattr(plan, "columns"):
-        return {"policy" if family.decides_by_policy else "assets": plan.to_dict("records")}
+        return {"policy" if family_of(case).decides_by_policy else "assets": plan.to_dict("records")}
     return {} if plan is None else {"plan": plan}
 
 

@@ -113,7 +113,7 @@ class Menu:
             raise CaseError(
                 f"the plan has {counted(len(kinds), 'letter')}, but needs one for each period from 0 to {periods - 1}"
             )
-        beside = _by_period(choices, kinds)
+        beside = self._choices_by_period(choices, kinds)
         actions = []
         for period, (kind, (_, *inline), other) in enumerate(zip(kinds, steps, beside, strict=True)):
             if len(named := {name.casefold() for name in (*inline, other) if name}) > 1:
@@ -132,13 +132,21 @@ class Menu:
         fault = "needs a choice" if choice is None else f'has the choice "{choice}", which is not known'
         raise CaseError(f"{place}, {kind} {fault}: write {listed(map(self.spell, names), 'or')}")
 
-
-def _by_period(choices: Any, kinds: list[str]) -> list[str | None]:
-    given = re.findall(r"[^\s,;']+", choices) if isinstance(choices, str) else choices
-    names = [str(name) if name and name == name else None for name in given] if isinstance(given, list | tuple) else []
-    if len(names) == len(kinds) or not any(names):
-        return names if any(names) else [None] * len(kinds)
-    acting = [period for period, kind in enumerate(kinds) if kind in "OR"]
-    if len(names) != len(acting):
-        raise CaseError(f"there are {counted(len(names), 'choice')}; give one for each period, or for each O and R")
-    return list(map(dict(zip(acting, names, strict=True)).get, range(len(kinds))))
+    def _choices_by_period(self, choices: Any, kinds: list[str]) -> list[str | None]:
+        """Spread choices over the periods. They are given for each period, each O and R, or each one that has names."""
+        if isinstance(choices, int | float):
+            # A DataFrame holds a model named 2030 as a number, and no choice as NaN.
+            choices = f"{choices:.0f}" if choices % 1 == 0 else None
+        given = re.findall(r"[^\s,;']+", choices) if isinstance(choices, str) else choices
+        names = (
+            [str(name) if name and name == name else None for name in given] if isinstance(given, list | tuple) else []
+        )
+        if not any(names):
+            return [None] * len(kinds)
+        for chosen_kinds in ("KOR-", "OR", "O" * bool(self.overhauls) + "R" * bool(self.models)):
+            periods = [period for period, kind in enumerate(kinds) if kind in chosen_kinds]
+            if len(periods) == len(names):
+                return list(map(dict(zip(periods, names, strict=True)).get, range(len(kinds))))
+        raise CaseError(
+            f"the plan has {counted(len(names), 'choice')} beside it; give one for each period, or for each O and R"
+        )
