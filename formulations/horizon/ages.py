@@ -34,6 +34,8 @@ def build_network(
         final_cost = -machines.end_values.of(states.attributes)
     else:
         final_cost = -joined(groups, _final_value)[0]
+    first = machines.models[0]
+    joining_price = first.price[0] if machines.is_bought_on_joining else None
     network = Network(
         periods=machines.periods,
         machines=machines.count,
@@ -44,7 +46,7 @@ def build_network(
         running_cost=running_cost,
         running_bans=running_bans,
         final_cost=final_cost,
-        upfront_cost=machines.models[0].first_price * machines.pay_for_first,
+        upfront_cost=first.first_price * machines.pay_for_first if joining_price is None else joining_price,
         discount=1 / (1 + machines.discount_rate),
         extent=states.extent,
         models=[model.name for model in machines.models],
@@ -56,6 +58,7 @@ def build_network(
         gaps=tuple(gaps),
         open_ends=open_ends(machines) if len(states.attributes) > 1 else {},
         is_endless=machines.is_endless,
+        joining_price=joining_price,
     )
     if not limits:
         return network

@@ -40,6 +40,8 @@ class Ledger:
     turnover: Floats
     """By machine."""
     breach: Breach | None
+    action_capital: Floats
+    """Without the last row, and without the purchase of a machine that is bought on joining."""
 
     @property
     def age(self) -> Ints:
@@ -47,7 +49,12 @@ class Ledger:
 
     def use(self, measure: Measure) -> Floats:
         """By period and machine."""
-        return use_of(measure, self.steps, self.capital[:-1])
+        use, machines = use_of(measure, self.steps, self.action_capital), self.steps.machines
+        if measure.of == "capital" and machines.is_bought_on_joining:
+            bought = machines.models[0].name
+            if ("R" in measure.actions or bought in measure.actions) and bought in (measure.models or [bought]):
+                use[0] += _joining_price(machines)
+        return use
 
 
 def codes_of(menu: Menu, decisions: Decisions) -> Ints:
@@ -67,6 +74,9 @@ def follow(machines: Machines, plans: Ints) -> Ledger:
         worth = (1 + machines.discount_rate) ** -(periods * 1.0)
         present_cost = worth * (other_cost + _with_end(entries.cost, tax - value))
         turnover = (worth * (other_cost + _with_end(entries.turnover, np.abs(value) + np.abs(tax)))).sum(axis=0)
+        capital = _with_end(entries.capital)
+        for total in (capital[0], present_cost[0], turnover) if machines.is_bought_on_joining else ():
+            total += _joining_price(machines)
     return Ledger(
         steps=steps,
         action=_with_end(kinds_of(plans)),
@@ -75,14 +85,19 @@ def follow(machines: Machines, plans: Ints) -> Ledger:
         repair_cost=_with_end(entries.repair_cost),
         operating_cost=_with_end(entries.operating_cost),
         revenue=_with_end(entries.revenue),
-        capital=_with_end(entries.capital),
+        capital=capital,
         resale=_with_end(entries.resale, value),
         tax=np.broadcast_to(0.0, other_cost.shape) if entries.tax is None else _with_end(entries.tax, tax),
         other_cost=other_cost,
         present_cost=present_cost,
         turnover=turnover,
         breach=first_breach(steps),
+        action_capital=entries.capital,
     )
+
+
+def _joining_price(machines: Machines) -> Floats:
+    return machines.models[0].price[0]
 
 
 def outlives_max_age(machines: Machines, plans: Ints) -> tuple[Bools, Ints]:

@@ -106,6 +106,8 @@ class Machines:
     """Whether their one period repeats for ever."""
     end_values: "EndValues | None" = None
     """What they are worth after the last period, if they go on working."""
+    is_bought_on_joining: bool = False
+    """Whether the first machine is a purchase of their period 0, which counts as capital and against limits on it."""
 
     @property
     def successors(self) -> dict[str, int]:
@@ -152,18 +154,20 @@ def machines_of(
     count: int = 1,
     served: range | None = None,
     menu: Menu | None = None,
+    is_bought_on_joining: bool = False,
 ) -> Machines:
     """The case's machine, or a batch of its variants: `columns` holds checked arrays under dotted keys.
 
     `served` cuts the horizon. Machines that leave before its end are sold. A fleet gives its own `menu`, so that
-    an action has one code in all of its batches.
+    an action has one code in all of its batches. With `is_bought_on_joining`, the first machine is bought in the first
+    period served, at that period's price, in place of `replacement.pay_for_first` and `tax.initial_cost`.
     """
     columns = columns or {}
     for key in columns:
         if generic_key(key) not in COLUMN_KEYS and not generic_key(key).startswith("failures."):
             raise ValueError(f"{key} cannot differ within a batch")
     column, menu = Columns(columns), menu or case.menu
-    models = _models_of(case, column)
+    models = _models_of(case, column, is_bought_on_joining)
     calendar_age = column.unless(None, "initial_calendar_age", case.initial_calendar_age, int)
     machines = Machines(
         count=max(map(len, columns.values()), default=count),
@@ -173,7 +177,8 @@ def machines_of(
         initial_age=column("initial_age", case.initial_age, int),
         initial_calendar_age=calendar_age,
         initial_overhauls=column.unless(0, "initial_overhauls", case.initial_overhauls, int),
-        pay_for_first=column("replacement.pay_for_first", case.replacement.pay_for_first, bool),
+        pay_for_first=column("replacement.pay_for_first", case.replacement.pay_for_first, bool)
+        & (not is_bought_on_joining),
         models=models,
         menu=menu,
         memory=memory_for(models, was_overhauled=calendar_age is not None),
@@ -185,6 +190,7 @@ def machines_of(
             for action in commitment.ruled_out(menu)
         ),
         is_endless=case.is_infinite,
+        is_bought_on_joining=is_bought_on_joining,
     )
     if served is not None:
         machines = machines.during(served.start, served.stop - 1)
@@ -202,19 +208,15 @@ def machine_of(case: HorizonCase) -> Machines:
     return case.memo["machine"]
 
 
-def _models_of(case: HorizonCase, column: Columns) -> tuple[MachineModel, ...]:
+def _models_of(case: HorizonCase, column: Columns, is_bought_on_joining: bool) -> tuple[MachineModel, ...]:
     own = model_of(case, case.initial_model or IN_PLACE, column, case.stages)
     basis = column.unless(None, "tax.initial_cost", case.tax and case.tax.initial_cost)
     if not (case.models or basis is not None or depends_on_purchase_date(own)):
         return (own,)
-    # It was bought before the plan, so its figures hold as they are written.
-    in_place = replace(
-        own,
-        price=own.price[:1],
-        improvement=None,
-        tax_basis=basis,
-        age_when_bought=case.models[case.initial_model].age if case.initial_model else 0,
-    )
+    in_place = replace(own, age_when_bought=case.models[case.initial_model].age if case.initial_model else 0)
+    if not is_bought_on_joining:
+        # It was bought before the plan, so its figures hold as they are written.
+        in_place = replace(in_place, price=own.price[:1], improvement=None, tax_basis=basis)
     offers = [
         model_of(case.models[name], name, replace(column, prefix=f"models.{name}."), case.stages)
         for name in case.menu.models

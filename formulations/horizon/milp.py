@@ -63,14 +63,20 @@ def add_machine(block: Model, periods: Any, graph: Graph, count: int = 1, bounde
     def action_taken(block: Model, period: int, kind: str) -> Any:
         return block.action[period, kind] == pyo.quicksum(block.flow[arc] for arc in of_kind[period, kind])
 
-    @block.Expression(periods, KINDS, doc="Undiscounted spending on one kind of action.")
-    def spending(block: Model, period: int, kind: str) -> Any:
+    def spending_on_arcs(period: int, kind: str) -> Any:
         arcs = of_kind[period, kind]
         prices = {graph.arcs[arc].capital for arc in arcs}
         if len(prices) <= 1:
             # One term in place of one for each state keeps a budget row short.
             return max(prices, default=0.0) * block.action[period, kind]
         return pyo.quicksum(graph.arcs[arc].capital * block.flow[arc] for arc in arcs)
+
+    @block.Expression(periods, KINDS, doc="Undiscounted spending on one kind of action. Every purchase counts under R.")
+    def spending(block: Model, period: int, kind: str) -> Any:
+        if graph.joining_price and (period, kind) == (graph.source[0], "R"):
+            joining = pyo.quicksum(block.action[period, each] for each in KINDS)
+            return spending_on_arcs(period, kind) + graph.joining_price * joining
+        return spending_on_arcs(period, kind)
 
     @block.Expression(periods, doc="Undiscounted spending on overhauls and purchases.")
     def capital(block: Model, period: int) -> Any:

@@ -122,6 +122,8 @@ class Network:
     """The values at which attributes stand for greater ones too."""
     is_endless: bool = False
     """Whether its one period repeats for ever."""
+    joining_price: Floats | None = None
+    """By machine: the capital that buys the first machine in period 0, whatever the choice. It is in `upfront_cost`."""
 
     @property
     def size(self) -> int:

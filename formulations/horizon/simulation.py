@@ -42,7 +42,9 @@ class Yard:
         self.model, self.age, self.calendar_age, self.overhauls, self.grade = (each.copy() for each in start)
         self.price_paid, self.basis, self.book, self.vintage = (np.ones(lanes) for _ in range(4))
         for model, own in self._by_model(np.ones(lanes, dtype=bool)):
-            self.price_paid[own] = _of(model.first_price, own)
+            self.price_paid[own] = _of(model.price[0], own)
+            if machines.is_bought_on_joining and model.improvement is not None:
+                self.vintage[own] = (1 - _of(model.improvement, own)) ** machines.first_period
             self.basis[own] = self.book[own] = (
                 self.price_paid[own] if model.tax_basis is None else _of(model.tax_basis, own)
             )
@@ -90,17 +92,17 @@ class Yard:
         machines, paid, exposures = self.machines, np.zeros(len(self.age)), []
         for model, own in self._by_model(np.ones(len(self.age), dtype=bool)):
             age, grade, growth = self.age[own], self.grade[own], 1 + _of(machines.discount_rate, own)
-            level = self.vintage[own] * (1 if model.usage is None else _of(model.usage, own))
+            level, usage = self.vintage[own], np.ones(len(own)) if model.usage is None else _of(model.usage, own)
             if model.escalation is not None:
                 level *= (1 + _of(model.escalation, own)) ** (machines.first_period + self.period)
             when_paid = worth[own] / growth**machines.running_delay * (1 - model.tax.rate if model.tax else 1)
-            for name, factor in (("operating_cost", level), ("revenue", -1)):
+            for name, factor in (("operating_cost", level * usage), ("revenue", -1)):
                 if (table := model.by_age.get(name)) is not None:
                     paid[own] += when_paid * factor * table[min(self.period, len(table) - 1), age]
-            frequency, since_bought = np.ones(len(own)), np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
+            frequency, since_bought = usage, np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
             if model.condition:
-                paid[own] += when_paid * level * model.condition.by_grade("operating_cost", grade)
-                frequency *= model.condition.by_grade("failure_factor", grade)
+                paid[own] += when_paid * level * usage * model.condition.by_grade("operating_cost", grade)
+                frequency = usage * model.condition.by_grade("failure_factor", grade)
             if model.tax:
                 paid[own] -= worth[own] / growth * model.tax.rate * self._write_off(model, own, since_bought)
             if model.law is not None:
@@ -157,6 +159,7 @@ def run_plans(machines: Machines, plans: Ints, rng: Rng, runs: int, copies: Ints
         np.ones(count),
     )
     certain = (copies * machines.pay_for_first * machines.models[0].first_price).sum()
+    certain += copies @ yard.price_paid if machines.is_bought_on_joining else 0.0
     repairs, dearest = np.zeros(runs), 0.0
     for codes in plans:
         certain += (copies * worth) @ yard.act(codes)

@@ -115,6 +115,7 @@ def _failures(model: MachineModel, running: Standing) -> Floats:
     if model.law is None:
         return np.zeros(running.age.shape)
     failures = model.law.cumulative(running.age + 1.0) - model.law.cumulative(running.age + 0.0)
+    failures = failures if model.usage is None else failures * model.usage
     return failures * model.condition.by_grade("failure_factor", running.grade) if model.condition else failures
 
 
@@ -125,12 +126,13 @@ def _per_failure(model: MachineModel, running: Standing) -> Floats:
 
 def _operating_cost(model: MachineModel, period: Ints, running: Standing) -> Floats:
     cost = _look_up(model.by_age.get("operating_cost"), period, running.age)
-    return cost + model.condition.by_grade("operating_cost", running.grade) if model.condition else cost
+    cost = cost + model.condition.by_grade("operating_cost", running.grade) if model.condition else cost
+    return cost if model.usage is None else cost * model.usage
 
 
 def _cost_level(machines: Machines, period: Ints, running: Standing) -> Floats | None:
     def level(model: MachineModel) -> Any:
-        now, figure = machines.first_period + period, 1.0 if model.usage is None else model.usage
+        now, figure = machines.first_period + period, 1.0
         if model.escalation is not None:
             figure = figure * (1 + model.escalation) ** now
         if model.improvement is not None:

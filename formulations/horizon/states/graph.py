@@ -41,6 +41,8 @@ class Graph:
     machine: int
     measured: Callable[[Measure], Mapping[str, Any]]
     """A measure on each of the whole network's choices."""
+    joining_price: float = 0.0
+    """The capital that buys the machine in its first period."""
 
     def __deepcopy__(self, memo: Any) -> "Graph":
         return self  # It never changes, so a model's clone shares it.
@@ -99,7 +101,8 @@ def graphs_of(network: Network, first_period: int = 0) -> list[Graph]:
     starts = np.broadcast_to(network.start, network.machines).tolist()
     upfront = np.broadcast_to(network.upfront_cost * discount**first_period, network.machines).tolist()
     last_period, measured = first_period + network.periods - 1, _Measured(network, {})
+    prices = np.broadcast_to(0.0 if network.joining_price is None else network.joining_price, network.machines).tolist()
     return [
-        Graph(arcs[machine], (first_period, starts[machine]), last_period, upfront[machine], machine, measured)
-        for machine in range(network.machines)
+        Graph(arcs[at], (first_period, starts[at]), last_period, upfront[at], at, measured, prices[at])
+        for at in range(network.machines)
     ]

@@ -25,7 +25,11 @@ def while_running(measure: Measure, network: Network) -> Any:
 def on_choice(measure: Measure, network: Network, choice: Choice) -> Floats | None:
     """By period, state before that choice, and machine. None where it does not count."""
     amounts: Any = choice.capital if measure.of == "capital" else np.ones((1, 1, 1))
-    if amounts is None or not covers(measure, choice):
+    amounts = amounts if covers(measure, choice) else None
+    if measure.of == "capital" and network.joining_price is not None and {"R", network.models[0]} & {*measure.actions}:
+        is_first = np.arange(network.periods)[:, np.newaxis, np.newaxis] == 0
+        amounts = is_first * network.joining_price + (0 if amounts is None else amounts)
+    if amounts is None:
         return None
     if measure.of == "age":
         amounts = amounts * network.states["age"][:, np.newaxis]

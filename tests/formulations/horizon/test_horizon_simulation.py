@@ -7,6 +7,9 @@ from scipy.stats import poisson
 
 from wearplan.data import make_case, read_case
 from wearplan.formulations.horizon.family import FAMILY
+from wearplan.formulations.horizon.ledger import codes_of
+from wearplan.formulations.horizon.machines import machine_of
+from wearplan.formulations.horizon.simulation import run_plans
 from wearplan.runners import compare, solve
 
 ONE_COST = {"problem": "horizon", "periods": 4, "replacement.price": 1e9, "repair.cost": 10}
@@ -47,3 +50,21 @@ def test_the_check_does_not_cry_wolf_over_a_thousand_cases():
         simulation = FAMILY.simulate(result.case, result.decisions, rng, 300)
         nearest = max(nearest, abs(simulation.mean - result.objective) / simulation.allowance)
     assert 0.3 < nearest < 1
+
+
+def test_usage_scales_the_failures_that_are_shown_and_drawn_as_it_scales_their_cost():
+    case = {
+        "problem": "horizon",
+        "periods": 2,
+        "failures": {"law": "power", "alpha": 4, "beta": 2},
+        "repair": {"cost": 10},
+        "replacement": {"price": 1000},
+        "running_costs": {"usage": 0.5},
+    }
+    result = solve(case)
+    schedule = result.table("schedule")
+    assert (schedule["failures"].tolist(), schedule["repair_cost"].tolist()) == ([2, 6, 0], [20, 60, 0])
+    plan = codes_of(result.case.menu, result.decisions)
+    costs = run_plans(machine_of(result.case), plan, np.random.default_rng(0), 20_000)[0]
+    # Eight failures are expected, so the variance of their Poisson count is 8 too.
+    assert (costs.mean(), costs.var()) == pytest.approx((80, 800), rel=0.05)

@@ -1,0 +1,59 @@
+"""A machine that is bought when it joins a fleet: its price is a cost, and capital of that period."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from wearplan.data import make_case
+from wearplan.formulations.horizon.ages import build_network
+from wearplan.formulations.horizon.ledger import follow
+from wearplan.formulations.horizon.limits import Measure
+from wearplan.formulations.horizon.machines import machines_of
+from wearplan.formulations.horizon.plans import solve_batch
+from wearplan.formulations.horizon.simulation import run_plans
+from wearplan.formulations.horizon.states.measures import on_choice
+
+CASE = {
+    "problem": "horizon",
+    "periods": 4,
+    "replacement": {
+        "price": [100, 110, 200, 210],
+        "resale": {"first_year": 0.5, "decline": 0.2, "of": "price_paid"},
+        "pay_for_first": True,
+    },
+    "by_age": {"operating_cost": [40, 40, 40, 40]},
+    "running_costs": {"improvement": 0.5},
+    "tax": {"rate": 0.5, "depreciation": "straight_line", "life": 4, "initial_cost": 7},
+}
+
+
+def joining():
+    return machines_of(make_case(CASE), served=range(2, 4), is_bought_on_joining=True)
+
+
+def test_it_is_bought_once_at_the_price_and_with_the_running_costs_of_its_own_period():
+    # Untaxed: 200 to buy, 10 a period to run, and 80 from the sale. With no discounting, tax halves the sum.
+    machines, expected = joining(), (200 + 2 * 10 - 80) / 2
+    costs, plans = solve_batch(machines)
+    ledger = follow(machines, plans)
+    assert plans.tobytes() == b"KK"
+    assert ledger.capital[:, 0].tolist() == [200, 0, 0]
+    simulated = run_plans(machines, plans, np.random.default_rng(0), 1)[0]
+    assert [costs[0], ledger.present_cost.sum(), simulated[0]] == approx([expected] * 3)
+
+
+@pytest.mark.parametrize(
+    ("measure", "expected"),
+    [
+        (Measure(("O", "R"), "capital"), 200),
+        (Measure(of="capital"), 200),
+        (Measure(("K", "O"), "capital"), 0),
+        (Measure(("R",)), 0),
+    ],
+)
+def test_it_counts_against_limits_on_the_capital_of_purchases_but_is_no_replacement(measure, expected):
+    machines = joining()
+    network = build_network(machines)
+    on_keeping = on_choice(measure, network, network.choices[0])
+    assert follow(machines, solve_batch(machines)[1]).use(measure)[:, 0].tolist() == [expected, 0]
+    assert ([0, 0] if on_keeping is None else on_keeping[:, 0, 0].tolist()) == [expected, 0]
