@@ -82,11 +82,6 @@ def attach_assets(document: Document, links: Links) -> None:
         (counts.sum(), problem.MOST_MACHINES, "machines"),
         (counts.sum() * periods, problem.MOST_MACHINE_PERIODS, "machines times periods"),
         (len(table) * periods, problem.MOST_ROW_PERIODS, "rows times periods"),
-        (
-            len(table) * (base.get("end_value") == "stationary"),
-            problem.MOST_END_VALUES,
-            "rows with an end_value to find",
-        ),
     ):
         if size > most:
             raise CaseError(f"{table.source}: {size:,} {what} are past the limit of {most:,}")

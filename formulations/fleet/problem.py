@@ -26,7 +26,6 @@ MOST_ROWS = 200_000
 MOST_MACHINES = 1_000_000
 MOST_MACHINE_PERIODS = 20_000_000
 MOST_ROW_PERIODS = 5_000_000
-MOST_END_VALUES = 2_000
 MOST_CELLS = 100_000_000
 """Rows times periods times states, where a state is more than an age."""
 

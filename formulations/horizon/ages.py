@@ -60,6 +60,10 @@ def build_network(
         is_endless=machines.is_endless,
         joining_price=joining_price,
     )
+    if machines.end_values is not None and machines.end_values.bars_some:
+        barred = machines.end_values.barred(states.attributes)
+        choices = (replace(each, bans=each.bans + bans.on_ending(network, each, barred)) for each in network.choices)
+        network = replace(network, choices=tuple(choices))
     if not limits:
         return network
     choices = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Bools
 from ..errors import KeyFault
 from ..wording import amount, listed
 from .actions import Menu
@@ -10,7 +10,7 @@ from .network import END, RUN, Choice, Gap, Network, entry, in_period
 from .planning import Planning
 
 
-def first_gap(network: Network, first: Ints | None = None) -> tuple[int, KeyFault] | None:
+def first_gap(network: Network, first: Bools | None = None) -> tuple[int, KeyFault] | None:
     """A machine that can reach an age which its case does not cover, and the fault."""
     if not network.gaps:
         return None

@@ -134,22 +134,18 @@ class Network:
         """How many times each state stands."""
         return len(self.grades) or 1
 
-    def walk(self, first: Ints | None = None) -> Iterator["Stage"]:
+    def walk(self, first: Bools | None = None) -> Iterator["Stage"]:
         """What can be reached, period by period, whether or not it leads on to the end.
 
-        It begins at the start, or in the `first` states. Any grade may turn up. An endless network is walked until no
-        state is new.
+        It begins at the start, or in the `first` states of each machine. Any grade may turn up. An endless network is
+        walked until no state is new.
         """
         shape, grades = (self.size, self.machines), len(self.grades)
 
         def in_any_grade(states: Bools) -> Bools:
             return states.reshape(-1, grades, self.machines).any(axis=1).repeat(grades, axis=0) if grades else states
 
-        before = (
-            np.arange(self.size)[:, np.newaxis] == self.start
-            if first is None
-            else np.isin(np.arange(self.size), first)[:, np.newaxis]
-        )
+        before = np.arange(self.size)[:, np.newaxis] == self.start if first is None else first
         before = in_any_grade(np.broadcast_to(before, shape))
         seen = before
         for period in range(self.size if self.is_endless else self.periods):

@@ -15,6 +15,8 @@ from .standing import held
 Rule = tuple[Any, str, Any]
 """Where it is broken, its wording, and the figure to put into that."""
 
+DEAD_END = 'with end_value = "stationary" it must be able to keep the rules after the last period too'
+
 
 @dataclass(frozen=True)
 class Breach:
@@ -59,6 +61,9 @@ def _rules(steps: Steps) -> Iterator[Rule]:
     for each in machines.forbidden:
         committed = (steps.codes == menu.codes[each.action]) & in_periods(each.where, steps.period)
         yield committed, f"{each.reason} rules that out", 0
+    if machines.end_values is not None and machines.end_values.bars_some and not machines.grades:
+        ends_badly = np.isneginf(machines.end_values.at(steps.running.older()))
+        yield ends_badly & (steps.period == machines.periods - 1), DEAD_END, 0
 
 
 def _among(applies: Any, rules: Iterator[Rule]) -> Iterator[Rule]:

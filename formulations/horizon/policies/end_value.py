@@ -5,24 +5,31 @@ state, or its bias where nothing is discounted, and Q its cost for an owner who 
 
     worth(state) = Q - V(state)
 
-So a machine is worth at least its resale value, if it may be sold.
+So a machine is worth at least its resale value, if it may be sold. A plan may not end in a state from which no policy
+keeps the rules for ever: its worth is minus infinity.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...errors import KeyFault
 from ..accounts.standing import Standing
-from ..equipment.columns import MachineModel
-from ..equipment.memory import ATTRIBUTES, Memory, depends_on_purchase_date, memory_for
+from ..ages import build_network
+from ..diagnosis import first_gap
+from ..equipment.memory import ATTRIBUTES, Memory, depends_on_purchase_date
 from ..machines import Machines
-from ..network import as_tuples
-from ..states.reachable import State, states_of
-from .working_age import solve_endless
+from ..network import Network, as_tuples
+from ..states.reachable import State, age_is_all, count_states, states_of
+from .constant_terms import model_bought_in, with_constant_terms
+from .iteration import Stationary
+from .working_age import groups_for_age_caps, solve_capped, with_age_caps
+
+# States times machines. Arrays of this size stay in the processor's cache.
+_CELLS_AT_ONCE = 100_000
+_SAME_GAIN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,95 +38,167 @@ class EndValues:
     rows: Mapping[tuple[int, ...], int]
     """By state, with its grade last."""
     worth: Floats
-    """By row and machine. The last row, of NaN, is for states in which no allowed plan ends."""
+    """By row and type of machine. NaN where no plan can end, as in all of the last row."""
+    types: Ints
+    """By machine, or one for all."""
+    bars_some: bool
+    """Whether any worth is minus infinity."""
 
     def part(self, positions: slice | Ints) -> "EndValues":
-        return replace(self, worth=self.worth[:, positions]) if self.worth.shape[1] > 1 else self
+        return replace(self, types=self.types[positions]) if len(self.types) > 1 else self
 
     def of(self, attributes: Mapping[str, Ints]) -> Floats:
-        """By state and machine, and 0 where there is none. The ledger would notice a plan that ended there."""
-        return np.nan_to_num(self.worth[self._rows(Standing(*(attributes.get(name, 0) for name in ATTRIBUTES)))])
+        """By state and machine, and 0 where no plan can or may end. The ledger would notice one that did."""
+        return np.nan_to_num(self._in_states(attributes), copy=False, neginf=0.0)
+
+    def barred(self, attributes: Mapping[str, Ints]) -> Bools:
+        """By state and machine: whether a plan may not end there."""
+        return np.isneginf(self._in_states(attributes))
 
     def at(self, standing: Standing) -> Floats:
         """Each machine's own."""
-        return self.worth[self._rows(standing), np.arange(self.worth.shape[1])]
+        return self.worth[self._rows(standing), self.types]
 
-    def _rows(self, standing: Standing) -> list[int]:
+    def _in_states(self, attributes: Mapping[str, Ints]) -> Floats:
+        rows = self._rows(Standing(*(attributes.get(name, 0) for name in ATTRIBUTES)))
+        return self.worth[np.ix_(rows, self.types)]
+
+    def _rows(self, standing: Standing) -> Ints:
         counted = standing._replace(
             calendar_age=np.minimum(standing.calendar_age, self.memory.calendar_age),
             overhauls=np.minimum(standing.overhauls, self.memory.overhauls),
         )
-        states = zip(*(each.tolist() for each in np.broadcast_arrays(*counted)), strict=True)
-        return [self.rows.get(state, -1) for state in states]
+        columns = np.broadcast_arrays(*counted)
+        # A fleet's machines share few states, so each is looked up once.
+        keys = np.ravel_multi_index(columns, [each.max(initial=0) + 1 for each in columns])
+        _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        states = zip(*(each.flat[firsts].tolist() for each in columns), strict=True)
+        return np.array([self.rows.get(state, -1) for state in states], dtype=int)[inverse].reshape(keys.shape)
 
 
 def end_values_of(machines: Machines) -> EndValues:
+    """Return the worth of each machine in every state in which its plan can end.
+
+    KeyFault if the case must name a last age or give longer lists, or if some worth has no finite value.
+    """
+    figures = np.array([np.zeros(machines.count), *machines.columns()])
+    _, examples, types = np.unique(figures, axis=1, return_index=True, return_inverse=True)
+    distinct, grades = machines.part(examples), range(max(len(machines.grades), 1))
     # One machine's policy table looks at every age, and so past those that a plan can reach.
-    states = states_of(machines, (int(machines.initial_age[0]) + machines.periods) * (machines.count == 1))
-    every, aged = as_tuples(states.attributes), states.ageing.to
-    oldest = max(int(model.max_age.max()) for model in machines.models)
-    ends = sorted({every[state] for state in aged[aged < states.size].tolist() if every[state][1] <= oldest})
-    future, starts = _future_of(machines, ends)
-    figures = np.array([np.zeros(machines.count), *future.columns()])
-    _, examples, kinds = np.unique(figures, axis=1, return_index=True, return_inverse=True)
-    worth = np.array([[*_worth(future.part(np.array([each])), starts), np.nan] for each in examples.tolist()]).T
-    graded = [(*state, grade) for state in ends for grade in range(max(len(machines.grades), 1))]
-    rows = {state: row for row, state in enumerate(graded)}
-    return EndValues(machines.memory, rows, worth[:, kinds.ravel()] if len(examples) > 1 else worth)
+    oldest_start = (int(machines.initial_age[0]) + machines.periods) * (machines.count == 1)
+    every = as_tuples(states_of(machines, oldest_start).attributes)[:: len(grades)]
+    rows = {(*state, grade): at * len(grades) + grade for at, state in enumerate(every) for grade in grades}
+    worth = np.full((len(rows) + 1, len(examples)), np.nan)
+    for group in groups_for_age_caps(distinct):
+        for some in _slices(group, count_states(machines)):
+            ends, can_end = _ends_of(part := distinct.part(some), oldest_start)
+            if ends:
+                own_rows = [rows[*state, grade] for state in ends for grade in grades]
+                worth[np.array(own_rows)[:, np.newaxis], some] = _worth(*_future_of(part, ends), can_end)
+    types = types.ravel() if len(examples) > 1 else np.zeros(1, dtype=int)
+    return EndValues(machines.memory, rows, worth, types, bool(np.isneginf(worth).any()))
+
+
+def _slices(positions: Ints, states: int) -> Iterator[Ints]:
+    width = max(1, _CELLS_AT_ONCE // states)
+    return (positions[first : first + width] for first in range(0, len(positions), width))
+
+
+def _ends_of(machines: Machines, oldest_start: int) -> tuple[list[State], Bools]:
+    """Return the states in which some plan can end; and by those states, in each grade, which machines' plans can."""
+    network = build_network(machines, oldest_start=oldest_start)
+    if oldest_start and age_is_all(machines):
+        ages = network.states["age"][:, np.newaxis]
+        can_end = (ages > 0) & (ages <= machines.models[0].max_age)
+    else:
+        *_, last = network.walk()
+        can_end = last.after
+    some = can_end.any(axis=1)
+    return as_tuples({name: own[some] for name, own in network.states.items()})[:: network.grade_count], can_end[some]
 
 
 def _future_of(machines: Machines, ends: list[State]) -> tuple[Machines, list[State]]:
-    """The endless case that follows, and those states as it knows them.
+    """Return the infinite-horizon machines that follow the plan, and those states in their terms.
 
     Where it matters when a machine was bought, each period's purchase lives on as a model of its own.
     """
-    last = machines.periods - 1
-    future, starts, vintages = machines.during(last, last), [], dict[tuple[int, int], int]()
-
-    def as_bought_in(period: int, place: int) -> MachineModel:
-        model, prices = future.models[place], machines.models[place].price
-        level = np.ones(1) if model.usage is None else model.usage
-        if model.improvement is not None:
-            level = level * (1 - model.improvement) ** (machines.first_period + period)
-        return replace(
-            model, price=prices[[min(period, len(prices) - 1)]], usage=level, improvement=None, quantities={}
-        )
-
+    last, starts, vintages = machines.periods - 1, [], dict[tuple[int, int], int]()
     for place, age, calendar_age, overhauls in ends:
         if depends_on_purchase_date(model := machines.models[place]):
             period = machines.periods - (calendar_age - model.age_when_bought)
-            place = vintages.setdefault((period, place), len(machines.models) + len(vintages))
+            place = vintages.setdefault((place, period), len(machines.models) + len(vintages))
         starts.append((place, age, calendar_age, overhauls))
-    models = tuple(as_bought_in(*each) for each in [*((last, place) for place in range(len(future.models))), *vintages])
-    caps = memory_for(models, was_overhauled=machines.initial_calendar_age is not None)
-    starts = [(place, age, min(calendar_age, caps.calendar_age), count) for place, age, calendar_age, count in starts]
-    fresh: dict[str, Any] = {"initial_calendar_age": None, "initial_overhauls": None, "forbidden": ()}
-    youngest = np.array([models[0].age_when_bought])
-    return replace(future, models=models, memory=caps, is_endless=True, initial_age=youngest, **fresh), starts
+    purchases = [*((place, last) for place in range(len(machines.models))), *vintages]
+    future = with_constant_terms(machines, last, tuple(model_bought_in(machines, *each, last) for each in purchases))
+    cap = future.memory.calendar_age
+    return future, [(place, age, min(calendar_age, cap), count) for place, age, calendar_age, count in starts]
 
 
-def _worth(future: Machines, ends: list[State]) -> Floats:
-    if not ends:
-        return np.zeros(0)
-    endless = solve_endless(future, starts=ends)
-    process, solved = endless.process, endless.solved
-    wanted = process.network.numbers_of(ends)
-    if solved is None or not process.is_live[wanted].all():
-        raise KeyFault("end_value", "no policy keeps the rules for ever, from every state in which a plan may end")
-    outlooks = process.costs(0) + process.discount * process.expected(solved.values) - solved.gain
-    gains, grades = process.expected(solved.gain), process.network.states.get("grade", np.zeros(process.network.size))
-    purchases = []
-    for position, choice in enumerate(process.network.choices):
-        if choice.resale is not None and len(sellers := np.flatnonzero(process.safe[0][position])):
-            seller = sellers[grades[sellers].argmin()]
-            proceeds = np.broadcast_to(
-                (choice.resale - (0 if choice.tax is None else choice.tax))[0, :, 0], process.network.size
+def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
+    """Return the worth in the shape of `can_end`. A machine's age cap is raised until all of it is exact."""
+    worth, unsolved = np.full(can_end.shape, np.nan), np.ones(future.count, dtype=bool)
+    candidates = list(with_age_caps(future, ends))
+    for capped in candidates:
+        if not unsolved.any():
+            break
+        for some in _slices(np.flatnonzero(unsolved), states_of(capped, starts=ends).size // 2 + 1):
+            network = build_network(part := capped.part(some), starts=ends)
+            wanted, purchases = network.numbers_of(ends), list(_purchases(part, network))
+            needed = np.zeros((network.size, len(some)), dtype=bool)
+            for state, machines in zip(wanted, can_end[:, some], strict=True):
+                needed[state] |= machines
+            is_bought = np.isin(
+                np.arange(network.size), [network.choices[at].move.to[state] for at, state in purchases]
             )
-            purchases.append((gains[position, seller], outlooks[position, seller] + proceeds[seller]))
-    if not purchases:
-        raise KeyFault("end_value", "no machine may be replaced, so there is no purchase to measure its worth against")
-    gain = min(purchases)[0]
-    if np.abs(solved.gain[wanted] - gain).max() > 1e-9 * abs(gain):
+            if gap := first_gap(network, needed | is_bought[:, np.newaxis]):
+                raise gap[1]
+            endless = solve_capped(part, network)
+            cost, gain, following = _best_purchase(endless.solved, purchases)
+            is_exact = (endless.is_exact | ~(needed | following)).all(axis=0)
+            if capped is candidates[-1] and not is_exact.all():
+                raise endless.cap_too_low(needed | following)
+            worth[:, some] = _against_purchase(endless.solved, wanted, can_end[:, some] & is_exact, cost, gain)
+            unsolved[some] = ~is_exact
+    return worth
+
+
+def _purchases(machines: Machines, network: Network) -> Iterator[tuple[int, int]]:
+    """Yield the position of each purchase on offer, with a state of the best grade in which it may be made."""
+    for position, choice in enumerate(network.choices):
+        if choice.kind != "R":
+            continue
+        model = machines.models[machines.successors[choice.name]]
+        is_barred = model.condition.effect("R", choice.name).barred if model.condition else np.zeros(1, dtype=bool)
+        if (model.on_offer is None or model.on_offer.all()) and not is_barred.all():
+            yield position, int(is_barred.argmin())
+
+
+def _best_purchase(solved: Stationary, purchases: list[tuple[int, int]]) -> tuple[Floats, Floats, Bools]:
+    """Return Q and its gain by machine, and by state and machine where the best purchase can lead."""
+    network, is_dead = solved.process.network, ~solved.is_live
+    (cost, gain), following = np.full((2, network.machines), np.inf), np.zeros(is_dead.shape, dtype=bool)
+    for position, state in purchases:
+        choice = network.choices[position]
+        assert choice.capital is not None
+        chances = solved.process.moves[[position * network.size + state]]
+        own_gain, value, risk = ((chances @ each)[0] for each in (solved.gain, solved.values, is_dead * 1.0))
+        paid = np.broadcast_to(choice.capital[0], is_dead.shape)[state] + network.running_cost[0, choice.move.to[state]]
+        own_cost, noise = paid + network.discount * value - own_gain, _SAME_GAIN * np.abs(own_gain)
+        is_better = (own_gain < gain - noise) | ((own_gain <= gain + noise) & (own_cost < cost))
+        is_better &= np.isfinite(own_cost) & (risk == 0)
+        cost, gain = np.where(is_better, own_cost, cost), np.where(is_better, own_gain, gain)
+        following = np.where(is_better, chances.toarray().T > 0, following)
+    if np.isinf(cost).any():
+        cause = "no machine can be bought after the last period and then kept within the rules for ever"
+        raise KeyFault("end_value", f'{cause}. Loosen [rules], or set end_value = "sale"')
+    return cost, gain, following
+
+
+def _against_purchase(solved: Stationary, states: Ints, is_wanted: Bools, cost: Floats, gain: Floats) -> Floats:
+    """Return the worth in those states, given a purchase's cost and gain, or NaN where it is not wanted."""
+    is_live, extra_gain = solved.is_live[states], solved.gain[states] - gain
+    noise = _SAME_GAIN * np.abs(gain)
+    if (is_wanted & is_live & (extra_gain < -noise)).any():
         cause = "a machine that is kept for ever would beat any successor, without limit"
         raise KeyFault("end_value", f"{cause}. Give a discount_rate, or rules.max_calendar_age")
-    return min(cost for own, cost in purchases if own - gain <= 1e-9 * abs(gain)) - solved.values[wanted]
+    return np.where(is_wanted, np.where(is_live & (extra_gain <= noise), cost - solved.values[states], -np.inf), np.nan)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ...family import Price
-from ..accounts.breaches import first_breach
+from ..accounts.breaches import DEAD_END, first_breach
 from ..accounts.entries import Entries, Steps, closing, entries_of, use_of
 from ..accounts.standing import Standing, acted, initial_standing
 from ..limits import Limit
@@ -162,6 +162,9 @@ def follow(policy: Policy) -> Course:
 
     node, share, codes, sources, targets, chances = map(np.concatenate, zip(*layers, strict=True))
     periods, *columns = np.array(list(numbers)).T
+    ends = Standing(*columns).at(periods == machines.periods)
+    if machines.end_values is not None and np.isneginf(machines.end_values.at(ends)).any():
+        raise Unfit(f"the policy can end in a state that has no way on, but {DEAD_END}")
     before = Standing(*columns).at(node)
     return Course(
         policy,

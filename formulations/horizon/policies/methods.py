@@ -86,7 +86,7 @@ def solve_freely(case: HorizonCase, request: Request) -> Answer:
     # An analyst can look up any age and grade. Past those, only the states that the policy leads to are worth listing.
     is_small = not {"calendar_age", "overhauls"} & process.network.states.keys()
     covered = list(process.reached(process.safe if is_small else shares))
-    covered = [covered[0] & case.memo["endless"].is_exact] if case.is_infinite else covered
+    covered = [covered[0] & case.memo["endless"].is_exact[:, 0]] if case.is_infinite else covered
     decisions = decisions_with(case, rows_of(machines, process, shares, covered))
     left_out = [limit.name for limit in limits_of(case) if limit.is_expected]
     if left_out and price_policy(case, decisions).broken:
@@ -106,7 +106,7 @@ def _free_optimum(case: HorizonCase, process: Process) -> tuple[float, Shares]:
         cost, shares = backward(process)
         return cost + upfront, shares
     solved = case.memo["endless"].solved
-    return solved.cost_from(process) + upfront * (process.discount < 1), [solved.shares]
+    return solved.cost + upfront * (process.discount < 1), [solved.shares]
 
 
 def _infeasible(case: HorizonCase, process: Process) -> Answer:

@@ -60,8 +60,8 @@ class Process:
         return np.array([each.cost(period)[:, 0] + running[each.move.to] for each in network.choices])
 
     def expected(self, values: Floats) -> Floats:
-        """Of the next state, after each choice."""
-        return (self.moves @ values).reshape(-1, self.network.size)
+        """Of the next state, after each choice. The values are by state, or by state and machine."""
+        return (self.moves @ values).reshape(-1, *values.shape)
 
     def after(self, taken: Any) -> Floats:
         """Where those choices lead, added up."""

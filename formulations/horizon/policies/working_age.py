@@ -1,10 +1,10 @@
-"""How an endless horizon gets by with so many states, where no rule limits a model's age.
+"""The age cap that makes an infinite horizon's state space finite, where no rule limits a model's age.
 
-Ages are counted up to a working age A, and a machine that runs on stays there. Running never gets cheaper with age and
-resale never rises, so this flatters old machines, provided that an overhaul at A could do no better by leaving the
+Ages are counted up to a cap A, and a machine that runs on stays there. Running never gets cheaper with age and resale
+never rises, so this understates an old machine's cost, provided that an overhaul at A could do no better by leaving the
 machine anywhere that an older one might land. The optimum is then a lower bound. It is the true optimum from every
 state that the policy never leads on to running at A, or if nothing depends on the age by then. A is doubled until all
-this holds from the start.
+this holds from the states that matter.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,14 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Bools
+from ...arrays import Bools, Floats, Ints
 from ...errors import KeyFault
+from ...failures import LogLinearLaw, ShapedLaw
 from ..ages import build_network
 from ..diagnosis import first_gap
 from ..equipment.columns import NO_LIMIT
 from ..equipment.memory import ageless_from, has_no_last_age, last_threshold_of, list_lengths_of, trend_of
 from ..limits import Limit
 from ..machines import Machines
+from ..network import Network
 from ..states.reachable import State
 from .iteration import Stationary, iterate
 from .process import Process, process_of
@@ -31,95 +33,141 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Endless:
+    """A batch solved under an age cap. Arrays have shape (states, machines)."""
+
     machines: Machines
-    """With the working age in their memory."""
-    process: Process
-    solved: Stationary | None
-    """None if the process has no policy."""
+    """With the cap in their memory."""
+    solved: Stationary
+    is_inexact: Bools
+    """Where the cap changes a cost that the policy pays, or hides a choice that an older machine might prefer."""
     is_exact: Bools
-    """By state: whether its value and its action are the true ones."""
+    """Whether the state's value and action are the true ones."""
+
+    @property
+    def process(self) -> Process:
+        return self.solved.process
+
+    def cap_too_low(self, needed: Bools) -> KeyFault:
+        """Return the error for a model whose cap keeps some of those states from being exact."""
+        places = self.process.network.states.get("model", np.zeros(len(needed), dtype=int))[:, np.newaxis]
+        suspects = np.unique(places[self.is_inexact.any(axis=1)]).tolist()
+        place = max(suspects, key=lambda at: (self.solved.leading_to(self.is_inexact & (places == at)) & needed).any())
+        cause = f"missing: it may pay to run a machine past age {self.machines.memory.age:,}, so give a last age"
+        return KeyFault(f"{self.machines.models[place].prefix}rules.max_age", cause)
 
 
 def needs_no_check(machines: Machines) -> bool:
-    """Whether some working age is exact for every policy, and so under any limits or added rules too."""
+    """Whether some age cap is exact for every policy, and so under any limits or added rules too."""
     return all(
         ageless_from(model) is not None and not any(any(kind.rejuvenation) for kind in model.overhauls.values())
         for model in filter(has_no_last_age, machines.models)
     )
 
 
-def solve_endless(machines: Machines, limits: Sequence[Limit] = (), starts: Sequence[State] = ()) -> Endless:
-    """From the machines' own start, and from those. KeyFault if the case must name a last age or give longer lists."""
+def solve_endless(machines: Machines, limits: Sequence[Limit] = ()) -> Endless:
+    """Solve one machine exactly from its start. KeyFault if the case must name a last age or give longer lists."""
+    candidates = list(with_age_caps(machines))
+    while True:
+        capped = candidates.pop(0)
+        if gap := first_gap(network := build_network(capped, limits)):
+            raise gap[1]
+        endless = solve_capped(capped, network)
+        is_start = endless.process.start[:, np.newaxis] > 0
+        if endless.is_exact[is_start].all() or not endless.process.has_policy:
+            return endless
+        if not candidates:
+            raise endless.cap_too_low(is_start)
+
+
+def groups_for_age_caps(machines: Machines) -> list[Ints]:
+    """Return the positions of the machines that agree in all that decides whether and how an age cap is exact."""
+    traits = [np.zeros(machines.count), machines.discount_rate > 0]
+    for model in machines.models:
+        law, is_open = model.law, (model.max_age == NO_LIMIT) & (model.max_calendar_age is None)
+        traits.append(is_open)
+        traits += [
+            is_open * (kind.cost_per_age > 0) for kind in model.overhauls.values() if kind.cost_per_age is not None
+        ]
+        if isinstance(law, ShapedLaw):
+            traits.append(is_open * np.sign(law.exponent - 1) * (getattr(law, "alpha", 1) > 0))
+        elif isinstance(law, LogLinearLaw):
+            traits.append(is_open * np.sign(law.slope))
+    groups = np.zeros(machines.count, dtype=int)
+    for trait in (each for each in traits if np.ptp(each * 1.0)):
+        groups = np.unique(3 * groups + trait, return_inverse=True)[1]
+    return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+
+def with_age_caps(machines: Machines, starts: Sequence[State] = ()) -> Iterator[Machines]:
+    """Yield one of those groups under each age cap to try, from the lowest. KeyFault if no cap can be exact."""
     open_ended = list(filter(has_no_last_age, machines.models))
+    if not open_ended:
+        yield machines
+        return
     for model in open_ended:
         if trend_of(model) not in (0, 1):
             cause = "missing: with no end, failures that do not rise with age leave no age to stop at"
             raise KeyFault(f"{model.prefix}rules.max_age", cause)
-    age = max(_ages_to_pass(machines, starts)) + 1 if open_ended else NO_LIMIT
-    if open_ended:
-        ageless = [ageless_from(model) or 0 for model in open_ended]
-        age = max(age, *ageless) if needs_no_check(machines) else max(age, _YOUNGEST_WORKING_AGE)
+    ageless = [ageless_from(model) or 0 for model in open_ended]
+    age = max(
+        max(_ages_to_pass(machines, starts)) + 1, *(ageless if needs_no_check(machines) else [_YOUNGEST_WORKING_AGE])
+    )
     oldest = max(OLDEST_WORKING_AGE, 2 * age)
-    while True:
-        capped = replace(machines, memory=machines.memory._replace(age=age))
-        network = build_network(capped, limits, starts=starts)
-        if gap := first_gap(network, network.numbers_of(starts) if starts else None):
-            raise gap[1]
-        process = process_of(capped, network)
-        if not process.has_policy:
-            return Endless(capped, process, None, process.is_live)
-        solved, is_start = iterate(process), process.start > 0
-        is_start[network.numbers_of(starts) if starts else []] = True
-        flattered, unbounded = _doubtful_states(capped, process, solved)
-        reached = process.spread(is_start, solved.shares)
-        if not (doubtful := unbounded | (flattered & reached)).any():
-            return Endless(capped, process, solved, ~process.leading_to(flattered, solved.shares))
-        if (age := 2 * age) > oldest:
-            model = machines.models[network.states["model"][doubtful][0] if "model" in network.states else 0]
-            cause = f"missing: it may pay to run a machine past age {age // 2:,}, so give a last age"
-            raise KeyFault(f"{model.prefix}rules.max_age", cause)
+    while age <= oldest:
+        yield replace(machines, memory=machines.memory._replace(age=age))
+        age *= 2
 
 
-def _doubtful_states(machines: Machines, process: Process, solved: Stationary) -> tuple[Bools, Bools]:
-    """At the working age: where the policy gains from it, and where an older machine might do better."""
-    network, oldest = process.network, machines.memory.age
-    ages, (flattered, unbounded) = network.states["age"], np.zeros((2, network.size), dtype=bool)
+def solve_capped(machines: Machines, network: Network) -> Endless:
+    """Solve the network of machines with an age cap, and find the states in which the cap makes no difference."""
+    solved = iterate(process_of(machines, network))
+    understated, unbounded = _states_affected_by_cap(machines, solved)
+    is_exact = ~solved.leading_to(understated) & ~unbounded.any(axis=0)
+    return Endless(machines, solved, understated | unbounded, is_exact)
+
+
+def _states_affected_by_cap(machines: Machines, solved: Stationary) -> tuple[Bools, Bools]:
+    """Return the states at the cap where the policy gains from it, and where an older machine might do better."""
+    network, oldest = solved.process.network, machines.memory.age
+    ages, (understated, unbounded) = network.states["age"], np.zeros((2, *solved.values.shape), dtype=bool)
     places = network.states.get("model", np.zeros_like(ages))
-    for state in np.flatnonzero((ages == oldest) & process.is_live).tolist():
+    for state in np.flatnonzero(ages == oldest).tolist():
         model = machines.models[places[state]]
         is_ageless = (ageless_from(model) or NO_LIMIT) <= oldest
         for position, choice in enumerate(network.choices):
-            is_taken, landing = solved.shares[position, state] > 0, int(choice.move.to[state])
-            flattered[state] |= is_taken and choice.kind != "R" and ages[landing] == oldest and not is_ageless
+            is_safe = solved.is_safe[position, state]
+            is_taken = is_safe & (solved.chosen[state] == position)
+            if choice.kind != "R" and ages[choice.move.to[state]] == oldest and not is_ageless:
+                understated[state] |= is_taken
             kind = model.overhauls.get(choice.name)
-            if kind and any(kind.rejuvenation) and kind.rejuvenation.share < 1 and process.safe[0][position, state]:
-                extra = _extra_if_older(process, solved, position, state)
-                unbounded[state] |= extra.min() < 0
-                flattered[state] |= is_taken and is_ageless and extra.max() > 0
-    return flattered, unbounded
+            if kind and any(kind.rejuvenation) and kind.rejuvenation.share < 1 and is_safe.any():
+                extra = _extra_if_older(solved, position, state)
+                unbounded[state] |= is_safe & (extra.min(axis=0) < 0)
+                understated[state] |= is_taken & is_ageless & (extra.max(axis=0) > 0)
+    return understated, unbounded
 
 
-def _extra_if_older(process: Process, solved: Stationary, position: int, state: int) -> np.ndarray:
-    """What that overhaul would cost beyond the best choice, for each age at which it might leave the machine."""
-    network, grades = process.network, process.network.grade_count
-    choice, states = network.choices[position], network.states
+def _extra_if_older(solved: Stationary, position: int, state: int) -> Floats:
+    """Return what that overhaul would cost beyond the best choice, by the age at which it might leave each machine."""
+    network, values, gain = solved.process.network, solved.values, solved.gain
+    choice, states, grades = network.choices[position], network.states, network.grade_count
     landing = int(choice.move.to[state])
     alike = [column == column[landing] for name, column in states.items() if name != "age"]
     landings = np.flatnonzero(np.all([states["age"] >= states["age"][landing], *alike], axis=0))
     following = network.ageing.to[landings, np.newaxis] // grades * grades + np.arange(grades)
     chances = np.ones(1) if choice.chances is None else choice.chances[state]
-    cost = np.broadcast_to(choice.cost(0)[:, 0], network.size)[state] + network.running_cost[0, landings, 0]
-    by_value = cost + process.discount * solved.values[following] @ chances - solved.values[state] - solved.gain[state]
-    by_gain = solved.gain[following] @ chances - solved.gain[state]
-    size = abs(solved.values[state]) + abs(solved.gain[state]) + np.abs(cost)
+    cost = np.broadcast_to(choice.cost(0), values.shape)[state] + network.running_cost[0, landings]
+    by_value = cost + network.discount * (chances @ values[following]) - values[state] - gain[state]
+    by_gain = chances @ gain[following] - gain[state]
+    size = np.abs(values[state]) + np.abs(gain[state]) + np.abs(cost)
     extra = np.where(np.abs(by_gain) > _ROUNDING * size, by_gain, by_value)
     return np.where(np.abs(extra) > _ROUNDING * size, extra, 0.0)
 
 
 def _ages_to_pass(machines: Machines, starts: Sequence[State]) -> Iterator[int]:
-    yield from (int(machines.initial_age[0]), machines.memory.calendar_age, *(state[1] for state in starts))
+    yield from (int(machines.initial_age.max()), machines.memory.calendar_age, *(state[1] for state in starts))
     for model in machines.models:
         yield from (last_threshold_of(model) - 1, *(length + 1 for length in list_lengths_of(model) if length))
         yield model.age_when_bought
         if model.max_age[0] != NO_LIMIT:
-            yield int(model.max_age[0])
+            yield int(model.max_age.max())

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Bools
 from ..equipment.keys import overhaul_key
 from ..machines import Machines
-from ..network import Ban
+from ..network import Ban, Choice, Network
 from .by_model import ModelStates, joined
 
 Rules = list[tuple[str, Any]]
@@ -53,6 +54,17 @@ def on_purchase(machines: Machines, action: str) -> Rules:
     if model.on_offer is not None:
         rules.append(("its periods on offer", ~model.on_offer[:, np.newaxis]))
     return rules
+
+
+def on_ending(network: Network, choice: Choice, barred: Bools) -> tuple[Ban, ...]:
+    """Return the ban on a last action that can leave a machine in one of the states barred by the end value."""
+    grades = network.grade_count
+    by_grade = np.pad(barred, ((0, grades), (0, 0))).reshape(-1, grades, barred.shape[1])
+    ends_badly = by_grade[network.ageing.to[choice.move.to] // grades]
+    if choice.chances is not None:
+        ends_badly &= choice.chances[:, :, np.newaxis] > 0
+    is_last = np.arange(network.periods)[:, np.newaxis, np.newaxis] == network.periods - 1
+    return binding([("end_value, since no policy keeps the rules from there on", is_last & ends_badly.any(axis=1))])
 
 
 def _periods_left(machines: Machines) -> Any:

@@ -1,0 +1,52 @@
+"""How long the stationary end values and economic lives take, for machines that each have their own price and law.
+
+python benchmarks/end_values.py [MACHINES]
+"""
+
+import sys
+import time
+
+import numpy as np
+
+from wearplan.data import make_case
+from wearplan.formulations.horizon.machines import machines_of
+from wearplan.formulations.horizon.policies.economic_life import economic_lives
+from wearplan.formulations.horizon.policies.end_value import end_values_of
+
+TRUCK = {
+    "problem": "horizon",
+    "periods": 10,
+    "discount_rate": 0.05,
+    "failures": {"law": "power", "alpha": 1.0, "beta": 2.0},
+    "repair.cost": 10,
+    "replacement": {"price": 1000, "resale": {"first_year": 0.7, "decline": 0.2}, "resale_by": "age"},
+}
+OVERHAULS = {"overhaul": {"cost": 300, "age_reduction": 3}, "rules.max_age": 20}
+VARIANTS = {
+    "a last age of 20": {"rules.max_age": 20},
+    "no last age": {},
+    "no last age, no discounting": {"discount_rate": 0},
+    "overhauls, a last age of 20": OVERHAULS,
+    "the same, no discounting": OVERHAULS | {"discount_rate": 0},
+}
+
+
+def main(count: int) -> None:
+    rng = np.random.default_rng(0)
+    columns = {
+        "replacement.price": rng.uniform(500, 2000, count),
+        "failures.beta": rng.uniform(1.5, 3, count),
+        "initial_age": rng.integers(0, 15, count),
+    }
+    print(f"| {count:,} machines | end values | economic lives |\n| --- | --- | --- |")
+    for name, keys in VARIANTS.items():
+        machines, seconds = machines_of(make_case(TRUCK | keys), columns), []
+        for measured in (end_values_of, economic_lives):
+            start = time.process_time()
+            measured(machines)
+            seconds.append(f"{time.process_time() - start:.1f} s")
+        print(f"| {name} | {' | '.join(seconds)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100_000)
