@@ -44,6 +44,7 @@ class KeyColumns:
             # Filling in the case's own value keeps rows with and without one in the same group.
             own, law = value_at(base, key), f"{key.rpartition('.')[0]}.law"
             is_a_default = key.partition(".")[0] in TABLES and "initial_model" in (*keys, *base)
+            is_a_default |= own is False and generic_key(key) not in FLAG_KEYS
             if isinstance(own, int | float) and law not in keys and not is_a_default:
                 self._numbers[key] = np.where(np.isnan(values), own, values)
 

@@ -64,7 +64,7 @@ def _merged(shared: Mapping[str, Any], own: Mapping[str, Any], table: str) -> Do
     if own.get("depreciation", merged.get("depreciation")) != merged.get("depreciation"):
         merged = {key: value for key, value in merged.items() if key not in ("life", "decline")}
     for key, value in own.items():
-        if value is False and key not in (*_FLAGS, "on_offer"):
+        if value is False and key not in (*_FLAGS, "on_offer", "max_calendar_age"):
             if key not in shared and key not in _key_names():
                 hint = "".join(f". Did you mean {close}?" for close in get_close_matches(key, shared, 1))
                 raise KeyFault(f"{table}.{key}", f"the case has nothing of that name to take away{hint}")

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from horizon_by_hand import LAWS, failures_by, in_period, lists_of, tables, tenths
+from horizon_by_hand import LAWS, failures_by, in_period, lists_of, max_calendar_age, tables, tenths
 from hypothesis import strategies as st
 
 TABLES = ("failures", "warranty", "repair", "overhaul", "overhauls", "replacement", "by_age")
@@ -45,7 +45,10 @@ def as_typed(case):
             for key, value in own.items()
             if isinstance(value, dict) and isinstance(shared.get(key), dict)
         }
-        return {key: False for key in shared if key not in ("pay_for_first", "initial_cost", "initial")} | own | inner
+        absent = {key: False for key in shared if key not in ("pay_for_first", "initial_cost", "initial")}
+        if "max_calendar_age" in absent:
+            absent["max_calendar_age"] = own.get("max_age", False)
+        return absent | own | inner
 
     shared = {key: case[key] for key in TABLES if key in case}
     return case | (
@@ -150,7 +153,7 @@ def take_step(case, machine, period, action):
         capital = in_period(overhaul["cost"], max(machine.age - 1, 0)) + overhaul.get("cost_per_age", 0) * machine.age
         machine = machine._replace(age=machine.age - reduction, overhauls=machine.overhauls + 1)
     if kind == "R":
-        if machine.age < rules.get("min_age", 1):
+        if machine.age < rules.get("min_age", 1) or machine.calendar_age < rules.get("min_calendar_age", 0):
             return None
         paid, own = -proceeds(case, machine), case.get("models", {}).get(action, case)
         rules, warranty = own.get("rules", {}), own.get("warranty", {}).get("length", 0)
@@ -174,7 +177,7 @@ def take_step(case, machine, period, action):
         chances = (
             effect["transitions"][found] if "transitions" in effect else condition["keep"]["transitions"][machine.grade]
         )
-    if machine.age >= rules.get("max_age", math.inf) or machine.calendar_age >= rules.get("max_calendar_age", math.inf):
+    if machine.age >= rules.get("max_age", math.inf) or machine.calendar_age >= max_calendar_age(rules):
         return None
 
     age, by_age, costs = machine.age, own.get("by_age", {}), own.get("running_costs", {})
@@ -447,7 +450,8 @@ def equipment(draw, periods, kinds, grades=(), quantity=False, steady=False):
     )
     for key, values in (
         ("max_age", st.integers(3, 7)),
-        ("max_calendar_age", st.integers(3, 8)),
+        ("max_calendar_age", st.integers(3, 8) | st.just(False)),
+        ("min_calendar_age", st.integers(1, 3)),
         ("no_overhaul_in_last", st.just(1)),
     ):
         if sometimes(draw):

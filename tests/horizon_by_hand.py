@@ -33,6 +33,10 @@ def in_period(value, period):
     return value[period] if isinstance(value, list) else value
 
 
+def max_calendar_age(rules):
+    return rules.get("max_calendar_age", rules.get("max_age")) or math.inf
+
+
 def follow_by_hand(case, plan):
     """The plan's cost and each period's capital, or None if it breaks a rule. Limits are not looked at."""
     rules, by_age, replacement = case.get("rules", {}), case.get("by_age", {}), case["replacement"]
@@ -47,6 +51,7 @@ def follow_by_hand(case, plan):
         return by_age["resale"][age - 1] if "resale" in by_age else 0
 
     age, capitals = case.get("initial_age", 0), []
+    calendar_age = age
     total = first_price if replacement.get("pay_for_first") else 0
     for period, action in enumerate(plan):
         capital = income = 0
@@ -61,8 +66,10 @@ def follow_by_hand(case, plan):
                 rules.get("finish_warranty") and period > periods - warranty
             ):
                 return None
-            capital, income, age = in_period(replacement["price"], period), resale(age), 0
-        if age >= rules.get("max_age", math.inf):
+            if calendar_age < rules.get("min_calendar_age", 0):
+                return None
+            capital, income, age, calendar_age = in_period(replacement["price"], period), resale(age), 0, 0
+        if age >= rules.get("max_age", math.inf) or calendar_age >= max_calendar_age(rules):
             return None
         running = 0
         if "failures" in case:
@@ -73,7 +80,7 @@ def follow_by_hand(case, plan):
                 running += sign * (lists[period] if isinstance(lists[0], list) else lists)[age]
         total += (capital - income) / growth**period + running / growth ** (period + delay)
         capitals.append(capital)
-        age += 1
+        age, calendar_age = age + 1, calendar_age + 1
     final = by_age["final_value"][age - 1] if "final_value" in by_age else resale(age)
     return total - final / growth**periods, capitals
 
@@ -169,7 +176,9 @@ def small_cases(draw, limited=False):
                 "rules": tables(
                     {},
                     max_age=st.integers(1, 7),
+                    max_calendar_age=st.just(False),
                     min_age=st.integers(1, 3),
+                    min_calendar_age=st.integers(0, 4),
                     no_overhaul_in_last=st.integers(0, 3),
                     finish_warranty=st.booleans(),
                 ),

@@ -12,13 +12,10 @@ from ..errors import CaseError, CaseWarning, KeyFault
 from ..family import Answer, Decisions, Family, Method, Price
 from ..horizon.ages import build_network
 from ..horizon.diagnosis import first_gap
-from ..horizon.equipment.columns import NO_LIMIT
-from ..horizon.ledger import outlives_max_age
 from ..sampling import Simulation
 from ..solving import Model, Request
 from ..wording import counted, figure
 from . import methods, tables
-from .assets import batches_holding
 from .ledger import Plans, accounts_of, plans_in
 from .limits import limits_of, selected
 from .problem import FleetCase
@@ -122,20 +119,6 @@ class Fleet(Family[FleetCase]):
         plans, machines = plans_in(case, decisions), counted(int(case.assets.counts.sum()), "machine")
         first = f"{case.period_name(0)} has {_actions(case, plans, slice(1))}"
         return f"Plan {_actions(case, plans, slice(None))} for {machines}; {first}."
-
-    def cautions(self, case: FleetCase, decisions: Decisions) -> list[str]:
-        if all(model.max_age.min() == NO_LIMIT for batch in case.batches for model in batch.machines.models):
-            return []
-        plans, too_old = plans_in(case, decisions), []
-        for entries, batch in batches_holding(case.batches, plans.rows):
-            passed = outlives_max_age(batch.machines, plans.letters[batch.periods, entries])[0]
-            too_old += batch.rows[passed.any(axis=0)].tolist()
-        if not too_old:
-            return []
-        which = f'{counted(len(set(too_old)), "asset")}, such as "{case.assets.ids[min(too_old)]}"'
-        return [
-            f"the plan takes {which}, past rules.max_age in real age: that rule counts the age that overhauls lower"
-        ]
 
     def contrast(self, case: FleetCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
         (own_plans, own_costs), (best_plans, best_costs) = (_by_row(case, each) for each in (given, best.decisions))

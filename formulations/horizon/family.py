@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Rng
 from ..errors import CaseError, CaseWarning
 from ..family import Answer, Decisions, Family, Method, Price
@@ -15,7 +13,7 @@ from ..wording import figure
 from . import methods, tables
 from .diagnosis import first_gap
 from .equipment.consistency import doubts_about
-from .ledger import codes_of, outlives_max_age
+from .ledger import codes_of
 from .machines import machine_of
 from .problem import HorizonCase
 from .simulation import run_plans
@@ -76,17 +74,6 @@ class Horizon(Family[HorizonCase]):
     def recommend(self, case: HorizonCase, decisions: Decisions) -> str:
         advice = "; ".join(case.advice(case.menu.actions(decisions))) or "keep the machine throughout"
         return f"{advice[0].upper()}{advice[1:]} ({self.brief(case, decisions)})."
-
-    def cautions(self, case: HorizonCase, decisions: Decisions) -> list[str]:
-        if all(each.rules.max_age is None for each in case.equipment.values()):
-            return []
-        passed, ages = outlives_max_age(machine_of(case), codes_of(case.menu, decisions))
-        limit = "" if case.models else f" is {case.rules.max_age}"
-        return [
-            f"in {case.period_name(period)} the machine runs at a real age of {ages[period, 0]}, "
-            f"{'past' if case.models else 'though'} rules.max_age{limit}: that rule counts the age that overhauls lower"
-            for period in np.flatnonzero(passed)[:1].tolist()
-        ]
 
     def contrast(self, case: HorizonCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
         plan, deed = case.menu.actions(given), case.menu.deed

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..family import Decisions
 from .accounts.breaches import Breach, first_breach
 from .accounts.entries import Steps, closing, entries_of, use_of
-from .accounts.standing import Standing, by_model, is_papers_model, trace
-from .actions import REPLACE, Menu, kinds_of
+from .accounts.standing import Standing, trace
+from .actions import Menu, kinds_of
 from .limits import Measure
 from .machines import Machines
 
@@ -98,24 +98,6 @@ def follow(machines: Machines, plans: Ints) -> Ledger:
 
 def _joining_price(machines: Machines) -> Floats:
     return machines.models[0].price[0]
-
-
-def outlives_max_age(machines: Machines, plans: Ints) -> tuple[Bools, Ints]:
-    """By period and machine: whether it runs at a real age that `max_age` would bar, and that age.
-
-    Overhauls keep the age that the rule counts within it. A limit on the calendar age shows that this is meant.
-    """
-    if is_papers_model(machines):
-        ages, age = np.empty(plans.shape, dtype=int), machines.initial_age
-        for period, letters in enumerate(plans):
-            ages[period] = age * (letters != REPLACE)
-            age = ages[period] + 1
-        return ages >= machines.models[0].max_age, ages
-    running = trace(machines, plans)[1]
-    passed = by_model(
-        machines, running.model, lambda own: (running.calendar_age >= own.max_age) & (own.max_calendar_age is None)
-    )
-    return passed, running.calendar_age
 
 
 def _with_end(by_period: Any, end: Any = 0) -> Any:

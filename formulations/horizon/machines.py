@@ -39,6 +39,7 @@ COLUMN_KEYS = frozenset(
         "rules.max_calendar_age",
         "rules.max_overhauls",
         "rules.min_age",
+        "rules.min_calendar_age",
         "rules.no_overhaul_in_last",
         "running_costs.escalation",
         "running_costs.usage",
@@ -58,6 +59,7 @@ WHOLE_KEYS = frozenset(
         "rules.max_calendar_age",
         "rules.max_overhauls",
         "rules.min_age",
+        "rules.min_calendar_age",
         "rules.no_overhaul_in_last",
         "warranty.length",
     }
@@ -198,7 +200,11 @@ def machines_of(
         from .policies.end_value import end_values_of
 
         return replace(machines, end_values=end_values_of(machines))
-    return machines
+    if machines.is_endless:
+        return machines
+    first_age = machines.initial_age if calendar_age is None else calendar_age
+    oldest = max(int(first_age.max()), *(model.age_when_bought for model in models)) + machines.periods - 1
+    return replace(machines, memory=memory_for(models, calendar_age is not None, oldest))
 
 
 def machine_of(case: HorizonCase) -> Machines:
@@ -209,7 +215,8 @@ def machine_of(case: HorizonCase) -> Machines:
 
 
 def _models_of(case: HorizonCase, column: Columns, is_bought_on_joining: bool) -> tuple[MachineModel, ...]:
-    own = model_of(case, case.initial_model or IN_PLACE, column, case.stages)
+    was_overhauled = case.initial_calendar_age is not None or "initial_calendar_age" in column
+    own = model_of(case, case.initial_model or IN_PLACE, column, case.stages, was_overhauled)
     basis = column.unless(None, "tax.initial_cost", case.tax and case.tax.initial_cost)
     if not (case.models or basis is not None or depends_on_purchase_date(own)):
         return (own,)

@@ -135,6 +135,9 @@ def policy(case: HorizonCase, answer: Answer) -> Table | None:
         network = build_network(machines, limits_of(case), oldest_start=int(oldest))
         rows = np.arange(int(oldest) + 1)
         reached = np.ones((case.periods, len(rows)), dtype=bool)
+        if machines.models[0].max_calendar_age is not None:
+            # No plan reaches that limit, so the calendar age is not counted. An older machine might.
+            reached = rows <= case.initial_age + np.arange(case.periods)[:, np.newaxis]
     else:
         network, note = network_of(case), 'Two letters are a tie; "-": no plan from there; blank: no plan leads there.'
         reached = np.array([stage.before[:, 0] for stage in network.walk()])

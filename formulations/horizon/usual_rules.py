@@ -34,7 +34,9 @@ def fixed_age_plans(machines: Machines, ages: Ints, purchase: str = "R") -> Ints
         return (standing.age >= model.max_age) | (standing.calendar_age >= oldest)
 
     def may_go(model: MachineModel) -> np.ndarray:
-        return (held(model, standing.calendar_age) >= model.warranty) & (standing.age >= model.min_age)
+        youngest = 0 if model.min_calendar_age is None else model.min_calendar_age
+        is_old_enough = (standing.age >= model.min_age) & (standing.calendar_age >= youngest)
+        return (held(model, standing.calendar_age) >= model.warranty) & is_old_enough
 
     for period in range(machines.periods):
         barred = {action: np.zeros(len(ages), dtype=bool) for action in codes}

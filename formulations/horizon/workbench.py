@@ -11,7 +11,7 @@ from ..errors import CaseError
 from ..family import Decisions
 from ..registry import family_of
 from ..workbench import Input, Workbench
-from .ledger import codes_of, follow, outlives_max_age
+from .ledger import codes_of, follow
 from .limits import exceeds, limits_of
 from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, generic_key, machine_of, machines_of
 from .plans import parts_of, solve_batch
@@ -77,9 +77,7 @@ class HorizonWorkbench(Workbench[HorizonCase]):
                     holds &= ~exceeds(ledger.use(limit.measure), limit.upper[:, np.newaxis]).any(axis=0)
                 costs[solved] = np.where(holds, prices, np.nan)
         texts = np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()
-        is_too_old = outlives_max_age(machines, plans)[0].any(axis=0)
-        warnings = np.array([None, "the machine's real age passes rules.max_age"])[1 * is_too_old]
-        return costs, {"plan": texts, "warning": warnings.tolist()}
+        return costs, {"plan": texts}
 
     def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
         return super().inputs(case, {**document, "discount_rate": case.discount_rate})

@@ -319,9 +319,11 @@ def test_a_table_of_costs_can_be_swapped(write):
     assert list(sweep(case, {"by_age.table": ["high.csv", "low.csv"]})["objective"]) == [2, 1]
 
 
-@pytest.mark.parametrize("method", [None, "milp"])
+@pytest.mark.parametrize("method", [None, "lp"])
 def test_a_points_warning_is_in_its_row(method):
-    table = sweep(read_case("horizon", {"replacement.price": 5000}), {"rules.max_age": [5, 6, 20, 30]}, method=method)
+    # While overhauls are cheap, one machine is overhauled for ever.
+    keys = {"periods": "infinite", "rules.max_age": 20, "rules.max_calendar_age": False}
+    table = sweep(read_case("horizon", keys), {"overhaul.cost": [10, 20, 5000, 6000]}, method=method)
     assert list(table["warning"].notna()) == [True, True, False, False]
 
 

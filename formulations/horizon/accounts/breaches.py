@@ -50,12 +50,14 @@ def _rules(steps: Steps) -> Iterator[Rule]:
         sold, age = (kinds_of(steps.codes) == REPLACE) & owned, steps.before.age
         yield sold & (held(model, steps.before.calendar_age) < model.warranty), "warranty.length is {}", model.warranty
         yield sold & (age < model.min_age), "rules.min_age is {}", model.min_age
+        if (youngest := model.min_calendar_age) is not None:
+            yield sold & (steps.before.calendar_age < youngest), "rules.min_calendar_age is {}", youngest
         for action in (action for action, successor in machines.successors.items() if successor == place):
             bought = steps.codes == menu.codes[action]
             yield from _among(bought, _on_purchase(steps, model, action))
         yield runs & (steps.running.age >= model.max_age), "rules.max_age is {}", model.max_age
         if (oldest := model.max_calendar_age) is not None:
-            yield runs & (steps.running.calendar_age >= oldest), "rules.max_calendar_age is {}", oldest
+            yield runs & (steps.running.calendar_age >= oldest), f"{model.calendar_limit_key} is {{}}", oldest
         if model.condition:
             yield from _among((steps.codes == KEEP) & owned, _on_grade(steps, model, "K"))
     for each in machines.forbidden:

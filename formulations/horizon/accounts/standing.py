@@ -66,6 +66,7 @@ def is_papers_model(machines: Machines) -> bool:
     """Whether no cost or rule looks past the age. It is judged apart from `memory.py`, which it helps to check."""
     model = machines.models[0]
     others = (model.max_calendar_age, model.max_overhauls, model.tax, machines.initial_calendar_age)
+    others += (model.min_calendar_age,) * bool(model.overhauls)
     return (
         len(machines.models) == 1
         and model.resale_by == "age"

@@ -6,7 +6,7 @@ key that the case leaves out.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -83,6 +83,7 @@ class MachineModel:
     resale_by: Literal["age", "calendar_age"] = "age"
     resale_of_price_paid: bool = False
     max_calendar_age: Ints | None = None
+    min_calendar_age: Ints | None = None
     max_overhauls: Ints | None = None
     usage: Floats | None = None
     escalation: Floats | None = None
@@ -92,6 +93,17 @@ class MachineModel:
     tax_basis: Floats | None = None
     """What it stands in the books at when bought, if that is not the price paid."""
     condition: Condition | None = None
+
+    @property
+    def is_rejuvenated(self) -> bool:
+        """Whether some overhaul lowers the age, which then falls behind the calendar age."""
+        return any(any(kind.rejuvenation) for kind in self.overhauls.values())
+
+    @property
+    def calendar_limit_key(self) -> str:
+        """The key of `max_calendar_age` for a message, with its origin where the case may not have stated it."""
+        is_default = self.max_calendar_age is not None and np.array_equal(self.max_calendar_age, self.max_age)
+        return "rules.max_calendar_age" + " (by default rules.max_age)" * is_default
 
 
 @dataclass(frozen=True)
@@ -111,7 +123,10 @@ class Columns:
         return None if value == idle and key not in self else self(key, value, dtype)
 
 
-def model_of(equipment: Equipment, name: str, column: Columns, periods: int) -> MachineModel:
+def model_of(
+    equipment: Equipment, name: str, column: Columns, periods: int, was_overhauled: bool = False
+) -> MachineModel:
+    """Return the model's columns. `was_overhauled` says that a machine may start with an age below its calendar age."""
     repair, replacement, rules, costs = (
         equipment.repair,
         equipment.replacement,
@@ -131,7 +146,7 @@ def model_of(equipment: Equipment, name: str, column: Columns, periods: int) -> 
     offered = None
     if isinstance(equipment, Offer) and not (equipment.is_offered(0) and equipment.is_offered(periods - 1)):
         offered = np.array([[equipment.is_offered(period)] for period in range(periods)])
-    return MachineModel(
+    model = MachineModel(
         name=name,
         prefix=column.prefix,
         law=law,
@@ -154,7 +169,8 @@ def model_of(equipment: Equipment, name: str, column: Columns, periods: int) -> 
         on_offer=offered,
         resale_by=replacement.resale_by,
         resale_of_price_paid=curve is not None and curve.of == "price_paid",
-        max_calendar_age=column.unless(None, "rules.max_calendar_age", rules.max_calendar_age, int),
+        max_calendar_age=column.unless(None, "rules.max_calendar_age", rules.max_calendar_age or None, int),
+        min_calendar_age=column.unless(0, "rules.min_calendar_age", rules.min_calendar_age, int),
         max_overhauls=column.unless(None, "rules.max_overhauls", rules.max_overhauls, int),
         usage=column.unless(1, "running_costs.usage", costs.usage if costs else 1),
         escalation=column.unless(0, "running_costs.escalation", costs.escalation if costs else 0),
@@ -163,6 +179,11 @@ def model_of(equipment: Equipment, name: str, column: Columns, periods: int) -> 
         tax=equipment.tax,
         condition=equipment.condition,
     )
+    takes_default = model.max_calendar_age is None and rules.max_calendar_age is None and model.max_age[0] != NO_LIMIT
+    # Where the two ages cannot differ, max_age already says it all.
+    if takes_default and (was_overhauled or model.is_rejuvenated):
+        return replace(model, max_calendar_age=model.max_age)
+    return model
 
 
 def _overhaul(overhaul: Overhaul, key: str, column: Columns) -> OverhaulKind:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
 
 from ...errors import KeyFault
 from ...failures import AnyLaw
@@ -94,12 +94,22 @@ def _no_bare_list(value: Any) -> Any:
 Quantity = Annotated[NumberOrTable[NonNegative, VaryingQuantity], BeforeValidator(_no_bare_list)]
 
 
+def _or_false(value: Any, as_number: Any) -> Any:
+    return value if value is False else as_number(value)
+
+
+def _as_given(value: Any) -> Any:
+    return value
+
+
 class Rules(Section):
     max_age: PositiveCount | None = None
     min_age: PositiveCount = 1
     no_overhaul_in_last: Count = 0
     finish_warranty: bool = False
-    max_calendar_age: PositiveCount | None = None
+    max_calendar_age: Annotated[PositiveCount | None, WrapValidator(_or_false), PlainSerializer(_as_given)] = None
+    """By default `max_age`. False lifts that limit."""
+    min_calendar_age: Count = 0
     max_overhauls: Count | None = None
 
 

@@ -27,17 +27,24 @@ class Memory(NamedTuple):
     """Only an endless horizon caps this one: see `policies/working_age.py`."""
 
 
-def memory_for(models: Sequence[MachineModel], was_overhauled: bool) -> Memory:
-    """`was_overhauled` says that the machine in place may be older than its age."""
-    caps = [cap for model in models for cap in _calendar_caps(model)]
+def memory_for(models: Sequence[MachineModel], was_overhauled: bool, oldest: int = NO_LIMIT) -> Memory:
+    """Return the caps on the counts that those models need.
+
+    `was_overhauled` says that the machine in place may be older than its age. No period starts at a calendar age
+    above `oldest`, so a limit past that cannot bind.
+    """
+    caps = [cap for model in models for cap in _calendar_caps(model, oldest)]
     # An age that says whether the warranty holds saves counting the calendar for it.
     hides_warranty = any(
         (was_overhauled or model.age_when_bought or any(each.rejuvenation.share for each in model.overhauls.values()))
         and model.warranty.any()
         for model in models
     )
-    if caps or hides_warranty:
-        caps += [model.age_when_bought + int(model.warranty.max()) for model in models]
+    hides_minimum = any(
+        model.min_calendar_age is not None and (was_overhauled or model.is_rejuvenated) for model in models
+    )
+    if caps or hides_warranty or hides_minimum:
+        caps += map(earliest_sale_of, models)
     counts = [int(model.max_overhauls.max()) for model in models if model.max_overhauls is not None]
     return Memory(max(caps, default=0), max(counts, default=0))
 
@@ -46,8 +53,14 @@ def depends_on_purchase_date(model: MachineModel) -> bool:
     return model.improvement is not None or (len(model.price) > 1 and bool(model.tax or model.resale_of_price_paid))
 
 
-def _calendar_caps(model: MachineModel) -> Iterator[int]:
-    if model.max_calendar_age is not None:
+def earliest_sale_of(model: MachineModel) -> int:
+    """Return the calendar age from which neither the warranty nor `min_calendar_age` bars the sale of any machine."""
+    minimum = 0 if model.min_calendar_age is None else int(model.min_calendar_age.max())
+    return max(model.age_when_bought + int(model.warranty.max()), minimum)
+
+
+def _calendar_caps(model: MachineModel, oldest: int) -> Iterator[int]:
+    if model.max_calendar_age is not None and model.max_calendar_age.min() <= oldest:
         yield int(model.max_calendar_age.max())
     if depends_on_purchase_date(model):
         yield NO_LIMIT  # It tells when the machine was bought.
@@ -69,7 +82,8 @@ def open_ends(machines: "Machines") -> dict[str, int]:
     caps, models = machines.memory, machines.models
     real_age = machines.initial_age if machines.initial_calendar_age is None else machines.initial_calendar_age
     can_pass = {
-        "calendar_age": real_age.max() > caps.calendar_age or any(each.max_calendar_age is None for each in models),
+        "calendar_age": real_age.max() > caps.calendar_age
+        or any(each.max_calendar_age is None or each.max_calendar_age.max() > caps.calendar_age for each in models),
         "overhauls": np.max(0 if machines.initial_overhauls is None else machines.initial_overhauls) > caps.overhauls
         or any(each.max_overhauls is None and each.overhauls for each in models),
     }
@@ -115,4 +129,4 @@ def last_threshold_of(model: MachineModel) -> int:
     """The age from which no action is barred for being too early."""
     steps = [each.rejuvenation for each in model.overhauls.values()]
     steps = [math.ceil(1 / each.share) if each.share else each.periods for each in steps]
-    return max(model.age_when_bought + int(model.warranty[0]) + max(steps, default=0), int(model.min_age[0]))
+    return max(earliest_sale_of(model) + max(steps, default=0), int(model.min_age.max()))

@@ -1,6 +1,5 @@
 """The `horizon` family where its answer is a policy, as the runners see it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +10,6 @@ from ...errors import CaseError
 from ...family import Answer, Decisions, Family, Method, Price
 from ...sampling import Simulation
 from ...solving import Model, Request
-from ..equipment.columns import NO_LIMIT
 from ..family import warn_of_doubts
 from ..problem import HorizonCase
 from . import methods, simulation, tables, wording
@@ -85,18 +83,11 @@ class Policies(Family[HorizonCase]):
         return wording.notes_on(case, decisions)
 
     def cautions(self, case: HorizonCase, decisions: Decisions) -> list[str]:
-        course = methods.course_of(case, decisions)
-        machines, steps = course.machines, course.steps
+        steps = methods.course_of(case, decisions).steps
         if case.is_infinite and decisions["economic_life"] is None and case.menu.is_among(steps.codes, "O").any():
             return [
                 "the policy overhauls one machine for ever; rules.max_overhauls or rules.max_calendar_age ends that"
             ]
-        real_age = math.inf if case.is_infinite else (case.initial_calendar_age or case.initial_age) + case.periods
-        could_pass = [
-            own.max_calendar_age is None and own.max_age[0] < min(real_age, NO_LIMIT) for own in machines.models
-        ]
-        if (case.menu.is_among(steps.codes, "O") & np.array(could_pass)[steps.before.model]).any():
-            return ["overhauls may take a machine's real age past rules.max_age; rules.max_calendar_age limits that"]
         return []
 
     def contrast(self, case: HorizonCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ...errors import CaseError
 from ...wording import amount
 from ..accounts.standing import Standing
 from ..equipment.columns import NO_LIMIT
-from ..equipment.memory import ageless_from, counted_to
+from ..equipment.memory import ageless_from, counted_to, earliest_sale_of
 from ..machines import Machines
 from .rows import COUNTS, Row, action_in, conditions_of, least_of, names_of, state_text
 
@@ -92,7 +92,7 @@ class Policy:
         machines, memory, told = self.machines, self.machines.memory, self.last_told
         oldest = max(told["age"], 0 if memory.age == NO_LIMIT else memory.age)
         ageless = [ageless_from(model) if machines.is_endless else None for model in machines.models]
-        covered = max(model.age_when_bought + int(model.warranty[0]) for model in machines.models)
+        covered = max(map(earliest_sale_of, machines.models))
         calendar_age = max(memory.calendar_age, told["calendar_age"], covered * bool(told["calendar_age"]))
         ages = np.array([NO_LIMIT if age is None else max(age, oldest) for age in ageless])
         return Standing(NO_LIMIT, ages, calendar_age, max(memory.overhauls, told["overhauls"]), NO_LIMIT)

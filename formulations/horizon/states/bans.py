@@ -18,7 +18,7 @@ Rules = list[tuple[str, Any]]
 def on_running(group: ModelStates) -> Rules:
     rules = [("rules.max_age", group.age >= group.model.max_age)]
     if group.model.max_calendar_age is not None:
-        rules.append(("rules.max_calendar_age", group.calendar_age >= group.model.max_calendar_age))
+        rules.append((group.model.calendar_limit_key, group.calendar_age >= group.model.max_calendar_age))
     return rules
 
 
@@ -44,7 +44,10 @@ def on_overhaul(group: ModelStates, name: str) -> Rules:
 
 
 def on_sale(group: ModelStates) -> Rules:
-    return [("warranty.length", group.is_covered), ("rules.min_age", group.age < group.model.min_age)]
+    rules = [("warranty.length", group.is_covered), ("rules.min_age", group.age < group.model.min_age)]
+    if group.model.min_calendar_age is not None:
+        rules.append(("rules.min_calendar_age", group.calendar_age < group.model.min_calendar_age))
+    return rules
 
 
 def on_purchase(machines: Machines, action: str) -> Rules:

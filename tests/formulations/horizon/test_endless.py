@@ -96,7 +96,8 @@ def test_the_textbook_machine_with_grades_has_its_published_policy_and_costs(met
     ids=str,
 )
 def test_with_no_last_age_the_optimum_is_that_under_a_far_one(keys):
-    free, bounded = (solve(read_case("horizon", ENDLESS | keys | last)) for last in ({}, {"rules.max_age": 400}))
+    far = {"rules.max_age": 400, "rules.max_calendar_age": False}
+    free, bounded = (solve(read_case("horizon", ENDLESS | keys | last)) for last in ({}, far))
     assert (free.status, free.objective) == ("optimal", approx(bounded.objective, rel=1e-11))
 
 

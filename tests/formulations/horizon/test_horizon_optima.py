@@ -188,12 +188,6 @@ def test_dp_offers_only_a_bound_under_a_limit_that_it_cannot_obey():
     assert solve(case).objective == min(all_plans(case).values())
 
 
-def test_a_plan_that_passes_the_maximum_in_real_age_is_flagged():
-    result = solve(read_case("horizon", {"warranty.length": 1, "rules.max_age": 6}))
-    assert "period 6" in result.warnings[0]
-    assert solve(read_case("horizon", {"rules.max_age": 12})).warnings == ()
-
-
 def test_at_most_a_hundred_tied_plans_are_listed():
     result = solve(make_case({"problem": "horizon", "periods": 2000, "replacement.price": 0}))
     assert len(result.decisions["plans"]) == 100
