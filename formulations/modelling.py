@@ -1,7 +1,6 @@
 """What all the Pyomo models share: `model.cost`, and the analyst's `extend` function."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
 
-from .errors import CaseError, CaseWarning
+from .errors import CaseError
 from .solving import Extend, Model, Row
 
 # Pyomo's classes choose their real type at run time, so the models use it untyped.
@@ -111,8 +110,11 @@ def apply_extension(model: Model, extend: Extend | None) -> Extension:
         bounded=tuple(each for each, *state in states if [each.value, each.fixed, each.bounds] != state),
         cost=_with_own_cost_as(model, 0.0),
     )
-    if extension.is_idle:
-        warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
+    if extension.is_idle and returned is not pyo.Constraint.Skip:
+        raise CaseError(
+            "extend added no constraint, bound or cost. Put each on the model: model.rule = pyo.Constraint(expr=...). "
+            "Where it is meant to add none, return pyo.Constraint.Skip"
+        )
     return extension
 
 

@@ -30,7 +30,7 @@ _LOOSE = 0.01
 @dataclass(frozen=True, eq=False)
 class Comparison:
     agree: bool | None
-    """None if nothing disagrees, but a method was skipped or found nothing to compare."""
+    """None if nothing disagrees, but a method was skipped, or has neither plan nor bound near the best cost."""
     results: list[Result]
     simulation: Simulation | None
     disagreements: list[str]
@@ -114,13 +114,7 @@ def compare(
     if own is not None:
         check = check_reference(own, own_decisions, (best or shown[-1]).result, request)
         disagreements += [] if check.agrees is not False else [f"{own.source}: {check.explanation}"]
-    # A method with no plan still takes part if it has a bound to hold against another's plan.
-    conclusive = all(
-        each.result.status != "no_solution"
-        or each.answer.bound_only
-        or (best is not None and each.result.bound is not None)
-        for each in shown
-    )
+    conclusive = all(_takes_part(each, best) for each in shown)
     return Comparison(
         agree=False if disagreements else True if conclusive else None,
         results=[checked.result for checked in shown],
@@ -164,6 +158,20 @@ def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Chec
         # A bound alone would let a fault through, so the methods also meet on the case without the added rules.
         free += [run(family.method(checked.result.method), without_rules) for checked in under_rules]
     return shown, under_rules, free
+
+
+def _takes_part(checked: Checked, best: Checked | None) -> bool:
+    """Return whether a method's answer says enough to confirm another's: a plan or a bound near the best cost."""
+    result = checked.result
+    if checked.answer.bound_only or result.status not in ("feasible", "no_solution"):
+        return True
+    if best is None or (cost := best.result.objective) is None:
+        return False
+    room = _LOOSE * abs(cost) + checked.tolerance
+    is_free_bound = result.details.get("without_added_rules") and result.bound is not None
+    return bool(is_free_bound) or any(
+        value is not None and abs(value - cost) <= room for value in (result.objective, result.bound)
+    )
 
 
 def _contradictions(answers: list[Checked]) -> Iterator[str]:

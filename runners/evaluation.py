@@ -13,7 +13,7 @@ from ..formulations.family import Answer, Decisions, Family, Price
 from ..formulations.registry import family_of
 from ..formulations.schema import Case
 from ..formulations.solving import Extend, Model, Request
-from .result import Result, answer_of, family_for
+from .result import Result, answer_of, family_for, was_interrupted
 from .solution import CaseLike, Progress, make_request, methods_for, solve_by_first
 
 # A cost this near the optimum, as a share of its terms, differs by rounding alone.
@@ -104,6 +104,8 @@ def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation
             contrast = family.contrast(case, decisions, answer_of(optimum), request)
         elif optimum.status == "optimal":
             answer = replace(answer, status="optimal")
+    if was_interrupted(optimum):
+        answer = replace(answer, details=answer.details | {"interrupted": True})
     bound = None if answer.objective is None or optimum.bound is None else min(optimum.bound, answer.objective)
     return Evaluation(
         problem=case.problem,
@@ -127,10 +129,11 @@ def _under_added_rules(family: Family[Any], case: Case, answer: Answer, request:
     """Only the model knows the added rules, so it is solved with the decisions held fixed."""
     extend = request.extend
 
-    def extend_and_pin(model: Model) -> None:
+    def extend_and_pin(model: Model) -> object:
         assert extend is not None and answer.objective is not None
-        extend(model)
+        returned = extend(model)
         family.pin(case, model, answer.decisions)
+        return returned
 
     method = next(each for each in family.methods if each.uses_model)
     if refusal := method.refusal(case, request):

@@ -3,14 +3,13 @@
 import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..formulations.errors import CaseError, CaseWarning
+from ..formulations.errors import CaseError
 from ..formulations.modelling import apply_extension
 from ..formulations.registry import build_model
 from ..formulations.schema import Case
@@ -76,10 +75,11 @@ def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[
     costs = np.abs(program.cost[program.cost != 0])
     largest = max(costs.max(initial=0), np.abs(program.matrix.data).max(initial=0))
     if not program.nonlinear and (largest >= 1e12 or 0 < costs.max(initial=0) < 1e-2):
-        advice = (
-            "the model's numbers are too large or too small for a solver's default tolerances; change the unit of money"
+        raise CaseError(
+            f"{path}: the model's coefficients reach {largest if largest >= 1e12 else costs.max():.3g}, where a "
+            "solver's default tolerances can give a wrong answer. Change the unit of money, or rule out the costliest "
+            "ages with rules.max_age. To write it as it is, call write() on wearplan.formulations.build_model(case)"
         )
-        warnings.warn(f"{path}: {advice}", CaseWarning, stacklevel=2)
     # Pyomo's .nl writer would apply the scaling hints, and the file would no longer be in the case's units.
     options, names = {"scale_model": False, "linear_presolve": False}, _Names()
     with replacing(path) as scratch, quiet_pyomo():

@@ -1,5 +1,6 @@
 """The look of the workbench's figures, and how they are saved."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,5 +42,12 @@ def styled() -> Iterator[None]:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with styled(), replacing(path) as scratch:
-        figure.savefig(scratch, dpi=130)
+    with styled():
+        write_figure(figure, path, dpi=130)
+
+
+def write_figure(figure: Figure, path: Path, **options: Any) -> None:
+    """Write the figure in the current style. It is drawn in memory, since the PDF writer crashes on a full disk."""
+    figure.savefig(content := io.BytesIO(), format=path.suffix.lower().removeprefix("."), **options)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.getbuffer())

@@ -104,9 +104,14 @@ def answer_of(result: Result) -> Answer:
     return result._answer
 
 
+def was_interrupted(result: Result) -> bool:
+    """Return whether Ctrl-C cut the search short, so that the result holds the best plan found until then."""
+    return bool(result.details.get("interrupted"))
+
+
 def uninterrupted(result: Result) -> Result:
     """For a runner that solves many times: a search that Ctrl-C cut short ends it all."""
-    if result.details.get("interrupted"):
+    if was_interrupted(result):
         raise KeyboardInterrupt
     return result
 

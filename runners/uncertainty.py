@@ -21,12 +21,14 @@ from ..formulations.schema import Case
 from ..formulations.solving import Extend, Request
 from ..formulations.wording import counted
 from .evaluation import judge
-from .result import Result, family_for
+from .result import Result, family_for, uninterrupted
 from .solution import Progress, make_request, methods_for, solve_by_first
 
 DEFAULT_REGRET, DEFAULT_DRAWS, MOST_DRAWS = 0.01, 200, 10_000
 _MOST_RIVALS = 5
 _ROUNDING = 1e-9
+_UNPROVED = ("feasible", "no_solution")
+_TO_PROVE = "allow more time, leave the solver to wearplan, or bound the decisions in [limits]"
 
 
 @dataclass(frozen=True)
@@ -105,14 +107,19 @@ def assess_uncertainty(
             if progress:
                 progress(f"solving for law {number:,} of {draws:,}")
             try:
-                optima.append(solve_by_first(methods, revise(result.case, changes), _restarted(request)))
+                optimum = uninterrupted(solve_by_first(methods, revise(result.case, changes), _restarted(request)))
             except CaseError as error:
                 refusals.append(str(error))
+                continue
+            if optimum.status in _UNPROVED and optimum.bound is None:
+                refusals.append(f"no lower bound was proved ({optimum.reason}); {_TO_PROVE}")
+            else:
+                optima.append(optimum)
+        if not optima:
+            raise CaseError(f"none of the {draws:,} draws could be solved: {refusals[0]}")
         candidates = [result.decisions, *_rivals(result, optima)]
         costs = np.array([[_cost(each, optimum, request) for optimum in optima] for each in candidates])
-    # A law under which the cost falls for ever has no optimum, but it has a least cost to compare with.
-    own = [each.details.get("infimum", math.inf) if each.objective is None else each.objective for each in optima]
-    least = np.minimum(own, costs.min(axis=0))
+    least = np.minimum(list(map(_least_cost, optima)), costs.min(axis=0))
     standings = [
         _standing(family.brief(result.case, each), each, row, costs, least, regret, draws)
         for each, row in zip(candidates, costs, strict=True)
@@ -120,6 +127,14 @@ def assess_uncertainty(
     rivals = sorted((each for each in standings[1:] if each.best > 0), key=lambda each: -each.best)
     notes = _notes(optima, refusals, costs[0], draws)
     return Uncertainty(draws, regret, standings[0], tuple(rivals), _ranges(result, optima), tuple(notes))
+
+
+def _least_cost(optimum: Result) -> float:
+    """Return the cost that regret is measured from. An unproved optimum gives its lower bound, to understate none."""
+    if optimum.status in _UNPROVED and optimum.bound is not None:
+        return optimum.bound
+    # A law under which the cost falls for ever has no optimum, but it has an infimum.
+    return optimum.details.get("infimum", math.inf) if optimum.objective is None else optimum.objective
 
 
 def _restarted(request: Request) -> Request:
@@ -192,8 +207,8 @@ def _notes(optima: list[Result], refusals: list[str], own_costs: Any, draws: int
     meanings = {
         "unbounded": "it never pays to replace, and regret is measured from the cost of keeping for ever",
         "infeasible": "no decision keeps the limits",
-        "no_solution": "no optimum was found, and regret is measured from the best decision listed",
-        "feasible": "the optimum is not proved, so the regret may be larger",
+        "no_solution": "no optimum was found, so regret is measured from the proved lower bound",
+        "feasible": "the optimum is not proved, so regret is measured from the proved lower bound",
     }
     for status, meaning in meanings.items():
         if count := statuses[status]:  # pyright: ignore[reportArgumentType]

@@ -9,8 +9,9 @@ from ..data.reading import as_case, document_of, revise
 from ..formulations.errors import CaseError
 from ..formulations.registry import workbench_of
 from ..formulations.schema import Case
+from ..formulations.wording import figure
 from .result import FORMAT, Result, uninterrupted
-from .solution import CaseLike, solve
+from .solution import DEFAULT_GAP, CaseLike, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,13 @@ class WarrantyValue:
     doubt: float | None = None
     """How far off that may be, where the plans are not proved optimal."""
     vendor_costs: tuple[float, float] | None = None
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether both plans are optimal to the default gap, and not just to a wider one that was asked for."""
+        return all(
+            each.status == "optimal" and (each.gap or 0) <= 2 * DEFAULT_GAP for each in (self.current, self.offered)
+        )
 
     @property
     def vendor_extra(self) -> float | None:
@@ -75,7 +83,16 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     gaps = [None if each.bound is None else (each.objective or 0) - each.bound for each in (current, offered)]
     doubt = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1) / felt
     costs = [workbench.vendor_cost(each.case, each.decisions) for each in (current, offered)]
-    return WarrantyValue(lengths, current, offered, cycle is not None, worth, doubt, (costs[0], costs[1]))
+    value = WarrantyValue(lengths, current, offered, cycle is not None, worth, doubt, (costs[0], costs[1]))
+    # A law given as a function never has a bound, so a missing one counts only where the time may have run out.
+    is_unsettled = options.get("time_limit") is not None if doubt is None else doubt > abs(worth)
+    if is_unsettled and not value.is_proved:
+        error = "by any amount" if doubt is None else f"by {figure(doubt)}"
+        raise CaseError(
+            f"{case.source}: the warranty seems worth {figure(worth)}, but that may be off {error}, since the plans "
+            "are not proved optimal. Give a smaller gap, a longer time limit, or the solver highs"
+        )
+    return value
 
 
 def _premium(offered: Result, rate: float, solved: Callable[[Case], Result]) -> float:

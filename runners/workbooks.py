@@ -1,9 +1,11 @@
 """Workbooks in which numbers are numbers and text is text, even if it looks like a formula."""
 
+import io
 import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -38,7 +40,7 @@ def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
             cell.font = Font(bold=True)
         return cell
 
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, _discarded_on_failure(book):
         for name, (headings, rows) in sheets.items():
             sheet: Any = book.create_sheet(name)
             sheet.freeze_panes = "A2"
@@ -51,7 +53,22 @@ def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
                 if number > MOST_SHEET_ROWS:
                     raise CaseError(f"{path}: a sheet holds {MOST_SHEET_ROWS:,} rows; write a .csv")
                 sheet.append([cell_of(sheet, value) for value in row])
-        book.save(scratch)
+        # In memory first, since an archive that fails on a full disk fails again when it is collected.
+        book.save(content := io.BytesIO())
+        scratch.write_bytes(content.getbuffer())
+
+
+@contextmanager
+def _discarded_on_failure(book: Any) -> Iterator[None]:
+    """Close and remove the temporary file of each sheet, which openpyxl would leave to fail noisily at exit."""
+    try:
+        yield
+    except BaseException:
+        for sheet in book.worksheets:
+            for step in (sheet.close, *((sheet._writer.close, sheet._writer.cleanup) if sheet._writer else ())):
+                with suppress(Exception):
+                    step()
+        raise
 
 
 def sheet_of(table: Table) -> Sheet:

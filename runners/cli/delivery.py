@@ -11,7 +11,7 @@ from ...formulations.registry import family_of
 from ...formulations.schema import Case
 from ..input_files import input_files
 from ..output import as_json, check_destination, write_table, write_text
-from ..result import Result, check_table_names, plain_table
+from ..result import Result, check_table_names, plain_table, was_interrupted
 from .exits import Exit
 
 RESULT_ENDINGS = (".json", ".csv", ".xlsx")
@@ -27,10 +27,16 @@ def prepare(source: str, settings: list[str] | None, tables: list[str] | None, o
     return case
 
 
-def deliver(result: Result, show: Any, tables: list[str], out: Path | None, json: bool) -> None:
+def deliver(
+    result: Result, show: Any, tables: list[str], out: Path | None, json: bool, interrupted: bool = False
+) -> None:
+    """Write and print the result, and exit. After Ctrl-C it is only printed, since `out` may hold a better plan."""
+    interrupted = interrupted or was_interrupted(result)
     warn_of(result)
     try:
-        if out is not None:
+        if out is not None and interrupted:
+            warnings.warn(f"{out} was not written, since the work was interrupted", CaseWarning, stacklevel=1)
+        elif out is not None:
             _write_result(result, tables, out)
     finally:
         # A file that cannot be written must not cost the answer too.
@@ -38,7 +44,7 @@ def deliver(result: Result, show: Any, tables: list[str], out: Path | None, json
             print(as_json(result.to_dict(tables)))
         else:
             show(result, tables)
-    raise typer.Exit(Exit.NO_PLAN if result.objective is None else Exit.DONE)
+    raise typer.Exit(Exit.INTERRUPTED if interrupted else Exit.NO_PLAN if result.objective is None else Exit.DONE)
 
 
 def _write_result(result: Result, tables: list[str], out: Path) -> None:
@@ -50,8 +56,10 @@ def _write_result(result: Result, tables: list[str], out: Path) -> None:
         write_result(out, result, tables)
     elif (table := plain_table(result, tables[0] if tables else family_of(result.case).main_table)) is not None:
         write_table(out, table)
+    elif result.objective is None:
+        warnings.warn(f"{out} was not written, since there is no plan", CaseWarning, stacklevel=1)
     else:
-        warnings.warn(f"{out} was not written, since this result has no such table", CaseWarning, stacklevel=1)
+        raise CaseError(f"{out} was not written, since this result has no such table. Choose another with --table")
 
 
 def warn_of(result: Result | None) -> None:

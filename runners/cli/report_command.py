@@ -10,7 +10,7 @@ from typer import Option
 from ...data import CaseError, read_case
 from ...formulations.registry import family_of
 from ...formulations.wording import listed
-from ..output import check_destination, refuse_other_file, replacing
+from ..output import check_destination, refuse_other_file
 from .delivery import warn_of
 from .exits import Exit
 from .options import CaseName, Gap, Rules, Seed, Settings, SolverName, TimeLimit
@@ -56,12 +56,12 @@ def report(
         if plot is None:
             made.write(out)
         elif made.result is not None:
+            from ..figures import write_figure
             from ..reporting.drawing import styled
 
-            with styled(), replacing(out) as scratch:
-                made.plot(plot).savefig(
-                    scratch, dpi=100, metadata={"Software": None} if scratch.suffix == ".png" else None
-                )
+            metadata = {"Software": None} if out.suffix.lower() == ".png" else None
+            with styled():
+                write_figure(made.plot(plot), out, dpi=100, metadata=metadata)
     comparison, result = made.comparison, made.result
     warn_of(result)
     if result is not None:

@@ -11,7 +11,7 @@ from ...formulations.errors import CaseError
 from ...formulations.family import Table
 from ...formulations.wording import counted, figure, listed
 from .. import solution
-from ..result import Result, family_for
+from ..result import Result, family_for, was_interrupted
 from . import views
 from .delivery import deliver, prepare
 from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit, read_share
@@ -47,7 +47,7 @@ def solve(
         raise CaseError("--regret and --draws belong to --uncertainty; add that")
     case = prepare(source, settings, tables, out, extend)
     how: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, "extend": load_rules(extend)}
-    assessed = None
+    assessed, interrupted = None, False
     with progress_line() as progress:
         how |= {"seed": seed, "progress": progress}
         if uncertainty:
@@ -59,13 +59,16 @@ def solve(
             )
             check_can_assess(case, share, count)
             result = solution.solve(case, method=method, **how)
-            if result.objective is not None:
-                assessed = assess_uncertainty(result, regret=share, draws=count, **how)
+            if result.objective is not None and not was_interrupted(result):
+                try:
+                    assessed = assess_uncertainty(result, regret=share, draws=count, **how)
+                except KeyboardInterrupt:
+                    interrupted = True
         else:
             result = solution.solve(case, method=method, **how)
     if fitted_in(case):
         own = {each.name: getattr(result, each.name) for each in fields(Result) if each.init}
-        deliver(_FromLog(**own, uncertainty=assessed), _show_from_log, tables or [], out, json)
+        deliver(_FromLog(**own, uncertainty=assessed), _show_from_log, tables or [], out, json, interrupted)
     else:
         deliver(result, views.show_result, tables or [], out, json)
 

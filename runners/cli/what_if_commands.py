@@ -11,7 +11,7 @@ from ...formulations.wording import amount, figure
 from ..output import PLOT_ENDINGS, as_json, check_destination, write_table, write_text
 from ..result import family_for
 from . import views
-from .delivery import prepare
+from .delivery import prepare, warn_of
 from .exits import Exit
 from .options import AsJson, CaseName, Gap, Out, Rules, Settings, SolverName, TimeLimit, read_share
 from .printing import print_table, progress_line, say
@@ -46,6 +46,7 @@ def sensitivity(
     how: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, "extend": load_rules(extend)}
     with progress_line() as progress:
         found = sensitivities.sensitivity(case, regret=read_share(regret), keys=keys, progress=progress, **how)
+    warn_of(found.result)
     if json:
         print(as_json(found.to_dict()))
     else:
@@ -124,6 +125,8 @@ def warranty(
         value = warranties.warranty(
             case, length, solver=solver, gap=gap, time_limit=time_limit, extend=rules, progress=progress
         )
+    warn_of(value.current)
+    warn_of(value.offered)
     if json:
         print(as_json(value.to_dict()))
     else:
@@ -149,7 +152,7 @@ def _show_warranty(value: "WarrantyValue") -> None:
     vendor = (
         f"It {'costs' if value.vendor_extra >= 0 else 'saves'} the vendor {figure(abs(value.vendor_extra))} in repairs"
     )
-    room, proved = value.worth - value.vendor_extra, all(each.status == "optimal" for each in results)
+    room, proved = value.worth - value.vendor_extra, value.is_proved
     if abs(room) <= 1e-6 * max(abs(value.worth), abs(value.vendor_extra)):
         say(f"{vendor}, so at that price both just break even.")
     elif not proved and (value.doubt is None or abs(room) <= value.doubt):

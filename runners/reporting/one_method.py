@@ -10,14 +10,14 @@ from ...formulations.sampling import MOST_RUNS, Simulation
 from ...formulations.schema import Case
 from ...formulations.wording import figure
 from ..comparison import LEAST_RUNS, Comparison
-from ..result import Result, answer_of, family_for
+from ..result import Result, answer_of, family_for, uninterrupted
 from ..solution import solve
 
 
 def solve_and_simulate(case: Case, *, seed: int, runs: int | None, **how: Any) -> Comparison:
     if runs is not None and not LEAST_RUNS <= runs <= MOST_RUNS:
         raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
-    result = solve(case, seed=seed, **how)
+    result = uninterrupted(solve(case, seed=seed, **how))
     notes = [f"Only {result.method} was asked for."]
     if result.objective is None:
         return Comparison(None, [result], None, [], notes, None, None, None)

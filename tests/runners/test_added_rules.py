@@ -5,7 +5,7 @@ import pytest
 from horizon_by_hand import SMALL, all_plans, follow_by_hand
 from pytest import approx
 
-from wearplan.data import CaseError, CaseWarning, read_case
+from wearplan.data import CaseError, read_case
 from wearplan.runners import compare, evaluate, solve
 
 CASE = read_case("horizon", {"periods": 8, "failures.beta": 1.5}).model_dump(exclude_none=True)
@@ -184,9 +184,18 @@ def test_a_slip_that_would_drop_a_rule_or_the_cost_is_refused(slip):
         solve(SMALL, extend=slip)
 
 
-def test_an_idle_function_gets_a_warning():
-    with pytest.warns(CaseWarning, match="added no constraint"):
-        solve(SMALL, extend=lambda model: None)
+@pytest.mark.parametrize("case", [SMALL, "fleet", "lifecycle"])
+def test_a_constraint_that_is_not_put_on_the_model_is_refused(case):
+    def forgets(model):
+        pyo.Constraint(expr=model.cost <= 1)
+
+    with pytest.raises(CaseError, match=r"added no constraint.*return pyo\.Constraint\.Skip"):
+        solve(case, extend=forgets)
+
+
+def test_extend_may_say_that_it_adds_nothing():
+    skipped = evaluate(SMALL, plan=solve(SMALL).decisions["plan"], extend=lambda model: pyo.Constraint.Skip)
+    assert (skipped.status, skipped.excess) == ("optimal", 0)
 
 
 @pytest.mark.parametrize(("plan", "period"), [("KKKKOKKRKKKO", 11), ("KKKKKRKKKKKK", 9), ("KKRKKKKKKKKK", 2)])
