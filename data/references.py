@@ -40,14 +40,15 @@ def read_reference(given: Mapping[str, Any] | str | os.PathLike[str], case: Case
     if isinstance(given, Mapping):
         return _from_mapping(dict(given), "the reference")
     path, family = Path(given), family_of(case)
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
         if "periods" not in family.case_model.model_fields:
             raise CaseError(
                 f'{path}: a table does not hold the decisions of problem = "{case.problem}". Save them with '
                 "solve --out FILE.json, or give evaluate each one as --decision NAME=VALUE"
             )
         sheet = family.main_table.capitalize() if _is_result_workbook(path) else None
-        options = tables.TableOptions(sheet=sheet)
+        # A plan needs all of its rows, so a filter that was left on hides none of them from it.
+        options = tables.TableOptions(sheet=sheet, hidden_rows="include")
         decisions = _read_policy(path, options) if family.decides_by_policy else _read_plans(path, options)
         return Reference(str(path), decisions)
     text = read_text(path, LARGEST_REFERENCE_BYTES).strip()

@@ -7,6 +7,7 @@ import codecs
 import csv
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
@@ -57,6 +58,14 @@ def test_a_workbook_with_more_tables_is_a_reference(wearplan, name, table):
     wearplan("solve", STORED / f"{name}.toml", "--table", table, "--out", "plan.xlsx")
     ran = wearplan("compare", STORED / f"{name}.toml", "--reference", "plan.xlsx", "--runs", 100, "--json")
     assert (ran.json["reference"]["cost"], ran.err) == (approx(COSTS[name]), "")
+
+
+def test_a_filter_left_on_in_a_saved_workbook_hides_no_plan(wearplan):
+    wearplan("solve", STORED / "fleet.toml", "--out", "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    book["Assets"].row_dimensions[3].hidden = True
+    book.save("plan.xlsx")
+    assert evaluate(STORED / "fleet.toml", plan="plan.xlsx").objective == approx(COSTS["fleet"])
 
 
 def test_other_columns_beside_a_fleets_plans_are_ignored(write):
