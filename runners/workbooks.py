@@ -18,6 +18,8 @@ from .result import Result, family_for, plain_table
 
 MOST_SHEET_ROWS = 1_048_575
 _LONGEST_TEXT = 32_767
+# A workbook holds what XML cannot as _xHHHH_, and so escapes the underscore of text that already looks like that.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 # A sheet is a row of headings, and rows of cells.
 Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]
@@ -34,7 +36,7 @@ def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
     def cell_of(sheet: Any, value: Any, bold: bool = False) -> Any:
         if not isinstance(value, str):
             return None if isinstance(value, float) and not math.isfinite(value) else value
-        cell = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value)[:_LONGEST_TEXT])
+        cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)[:_LONGEST_TEXT])
         cell.data_type = "s"
         if bold:
             cell.font = Font(bold=True)

@@ -6,6 +6,7 @@ from openpyxl import load_workbook
 from pytest import approx
 
 from wearplan.data.examples import example_paths
+from wearplan.runners.workbooks import write_workbook
 
 NAMES = ["=1+1", "<script>", "$x$", "Überlauf 1/2"]
 
@@ -63,3 +64,9 @@ def test_the_warnings_that_a_case_was_read_with_reach_the_workbook_and_the_repor
         wearplan(command, "horizon", "--set", "discount_rate=5", "--out", name)
     assert "5% is written 0.05" in dict(load_workbook("plan.xlsx")["Summary"].values)["warning"]
     assert "5% is written 0.05" in Path("plan.html").read_text("utf-8")
+
+
+def test_text_that_xml_cannot_hold_is_escaped_as_excel_does(tmp_path):
+    write_workbook(tmp_path / "ids.xlsx", {"Assets": (["id"], [["bell\a"], ["two\r\nlines"], ["P_x1200_2"]])})
+    stored = [text for (text,) in load_workbook(tmp_path / "ids.xlsx")["Assets"].values]
+    assert stored == ["id", "bell_x0007_", "two_x000D_\nlines", "P_x005F_x1200_2"]
