@@ -80,6 +80,10 @@ class Workbench(ABC, Generic[C]):
         """Of a deductible payment: how much the objective feels."""
         return 1.0
 
+    def with_warranty(self, case: C, length: float) -> dict[str, float]:
+        """Return the changes that give the case a warranty of that length."""
+        return {"warranty.length": length}
+
     def with_premium(self, case: C, premium: float) -> dict[str, float] | None:
         """The changes by which each purchase costs that much more. None if that leaves no price."""
         price = value_at(case, "replacement.price") + premium

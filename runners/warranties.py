@@ -72,7 +72,7 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
 
     # The price that the vendor asks is before the buyer's tax, so the worth must be too.
     felt = workbench.share_after_tax(case)
-    other = revise(case, {"warranty.length": length})
+    other = revise(case, workbench.with_warranty(case, length))
     current, offered = solved(case), solved(other)
     lengths = document_of(case).get("warranty", {}).get("length", 0), length
     if current.objective is None or offered.objective is None:

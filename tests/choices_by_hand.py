@@ -448,6 +448,7 @@ def equipment(draw, periods, kinds, grades=(), quantity=False, steady=False):
             tax=TAXES,
         )
     )
+    own["replacement"].setdefault("resale_by", "age")
     for key, values in (
         ("max_age", st.integers(3, 7)),
         ("max_calendar_age", st.integers(3, 8) | st.just(False)),
@@ -461,7 +462,7 @@ def equipment(draw, periods, kinds, grades=(), quantity=False, steady=False):
         own["running_costs"] = draw(tables({}, usage=tenths(0.5, 2), **rates))
     if not sometimes(draw):
         curve = tables({"first_year": tenths(0, 1), "decline": tenths(0.1, 1)}, of=st.just("price_paid"))
-        own["replacement"]["resale"] = draw(curve)
+        own["replacement"]["resale"] = {"of": "first_price"} | draw(curve)
     elif draw(st.booleans()):
         own["by_age"]["resale"] = draw(AMOUNTS)
     overhauls = {name: draw(OVERHAULS) for name in kinds or ["O"] if not sometimes(draw, 5)}

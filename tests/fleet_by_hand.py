@@ -67,7 +67,7 @@ def small_fleets(draw):
         "failures": {"law": "power", "alpha": 1, "beta": 2},
         "repair": {"cost": 20, "cost_in_warranty": 5},
         "overhaul": {"cost": 30, "age_reduction": 1},
-        "replacement": {"price": 100, "resale": {"first_year": 0.5, "decline": 0.3}},
+        "replacement": {"price": 100, "resale": {"first_year": 0.5, "decline": 0.3}, "resale_by": "age"},
         "rules": draw(tables({}, max_age=st.integers(3, 6))),
     }
     own = {

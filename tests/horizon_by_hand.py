@@ -195,8 +195,10 @@ def small_cases(draw, limited=False):
         case["overhaul"] = draw(tables({"cost": st.integers(0, 40), "age_reduction": st.integers(1, 3)}))
     if draw(st.booleans()):
         case["replacement"]["resale"] = draw(tables({"first_year": tenths(0, 1), "decline": tenths(0, 1)}))
+        case["replacement"]["resale"]["of"] = "first_price"
     elif draw(st.booleans()):
         case["by_age"]["resale"] = draw(by_age)
+    case["replacement"]["resale_by"] = "age"
     if limited:
         counts, kinds = by_period(st.integers(0, 1)), st.lists(st.sampled_from("KOR"), min_size=1, max_size=2)
         case["limits"] = draw(

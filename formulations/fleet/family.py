@@ -12,6 +12,7 @@ from ..errors import CaseError, CaseWarning, KeyFault
 from ..family import Answer, Decisions, Family, Method, Price
 from ..horizon.ages import build_network
 from ..horizon.diagnosis import first_gap
+from ..horizon.equipment.resale import resale_by_fault
 from ..sampling import Simulation
 from ..solving import Model, Request
 from ..wording import counted, figure
@@ -49,7 +50,7 @@ class Fleet(Family[FleetCase]):
     def check(self, case: FleetCase) -> None:
         limits_of(case)
         for part in (part for batch in case.batches for part in batch.parts()):
-            if gap := first_gap(build_network(part.machines)):
+            if gap := first_gap(build_network(part.machines)) or resale_by_fault(part.machines):
                 raise KeyFault(gap[1].key, f"for {case.assets.place(int(part.rows[gap[0]]))}: {gap[1].cause}")
         for doubt in _doubts_about(case):
             warnings.warn(f"{case.source}: {doubt}", CaseWarning, stacklevel=2)

@@ -13,6 +13,7 @@ from ..wording import figure
 from . import methods, tables
 from .diagnosis import first_gap
 from .equipment.consistency import doubts_about
+from .equipment.resale import resale_by_fault
 from .ledger import codes_of
 from .machines import machine_of
 from .problem import HorizonCase
@@ -43,7 +44,7 @@ class Horizon(Family[HorizonCase]):
     def check(self, case: HorizonCase) -> None:
         if gap := first_gap(methods.network_of(case)):
             raise gap[1]
-        warn_of_doubts(case)
+        check_doubts(case)
 
     def build_model(self, case: HorizonCase) -> Model:
         return methods.build_model(case)
@@ -93,7 +94,10 @@ def _first_wrong(case: HorizonCase, period: int, how: str) -> dict[str, Any]:
     return {"explanation": f"It first goes wrong in {case.period_name(period)}: {how}.", "first_wrong_period": period}
 
 
-def warn_of_doubts(case: HorizonCase) -> None:
+def check_doubts(case: HorizonCase) -> None:
+    """Raise KeyFault if the case must state `replacement.resale_by`, and warn of input that is allowed but unusual."""
+    if fault := resale_by_fault(machine_of(case)):
+        raise fault[1]
     for doubt in doubts_about(case):
         warnings.warn(f"{case.source}: {doubt}", CaseWarning, stacklevel=3)
 

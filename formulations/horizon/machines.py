@@ -196,7 +196,7 @@ def machines_of(
     )
     if served is not None:
         machines = machines.during(served.start, served.stop - 1)
-    if case.end_value == "stationary" and (served is None or served.stop == case.periods):
+    if case.end_value == "stationary" and not case.is_infinite and (served is None or served.stop == case.periods):
         from .policies.end_value import end_values_of
 
         return replace(machines, end_values=end_values_of(machines))

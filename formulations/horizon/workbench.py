@@ -11,6 +11,7 @@ from ..errors import CaseError
 from ..family import Decisions
 from ..registry import family_of
 from ..workbench import Input, Workbench
+from .equipment.resale import needs_resale_by
 from .ledger import codes_of, follow
 from .limits import exceeds, limits_of
 from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, generic_key, machine_of, machines_of
@@ -67,6 +68,7 @@ class HorizonWorkbench(Workbench[HorizonCase]):
     def solve_batch(self, case: HorizonCase, columns: Mapping[str, Floats]) -> tuple[Floats, Mapping[str, list[Any]]]:
         machines, limits = machines_of(case, columns), limits_of(case)
         claims, plans = solve_batch(machines, limits)
+        claims[needs_resale_by(machines)] = np.nan
         costs = np.full(machines.count, np.nan)
         for part in parts_of(machines):
             solved = np.arange(machines.count)[part][np.isfinite(claims[part])]

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Rng
 from ..continuous.family import ContinuousFamily
+from ..errors import KeyFault
 from ..family import Decisions, Price
 from ..sampling import DEFAULT_RUNS, Simulation
 from ..solving import Model
@@ -26,6 +29,21 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
     tables = {"schedule": schedule, "by_overhauls": by_overhauls}  # noqa: RUF012
     printed_tables = ("schedule", "by_overhauls")
     chosen = ("life", "overhauls", "improvement")
+
+    def check(self, case: LifecycleCase) -> None:
+        if not case.discount_rate or case.discount_period is not None or not case.repair.cost:
+            return
+        # A life is about as long as repairs take to cost as much as a new machine.
+        with np.errstate(all="ignore"):
+            age = float(case.failures.inverse(np.float64(case.replacement.price / case.repair.cost)))
+        age = min(age, case.limits.max_life or math.inf)
+        if math.isfinite(age) and math.exp(-case.force * age) < _NEGLIGIBLE_WORTH:
+            cause = (
+                f"missing: at discount_rate = {amount(case.discount_rate)} for each unit of the failure law's time, "
+                f"money at age {figure(age)} would count for under {_NEGLIGIBLE_WORTH:.1%}. Give the length of time "
+                "that the rate is for: 365 for a yearly rate in a case of days, or 1. 8% is written 0.08"
+            )
+            raise KeyFault("discount_period", cause)
 
     def read_decisions(self, case: LifecycleCase, given: Mapping[str, Any]) -> Decisions:
         return read_decisions(case, given)
@@ -65,7 +83,8 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
             if "warranty_smooth" in decisions:
                 advice += f" ({figure(decisions['warranty_smooth'])} by the smooth formula)"
         if case.discount_rate:
-            advice += f". Costs are discounted by {100 * case.discount_rate:.6g}% per unit of time"
+            span = "unit" if case.discount_period in (None, 1) else f"{amount(case.discount_period)} units"
+            advice += f". Costs are discounted by {100 * case.discount_rate:.6g}% per {span} of time"
         return f"{advice}."
 
     def cautions(self, case: LifecycleCase, decisions: Decisions) -> list[str]:
@@ -73,8 +92,7 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
         if math.exp(-case.force * decisions["life"]) < _NEGLIGIBLE_WORTH:
             cautions.append(
                 f"at discount_rate = {amount(case.discount_rate)}, money at the end of this life is worth under "
-                f"{_NEGLIGIBLE_WORTH:.1%} of money at its start, so the cost hardly depends on when it ends. "
-                "The rate is per unit of the failure law's time: 8% a year is 0.000211 a day"
+                f"{_NEGLIGIBLE_WORTH:.1%} of money at its start, so the cost hardly depends on when it ends"
             )
         if min(intervals, default=math.inf) < 1e-6 * decisions["life"]:
             cautions.append("an interval has no length, so an overhaul does nothing; set limits.min_interval")

@@ -12,8 +12,9 @@ With F failures expected in a life, of which C are under warranty, the cost per 
 
 A negotiated warranty lasts until C = H(warranty.length), the failures of the standard one with no overhauls.
 
-Under discounting each payment, and each failure in F, C and H, counts (1 + discount_rate)^-t, and T gives way to the
-worth of 1 per unit of time over a life. The result is the steady payment that is worth an endless chain of lives.
+Under discounting each payment, and each failure in F, C and H, counts (1 + discount_rate)^(-t / discount_period), and
+T gives way to the worth of 1 per unit of time over a life. The result is the steady payment that is worth an endless
+chain of lives.
 With unequal spacing each interval has its own length, and "an interval before" is the one that has just ended.
 """
 
@@ -77,6 +78,8 @@ class LifecycleCase(ContinuousCase):
     replacement: Replacement
     limits: Limits = Field(default_factory=Limits)
     discount_rate: NonNegative = 0.0
+    discount_period: Positive | None = None
+    """The length of time that the rate is for. By default 1, unless that makes a whole life count for nothing."""
 
     @model_validator(mode="after")
     def _law_suits_the_spacing(self) -> Self:
@@ -101,7 +104,7 @@ class LifecycleCase(ContinuousCase):
     @property
     def force(self) -> float:
         """Of interest: money at time t is worth exp(-force * t)."""
-        return math.log1p(self.discount_rate)
+        return math.log1p(self.discount_rate) / (self.discount_period or 1)
 
     @property
     def is_unequal(self) -> bool:

@@ -1,7 +1,6 @@
 """The `post_warranty` family, as the runners see it."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from ..arrays import Rng
 from ..continuous.family import ContinuousFamily, methods_of
 from ..continuous.regions import NoDecision
 from ..continuous.sections import intensity_breach, read_numbers
-from ..errors import CaseError, CaseWarning
+from ..errors import CaseError
 from ..family import Answer, Decisions, Price, Table
 from ..sampling import DEFAULT_RUNS, Simulation
 from ..wording import figure
@@ -99,11 +98,6 @@ class PostWarranty(ContinuousFamily[PostWarrantyCase]):
     tables = {"schedule": schedule, "intervals": intervals, "cycles": cycles}  # noqa: RUF012
     printed_tables = ("schedule", "intervals", "cycles")
     chosen = ("keep_for",)
-
-    def check(self, case: PostWarrantyCase) -> None:
-        if not case.history.replacements and case.first_age != case.warranty.replacement_length:
-            doubt = "with no replacements, history.age would be warranty.replacement_length; it is taken as given"
-            warnings.warn(f"{case.source}: {doubt}", CaseWarning, stacklevel=2)
 
     def read_decisions(self, case: PostWarrantyCase, given: Mapping[str, Any]) -> Decisions:
         decisions = read_numbers(given, self.chosen)

@@ -98,6 +98,9 @@ class PostWarrantyCase(ContinuousCase):
             raise KeyFault("history.age", "missing: the age of the last replacement unit, when replacements end")
         if self.first_age > self.warranty.replacement_length:
             raise KeyFault("history.age", "is the age at the end of warranty.replacement_length, so it cannot be more")
+        if not self.history.replacements and self.first_age < self.warranty.replacement_length:
+            cause = "must be 1 or more, since history.age is below warranty.replacement_length"
+            raise KeyFault("history.replacements", f"{cause}. If there were none, leave history.age out")
         return self
 
     @property

@@ -1,6 +1,5 @@
 """The `preventive` family, as the runners see it."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from ..arrays import Rng
 from ..continuous.family import ContinuousFamily, methods_of
 from ..continuous.sections import intensity_breach
-from ..errors import CaseWarning, KeyFault
+from ..errors import KeyFault
 from ..failures import TableLaw
 from ..family import Decisions, Price
 from ..sampling import DEFAULT_RUNS, Simulation
@@ -43,10 +42,9 @@ class Preventive(ContinuousFamily[PreventiveCase]):
         with np.errstate(over="ignore"):
             if not case.failures.cumulative(np.float64(case.life)) <= 1e100:
                 raise KeyFault("failures", "the expected number of failures overflows; check the law's unit of time")
-        if (start := case.warranty.pro_rata_from or 0) > case.warranty.length:
-            doubt = f"warranty.pro_rata_from, {amount(start)}, is past warranty.length, {amount(case.warranty.length)}"
-            advice = "so no repair is pro rata; the length is that of the whole warranty"
-            warnings.warn(f"{case.source}: {doubt}, {advice}", CaseWarning, stacklevel=2)
+        if (case.warranty.pro_rata_from or 0) > case.warranty.length:
+            cause = f"is past warranty.length, {amount(case.warranty.length)}, which is that of the whole warranty"
+            raise KeyFault("warranty.pro_rata_from", f"{cause}: the full part and the pro-rata part together")
 
     def read_decisions(self, case: PreventiveCase, given: Mapping[str, Any]) -> Decisions:
         return read_decisions(case, given)

@@ -25,6 +25,11 @@ class PreventiveWorkbench(Workbench[PreventiveCase]):
     def is_linear(self, case: PreventiveCase, key: str) -> bool:
         return key.startswith(("repair.", "maintenance.costs"))
 
+    def with_warranty(self, case: PreventiveCase, length: float) -> dict[str, float]:
+        """A warranty that ends before its pro-rata part would begin is in full throughout."""
+        is_cut = 0 <= length < (case.warranty.pro_rata_from or 0)
+        return super().with_warranty(case, length) | ({"warranty.pro_rata_from": length} if is_cut else {})
+
     def vendor_cost(self, case: PreventiveCase, decisions: Decisions) -> float:
         return decisions["vendor_cost"]
 

@@ -59,10 +59,6 @@ def test_a_model_may_have_a_table_of_costs(write):
         ({"models.a.replacement.price": 99}, "models.a takes over the case's by_age.resale"),
         ({"quantities.co2": 5, "models.a": {"replacement": {"price": 9}, "by_age": False}}, "case's quantities.co2"),
         ({"warranty.length": 2, "models.a.age": 3}, "models.a takes over the case's warranty.length"),
-        (
-            {"models.a.replacement": {"price": [90, 80, 70, 60], "resale": {"first_year": 0.8, "decline": 0}}},
-            "models.a.replacement.resale gives 72 for a machine that may cost 60",
-        ),
     ],
 )
 def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, doubt):
@@ -73,12 +69,12 @@ def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, doubt):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("challengers", "cost = 900", "cost = -1", "line 16: repair.cost: must be at least 0, not -1"),
+        ("challengers", "cost = 900", "cost = -1", "line 17: repair.cost: must be at least 0, not -1"),
         (
             "challengers",
             "replacement.price = 38_000",
             "replacement.price = -1",
-            "line 23: models.diesel.replacement.price: must be at least 0, not -1",
+            "line 24: models.diesel.replacement.price: must be at least 0, not -1",
         ),
         (
             "challengers",
@@ -115,7 +111,7 @@ def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, doubt):
             "overhauls",
             "age_reduction = 2",
             "age_reduction = [0, 1]",
-            "top-end.age_reduction: too short: the machine can be overhauled at age 5",
+            "top-end.age_reduction: too short: the machine can be overhauled at age 3",
         ),
         ("overhauls", "share = 0.8", "share = 80", "age_reduction_share: must be at most 1, not 80"),
         (
@@ -235,8 +231,8 @@ def test_false_takes_away_just_what_it_names_and_must_name_something():
         ({"limits.budget": 100}, "limits.expected_budget limits the mean"),
     ],
 )
-def test_a_percentage_or_a_firm_budget_with_grades_gets_a_warning(keys, doubt):
-    with pytest.warns(CaseWarning, match=doubt):
+def test_a_percentage_or_a_firm_budget_with_grades_is_refused(keys, doubt):
+    with pytest.raises(CaseError, match=doubt):
         read_case("condition", keys)
 
 

@@ -127,8 +127,8 @@ def test_numpy_values_tuples_and_whole_floats_are_taken_and_the_mapping_is_left_
     assert SMALL["replacement"] == {"price": 100}
 
 
-@pytest.mark.parametrize("change", [{"discount_rate": 5}, {"repair.cost_in_warranty": 200}, {"failures": None}])
-def test_a_likely_slip_gets_a_warning(change):
+@pytest.mark.parametrize("change", [{"repair.cost_in_warranty": 200}, {"by_age.final_value": [-1] * 12}])
+def test_unusual_input_gets_a_warning(change):
     with pytest.warns(CaseWarning):
         read_case("horizon", change)
 

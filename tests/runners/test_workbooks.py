@@ -61,9 +61,9 @@ def test_an_assets_name_stays_text_in_an_exported_model(wearplan, fleet, name):
 
 def test_the_warnings_that_a_case_was_read_with_reach_the_workbook_and_the_report(wearplan):
     for command, name in (("solve", "plan.xlsx"), ("report", "plan.html")):
-        wearplan(command, "horizon", "--set", "discount_rate=5", "--out", name)
-    assert "5% is written 0.05" in dict(load_workbook("plan.xlsx")["Summary"].values)["warning"]
-    assert "5% is written 0.05" in Path("plan.html").read_text("utf-8")
+        wearplan(command, "horizon", "--set", "repair.cost_in_warranty=200", "--out", name)
+    assert "is above repair.cost" in dict(load_workbook("plan.xlsx")["Summary"].values)["warning"]
+    assert "is above repair.cost" in Path("plan.html").read_text("utf-8")
 
 
 def test_text_that_xml_cannot_hold_is_escaped_as_excel_does(tmp_path):

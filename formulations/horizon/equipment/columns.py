@@ -81,6 +81,7 @@ class MachineModel:
     on_offer: Bools | None = None
     """By period."""
     resale_by: Literal["age", "calendar_age"] = "age"
+    resale_by_is_stated: bool = False
     resale_of_price_paid: bool = False
     max_calendar_age: Ints | None = None
     min_calendar_age: Ints | None = None
@@ -167,7 +168,8 @@ def model_of(
         finish_warranty=column("rules.finish_warranty", rules.finish_warranty, bool),
         age_when_bought=equipment.age if isinstance(equipment, Offer) else 0,
         on_offer=offered,
-        resale_by=replacement.resale_by,
+        resale_by=replacement.resale_by or "age",
+        resale_by_is_stated=replacement.resale_by is not None,
         resale_of_price_paid=curve is not None and curve.of == "price_paid",
         max_calendar_age=column.unless(None, "rules.max_calendar_age", rules.max_calendar_age or None, int),
         min_calendar_age=column.unless(0, "rules.min_calendar_age", rules.min_calendar_age, int),

@@ -40,6 +40,10 @@ def check(case: "HorizonCase") -> None:
             quantity=list(case.quantities),
         )
     check_limits(case, case.needs_policy)
+    _check_percentages(case)
+    _check_failures_are_given(case)
+    _check_resale_base(case)
+    _check_budget_allows_a_purchase(case)
 
 
 def check_limits(case: "Planning", needs_policy: bool) -> None:
@@ -108,8 +112,6 @@ def _check_condition(case: "HorizonCase") -> None:
 def _check_can_go_on(case: "HorizonCase") -> None:
     """An endless horizon needs a future in which nothing changes."""
     asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
-    if case.is_infinite and case.end_value == "stationary":
-        raise KeyFault("end_value", "an infinite horizon has no end")
     if 0 < case.discount_rate < _LEAST_ENDLESS_RATE:
         raise KeyFault(
             "discount_rate", f"with {asked} it is 0, for the average cost, or {_LEAST_ENDLESS_RATE} at least"
@@ -131,45 +133,63 @@ def _check_can_go_on(case: "HorizonCase") -> None:
         raise KeyFault("end_value", "no model is on offer in the last period, so the machine has no successor")
 
 
-def doubts_about(case: "HorizonCase") -> list[str]:
-    """Input that is allowed, but is more often a slip."""
-    doubts = []
+def _check_percentages(case: "HorizonCase") -> None:
+    """Refuse a number that only makes sense as a percentage, where a share is meant."""
     if case.discount_rate >= 1:
-        doubts.append(
-            f"discount_rate = {case.discount_rate:g} is {case.discount_rate:.0%} a period; 5% is written 0.05"
-        )
-    if case.repair and all(each.failures is None for each in case.equipment.values()):
-        doubts.append("[repair] has no effect, since there is no [failures]")
-    said: set[str] = set()
+        cause = f"must be below 1: {case.discount_rate:g} is {case.discount_rate:.0%} a period, and 5% is written 0.05"
+        raise KeyFault("discount_rate", cause)
     for prefix, equipment in case.equipment.items():
-        own = [doubt for doubt in _doubts_about_equipment(equipment, bool(prefix)) if doubt not in said]
-        doubts += [prefix + doubt for doubt in own]
-        said.update(own)
+        if equipment.condition and max(equipment.condition.resale_factor or [0]) > 2:
+            raise KeyFault(f"{prefix}condition.resale_factor", "must be at most 2 in each grade; 80% is written 0.8")
     for number, constraint in enumerate(case.constraints, 1):
-        is_share = (
-            constraint.is_expected and constraint.per == "period" and not (constraint.weight or constraint.quantity)
-        )
-        if is_share and np.max(constraint.at_most or 0) > 1:
-            doubts.append(f"constraints[{number}].at_most is above 1, which a share never passes; 7% is written 0.07")
-    if case.needs_policy and isinstance(budget := case.limits.budget, float):
+        counts_machines = constraint.per == "period" and not (constraint.weight or constraint.quantity)
+        if case.needs_policy and constraint.is_expected and counts_machines and np.max(constraint.at_most or 0) > 1:
+            raise KeyFault(f"constraints[{number}].at_most", "is a share, so it is at most 1; 7% is written 0.07")
+
+
+def _check_failures_are_given(case: "HorizonCase") -> None:
+    """Refuse keys that act on failures in a case that has none."""
+    if all(each.failures is None for each in case.equipment.values()):
+        if any(each.repair and (each.repair.cost or each.repair.cost_in_warranty) for each in case.equipment.values()):
+            cause = "missing: repair.cost is the cost of one failure, so it needs a failure law"
+            raise KeyFault("failures", f"{cause}. For repairs by the period, use by_age.operating_cost in its place")
+        if any(each.condition and each.condition.failure_factor for each in case.equipment.values()):
+            raise KeyFault("failures", "missing: condition.failure_factor multiplies the failures of a failure law")
+
+
+def _check_resale_base(case: "HorizonCase") -> None:
+    """Refuse a resale curve that would sell a machine for more than it cost, unless it says what it rests on."""
+    for prefix in [f"models.{name}." for name in case.menu.models] or [""]:
+        prices, curve = case.equipment[prefix].replacement.price, case.equipment[prefix].replacement.resale
+        if isinstance(prices, list) and curve and not curve.of and curve.first_year * prices[0] > min(prices):
+            sale = f"a machine bought for {amount(min(prices))} would sell for {amount(curve.first_year * prices[0])}"
+            cause = f'missing: with resale as a share of the first price, {sale}. Write "price_paid" or "first_price"'
+            raise KeyFault(f"{prefix}replacement.resale.of", cause)
+
+
+def _check_budget_allows_a_purchase(case: "HorizonCase") -> None:
+    """Under a policy, a budget below every price is most likely meant as a mean."""
+    if case.needs_policy and isinstance(budget := case.limits.budget, float) and case.limits.replacements != 0:
         prices = [each.replacement.price for each in case.models.values() or [case]]
         if all(isinstance(price, float) and price > budget for price in prices):
-            doubts.append("limits.budget bars every purchase; limits.expected_budget limits the mean spending instead")
+            cause = "bars every purchase, since it holds in each period by itself"
+            advice = "limits.expected_budget limits the mean spending; to buy nothing, add limits.replacements = 0"
+            raise KeyFault("limits.budget", f"{cause}. {advice}")
+
+
+def doubts_about(case: "HorizonCase") -> list[str]:
+    """Return warnings about input that has one clear meaning, but is unusual."""
+    doubts, said = [], set[str]()
+    for prefix, equipment in case.equipment.items():
+        own = [doubt for doubt in _doubts_about_equipment(equipment) if doubt not in said]
+        doubts += [prefix + doubt for doubt in own]
+        said.update(own)
     return doubts
 
 
-def _doubts_about_equipment(equipment: Equipment, is_model: bool) -> Iterator[str]:
+def _doubts_about_equipment(equipment: Equipment) -> Iterator[str]:
     if equipment.repair and equipment.repair.cost_in_warranty > equipment.repair.cost:
-        yield "repair.cost_in_warranty is above repair.cost, so the warranty makes failures dearer"
+        yield "repair.cost_in_warranty is above repair.cost, so the warranty makes failures cost more"
     for name in ("resale", "final_value"):
         if min(getattr(equipment.by_age, name) or [0]) < 0:
             yield f"by_age.{name} has a negative item, which is taken as a cost of disposal"
-    if equipment.condition and equipment.condition.failure_factor and equipment.failures is None:
-        yield "condition.failure_factor has no effect, since there is no [failures]"
-    if equipment.condition and max(equipment.condition.resale_factor or [0]) > 2:
-        yield "condition.resale_factor more than doubles a resale value; 80% is written 0.8"
-    price, curve = equipment.replacement.price, equipment.replacement.resale
-    prices = price if isinstance(price, list) else [price]
-    if is_model and curve and curve.of == "first_price" and (resale := curve.first_year * prices[0]) > min(prices):
-        cause = f"replacement.resale gives {amount(resale)} for a machine that may cost {amount(min(prices))}"
-        yield f'{cause}, since it rests on the first price; add of = "price_paid" to it'

@@ -51,13 +51,15 @@ class Overhaul(Section):
 class ResaleCurve(Section):
     first_year: Share
     decline: Share
-    of: Literal["first_price", "price_paid"] = "first_price"
+    of: Literal["first_price", "price_paid"] | None = None
+    """By default "first_price", unless a machine could then be sold for more than it cost."""
 
 
 class Replacement(Section):
     price: OneOrList[NonNegative]
     resale: ResaleCurve | None = None
-    resale_by: Literal["age", "calendar_age"] = "age"
+    resale_by: Literal["age", "calendar_age"] | None = None
+    """By default "age", unless an overhaul could then pay for itself: see `resale.py`."""
     pay_for_first: bool = False
 
 

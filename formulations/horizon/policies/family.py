@@ -10,7 +10,7 @@ from ...errors import CaseError
 from ...family import Answer, Decisions, Family, Method, Price
 from ...sampling import Simulation
 from ...solving import Model, Request
-from ..family import warn_of_doubts
+from ..family import check_doubts
 from ..problem import HorizonCase
 from . import methods, simulation, tables, wording
 from .policy import Policy
@@ -41,7 +41,7 @@ class Policies(Family[HorizonCase]):
 
     def check(self, case: HorizonCase) -> None:
         methods.setting_of(case)
-        warn_of_doubts(case)
+        check_doubts(case)
 
     def build_model(self, case: HorizonCase) -> Model:
         return methods.build_model(case)

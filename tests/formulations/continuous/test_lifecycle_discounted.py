@@ -211,8 +211,9 @@ def test_a_warranty_is_worth_the_price_that_cancels_it_and_costs_the_vendor_a_pr
     assert value.vendor_costs[1] == approx(10 * covered_failures(longer, intervals, 0.6))
 
 
-def test_a_yearly_rate_in_a_case_of_days_gets_a_warning():
-    assert "per unit of the failure law's time" in solve(read_case("lifecycle", {"discount_rate": 0.08})).warnings[0]
+def test_a_rate_at_which_the_end_of_a_life_counts_for_nothing_gets_a_warning():
+    steep = read_case("lifecycle", {"discount_rate": 0.08, "discount_period": 1})
+    assert "the cost hardly depends on when it ends" in solve(steep).warnings[0]
     assert solve("lifecycle_discounted").warnings == ()
     with pytest.raises(CaseError, match="discount_rate"):
         read_case("lifecycle", {"discount_rate": -0.1})

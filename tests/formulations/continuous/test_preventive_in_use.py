@@ -8,7 +8,6 @@ import pytest
 from pytest import approx
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.formulations.errors import CaseWarning
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, report, sensitivity, solve, sweep, warranty
 from wearplan.runners.solvers import GuardedSolver
@@ -206,9 +205,3 @@ def test_the_exported_model_has_the_same_optimum(wearplan, tmp_path):
 def test_a_case_that_is_too_large_is_refused_with_its_size(changes, message):
     with pytest.raises(CaseError, match=message):
         solve(read_case("preventive", BY_VISIT | changes), method="minlp")
-
-
-def test_a_pro_rata_period_that_never_begins_is_warned_of():
-    with pytest.warns(CaseWarning, match="pro_rata_from, 3, is past warranty.length, 2"):
-        case = read_case("preventive", {"warranty.pro_rata_from": 3})
-    assert solve(case).objective == approx(4393.25, abs=0.005)

@@ -24,7 +24,7 @@ VANS = {
     "failures": {"law": "power", "alpha": 1, "beta": 2},
     "repair": {"cost": 10},
     "overhauls": {"top": {"cost": 5, "cost_per_age": 3, "age_reduction": 1}},
-    "replacement": {"price": 50, "resale": {"first_year": 0.5, "decline": 0.3}},
+    "replacement": {"price": 50, "resale": {"first_year": 0.5, "decline": 0.3}, "resale_by": "age"},
     "quantities": {"co2": 10},
     "models": {"diesel": {}, "electric": {"replacement": {"price": 120}, "quantities": {"co2": 1}}},
 }

@@ -90,7 +90,7 @@ def test_each_machine_of_a_batch_has_its_own_overhauls_and_rules_after_the_plan(
     keys = {
         "periods": 4,
         "discount_rate": 0.25,
-        "rules": {"max_age": 5, "max_calendar_age": 5 if limits_calendar else 99},
+        "rules": {"max_age": 5, "max_calendar_age": limits_calendar and 5},
     }
     machines = machines_of(make_case(STRANDED | keys), dict(list(columns.items())[: 5 + limits_calendar]))
     assert machines.end_values.bars_some == limits_calendar
@@ -119,7 +119,7 @@ def test_where_every_plan_is_stranded_the_case_is_infeasible():
 
 
 def test_a_machine_that_can_never_be_sold_is_worth_what_it_saves_against_a_new_one():
-    keys = {"periods": 2, "rules": {"min_age": 9, "max_age": 2, "max_calendar_age": None}}
+    keys = {"periods": 2, "rules": {"min_age": 9, "max_age": 2, "max_calendar_age": False}}
     # At age 2 it is a new machine for the cost of an overhaul.
     assert solve(STRANDED | keys).objective == approx(10 + 30 / 1.1 - (100 - 5) / 1.1**2)
 

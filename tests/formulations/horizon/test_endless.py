@@ -124,7 +124,6 @@ def test_a_machine_that_does_not_age_is_kept_for_ever(method):
         ({"models.later.first_period": 2}, "models.later.first_period: makes the periods differ"),
         ({"commitments": [{"period": 0, "action": "R"}]}, r"commitments\[1\]: with periods"),
         ({"discount_rate": 1e-6}, "discount_rate: with periods = .infinite. it is 0, for the average cost, or 0.0001"),
-        ({"end_value": "stationary"}, "end_value: an infinite horizon has no end"),
         ({"periods": "Infinity"}, 'write periods = "infinite"'),
         (
             {"periods": 5, "end_value": "stationary", "models.old.last_period": 3},

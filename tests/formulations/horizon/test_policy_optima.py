@@ -41,6 +41,9 @@ def assert_both_find(case, least):
 @given(rich_cases(3, (*GRADES, "failed")), st.none() | st.integers(20, 120))
 def test_with_grades_no_way_to_answer_the_inspections_is_cheaper(case, budget):
     case |= {} if budget is None else {"limits": {"budget": budget}}
+    prices = [each["replacement"]["price"] for each in case.get("models", {}).values() or [case]]
+    if budget is not None and all(isinstance(price, int) and price > budget for price in prices):
+        case["limits"]["replacements"] = 0
     assert_both_find(case, least_expected_cost(case))
 
 

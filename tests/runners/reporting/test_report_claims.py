@@ -172,8 +172,8 @@ def test_a_case_with_no_plan_gets_a_report_that_says_why(arguments, headline, we
 
 
 def test_the_signer_sees_doubts_about_the_input(wearplan, tmp_path):
-    assert wearplan("report", "textbook", "--set", "discount_rate=5", "--method", "dp").status == 0
-    assert "Take care: discount_rate = 5 is 500% a period" in words((tmp_path / "report.html").read_text("utf-8"))
+    assert wearplan("report", "horizon", "--set", "repair.cost_in_warranty=200", "--method", "dp").status == 0
+    assert "Take care: repair.cost_in_warranty is above" in words((tmp_path / "report.html").read_text("utf-8"))
 
 
 @pytest.mark.parametrize(
