@@ -19,7 +19,7 @@ IN_PLACE = "current"
 """The name of the machine in place, among the models."""
 
 # Nearer to 0, the values of an endless horizon are too large for their differences to show.
-_LEAST_ENDLESS_RATE = 1e-4
+LEAST_ENDLESS_RATE = 1e-4
 
 
 def check(case: "HorizonCase") -> None:
@@ -112,10 +112,8 @@ def _check_condition(case: "HorizonCase") -> None:
 def _check_can_go_on(case: "HorizonCase") -> None:
     """An endless horizon needs a future in which nothing changes."""
     asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
-    if 0 < case.discount_rate < _LEAST_ENDLESS_RATE:
-        raise KeyFault(
-            "discount_rate", f"with {asked} it is 0, for the average cost, or {_LEAST_ENDLESS_RATE} at least"
-        )
+    if 0 < case.discount_rate < LEAST_ENDLESS_RATE:
+        raise KeyFault("discount_rate", f"with {asked} it is 0, for the average cost, or {LEAST_ENDLESS_RATE} at least")
     for prefix, equipment in case.equipment.items() if case.is_infinite else ():
         changing = {
             f"running_costs.{key}": getattr(equipment.running_costs, key, 0) for key in ("escalation", "improvement")

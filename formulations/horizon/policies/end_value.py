@@ -19,6 +19,7 @@ from ...errors import KeyFault
 from ..accounts.standing import Standing
 from ..ages import build_network
 from ..diagnosis import first_gap
+from ..equipment.consistency import LEAST_ENDLESS_RATE
 from ..equipment.memory import ATTRIBUTES, Memory, depends_on_purchase_date
 from ..machines import Machines
 from ..network import Network, as_tuples
@@ -143,6 +144,7 @@ def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
             break
         for some in _slices(np.flatnonzero(unsolved), states_of(capped, starts=ends).size // 2 + 1):
             network = build_network(part := capped.part(some), starts=ends)
+            _check_discounting(network)
             wanted, purchases = network.numbers_of(ends), list(_purchases(part, network))
             needed = np.zeros((network.size, len(some)), dtype=bool)
             for state, machines in zip(wanted, can_end[:, some], strict=True):
@@ -162,6 +164,13 @@ def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
     return worth
 
 
+def _check_discounting(network: Network) -> None:
+    rate = 1 / network.discount - 1
+    if ((rate != 0) & (rate < LEAST_ENDLESS_RATE * (1 - 1e-9))).any():
+        cause = f'with end_value = "stationary" it is 0, or {LEAST_ENDLESS_RATE} at least, after any inflation'
+        raise KeyFault("discount_rate", cause)
+
+
 def _purchases(machines: Machines, network: Network) -> Iterator[tuple[int, int]]:
     """Yield the position of each purchase on offer, with a state of the best grade in which it may be made."""
     for position, choice in enumerate(network.choices):
@@ -177,17 +186,20 @@ def _best_purchase(solved: Stationary, purchases: list[tuple[int, int]]) -> tupl
     """Return Q and its gain by machine, and by state and machine where the best purchase can lead."""
     network, is_dead = solved.process.network, ~solved.is_live
     (cost, gain), following = np.full((2, network.machines), np.inf), np.zeros(is_dead.shape, dtype=bool)
+    grades = network.grade_count
     for position, state in purchases:
         choice = network.choices[position]
         assert choice.capital is not None
-        chances = solved.process.moves[[position * network.size + state]]
-        own_gain, value, risk = ((chances @ each)[0] for each in (solved.gain, solved.values, is_dead * 1.0))
+        if (first := solved.process.successors[position, state] // grades * grades) == network.size:
+            continue
+        after, chances = first + np.arange(grades), np.ones(1) if choice.chances is None else choice.chances[state]
+        own_gain, value, risk = (chances @ each[after] for each in (solved.gain, solved.values, is_dead))
         paid = np.broadcast_to(choice.capital[0], is_dead.shape)[state] + network.running_cost[0, choice.move.to[state]]
         own_cost, noise = paid + network.discount * value - own_gain, _SAME_GAIN * np.abs(own_gain)
         is_better = (own_gain < gain - noise) | ((own_gain <= gain + noise) & (own_cost < cost))
         is_better &= np.isfinite(own_cost) & (risk == 0)
         cost, gain = np.where(is_better, own_cost, cost), np.where(is_better, own_gain, gain)
-        following = np.where(is_better, chances.toarray().T > 0, following)
+        following = np.where(is_better, np.isin(np.arange(network.size), after[chances > 0])[:, np.newaxis], following)
     if np.isinf(cost).any():
         cause = "no machine can be bought after the last period and then kept within the rules for ever"
         raise KeyFault("end_value", f'{cause}. Loosen [rules], or set end_value = "sale"')

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from .chains import Chain, solver_of
 from .dp import first_of
 from .paths import Paths
 from .process import Process
@@ -116,6 +115,8 @@ def _evaluate(process: Process, chosen: Ints, paid: Floats, discount: Floats) ->
         paths, paid = _paths(process, chosen, is_live), np.where(is_live, paid, 0.0)
         return (gain, paths.present_cost(paid, discount)) if process.discount < 1 else paths.gain_and_bias(paid)
     if len(live := np.flatnonzero(is_live)):
+        from .chains import Chain, solver_of
+
         chances = process.moves[chosen[live, 0] * len(chosen) + live][:, live]
         if process.discount < 1:
             values[live, 0] = solver_of(chances, process.discount).solve(paid[live, 0])
@@ -125,9 +126,8 @@ def _evaluate(process: Process, chosen: Ints, paid: Floats, discount: Floats) ->
 
 
 def _paths(process: Process, chosen: Ints, is_live: Bools) -> Paths:
-    network, states = process.network, np.arange(len(chosen))[:, np.newaxis]
-    successors = np.concatenate([network.ageing.to[choice.move.to] for choice in network.choices])
-    return Paths(np.where(is_live, successors.take(chosen * len(states) + states), states))
+    states = np.arange(len(chosen))[:, np.newaxis]
+    return Paths(np.where(is_live, process.successors.take(chosen * len(states) + states), states))
 
 
 def _of_chosen(by_choice: np.ndarray, chosen: Ints) -> np.ndarray:

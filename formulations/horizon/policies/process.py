@@ -9,9 +9,8 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, Ints
 from ..diagnosis import why_stuck
 from ..equipment.columns import NO_LIMIT
 from ..equipment.memory import ageless_from, counted_to
@@ -39,14 +38,17 @@ class Process:
         return np.broadcast_to(self.network.final_cost[:, 0], self.network.size)
 
     @cached_property
-    def _running(self) -> Any:
-        return np.array([choice.move.to for choice in self.network.choices])
+    def successors(self) -> Ints:
+        """The next state, before chance picks its grade. One past the last state where there is none."""
+        return self.network.ageing.to[np.array([choice.move.to for choice in self.network.choices])]
 
     @cached_property
     def moves(self) -> Any:
         """Sparse, with a row for each choice and state, and a column for each next state."""
+        from scipy import sparse  # It is slow to load, and the end values of a plan do without it.
+
         network, grades = self.network, self.network.grade_count
-        following = network.ageing.to[self._running].reshape(-1, 1)
+        following = self.successors.reshape(-1, 1)
         certain = np.ones((network.size, 1))
         chances = np.concatenate([certain if each.chances is None else each.chances for each in network.choices])
         rows, grade = np.nonzero(chances * (following < network.size))
@@ -61,7 +63,9 @@ class Process:
 
     def expected(self, values: Floats) -> Floats:
         """Of the next state, after each choice. The values are by state, or by state and machine."""
-        return (self.moves @ values).reshape(-1, *values.shape)
+        if self.network.grades:
+            return (self.moves @ values).reshape(-1, *values.shape)
+        return np.concatenate([values, np.zeros_like(values[:1])]).take(self.successors, axis=0)
 
     def after(self, taken: Any) -> Floats:
         """Where those choices lead, added up."""

@@ -128,6 +128,8 @@ def test_a_machine_that_can_never_be_sold_is_worth_what_it_saves_against_a_new_o
     ("keys", "betas", "message"),
     [
         ({}, [2, 0.9], "rules.max_age: missing: with no end, failures that do not rise"),
+        ({"discount_rate": 1e-6, "end_value": "sale"}, [2, 3], "discount_rate: with end_value .* 0.0001 at least"),
+        ({"models.old.last_period": 1, "end_value": "sale"}, [2, 3], "end_value: no machine can be bought"),
         ({}, [2, 1.0001], "rules.max_age: missing: it may pay to run a machine past age 4,096"),
         ({"rules": {"min_age": 6, "max_age": 5}, "end_value": "sale"}, [2, 3], "end_value: no machine can be bought"),
     ],
