@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from ..formulations.arrays import Rng
     from .fitting.results import Fit, Fits
     from .logs.options import FitOptions
+    from .logs.reader import Log
 
 _KEPT = "failures.log"
 _REDUCTION = "overhaul.age_reduction"
 _EFFECTS = ("age_reduction", "age_reduction_share")
 _PRIOR = "uncertain_power"
+_CLEAR_MISFIT = 1e-3
+# A plan this many times as long as a log's oldest age suggests ages in a longer unit, such as years under months.
+_MOST_EXTRAPOLATION = 10
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,9 @@ class Fitted:
         from .fitting.plausible import draw
 
         drawn = {
-            group: [fit.case_keys(numbers, self.sets_effect) for numbers in draw(fit.profile, count, rng)]
+            group: [
+                fit.case_keys(numbers, self.sets_effect) for numbers in draw(fit.profile, count, rng, fit.dispersion)
+            ]
             for group, fit in self.groups.items()
         }
         if not isinstance(self.fit, Mapping):
@@ -75,6 +81,8 @@ def _expand_law(document: Document, keys: Callable[[], set[str]], links: Links, 
     if not isinstance(failures, dict):
         return
     if "log" not in failures:
+        if "time_unit" in failures:
+            _check_law_unit(failures.pop("time_unit"), unit or ("years" if "time_unit" in keys() else None))
         if close := get_close_matches("log", [key.lower() for key in failures], 1, 0.8):
             raise KeyFault(f"failures.{close[0]}", "not a key. Did you mean failures.log?")
         return
@@ -84,6 +92,18 @@ def _expand_law(document: Document, keys: Callable[[], set[str]], links: Links, 
         _expand_log(document, keys(), links, unit)
     except OptionFault as fault:
         raise KeyFault(f"failures.{fault.option}", fault.cause) from None
+
+
+def _check_law_unit(given: Any, unit: str | None) -> None:
+    """Refuse a law, as `fit --out` writes it, whose unit of time is not the case's."""
+    from .logs.options import time_unit_named
+
+    own = time_unit_named(given.removeprefix("running ")) if isinstance(given, str) else None
+    if own != (unit or "years"):
+        advice = f'put time_unit = "{own}" at the top if all of the case is in {own}, or ' if own else ""
+        case = f"the case is in {unit}" if unit else "the case has no time_unit"
+        refit = f"fit the log again with --unit {unit}" if unit else f"remove this key if all of the case is in {given}"
+        raise KeyFault("failures.time_unit", f"the law is in {shown(given)}, and {case}; {advice}{refit}")
 
 
 def _keys_of(model: type[Case]) -> set[str]:
@@ -114,7 +134,7 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
 
     failures = document["failures"]
     path, group = links.path("failures.log", failures.pop("log")), failures.pop("group", None)
-    is_prior = failures.get("law") == _PRIOR
+    is_prior, has_law = failures.get("law") == _PRIOR, "law" in failures
     if is_prior and "observed" not in keys:
         raise KeyFault("failures.law", f'"{_PRIOR}" is not a law for this problem')
     stated = [
@@ -127,22 +147,48 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
     if group is None and options.by is not None and "assets" not in keys:
         raise KeyFault("failures.by", "only a fleet has a law for each group; name one with failures.group")
     log = read_log(path, options)
-    if log.is_dated and unit is None:
-        raise KeyFault("time_unit", f'missing: {path} holds dates, so put time_unit = "years" or the like at the top')
-    if unit is None and (own := log.histories.time_unit):
-        _warn(f"{path}: the ages are in {own} and the case has no time_unit, so all of its times are taken in {own}")
+    _check_log_unit(log, options, keys, document.get("periods"))
     if group is not None:
         if str(group) not in log.groups:
             raise KeyFault("failures.group", f"must be {listed(map(shown, log.groups), 'or')}, not {shown(group)}")
         log = log.of_group(str(group))
     if is_prior:
+        from .fitting.estimation import check_without_fitting
         from .logs.observed import observed_units
 
         if "observed" in document:
             raise KeyFault("observed", "failures.log gives the observed units too; keep one of them")
+        check_without_fitting(log, options)
         document["observed"] = observed_units(log.histories, options)
         return
-    links.kept[_KEPT] = _fill_in(document, fit_log(log, options), options.effect, keys)
+    links.kept[_KEPT] = kept = _fill_in(document, fit_log(log, options), options.effect, keys)
+    for fit in () if has_law else kept.groups.values():
+        if (p_value := fit.checks["goodness_of_fit"].p_value) is not None and p_value * len(
+            kept.groups
+        ) < _CLEAR_MISFIT:
+            cause = f"missing, and {fit.source} rejects the default power law (p < {_CLEAR_MISFIT})"
+            raise KeyFault(
+                "failures.law", f'{cause}. Look at wearplan fit --plot, and give "best", "loglinear" or "power"'
+            )
+
+
+def _check_log_unit(log: "Log", options: "FitOptions", keys: set[str], periods: Any) -> None:
+    """Refuse a log whose unit of time may not be the case's. A plan's periods are years unless it says otherwise."""
+    from .logs.clock import check_plain_ages
+
+    source, own, oldest = log.histories.source, log.histories.time_unit, float(log.histories.closes.max(initial=0))
+    if options.unit is None and log.is_dated:
+        raise KeyFault("time_unit", f'missing: {source} holds dates, so put time_unit = "years" or the like at the top')
+    if options.unit is None and own not in (None, "years"):
+        ratio = options.spell("ages_per_unit", 1)
+        cause = f'the ages in {source} are in {own}, so put time_unit = "years" or the like at the top'
+        raise KeyFault("time_unit", f"missing: {cause}; or give {ratio} if all of the case's times are in {own}")
+    if not log.has_plain_ages or "time_unit" not in keys:
+        return
+    check_plain_ages(source, oldest, unit := options.unit or "years", options)
+    if unit != "years" and isinstance(periods, int) and periods > _MOST_EXTRAPOLATION * oldest > 0:
+        cause = f"the ages in {source} have no unit and reach only {oldest:g}, in a plan of {periods:,} {unit}"
+        raise KeyFault("failures.age_unit", f'missing: {cause}. Give their unit, such as "years" or "{unit}"')
 
 
 def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[str]) -> Fitted:
@@ -175,7 +221,7 @@ def _take_options(failures: Document, is_prior: bool, effect: str, unit: str | N
     for key in () if is_prior else failures:
         close = get_close_matches(key, [*names, "group", "time_unit"], 1, 0.7)
         hint = f"Did you mean {close[0]}{', above the first [table]' * (close == ['time_unit'])}?" if close else None
-        hint = hint or f"The log gives the law's numbers, and its options are {listed(names, most=20)}"
+        hint = hint or f"The log gives the law's numbers, and its options are {listed(names, most=30)}"
         raise KeyFault(f"failures.{key}", f"not a key beside failures.log. {hint}")
     if "unit" in given and (unit is None or time_unit_named(given["unit"]) != unit):
         raise KeyFault("failures.unit", "the law is fitted in the case's time_unit; give that, above the first [table]")
@@ -200,6 +246,10 @@ def _check_effect(fit: "Fit", effect: str, given: Any) -> None:
         if (whole := whole_periods(value := fit.estimates[effect])) == 0:
             cause = f"{fit.source} gives {value:.3g}, which rounds to no period at all"
             raise KeyFault(key, f"{cause}; remove [overhaul], or plan in a shorter time_unit")
+        if not fit.age_reduction_is_whole:
+            cause = f"{fit.source} gives {value:.3g}, which is far from a whole number of periods"
+            advice = 'give the number to use, or failures.effect = "age_reduction_share", or a shorter time_unit'
+            raise KeyFault(key, f"{cause}; {advice}")
         _warn(f"{fit.source}: the fitted {key}, {value:.4g}, is rounded to {counted(whole, 'period')}")
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..data.documents import parse_toml
 from ..data.fitting.results import Fit, Fits
+from ..data.law_units import UNIT_COLUMN, UNKNOWN_UNIT
 from ..formulations.errors import CaseError, CaseWarning
 from ..formulations.family import Table
 from ..formulations.wording import counted
@@ -49,7 +50,7 @@ def write_fit(path: Path, fitted: Fit | Fits) -> None:
         assert isinstance(fitted, Fit)
         write_text(path, case_tables(fitted))
     else:
-        rows = [_keys(fitted)] if isinstance(fitted, Fit) else [{fitted.by: g, **_keys(fitted[g])} for g in fitted]
+        rows = [_row(fitted)] if isinstance(fitted, Fit) else [{fitted.by: g, **_row(fitted[g])} for g in fitted]
         names = dict.fromkeys(name for row in rows for name in row)
         write_table(path, Table("", {name: [row.get(name) for row in rows] for name in names}))
 
@@ -60,7 +61,8 @@ def case_tables(fit: Fit) -> str:
         f"# Fitted to {counted(fit.failures, 'failure')} of {counted(fit.units, 'unit')}{time}:",
         f"# {fit.formula}",
     ]
-    for key, value in _keys(fit).items():
+    # A table's keys must stand together, and the law's come first.
+    for key, value in sorted(_keys(fit).items(), key=lambda item: not item[0].startswith("failures.")):
         table, name = key.split(".")
         if f"[{table}]" not in lines:
             lines += ["", f"[{table}]", *["# Add the overhaul's cost."] * (table == "overhaul")]
@@ -73,14 +75,21 @@ def case_tables(fit: Fit) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _row(fit: Fit) -> dict[str, Any]:
+    return _keys(fit) | {UNIT_COLUMN: fit.time_unit or UNKNOWN_UNIT}
+
+
 def _keys(fit: Fit) -> dict[str, Any]:
     keys = {"failures.law": fit.law, **fit.case_keys(fit.estimates)}
-    if (whole := keys.get("overhaul.age_reduction")) is not None:
-        rounding = f"{fit.estimates['age_reduction']:.4g}, is rounded to {counted(whole, 'period')}"
-        message = f"{fit.source}: the fitted age_reduction, {rounding}" + ", and so is not written" * (whole == 0)
+    whole = keys.pop("overhaul.age_reduction", None)
+    if fit.time_unit:
+        keys[UNIT_COLUMN] = fit.time_unit
+    if whole is not None:
+        outcome = "is far from a whole number of periods, and so is not written; a shorter --unit would keep it"
+        if fit.age_reduction_is_whole:
+            keys["overhaul.age_reduction"], outcome = whole, f"is rounded to {counted(whole, 'period')}"
+        message = f"{fit.source}: the fitted age_reduction, {fit.estimates['age_reduction']:.4g}, {outcome}"
         warnings.warn(message, CaseWarning, stacklevel=2)
-        if whole == 0:
-            del keys["overhaul.age_reduction"]
     if keys.get("overhaul.age_reduction_share") == 0:
         warnings.warn(
             f"{fit.source}: the fitted age_reduction_share is 0, and so is not written", CaseWarning, stacklevel=2

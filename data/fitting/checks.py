@@ -25,10 +25,10 @@ class Check:
         return self.p_value is not None and self.p_value < SIGNIFICANCE
 
 
-def trend(profile: Profile) -> Check:
+def trend(profile: Profile, inflation: float = 1.0) -> Check:
     """The likelihood ratio against a constant rate, under which the overhauls' effect has no meaning either."""
     best = profile.best
-    statistic = max(2 * (best.peak - best.at(0.0)), 0.0)
+    statistic = max(2 * (best.peak - best.at(0.0)) / inflation, 0.0)
     p_value = float(chdtrc(2 if profile.effect else 1, statistic))
     verdict = "no clear trend" if p_value >= SIGNIFICANCE else "wear" if best.form > 0 else "improving"
     return Check(verdict, statistic, p_value)
@@ -62,7 +62,7 @@ def failures_by_unit(best: Likelihood) -> tuple[Floats, Floats]:
     """Seen, and expected under the fitted law."""
     histories = best.histories
     seen = np.bincount(histories.unit[histories.spell], minlength=len(histories.names))
-    exposures = np.bincount(histories.unit[best.spell], best.exposures(best.form), len(histories.names))
+    exposures = best.exposures_by_unit(best.form)
     return seen.astype(float), exposures * best.count / exposures.sum()
 
 
@@ -85,6 +85,27 @@ def units_differ(best: Likelihood) -> Check:
 
 
 @dataclass(frozen=True)
+class Dispersion:
+    """The factors by which differences between units raise the variance of the estimated level and form."""
+
+    level: float = 1.0
+    form: float = 1.0
+
+
+def dispersion_of(best: Likelihood) -> Dispersion:
+    """Return the ratios of the sandwich variances, with each unit as a cluster, to those of the Poisson model."""
+    seen, expected = failures_by_unit(best)
+    # The residuals sum to 0, which takes the same share off both their variances.
+    poisson = float(expected @ (1 - expected / best.count))
+    level = float(((seen - expected) ** 2).sum()) / poisson
+    step = 1e-3 * float(np.hypot(1, best.form))
+    below, above = best.by_unit(best.form - step), best.by_unit(best.form + step)
+    information = (2 * best.peak - below.sum() - above.sum()) / step**2 * poisson / best.count
+    form = float((((above - below) / (2 * step)) ** 2).sum() / information) if information > 0 else 1.0
+    return Dispersion(max(level, 1.0), max(form, 1.0))
+
+
+@dataclass(frozen=True)
 class Curve:
     ages: Floats
     failures: Floats
@@ -95,7 +116,7 @@ def mean_cumulative(best: Likelihood) -> Curve:
     """Nelson's estimate of the failures of one unit by each age, which assumes no law, and its Poisson error."""
     histories = best.histories
     ages, counts = np.unique(histories.ages, return_counts=True)
-    opens, closes = (np.sort(each[histories.is_seen]) for each in (histories.seen_from, histories.closes))
+    opens, closes = np.sort(histories.seen_from), np.sort(histories.seen_to)
     at_risk = np.maximum(np.searchsorted(opens, ages) - np.searchsorted(closes, ages), 1)
     return Curve(ages, np.cumsum(counts / at_risk), np.sqrt(np.cumsum(counts / at_risk**2)))
 
@@ -103,7 +124,7 @@ def mean_cumulative(best: Likelihood) -> Curve:
 def fitted_curve(best: Likelihood, points: int = 200) -> Curve:
     """What the law expects of that estimate, given when the units were seen and overhauled."""
     histories = best.histories
-    ages = np.linspace(histories.seen_from[histories.is_seen].min(), best.scale, points)
+    ages = np.linspace(histories.seen_from.min(), best.scale, points)
     failures = np.diff([best.exposures(best.form, age).sum() for age in ages]) * np.exp(best.best_level(best.form))
-    at_risk = np.diff([np.clip(age, histories.seen_from, histories.closes).sum() for age in ages]) / np.diff(ages)
+    at_risk = np.diff([np.clip(age, histories.seen_from, histories.seen_to).sum() for age in ages]) / np.diff(ages)
     return Curve(ages, np.cumsum([0.0, *(failures / np.where(at_risk > 1e-6, at_risk, np.inf))]))

@@ -1,5 +1,6 @@
 """Fit a law to a log, or say why the log cannot settle one."""
 
+import math
 import os
 import warnings
 from datetime import date
@@ -13,6 +14,7 @@ from ..logs.histories import Histories
 from ..logs.options import FitOptions, Pairs
 from ..logs.reader import Log, read_log
 from . import checks
+from .late_records import check_observed_from_new
 from .likelihood import Profile
 from .plausible import intervals_of
 from .results import Fit, Fits
@@ -48,6 +50,14 @@ def fit(  # pyright: ignore[reportInconsistentOverload]
     sheet: str | int | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    hidden_rows: str | None = None,
+    encoding: str | None = None,
+    age_unit: str | None = None,
+    missing_start: str | None = None,
+    missing_end: str | None = None,
+    before_install: str | None = None,
+    duplicates: str | None = None,
+    similar_ids: str | None = None,
 ) -> Fit | Fits:
     """Fit a failure law to a maintenance log: a CSV, TSV or xlsx file, or a DataFrame.
 
@@ -57,7 +67,27 @@ def fit(  # pyright: ignore[reportInconsistentOverload]
     data raises CaseError.
     """
     options = FitOptions(
-        law, effect, unit, ages_per_unit, in_service, since, until, columns, events, by, sheet, decimal, date_order
+        law=law,
+        effect=effect,
+        unit=unit,
+        ages_per_unit=ages_per_unit,
+        in_service=in_service,
+        since=since,
+        until=until,
+        columns=columns,
+        events=events,
+        by=by,
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        hidden_rows=hidden_rows,
+        encoding=encoding,
+        age_unit=age_unit,
+        missing_start=missing_start,
+        missing_end=missing_end,
+        before_install=before_install,
+        duplicates=duplicates,
+        similar_ids=similar_ids,
     )
     return fit_log(read_log(find_log(log) if isinstance(log, str | os.PathLike) else log, options), options)
 
@@ -66,9 +96,15 @@ def fit_log(log: Log, options: FitOptions) -> Fit | Fits:
     return _fit_pooled(log, options) if log.by is None else _fit_groups(log, log.by, options)
 
 
+def check_without_fitting(log: Log, options: FitOptions) -> None:
+    """Refuse a log that updates a prior, as a fit would, if its records seem to begin late."""
+    if len(log.histories.ages) >= FEWEST_FAILURES:
+        check_observed_from_new(Profile(log.histories, SHAPES["power"], None), log, options)
+
+
 def _fit_pooled(log: Log, options: FitOptions) -> Fit:
     profiles = _profiles(log.histories, options)
-    return _described(_best_law([profiles]), profiles, log.notes, options)
+    return _described(_best_law([profiles]), profiles, log, options)
 
 
 def _fit_groups(log: Log, by: str, options: FitOptions) -> Fits:
@@ -86,7 +122,7 @@ def _fit_groups(log: Log, by: str, options: FitOptions) -> Fits:
         unfitted[group] = f"{log.of_group(group).histories.source}: the failures settle no {law} law"
     for reason in unfitted.values():
         warnings.warn(reason, CaseWarning, stacklevel=2)
-    return Fits(by, {group: _described(law, each, log.notes, options) for group, each in fitted.items()}, unfitted)
+    return Fits(by, {group: _described(law, each, log, options) for group, each in fitted.items()}, unfitted)
 
 
 def _profiles(histories: Histories, options: FitOptions) -> dict[str, Profile]:
@@ -99,14 +135,18 @@ def _profiles(histories: Histories, options: FitOptions) -> dict[str, Profile]:
     profiles = {law: Profile(histories, SHAPES[law], effect) for law in laws}
     if settled := {law: profile for law, profile in profiles.items() if _is_settled(profile)}:
         return settled
+    # Over a narrow range of ages a steep law and a flat one look alike, and the likelihood may rise without end.
+    if not checks.trend(profiles[laws[0]]).rejects:
+        return {laws[0]: Profile(histories, SHAPES[laws[0]], None, is_constant=True)}
+    other_law = "" if "loglinear" in laws else f", or try {options.spell('law', 'loglinear')}"
     raise TooLittleData(
         f"{histories.source}: too little data: the failures are so bunched at one end of the ages seen that the "
-        "likelihood has no maximum. Check the ages, and when each unit was first and last seen"
+        f"likelihood has no maximum. Check the ages, and when each unit was first and last seen{other_law}"
     )
 
 
 def _effect_to_fit(histories: Histories, options: FitOptions) -> str | None:
-    if options.effect == "none" or not histories.overhauls_before[histories.is_seen].any():
+    if options.effect == "none" or not histories.overhauls_before[histories.window_spell].any():
         return None
     way_out = f"To fit as if overhauls did nothing, give {options.spell('effect', 'none')}"
     if (count := len(histories.ages)) < FEWEST_FAILURES_FOR_EFFECT:
@@ -138,9 +178,12 @@ def _best_law(groups: list[dict[str, Profile]]) -> str:
     return min(KEYS, key=rank)
 
 
-def _described(law: str, profiles: dict[str, Profile], notes: list[str], options: FitOptions) -> Fit:
-    profile = profiles[law]
-    best, histories, intervals = profile.best, profile.histories, intervals_of(profile)
+def _described(law: str, profiles: dict[str, Profile], log: Log, options: FitOptions) -> Fit:
+    profile, notes = profiles[law], log.notes
+    check_observed_from_new(profile, log, options)
+    best, histories, units_differ = profile.best, profile.histories, checks.units_differ(profile.best)
+    dispersion = checks.dispersion_of(best) if units_differ.rejects else checks.Dispersion()
+    intervals = intervals_of(profile, dispersion)
     numbers = profile.shape.parameters(best.best_level(best.form), best.form, best.scale)
     estimates = {name: float(value) for name, value in numbers.items()}
     if law != "loglinear" and not 1e-300 < estimates[KEYS[law][0]] <= LARGEST_NUMBER:
@@ -150,13 +193,16 @@ def _described(law: str, profiles: dict[str, Profile], notes: list[str], options
         estimates[profile.effect] = best.value
     elif profile.effect:
         del intervals[profile.effect]
-    elif histories.overhauls:
+    elif histories.overhauls and not profile.is_constant:
         why = "as asked" if options.effect == "none" else "since no unit was seen after one"
         notes = [*notes, f"Overhauls are taken to have no effect, {why}."]
+    if profile.is_constant:
+        rate = f"{math.exp(best.best_level(0.0)) / best.scale:.6g} failures for each unit of time"
+        notes = [*notes, f"The ages seen show no trend and settle no curve, so the rate is taken as constant: {rate}."]
     outcomes = {
-        "trend": checks.trend(profile),
+        "trend": checks.trend(profile, dispersion.form),
         "goodness_of_fit": checks.goodness_of_fit(best),
-        "units_differ": checks.units_differ(best),
+        "units_differ": units_differ,
     }
     aic = {name: each.aic for name, each in profiles.items()}
-    return Fit(law, estimates, intervals, outcomes, aic, tuple(notes), profile)
+    return Fit(law, estimates, intervals, outcomes, aic, tuple(notes), profile, dispersion)

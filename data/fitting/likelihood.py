@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from ...formulations.arrays import Floats
-from ..logs.histories import Histories
+from ...formulations.arrays import Floats, Ints
+from ..logs.histories import Histories, ranges
 from .overhauls import largest_effect, parts_of
 from .shapes import Shape
 
@@ -29,22 +29,32 @@ class Likelihood:
     def __init__(self, histories: Histories, shape: Shape, effect: str | None, value: float) -> None:
         self.histories, self.shape, self.value = histories, shape, value
         self.count, self.scale = len(histories.ages), float(histories.closes.max())
-        parts = parts_of(histories, effect, value)
-        seen = histories.is_seen[parts.spell]
-        self.spell, self._weight, self._age = parts.spell[seen], parts.weight[seen], parts.age[seen]
-        self._opens, self._closes = (self._clock(each[self.spell]) for each in (histories.seen_from, histories.closes))
+        self._parts = parts = parts_of(histories, effect, value)
+        part, counts = self._parts_in(histories.window_spell)
+        self.spell, self._weight, self._age = parts.spell[part], parts.weight[part], parts.age[part]
+        self._seen_from, self._seen_to = np.repeat(histories.seen_from, counts), np.repeat(histories.seen_to, counts)
+        self._opens, self._closes = self._clock(self._seen_from), self._clock(self._seen_to)
 
-        since_opening = histories.ages - histories.opens[histories.spell]
         self._mixture = None
         if len(parts.spell) == len(histories.unit):
-            self._clock_sum = float(shape.clock((parts.age[histories.spell] + since_opening) / self.scale).sum())
+            self._clock_sum = float(self._failure_clocks().sum())
         else:
-            sizes = np.bincount(parts.spell)
-            counts = sizes[histories.spell]
-            firsts = np.cumsum(counts) - counts
-            part = np.arange(counts.sum()) + np.repeat((np.cumsum(sizes) - sizes)[histories.spell] - firsts, counts)
-            clocks = shape.clock((parts.age[part] + np.repeat(since_opening, counts)) / self.scale)
-            self._mixture = firsts, parts.weight[part], clocks
+            part, counts = self._parts_in(histories.spell)
+            since_opening = np.repeat(histories.ages - histories.opens[histories.spell], counts)
+            clocks = shape.clock((parts.age[part] + since_opening) / self.scale)
+            self._mixture = np.cumsum(counts) - counts, parts.weight[part], clocks
+
+    def _parts_in(self, spells: Ints) -> tuple[Ints, Ints]:
+        """Return the parts of those spells, one spell after another, and how many each spell has."""
+        sizes = np.bincount(self._parts.spell)
+        return ranges((np.cumsum(sizes) - sizes)[spells], sizes[spells]), sizes[spells]
+
+    def _failure_clocks(self) -> Floats:
+        """Return the clock at each failure, where every spell has one part."""
+        spell = self.histories.spell
+        return self.shape.clock(
+            (self._parts.age[spell] + (self.histories.ages - self.histories.opens[spell])) / self.scale
+        )
 
     def _clock(self, ages: Floats) -> Floats:
         """For a real age in each part's spell."""
@@ -54,10 +64,26 @@ class Likelihood:
         """The integral of g in each part, over all the time seen or up to a real age."""
         if until is None:
             return self._weight * self.shape.between(form, self._opens, self._closes)
-        opens, closes = self.histories.seen_from[self.spell], self.histories.closes[self.spell]
+        opens, closes = self._seen_from, self._seen_to
         with np.errstate(invalid="ignore"):
             amounts = self.shape.between(form, self._opens, self._clock(np.clip(until, opens, closes)))
         return np.where(until > opens, self._weight * amounts, 0.0)
+
+    def exposures_by_unit(self, form: float) -> Floats:
+        histories = self.histories
+        return np.bincount(histories.unit[self.spell], self.exposures(form), len(histories.names)).astype(float)
+
+    def by_unit(self, form: float) -> Floats:
+        """Return each unit's term of the log-likelihood at the best level, shape (n_units,)."""
+        histories, level, (intercept, slope) = self.histories, self.best_level(form), self.shape.line(form)
+        rates = slope * self._failure_clocks() if self._mixture is None else self._log_mixtures(slope)
+        at_failures = np.bincount(histories.unit[histories.spell], rates + (level + intercept), len(histories.names))
+        return at_failures - math.exp(level) * self.exposures_by_unit(form)
+
+    def _log_mixtures(self, slope: float) -> Floats:
+        assert self._mixture is not None
+        firsts, weights, clocks = self._mixture
+        return np.log(np.maximum(np.add.reduceat(weights * np.exp(np.minimum(slope * clocks, 700)), firsts), _TINY))
 
     def best_level(self, form: float) -> float:
         return math.log(self.count) - math.log(max(float(self.exposures(form).sum()), _TINY))
@@ -65,12 +91,7 @@ class Likelihood:
     def at(self, form: float, level: float | None = None) -> float:
         """The log-likelihood in scaled time. `level` is the best level, where the caller has it already."""
         intercept, slope = self.shape.line(form)
-        if self._mixture is None:
-            at_failures = slope * self._clock_sum
-        else:
-            firsts, weights, clocks = self._mixture
-            sums = np.add.reduceat(weights * np.exp(np.minimum(slope * clocks, 700)), firsts)
-            at_failures = float(np.log(np.maximum(sums, _TINY)).sum())
+        at_failures = slope * self._clock_sum if self._mixture is None else float(self._log_mixtures(slope).sum())
         return self.count * ((self.best_level(form) if level is None else level) + intercept - 1) + at_failures
 
     @cached_property
@@ -112,6 +133,8 @@ class Profile:
     histories: Histories
     shape: Shape
     effect: str | None
+    is_constant: bool = False
+    """Whether the form is held at 0, a constant rate, because the likelihood has no maximum and shows no trend."""
 
     def given(self, value: float) -> Likelihood:
         return Likelihood(self.histories, self.shape, self.effect, value)
@@ -142,7 +165,10 @@ class Profile:
 
     @cached_property
     def best(self) -> Likelihood:
-        return self.given(max(self.tried, key=self.tried.__getitem__) if self.effect else 0.0)
+        best = self.given(max(self.tried, key=self.tried.__getitem__) if self.effect else 0.0)
+        if self.is_constant:
+            best.form = 0.0
+        return best
 
     @property
     def log_likelihood(self) -> float:
@@ -151,7 +177,7 @@ class Profile:
 
     @property
     def aic(self) -> float:
-        return 2 * (3 if self.effect else 2) - 2 * self.log_likelihood
+        return 2 * (3 if self.effect else 1 if self.is_constant else 2) - 2 * self.log_likelihood
 
     def effects_above(self, floor: float) -> tuple[float, float]:
         """From the least to the largest effect whose peak reaches the floor, across any dip between them."""

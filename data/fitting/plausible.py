@@ -1,6 +1,7 @@
 """The parameters that a log leaves plausible: profile-likelihood intervals, and draws in proportion to the likelihood.
 
 A 95% interval is a parameter's range over all laws whose log-likelihood is within 1.92 of the best, by Wilks' theorem.
+Where units differ, the losses of log-likelihood in the form and in the level are each divided by their dispersion.
 """
 
 from collections.abc import Iterator
@@ -10,29 +11,31 @@ from numpy.polynomial import Chebyshev
 from scipy.special import chdtri, lambertw
 
 from ...formulations.arrays import Floats, Rng
+from .checks import Dispersion
 from .likelihood import Likelihood, Profile
 
 CONFIDENCE = 0.95
 _DROP = float(chdtri(1, 1 - CONFIDENCE)) / 2
 _DROP_DRAWN = 9.0  # Laws less likely than this hold about 1 draw in 10,000.
 _EFFECTS_IN_INTERVAL, _EFFECTS_DRAWN = 17, 48
+_POISSON = Dispersion()
 
 
-def intervals_of(profile: Profile) -> dict[str, tuple[float, float]]:
-    floor, intervals, slices = profile.best.peak - _DROP, {}, [profile.best]
+def intervals_of(profile: Profile, dispersion: Dispersion = _POISSON) -> dict[str, tuple[float, float]]:
+    floor, intervals, slices = profile.best.peak - _DROP * dispersion.form, {}, [profile.best]
     if profile.effect:
         low, high = intervals[profile.effect] = profile.effects_above(floor)
         slices += map(profile.given, _spread(low, high, _EFFECTS_IN_INTERVAL).tolist())
-    edges = [edge for each in slices if each.peak > floor + 1e-9 for edge in _edges(each, floor)]
+    edges = [edge for each in slices if each.peak > floor + 1e-9 for edge in _edges(each, floor, dispersion)]
     ranges = {name: np.concatenate([edge[name] for edge in edges]) for name in edges[0]}
     return {name: (float(values.min()), float(values.max())) for name, values in ranges.items()} | intervals
 
 
-def _edges(likelihood: Likelihood, floor: float) -> Iterator[dict[str, Floats]]:
+def _edges(likelihood: Likelihood, floor: float, dispersion: Dispersion) -> Iterator[dict[str, Floats]]:
     """The laws along the lower and the upper edge of the region above the floor."""
     forms, levels, heights = _traced(likelihood, floor, 12, 801)
     # A level that is x above the best one loses n * (exp(x) - 1 - x).
-    loss = np.maximum(heights - floor, 0) / likelihood.count
+    loss = np.maximum(heights - floor, 0) / dispersion.form * dispersion.level / likelihood.count
     for branch, side in ((0, -1), (-1, 1)):
         exact = -1 - loss - lambertw(-np.exp(-1 - np.maximum(loss, 1e-6)), branch).real
         shift = np.where(loss < 1e-6, side * np.sqrt(2 * loss) - loss / 3, exact)
@@ -53,17 +56,20 @@ def _spread(low: float, high: float, count: int) -> Floats:
     return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 
 
-def draw(profile: Profile, count: int, rng: Rng) -> list[dict[str, float]]:
+def draw(profile: Profile, count: int, rng: Rng, dispersion: Dispersion = _POISSON) -> list[dict[str, float]]:
     """From the posterior under flat priors on the level, the form and the effect. The level is then a log-gamma."""
-    floor, slices = profile.best.peak - _DROP_DRAWN, [profile.best]
+    floor, slices = profile.best.peak - _DROP_DRAWN * dispersion.form, [profile.best]
     if profile.effect:
         edges = np.linspace(*profile.effects_above(floor), _EFFECTS_DRAWN + 1)
         slices = [profile.given(value) for value in ((edges[1:] + edges[:-1]) / 2).tolist()]
         slices = [each for each in slices if each.peak > floor + 1e-6] or [profile.best]
     traces = [_traced(each, floor, 24, 401) for each in slices]
-    masses = np.array([np.exp(heights - profile.best.peak) * np.gradient(forms) for forms, _, heights in traces])
+    masses = np.array(
+        [np.exp((heights - profile.best.peak) / dispersion.form) * np.gradient(forms) for forms, _, heights in traces]
+    )
     cells = rng.choice(masses.size, count, p=masses.ravel() / masses.sum())
-    shifts = np.log(rng.gamma(profile.best.count, size=count) / profile.best.count)
+    failures = profile.best.count / dispersion.level
+    shifts = np.log(rng.gamma(failures, size=count) / failures)
     draws = []
     for which, place, shift in zip(*np.unravel_index(cells, masses.shape), shifts, strict=True):
         forms, levels, _ = traces[which]

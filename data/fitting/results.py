@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...formulations.wording import counted, listed
+from ..law_units import LARGEST_ROUNDING
 from ..tables.cells import quoted
-from .checks import Check, failures_by_unit
+from .checks import Check, Dispersion, failures_by_unit
 from .likelihood import Profile
 from .plausible import CONFIDENCE
 from .shapes import KEYS
@@ -30,6 +31,7 @@ class Fit:
     """Of each law that was tried."""
     notes: tuple[str, ...]
     profile: Profile = field(repr=False)
+    dispersion: Dispersion = field(repr=False)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -73,6 +75,13 @@ class Fit:
         return keys
 
     @property
+    def age_reduction_is_whole(self) -> bool:
+        """Whether rounding the fitted age reduction keeps it within its interval, or changes it by a tenth at most."""
+        value, (low, high) = self.estimates["age_reduction"], self.intervals["age_reduction"]
+        whole = whole_periods(value)
+        return whole > 0 and (low <= whole <= high or abs(whole - value) <= LARGEST_ROUNDING * value)
+
+    @property
     def formula(self) -> str:
         numbers = self.estimates
         if self.law == "loglinear":
@@ -98,7 +107,7 @@ class Fit:
         if open_ended := int((~histories.has_end).sum()):
             yield (
                 f"No end is given for {open_ended:,} of {counted(self.units, 'unit')}. Each is taken as seen until its "
-                "last failure or other work, which overstates wear if it ran on after that."
+                "last failure or other record."
             )
         if self.checks["goodness_of_fit"].rejects:
             yield "The failures do not follow this law's curve. Look at the plot, and try the other law."
@@ -109,8 +118,9 @@ class Fit:
                 f"{quoted(str(histories.names[at]))} had {seen[at]:,.0f} against {expected[at]:,.1f}" for at in odd
             )
             yield (
-                f"The units differ in their failures by more than chance ({named} expected), so the intervals are too "
-                "narrow. Fit each make or site apart."
+                f"The units differ in their failures by more than chance ({named} expected). The law is that of the "
+                "average unit, and the intervals are widened to allow for the differences. Each make or site can be "
+                "fitted apart."
             )
         if self.profile.effect and not self.effect:
             yield "The log cannot tell what an overhaul is worth: anything from nothing to as good as new fits it."

@@ -1,98 +1,131 @@
-"""From ages or dates as written to ages in the unit of the law, and the span over which each unit was seen."""
+"""From ages or dates as written to ages in the unit of the law."""
 
+import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats
+from ...formulations.arrays import Floats
 from ...formulations.errors import CaseError, CaseWarning
+from ...formulations.time_units import SECONDS_IN
 from ...formulations.wording import amount, counted
 from ..tables.cells import CellFault
 from ..tables.dates import parse_dates
 from .events import Event
-from .options import SECONDS_IN, FitOptions
-from .rows import Rows
+from .options import FitOptions
+from .rows import YEAR_ALONE, Rows
+from .windows import Windows, read_windows
 
 _DAY = SECONDS_IN["days"]
+_OLDEST_PLAUSIBLE_YEARS = 100
 
 
 @dataclass(frozen=True)
 class Clock:
     ages: Floats
-    """By row. NaN for one that is left out."""
-    starts: Floats
-    ends: Floats
-    """By unit. NaN where the log does not say."""
+    """Shape (n_rows,), with NaN for a row that is left out."""
+    windows: Windows
     unit: str | None
+    origins: Floats | None = None
+    """For a dated log, each unit's in-service date in seconds."""
 
 
-def clock_of_ages(rows: Rows, age_unit: str | None, options: FitOptions) -> Clock:
-    for option in ("in_service", "since", "until"):
+def clock_of_ages(rows: Rows, options: FitOptions) -> Clock:
+    for option in ("in_service", "since", "until", "before_install"):
         if getattr(options, option) is not None:
             hint = f'Use "start" and "end" rows, or name a column of dates with {options.name("columns")}'
-            raise options.fault(option, f"is a date, but {rows.table.source} holds ages. {hint}")
+            what = "is for dates" if option == "before_install" else "is a date"
+            raise options.fault(option, f"{what}, but {rows.table.source} holds ages. {hint}")
     rows.refuse((rows.event == Event.INSTALL) & (rows.time != 0), 'though a unit is new at age 0; "start" may be meant')
-    ratio, unit = _ages_per_unit(rows, age_unit, options)
-    starts, ends = _own_span(rows, np.ones(len(rows.time), dtype=bool))
-    return Clock(rows.time / ratio, np.nan_to_num(starts) / ratio, ends / ratio, unit)
+    ratio, unit = _ages_per_unit(rows, options)
+    return Clock(rows.time / ratio, read_windows(rows, options).as_ages(np.zeros(len(rows.names)), ratio), unit)
 
 
-def _ages_per_unit(rows: Rows, age_unit: str | None, options: FitOptions) -> tuple[float, str | None]:
-    wanted = options.unit
+def _ages_per_unit(rows: Rows, options: FitOptions) -> tuple[float, str | None]:
+    wanted, age_unit = options.unit, options.age_unit or rows.layout.age_unit
     if options.ages_per_unit is not None:
         return options.ages_per_unit, wanted
+    if wanted is not None and age_unit is None:
+        check_plain_ages(rows.table.source, float(np.fmax.reduce(rows.time)), wanted, options)
     if wanted is None or age_unit is None or age_unit in (wanted, f"running {wanted}"):
         return 1.0, wanted or age_unit
     place = f"{rows.table.source}, column {rows.table.header(rows.time_column)}"
-    advice = f"give how many make one {wanted[:-1]}, as in {options.spell('ages_per_unit', 2500)}"
+    advice = f"give how many make one {wanted[:-1]}"
     if age_unit not in SECONDS_IN:
-        raise CaseError(f"{place}: the ages are in {age_unit}, and the law is wanted in {wanted}; {advice}")
+        example = options.spell("ages_per_unit", 2500)
+        raise CaseError(
+            f"{place}: the ages are in {age_unit}, and the law is wanted in {wanted}; {advice}, as in {example}"
+        )
     ratio = SECONDS_IN[wanted] / SECONDS_IN[age_unit]
-    if age_unit == "hours" and ratio > 1:
-        message = f"{place}: {amount(ratio)} hours are taken as one {wanted[:-1]}. If they are running hours, {advice}"
-        warnings.warn(message, CaseWarning, stacklevel=2)
+    if SECONDS_IN[age_unit] < _DAY <= SECONDS_IN[wanted]:
+        by_calendar = options.spell("ages_per_unit", round(ratio) if ratio.is_integer() else ratio)
+        raise CaseError(
+            f"{place}: the {age_unit} may be of running or of the calendar; {advice}: {by_calendar} for the calendar"
+        )
     return ratio, wanted
 
 
+def check_plain_ages(source: str, oldest: float, unit: str, options: FitOptions) -> None:
+    """Refuse ages with no stated unit that are too great to be in `unit`."""
+    if oldest * SECONDS_IN[unit] > _OLDEST_PLAUSIBLE_YEARS * SECONDS_IN["years"]:
+        raise CaseError(
+            f"{source}: the ages have no unit and reach {amount(oldest)}, which is too old to be in {unit}. Give their "
+            f"unit, as in {options.spell('age_unit', 'days')}, or how many make one {unit[:-1]}, as in "
+            f"{options.spell('ages_per_unit', 2500)}"
+        )
+
+
+def drop_rows_before_install(rows: Rows, options: FitOptions) -> tuple[Rows, list[str]]:
+    """Return the rows without the work that predates its unit, and a note. That needs the option `before_install`."""
+    predates = (rows.event <= Event.REPLACEMENT) & (rows.time < _in_service(rows, options)[rows.unit])
+    if not predates.any():
+        return rows, []
+    count = f"{counted(int(predates.sum()), 'row')} of {counted(len(np.unique(rows.unit[predates])), 'unit')}"
+    if options.before_install is None or predates.all():
+        advice = f"if they are of an earlier unit in the same place, give {options.spell('before_install', 'ignore')}"
+        advice = "correct the dates" if predates.all() else f"correct the dates or, {advice}"
+        rows.refuse(predates, f"before its in-service date. There are such dates in {count}; {advice}", counts=False)
+    kept = rows.take(~predates)
+    gone = len(rows.names) - len(kept.names)
+    also = f", and with them {counted(gone, 'unit')} with no other row" if gone else ""
+    return kept, [f"Left out as asked, being before the in-service date: {count}{also}."]
+
+
 def clock_of_dates(rows: Rows, options: FitOptions) -> Clock:
-    if options.ages_per_unit is not None:
-        raise options.fault("ages_per_unit", f"converts ages, but {rows.table.source} holds dates")
+    for option in ("ages_per_unit", "age_unit"):
+        if getattr(options, option) is not None:
+            raise options.fault(option, f"converts ages, but {rows.table.source} holds dates")
     since, until, new = _moment(options, "since"), _moment(options, "until"), _in_service(rows, options)
     if since >= until:
         raise options.fault("since", f"must be before {options.name('until')}")
     if until % _DAY == 0:
         # A day with no time of day takes in the events of that day.
         until = float(rows.time[rows.time < until + _DAY].max(initial=until))
-    counts = rows.event != Event.IGNORE
-    late = counts & (rows.time > until)
+    late = rows.time > until
     # An overhaul from before the records still tells how worn the unit was.
     early = (rows.event == Event.FAILURE) & (rows.time < since)
-    for left_out, why in ((late, f"after {options.name('until')}"), (early, f"before {options.name('since')}")):
+    is_used = rows.event != Event.IGNORE
+    for left_out, why in (
+        (late & is_used, f"after {options.name('until')}"),
+        (early, f"before {options.name('since')}"),
+    ):
         if left_out.any():
             warnings.warn(f"{rows.place_of(left_out)}: left out, being {why}", CaseWarning, stacklevel=2)
-    starts, ends = _own_span(rows, ~late)
-    if np.isnan(since) and np.isnan(starts).all():
-        _doubt_silent_years(rows, new, np.fmin(ends, until), options)
-    unit = options.unit or "days"
-    ages = np.where(late | early, np.nan, rows.time - new[rows.unit])
-    starts, ends = np.fmax(np.fmax(starts, since) - new, 0), np.fmin(ends, np.maximum(until, new)) - new
-    return Clock(ages / SECONDS_IN[unit], starts / SECONDS_IN[unit], ends / SECONDS_IN[unit], unit)
-
-
-def _own_span(rows: Rows, kept: Bools) -> tuple[Floats, Floats]:
-    advice = ", or give each stretch of observation a unit of its own"
-    starts = rows.one_for_each_unit(Event.START, "start", "starts", advice)
-    ends = rows.one_for_each_unit(Event.END, "end", "ends", advice)
-    rows.refuse(kept & (rows.event == Event.START) & (rows.time > ends[rows.unit]), "after its end")
-    return starts, ends
+    windows, unit = read_windows(rows, options), options.unit or "days"
+    starts = np.maximum(np.fmax(windows.starts, since), new)
+    windows = replace(windows, starts=starts, ends=np.fmin(windows.ends, np.maximum(until, new)))
+    ages = np.where(late | early, np.nan, rows.time - new[rows.unit]) / SECONDS_IN[unit]
+    return Clock(ages, windows.as_ages(new, SECONDS_IN[unit]), unit, new)
 
 
 def _in_service(rows: Rows, options: FitOptions) -> Floats:
-    new = rows.one_for_each_unit(Event.INSTALL, "in_service", "in-service dates", '. A later unit is a "replacement"')
+    given = rows.times_given(Event.INSTALL, "in_service")
+    new = rows.agreed(*given, "in-service dates", '. A later unit is a "replacement"')
     new[np.isnan(new)] = _moment(options, "in_service")
-    if (unknown := np.isnan(new)[rows.unit]).any():
-        row = int(np.argmax(unknown))
+    if np.isnan(new).any():
+        row = int(np.argmax(np.isnan(new)[rows.unit]))
         raise rows.table.fault(
             row,
             None,
@@ -106,27 +139,13 @@ def _in_service(rows: Rows, options: FitOptions) -> Floats:
 def _moment(options: FitOptions, option: str) -> float:
     if (given := getattr(options, option)) is None:
         return np.nan
+    text = str(given).strip() or "?"
+    if option != "until" and re.fullmatch(YEAR_ALONE, text):
+        text = f"{text[:4]}-01-01"
+    # The records may be said to run to the end of this year or the next; the other dates are past.
+    latest = date(date.today().year + 1, 12, 31) if option == "until" else None
     try:
-        (moment,) = parse_dates([str(given).strip() or "?"], options.table, set)
+        (moment,) = parse_dates([text], options.table, set, latest)
     except CellFault as fault:
         raise options.fault(option, fault.cause) from None
     return float(moment.astype(np.int64))
-
-
-def _doubt_silent_years(rows: Rows, new: Floats, ends: Floats, options: FitOptions) -> None:
-    """Records that begin long after the machines did would pass for years without a failure, and so for steep wear."""
-    failed = rows.time[rows.event == Event.FAILURE]
-    if not len(failed):
-        return
-    ends = np.where(np.isnan(ends), failed.max(), ends)
-    silent, whole = (np.maximum(until - new, 0).sum() for until in (np.minimum(ends, failed.min()), ends))
-    # Even if failures grow with the cube of age, such a silence has a chance below 1%.
-    if whole > 0 and (silent / whole) ** 3 * len(failed) > 5:
-        first = np.datetime64(int(failed.min()), "s").astype("datetime64[D]")
-        warnings.warn(
-            f"{rows.table.source}: none of the {counted(len(failed), 'failure')} is before {first}, though "
-            f"{silent / whole:.0%} of the time in service is. If the records begin later than the machines, give that "
-            f"day as {options.name('since')}; otherwise wear is overstated",
-            CaseWarning,
-            stacklevel=2,
-        )

@@ -1,5 +1,6 @@
 """What each row of a log records, from the log's own words."""
 
+import re
 import warnings
 from enum import IntEnum
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...formulations.arrays import Bools
-from ...formulations.errors import CaseWarning
+from ...formulations.errors import CaseError, CaseWarning
 from ...formulations.wording import counted, listed
 from ..tables import Table, header_key
 from ..tables.cells import quoted
@@ -46,7 +47,7 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
             raise options.fault("events", f"needs a column of events; give {options.spell('columns', 'event=HEADER')}")
         return np.where(has_time, Event.FAILURE, Event.IGNORE).astype(np.int8), ["Every row is taken as a failure."]
     codes, labels = table.categories(column)
-    keys = [header_key(label) for label in labels]
+    keys = [_word(label) for label in labels]
     counts = np.bincount(codes)
     kinds = [own.get(key, _WORDS.get(key, own.get(_ANY_OTHER))) for key in keys]
     if "" in keys and kinds[empty := keys.index("")] is None:
@@ -61,24 +62,34 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
 
     if None in kinds:
         first = max((code for code, kind in enumerate(kinds) if kind is None), key=lambda code: counts[code])
-        if not own:
-            hint = options.spell("events", f"{' '.join(labels[first].split())}=failure")
-            cause = f"the meaning of {rows_of(None)} is not known. Map each to {listed(_KINDS, 'or')}, as in {hint}"
-            raise table.fault(int(np.argmax(codes == first)), column, cause)
-        message = f"{table.source}: left out, since {options.name('events')} gives them no meaning: {rows_of(None)}"
-        warnings.warn(f"{message}. To confirm it, add {_ANY_OTHER}=ignore", CaseWarning, stacklevel=2)
-    if absent := [quoted(word) for word in own if word not in (*keys, _ANY_OTHER)]:
-        message = f"{table.source}: no row has the event {listed(absent, 'or')}, which {options.name('events')} names"
+        word = " ".join(labels[first].split())
+        hint = f"as in {options.spell('events', f'{word}=failure')}"
+        if own:
+            hint = f"or add {_ANY_OTHER}=ignore to {options.name('events')} to leave out all other words"
+        cause = f"the meaning of {rows_of(None)} is not known. Map each to {listed(_KINDS, 'or')}, {hint}"
+        raise table.fault(int(np.argmax(codes == first)), column, cause)
+    if absent := [word for word in own if word not in (*keys, _ANY_OTHER)]:
+        words = listed(map(quoted, absent), "or")
+        message = f"{table.source}: no row has the event {words}, which {options.name('events')} names"
+        others = [label for label, key in zip(labels, keys, strict=True) if key and key not in own | _WORDS]
+        if others and any(own[word] is not own[_ANY_OTHER] for word in absent):
+            # A misspelt word would leave its rows to the catch-all.
+            raise CaseError(f"{message}. Correct or remove it; {_ANY_OTHER} stands for {listed(map(quoted, others))}")
         warnings.warn(message, CaseWarning, stacklevel=2)
     notes = [f"Left out as asked: {ignored}."] if (ignored := rows_of(Event.IGNORE)) else []
     return np.array([Event.IGNORE if kind is None else kind for kind in kinds], dtype=np.int8)[codes], notes
+
+
+def _word(text: str) -> str:
+    """Return the normal form of an event's word. A code of 1 is often saved as 1.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", header_key(text))
 
 
 def _own_words(options: FitOptions) -> dict[str, Event]:
     """Written as word=kind or as kind=word. Where both sides are kinds, the word comes first."""
     own: dict[str, Event] = {}
     for pair in options.pairs("events", "PM01=failure,PM02=ignore"):
-        word, kind = map(header_key, pair)
+        word, kind = map(_word, pair)
         if kind not in _KINDS:
             word, kind = kind, word
         if kind not in _KINDS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...formulations.arrays import Bools, Floats, Ints
 from ..tables.cells import Texts
+from .windows import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +24,13 @@ class Histories:
     unit: Ints
     overhauls_before: Ints
     opens: Floats
-    seen_from: Floats
     closes: Floats
     """By spell."""
+    window_spell: Ints
+    seen_from: Floats
+    seen_to: Floats
+    assumed_until: Floats
+    """By observation window, each within one spell. Up to `assumed_until`, nothing shows that records were kept."""
     spell: Ints
     ages: Floats
     """By failure."""
@@ -38,24 +43,22 @@ class Histories:
     def replacements(self) -> int:
         return len(self.unit) - self.overhauls - len(self.names)
 
-    @property
-    def is_seen(self) -> Bools:
-        """By spell."""
-        return self.closes > self.seen_from
-
     def of_units(self, chosen: Bools, source: str) -> "Histories":
         spells = chosen[self.unit]
-        failures = spells[self.spell]
-        by_spell = {name: getattr(self, name)[spells] for name in ("overhauls_before", "opens", "seen_from", "closes")}
+        failures, windows, new_spell = spells[self.spell], spells[self.window_spell], np.cumsum(spells) - 1
+        by_spell = {name: getattr(self, name)[spells] for name in ("overhauls_before", "opens", "closes")}
+        by_window = {name: getattr(self, name)[windows] for name in ("seen_from", "seen_to", "assumed_until")}
         return replace(
             self,
             source=source,
             names=self.names[chosen],
             has_end=self.has_end[chosen],
             unit=(np.cumsum(chosen) - 1)[self.unit[spells]],
-            spell=(np.cumsum(spells) - 1)[self.spell[failures]],
+            window_spell=new_spell[self.window_spell[windows]],
+            spell=new_spell[self.spell[failures]],
             ages=self.ages[failures],
             **by_spell,
+            **by_window,
         )
 
 
@@ -72,9 +75,10 @@ class Timed:
 
 
 def cut_into_spells(
-    failures: Timed, overhauls: Timed, replacements: Timed, starts: Floats, ends: Floats
+    failures: Timed, overhauls: Timed, replacements: Timed, windows: Windows, assumed_until: Floats
 ) -> dict[str, np.ndarray]:
-    """The arrays of Histories by spell and by failure. At one age, failures come first and replacements last."""
+    """Return the arrays of Histories by spell, window and failure. Of tied events, failures come first."""
+    ends = windows.ends
     births = np.concatenate([np.arange(len(ends)) + 0j, replacements.keys()])
     cuts = np.unique(np.concatenate([births, overhauls.keys()]))
     unit, opens, position = cuts.real.astype(np.intp), cuts.imag, np.arange(len(cuts))
@@ -85,12 +89,26 @@ def cut_into_spells(
     first_of_life = np.maximum.accumulate(position * is_birth)
     born = opens[first_of_life]
     spell = failures.unit if len(cuts) == len(ends) else np.searchsorted(cuts, failures.keys()) - 1
+    window_unit, window_starts, window_ends = windows.intervals()
+    firsts = np.searchsorted(cuts, Timed(window_unit, window_starts).keys(), side="right") - 1
+    counts = np.searchsorted(cuts, Timed(window_unit, window_ends).keys()) - firsts
+    window_spell = ranges(firsts, counts)
+    seen_from = np.maximum(np.repeat(window_starts, counts), opens[window_spell])
+    seen_to = np.minimum(np.repeat(window_ends, counts), closes[window_spell])
     return {
         "unit": unit,
         "overhauls_before": position - first_of_life,
         "opens": opens - born,
-        "seen_from": np.clip(starts[unit], opens, closes) - born,
         "closes": closes - born,
+        "window_spell": window_spell,
+        "seen_from": seen_from - born[window_spell],
+        "seen_to": seen_to - born[window_spell],
+        "assumed_until": np.clip(assumed_until[unit[window_spell]], seen_from, seen_to) - born[window_spell],
         "spell": spell,
         "ages": failures.age - born[spell],
     }
+
+
+def ranges(firsts: Ints, counts: Ints) -> Ints:
+    """Return the ranges of `counts[i]` integers from `firsts[i]`, one after another."""
+    return np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)

@@ -15,6 +15,14 @@ from ..tables import TableOptions
 
 LAWS = ("power", "weibull", "loglinear", "best")
 EFFECTS = ("age_reduction", "age_reduction_share", "improvement", "none")
+# The options that settle what a log leaves open. Without one, a log that needs it is refused.
+_SETTLERS = {
+    "missing_start": ("new", "unknown"),
+    "missing_end": ("last_record", "unknown"),
+    "before_install": ("ignore",),
+    "duplicates": ("keep", "drop"),
+    "similar_ids": ("merge", "separate"),
+}
 
 Pairs = Mapping[str, str | Sequence[str]] | Sequence[str] | str
 
@@ -34,17 +42,27 @@ class FitOptions:
     sheet: str | int | None = None
     decimal: Any = None
     date_order: Any = None
+    hidden_rows: Any = None
+    encoding: str | None = None
+    age_unit: str | None = None
+    missing_start: str | None = None
+    missing_end: str | None = None
+    before_install: str | None = None
+    duplicates: str | None = None
+    similar_ids: str | None = None
     spelling: str = "{}"
     """How the user writes an option, as in TableOptions."""
 
     def __post_init__(self) -> None:
-        for name, allowed in (("law", LAWS), ("effect", EFFECTS)):
+        settlers = {name: allowed for name, allowed in _SETTLERS.items() if getattr(self, name) is not None}
+        for name, allowed in {"law": LAWS, "effect": EFFECTS, **settlers}.items():
             if getattr(self, name) not in allowed:
                 raise self.fault(name, f"must be {listed(allowed, 'or')}, not {shown(getattr(self, name))}")
-        if self.unit is not None:
-            if (unit := time_unit_named(self.unit)) is None:
-                raise self.fault("unit", f"must be {listed(SECONDS_IN, 'or')}, not {shown(self.unit)}")
-            object.__setattr__(self, "unit", unit)
+        for name in ("unit", "age_unit"):
+            if (given := getattr(self, name)) is not None:
+                if (unit := time_unit_named(given)) is None:
+                    raise self.fault(name, f"must be {listed(SECONDS_IN, 'or')}, not {shown(given)}")
+                object.__setattr__(self, name, unit)
         ratio = self.ages_per_unit
         if ratio is not None and (
             isinstance(ratio, bool) or not isinstance(ratio, int | float) or not 0 < ratio < math.inf
@@ -57,12 +75,19 @@ class FitOptions:
 
     @property
     def table(self) -> TableOptions:
-        return TableOptions(self.sheet, self.decimal, self.date_order, self.spelling)
+        return TableOptions(
+            self.sheet,
+            self.decimal,
+            self.date_order,
+            self.spelling,
+            hidden_rows=self.hidden_rows,
+            encoding=self.encoding,
+        )
 
     def name(self, option: str) -> str:
         return self.spelling.format(option.replace("_", "-") if self.spelling.startswith("-") else option)
 
-    def spell(self, option: str, value: str | int) -> str:
+    def spell(self, option: str, value: Any) -> str:
         return self.table.spell(option, value)
 
     def fault(self, option: str, cause: str) -> "OptionFault":

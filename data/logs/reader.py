@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats
+from ...formulations.arrays import Bools
 from ...formulations.errors import CaseError, CaseWarning
 from ...formulations.wording import counted, listed
 from ..tables import Table, read_frame, read_table
-from ..tables.cells import as_texts, quoted, rows_in_words
-from .clock import Clock, clock_of_ages, clock_of_dates
+from ..tables.cells import quoted
+from .clock import Clock, clock_of_ages, clock_of_dates, drop_rows_before_install
 from .events import Event, read_events
 from .histories import Histories, Timed, cut_into_spells
 from .layout import expected_headers, layout_of
+from .missing_bounds import fill_in_ends, fill_in_starts, first_day_of
 from .options import FitOptions
 from .rows import Rows, read_times
+from .units import check_ties, identical_rows, read_units
+from .unused_columns import check_unused_columns
 
 MOST_GROUPS = 1_000
 _AGES = 1e-30, 1e30
@@ -29,6 +32,10 @@ _RESTARTED = "Ages run on through a replacement; if they start again from 0, giv
 class Log:
     histories: Histories
     is_dated: bool
+    first_day: str | None
+    """The date of the first failure, in a log with dates."""
+    has_plain_ages: bool
+    """Whether nothing says what unit the ages are in."""
     notes: list[str]
     """How it was read, in sentences."""
     by: str | None
@@ -41,23 +48,42 @@ class Log:
 
 
 def read_log(source: Any, options: FitOptions) -> Log:
-    table = _table(source, options)
-    layout = layout_of(table, options)
-    columns, is_dated = layout.columns, "date" in layout.columns
-    time = read_times(table, columns["date" if is_dated else "age"], is_dated)
-    event, notes = read_events(table, columns.get("event"), ~np.isnan(time), options)
-    if "unit" in columns:
-        unit, names = table.categories(columns["unit"], required=True)
-    else:
-        unit, names = np.zeros(len(table), dtype=np.intp), as_texts(["1"])
-        notes.append("All rows are taken as one unit's.")
-    rows = Rows(table, columns, names, unit, event, time)
-    _check_cells(rows)
-    clock = clock_of_dates(rows, options) if is_dated else clock_of_ages(rows, layout.age_unit, options)
-    histories = _histories(rows, clock, options)
+    rows, notes = _read_rows(_table(source, options), options)
+    table, layout = rows.table, rows.layout
+    clock = clock_of_dates(rows, options) if layout.is_dated else clock_of_ages(rows, options)
+    histories, uncounted = _histories(rows, clock, options)
+    if uncounted:
+        notes.append(f"Not counted, since they only mark an unknown start or end: {counted(uncounted, 'failure')}.")
     by = options.by and table.key(options.by)
-    groups = _groups(rows, by, histories) if by else {}
-    return Log(histories, is_dated, notes, by and ("id" if by == columns.get("unit") else table.header(by)), groups)
+    return Log(
+        histories,
+        layout.is_dated,
+        first_day_of(rows) if layout.is_dated and len(histories.ages) else None,
+        not (layout.is_dated or layout.age_unit or options.age_unit or options.ages_per_unit),
+        notes,
+        by and ("id" if by == layout.columns.get("unit") else table.header(by)),
+        _groups(rows, by, histories) if by else {},
+    )
+
+
+def _read_rows(table: Table, options: FitOptions) -> tuple[Rows, list[str]]:
+    """Return the rows that the fit uses, and notes on how they were read."""
+    layout, notes = layout_of(table, options), []
+    if options.duplicates == "drop" and (is_copy := identical_rows(table)).any():
+        table = table.take(~is_copy)
+        notes.append(f"Left out as asked: {counted(int(is_copy.sum()), 'duplicate row')}.")
+    time = read_times(table, layout, "date" if layout.is_dated else "age")
+    event, event_notes = read_events(table, layout.columns.get("event"), ~np.isnan(time), options)
+    unit, names = read_units(table, layout, event, time, options)
+    rows = Rows(table, layout, names, unit, event, time)
+    _check_cells(rows)
+    notes += event_notes + check_unused_columns(rows, options)
+    if "unit" not in layout.columns:
+        notes.append("All rows are taken as one unit's." if len(names) == 1 else "Each row is taken as a unit.")
+    if layout.is_dated:
+        rows, install_notes = drop_rows_before_install(rows, options)
+        notes += install_notes
+    return rows, notes
 
 
 def _table(source: Any, options: FitOptions) -> Table:
@@ -74,21 +100,16 @@ def _check_cells(rows: Rows) -> None:
         empty &= rows.event != Event.IGNORE
     else:
         # With no time, a row can only be there to say that its unit ran without failing.
-        for role in ("in_service", "end"):
+        for role in ("in_service", "end") if empty.any() and rows.layout.is_dated else ("end",):
             empty &= np.isnan(rows.times_in(role)) if role in rows.columns else True
     if empty.any():
         row = int(np.argmax(empty))
         cause = f"the cell is empty, and the event of unit {rows.name_in(row)} needs a time"
         raise rows.table.fault(row, rows.time_column, cause)
-    spellings: dict[str, str] = {}
-    for name in rows.names.tolist():
-        if (other := spellings.setdefault(name.casefold().replace(" ", ""), name)) != name:
-            message = f"{rows.table.source}: {quoted(other)} and {quoted(name)} are read as two units"
-            warnings.warn(f"{message}; if they are one, spell them alike", CaseWarning, stacklevel=2)
-            break
 
 
-def _histories(rows: Rows, clock: Clock, options: FitOptions) -> Histories:
+def _histories(rows: Rows, clock: Clock, options: FitOptions) -> tuple[Histories, int]:
+    """Return the histories, and how many failures are not counted because they only mark a start or an end."""
     ages, event, unit = clock.ages, np.where(np.isnan(clock.ages), np.int8(Event.IGNORE), rows.event), rows.unit
     is_failure, is_work = event == Event.FAILURE, event <= Event.REPLACEMENT
     new = "its in-service date" if "date" in rows.columns else "age 0"
@@ -100,29 +121,32 @@ def _histories(rows: Rows, clock: Clock, options: FitOptions) -> Histories:
     rows.refuse((event != Event.IGNORE) & (ages > 0) & ((ages < _AGES[0]) | (ages > _AGES[1])), "which is out of range")
     if "age" in rows.columns and (event == Event.REPLACEMENT).any():
         _check_ages_run_on(rows)
-    rows.refuse(is_work & (ages > clock.ends[unit]), "after its end")
-    rows.refuse(is_failure & (ages < clock.starts[unit]), "before its start")
-    if (negative := np.flatnonzero((clock.starts < 0) | (clock.ends < 0))).size:
+    stated, each_row = clock.windows, options.spell("columns", "unit=row")
+    hint = "" if "unit" in rows.columns else f". If each row is a unit of its own, give {each_row}"
+    rows.refuse(is_work & (ages > stated.ends[unit]), f"after its end{hint}")
+    rows.refuse(is_failure & (ages < stated.starts[unit]), "before its start")
+    rows.refuse(is_failure & stated.in_gap(unit, ages), "between an end and its next start")
+    if (negative := np.flatnonzero((stated.starts < 0) | (stated.ends < 0))).size:
         raise CaseError(f"{rows.table.source}: unit {quoted(str(rows.names[negative[0]]))} starts or ends before {new}")
+    check_ties(rows, event, ages, options)
 
-    has_end, last = ~np.isnan(clock.ends), np.zeros(len(rows.names))
-    np.maximum.at(last, unit[is_work], ages[is_work])
-    ends = np.where(has_end, clock.ends, last)
-    _report_repeats(rows, is_failure, ages, "failure", "Each is counted; remove any that was entered twice")
-    _report_repeats(rows, event == Event.OVERHAUL, ages, "overhaul", "They count as one")
+    windows, marks_end = fill_in_ends(rows, clock, is_failure, options)
+    windows, marks_start, assumed_until = fill_in_starts(rows, clock, windows, is_failure, options)
+    is_uncounted = marks_start | marks_end
+    event[is_uncounted] = Event.IGNORE
     timed = (Timed(unit[event == kind], ages[event == kind]) for kind in range(Event.REPLACEMENT + 1))
-    spells = cut_into_spells(next(timed), next(timed), next(timed), clock.starts, ends)
-    histories = Histories(rows.table.source, clock.unit, rows.names, has_end, **spells)
+    spells = cut_into_spells(next(timed), next(timed), next(timed), windows, assumed_until)
+    histories = Histories(rows.table.source, clock.unit, rows.names, ~np.isnan(stated.ends), **spells)
 
-    is_seen = ends > clock.starts
-    rows.refuse(is_failure & ~is_seen[unit], "but was never seen running: it needs an end after its start")
-    if is_seen.all():
-        return histories
-    remedy = options.name("until") if "date" in rows.columns and options.until is None else 'an "end" after its start'
-    unseen = listed(map(quoted, rows.names[~is_seen]), most=5)
-    message = f"{histories.source}: left out, with no time in service on record: {unseen}. A unit needs {remedy}"
-    warnings.warn(message, CaseWarning, stacklevel=2)
-    return histories.of_units(is_seen, histories.source)
+    is_seen = np.bincount(histories.unit[histories.window_spell], minlength=len(rows.names)) > 0
+    if not is_seen.all():
+        is_lost = (event == Event.FAILURE) & ~is_seen[unit]
+        rows.refuse(is_lost, "but was never seen running: it needs an end after its start")
+        unseen = listed(map(quoted, rows.names[~is_seen]), most=5)
+        message = f"{histories.source}: left out, with no time under observation: {unseen}"
+        warnings.warn(message, CaseWarning, stacklevel=2)
+        histories = histories.of_units(is_seen, histories.source)
+    return histories, int(is_uncounted.sum())
 
 
 def _check_ages_run_on(rows: Rows) -> None:
@@ -133,16 +157,6 @@ def _check_ages_run_on(rows: Rows) -> None:
     drops, after_replacement = is_next & (np.diff(rows.time[order]) < 0), rows.event[order[:-1]] == Event.REPLACEMENT
     if not (drops & ~after_replacement).any():
         rows.refuse(np.isin(np.arange(len(rows.time)), order[1:][drops]), f"below the replacement above. {_RESTARTED}")
-
-
-def _report_repeats(rows: Rows, chosen: Bools, ages: Floats, noun: str, treatment: str) -> None:
-    # One key of 64 bits sorts many times faster than the pair. A chance collision could only add to the warning.
-    keys = ages[chosen].view(np.uint64) + rows.unit[chosen].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    ordered = np.sort(keys)
-    if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
-        example = rows_in_words(rows.table.row_numbers[chosen][keys == repeated[0]].tolist())
-        message = f"{rows.table.source}: {counted(len(repeated), noun)} with the same unit and time as another"
-        warnings.warn(f"{message} (duplicates or ties, such as {example}). {treatment}", CaseWarning, stacklevel=2)
 
 
 def _groups(rows: Rows, column: str, histories: Histories) -> dict[str, Bools]:

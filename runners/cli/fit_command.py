@@ -28,11 +28,13 @@ def fit(
     ages_per_unit: Annotated[
         float | None, Option(metavar="N", help="How much of the log's age, such as running hours, is one --unit.")
     ] = None,
+    age_unit: Annotated[Text, Option(metavar="NAME", help="The unit of the ages, where their header has none.")] = None,
     in_service: Annotated[Text, Option(metavar="DATE", help="When units were new, where the log does not say.")] = None,
     since: Annotated[Text, Option(metavar="DATE", help="The day the records begin, if later than the units.")] = None,
     until: Annotated[Text, Option(metavar="DATE", help="The day of the export.")] = None,
     columns: Annotated[
-        Texts, Option(metavar="unit=Asset,...", help="Headers for unit, age, date, event, in_service, start and end.")
+        Texts,
+        Option(metavar="unit=Asset,...", help="Headers for unit, age, date, event, in_service, start, end and ignore."),
     ] = None,
     events: Annotated[
         Texts,
@@ -42,6 +44,21 @@ def fit(
         ),
     ] = None,
     by: Annotated[Text, Option(metavar="COLUMN", help="Fit one law for each value, such as a make or a site.")] = None,
+    missing_start: Annotated[
+        Text, Option(metavar="new|unknown", help="When the records begin, for a unit with no start.")
+    ] = None,
+    missing_end: Annotated[
+        Text, Option(metavar="last_record|unknown", help="When the records end, for a unit with no end.")
+    ] = None,
+    before_install: Annotated[
+        Text, Option(metavar="ignore", help="Leave out work that is dated before its unit's installation.")
+    ] = None,
+    duplicates: Annotated[Text, Option(metavar="keep|drop", help="For rows that agree in every cell.")] = None,
+    similar_ids: Annotated[
+        Text, Option(metavar="merge|separate", help="For ids that differ only in letter case or spaces.")
+    ] = None,
+    hidden_rows: Annotated[Text, Option(metavar="include|skip", help="For a workbook with hidden rows.")] = None,
+    encoding: Annotated[Text, Option(metavar="NAME", help="A text file's encoding, such as cp1252.")] = None,
     sheet: Annotated[Text, Option(metavar="NAME", help="A workbook's sheet, by name or position.")] = None,
     decimal: Annotated[Text, Option(metavar=".|,", help="The decimal mark, where the log leaves it open.")] = None,
     date_order: Annotated[Text, Option(metavar="dmy|mdy", help="Where the log leaves it open.")] = None,
@@ -56,20 +73,28 @@ def fit(
     from ...data.logs.options import FitOptions
 
     options = FitOptions(
-        law,
-        effect,
-        unit,
-        ages_per_unit,
-        in_service,
-        since,
-        until,
-        columns,
-        events,
-        by,
-        sheet,
-        decimal,
-        date_order,
-        "--{}",
+        law=law,
+        effect=effect,
+        unit=unit,
+        ages_per_unit=ages_per_unit,
+        in_service=in_service,
+        since=since,
+        until=until,
+        columns=columns,
+        events=events,
+        by=by,
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        hidden_rows=hidden_rows,
+        encoding=encoding,
+        age_unit=age_unit,
+        missing_start=missing_start,
+        missing_end=missing_end,
+        before_install=before_install,
+        duplicates=duplicates,
+        similar_ids=similar_ids,
+        spelling="--{}",
     )
     path = find_log(log)
     if out is not None:

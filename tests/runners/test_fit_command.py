@@ -45,7 +45,8 @@ def test_the_written_tables_give_the_case_that_the_log_gives(wearplan, write, tm
 def test_groups_are_written_as_columns_of_an_asset_table(wearplan, tmp_path, by, key, rows):
     fits = wearplan("fit", "press_log.csv", "--by", by, "--out", "laws.csv", "--json").json
     table = list(csv.DictReader((tmp_path / "laws.csv").read_text().splitlines()))
-    assert list(table[0]) == [key, "failures.law", "failures.alpha", "failures.beta"]
+    assert list(table[0]) == [key, "failures.law", "failures.alpha", "failures.beta", "failures.time_unit"]
+    assert {row["failures.time_unit"] for row in table} == {"years"}
     assert {row[key]: float(row["failures.beta"]) for row in table} == {
         group: each["parameters"]["beta"] for group, each in fits["groups"].items()
     }

@@ -80,7 +80,7 @@ def test_a_loglinear_intercept_may_be_negative():
 def test_one_unit_has_crows_closed_form(shares, power):
     end = 10**power
     beta = len(shares) / -np.log(shares).sum()
-    fitted = fit(log_of([*np.multiply(shares, end), end]), "weibull")
+    fitted = fit(log_of([*np.multiply(shares, end), end]), "weibull", duplicates="keep")
     assert fitted.parameters == approx({"scale": end / len(shares) ** (1 / beta), "shape": beta}, rel=1e-7)
 
 
@@ -120,8 +120,9 @@ def test_a_share_that_the_log_cannot_settle_is_not_reported_though_the_likelihoo
 
 
 def test_an_interval_ends_where_the_profile_has_dropped_by_wilks_amount():
-    log = drawn(POWER, 3)
+    log = drawn(POWER, 3, seed=1)
     fitted = fit(log)
+    assert not fitted.checks["units_differ"].rejects  # Otherwise the intervals are widened.
     for name, other in (("alpha", "beta"), ("beta", "alpha")):
         for end in fitted.intervals[name]:
             best = minimize_scalar(lambda x: -by_hand(log, {name: end, other: math.exp(x)}), bounds=(-9, 2))

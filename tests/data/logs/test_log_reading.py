@@ -88,7 +88,6 @@ def test_the_day_of_the_export_takes_in_that_days_events(fitted):
     ("text", "options", "failures", "message"),
     [
         (CLEAN + "A,50,failure\n", {}, 4, r"1 failure with the same unit and time.*rows 3 and 7"),
-        (CLEAN + "A,60,PM02\nA,61,PM01\n", {"events": "PM01=failure"}, 4, r'left out.*"PM02" \(1 row\)'),
         (CLEAN, {"events": "PM01=failure"}, 3, 'no row has the event "pm01"'),
         (DATED + f"A,{D[120]},failure\n", SPAN, 3, "row 6: left out, being after until"),
         (
@@ -97,19 +96,10 @@ def test_the_day_of_the_export_takes_in_that_days_events(fitted):
             3,
             "row 6: left out, being before since",
         ),
-        (CLEAN + "a,10,end\n", {}, 3, '"A" and "a" are read as two units'),
-        (CLEAN + "C,5,start\n", {}, 3, 'no time in service on record: "C"'),
-        ("unit,age,what\nA,1,x\nA,2,y\nA,5,z\n", {}, 3, "every row counts as a failure"),
-        (CLEAN.replace("age", "hours"), {"unit": "years"}, 3, "8,766 hours are taken as one year"),
-        (
-            "date\n" + "".join(f"{NEW + timedelta(9 * n)}\n" for n in range(40)),
-            {"in_service": "2015-01-01"},
-            40,
-            "since",
-        ),
+        (CLEAN + "C,5,start\nC,5,end\n", {}, 3, 'no time under observation: "C"'),
     ],
 )
-def test_whatever_is_doubtful_or_left_out_is_reported(fitted, text, options, failures, message):
+def test_whatever_is_tied_or_left_out_is_reported(fitted, text, options, failures, message):
     with pytest.warns(CaseWarning, match=message):
         assert fitted(text, **options).failures == failures
 
@@ -121,7 +111,7 @@ def test_whatever_is_doubtful_or_left_out_is_reported(fitted, text, options, fai
         (CLEAN + "B,0,failure\n", {}, r'log.csv, row 7, column age: unit "B" has its failure at "0", which is age 0'),
         (CLEAN + "A,101,failure\n", {}, "row 7.*after its end"),
         (CLEAN + "A,30,start\n", {}, "row 2.*before its start"),
-        (CLEAN + "A,130,start\n", {}, "row 7.*after its end"),
+        (CLEAN + "A,130,start\n", {}, "rows 5 and 7.*a start after its end"),
         (CLEAN + "A,90,end\n", {}, 'rows 5 and 7: unit "A" has two different ends'),
         (CLEAN + "A,,failure\n", {}, "row 7, column age: the cell is empty"),
         (CLEAN + ",5,failure\n", {}, "row 7, column unit: the cell is empty"),
