@@ -303,7 +303,7 @@ def test_a_python_function_reaches_local_workers():
     [
         ("time_unit", ["years", "months"]),
         ("failures.law", ["power", "loglinear"]),
-        ("failures.until", ["2025-12-31", "2026-12-31"]),
+        ("failures.until", ["2023-12-31", "2024-12-31"]),
     ],
 )
 def test_a_key_that_bears_on_a_log_fits_it_again(key, values):
