@@ -10,6 +10,11 @@ from ..formulations.errors import CaseError
 Document = dict[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
+# tomllib takes time and memory in proportion to the square of a key's length.
+MAX_KEY_PARTS = 32
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_KEY_PARTS}}}", re.MULTILINE)
+
 _HINTS = (
     (r"[“”‘’]", 'use straight quotes (")'),
     (r"\u00a0", "the line holds a no-break space; type a plain one"),
@@ -25,6 +30,9 @@ _HINTS = (
 
 def parse_toml(text: str, source: str, parse_float: Callable[[str], Any] = float) -> Document:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if long_key := _LONG_KEY.search(text):
+        number = text.count("\n", 0, long_key.start()) + 1
+        raise CaseError(f"{source}, line {number}: a key has more than the limit of {MAX_KEY_PARTS} dotted parts")
     try:
         return tomllib.loads(text, parse_float=parse_float)
     except tomllib.TOMLDecodeError as error:
@@ -64,6 +72,8 @@ def within(key: str, outer: str) -> bool:
 def parse_value(text: str) -> Any:
     """A TOML value. A bare word is text, since shells strip quotes; `none` stands for no value."""
     text = text.strip()
+    if _LONG_KEY.search(text):
+        return text
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
@@ -91,6 +101,8 @@ def set_value(document: Document, key: str, value: Any) -> None:
     if not re.fullmatch(r"[\w-]+(\[\d+\])*(\.[\w-]+(\[\d+\])*)*", key):
         raise CaseError(f'"{key}" is not a key; write it like failures.beta')
     steps = [int(step[1:-1]) - 1 if step[0] == "[" else step for step in re.findall(r"\[\d+\]|[\w-]+", key)]
+    if len(steps) > MAX_KEY_PARTS:
+        raise CaseError(f'"{key[:40]}..." has more than the limit of {MAX_KEY_PARTS} dotted parts')
     holder: Any = document
     for depth, step in enumerate(steps, 1):
         if isinstance(step, int) and not (type(holder) is list and 0 <= step < len(holder)):

@@ -11,6 +11,7 @@ from .tables import TableOptions
 from .tables.options import CHOICES
 
 TABLE_OPTIONS = ("sheet", "decimal", "date_order", "hidden_rows", "encoding")
+_ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
 
 
 @dataclass
@@ -29,6 +30,10 @@ class Links:
         if not _is_file(path):
             # A case written on Windows may be read anywhere.
             path = self.folder / name.replace("\\", "/")
+        if not _is_file(path) and (typed := name.translate(_ESCAPES)) != name:
+            raise KeyFault(
+                key, f'there is no file "{typed}": in double quotes a backslash is an escape; write / for it'
+            )
         if not _is_file(path):
             raise KeyFault(key, f"there is no file {path}; a path in a case is relative to the case")
         self.files.append(path)
@@ -50,4 +55,6 @@ def take_table_options(section: Document, prefix: str) -> TableOptions:
             raise KeyFault(prefix + name, f'must be "{first}" or "{second}", not {shown(given[name])}')
     if isinstance(given["sheet"], bool) or not isinstance(given["sheet"], str | int | None):
         raise KeyFault(f"{prefix}sheet", f"must be a sheet's name or number, not {shown(given['sheet'])}")
+    if not isinstance(given["encoding"], str | None):
+        raise KeyFault(f"{prefix}encoding", f'must be a name such as "cp1250", not {shown(given["encoding"])}')
     return TableOptions(**given, spelling=prefix + "{}")

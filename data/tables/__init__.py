@@ -1,4 +1,4 @@
-"""The one reader of tables: costs by age, assets and maintenance logs, from CSV, TSV or xlsx."""
+"""The one reader of tables: costs by age, assets and maintenance logs, from text files, workbooks or DataFrames."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

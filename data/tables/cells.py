@@ -1,14 +1,17 @@
 """Cells as a file holds them, before any has a meaning."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...formulations.errors import CaseError
+from .options import DecimalMark
 
 MAX_CELLS = 20_000_000
 MAX_COLUMNS = 1_000
@@ -16,12 +19,25 @@ MAX_COLUMNS = 1_000
 Texts = NDArray[np.object_]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+_Cell = TypeVar("_Cell", str, bytes)
 
 
 class StoredNumber(str):
     """A workbook's numeric cell. Its point is a decimal point, whatever the options say."""
 
     __slots__ = ()
+
+
+class Duration(str):
+    """A cell stored as a length of time, written as hours:minutes:seconds."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, seconds: float) -> Self:
+        minutes, rest = divmod(abs(seconds), 60)
+        clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:012.9f}".rstrip("0").rstrip(".")
+        return cls(f"-{clock}" if seconds < 0 else clock)
 
 
 class Unreadable(str):
@@ -45,85 +61,63 @@ class CellFault(Exception):
         self.cause = cause
 
 
-class Cells(Protocol):
-    """Stripped cells, end to end."""
+class Column:
+    """A column's stripped cells, with "" for an empty one."""
 
-    @property
-    def filled(self) -> Mask: ...
+    def __init__(self, cells: NDArray[Any]) -> None:
+        self.cells = cells
 
-    def take(self, indices: Indices) -> Texts: ...
+    @cached_property
+    def filled(self) -> Mask:
+        return self.cells.astype(bool)
 
-    def coded(self, indices: Indices) -> tuple[Indices, list[str]]:
-        """What `factorize` gives for those cells."""
-        ...
+    def take(self, rows: Indices) -> Texts:
+        return self.cells[rows]
 
-    def lines(self, indices: Indices) -> str:
-        """The cells, joined by line feeds."""
-        ...
+    def coded(self, rows: Indices) -> tuple[Indices, list[str]]:
+        """Return what `factorize` gives for the cells in those rows."""
+        return factorize(self.take(rows).tolist())
 
+    def kinds(self, rows: Indices) -> set[type]:
+        """Return the types of the cells in those rows."""
+        return set(map(type, self.take(rows)))
 
-class ListedCells:
-    def __init__(self, cells: Sequence[str]) -> None:
-        self._cells = as_texts(cells)
-        self.filled = self._cells.astype(bool)
-
-    def take(self, indices: Indices) -> Texts:
-        return self._cells[indices]
-
-    def coded(self, indices: Indices) -> tuple[Indices, list[str]]:
-        return factorize(self._cells[indices].tolist())
-
-    def lines(self, indices: Indices) -> str:
-        return "\n".join(self._cells[indices].tolist())
+    def plain_numbers(self, rows: Indices, decimal: DecimalMark | None) -> NDArray[np.float64] | None:
+        """Return the values of filled cells, if they can be had without examining each. Otherwise return None."""
+        return None
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The header and the rows below it. Rows may differ in width, so each is a stretch at the end of `cells`."""
+    """The header and the rows below it. There is a column for each header, and maybe more."""
 
     source: str
-    delimiter: str | None  # None in a workbook
     header: Sequence[str]
     header_row: int
-    cells: Cells
-    widths: Indices
+    columns: Sequence[Column]
     row_numbers: Indices
-
-    @cached_property
-    def starts(self) -> Indices:
-        return np.cumsum(self.widths) - self.widths + (len(self.cells.filled) - self.widths.sum())
+    delimiter: str | None = None
+    widths: Indices | None = None
+    """In a text file, the number of cells in each row."""
+    hidden: Mask | None = None
+    """In a workbook, the rows that are hidden or filtered out."""
 
     def row(self, index: int) -> list[str]:
-        return self.cells.take(self.starts[index] + np.arange(self.widths[index])).tolist()
-
-    def locate(self, position: int, rows: Indices) -> tuple[Mask, Indices]:
-        """Which of the rows have something in a column, and where those cells are."""
-        indices = self.starts[rows] + position
-        filled = (self.widths[rows] > position) & self.cells.filled.take(indices, mode="clip")
-        return filled, indices if filled.all() else indices[filled]
-
-    def column(self, position: int, rows: Indices) -> Texts:
-        present = self.widths[rows] > position
-        if present.all():
-            return self.cells.take(self.starts[rows] + position)
-        column = np.full(len(rows), "", dtype=object)
-        column[present] = self.cells.take(self.starts[rows[present]] + position)
-        return column
+        return [column.take(np.array([index]))[0] for column in self.columns]
 
 
 def as_texts(cells: Sequence[str]) -> Texts:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
-def factorize(cells: list[str]) -> tuple[Indices, list[str]]:
-    """Each cell's code, and the distinct cells in order of first appearance."""
-    labels = list(dict.fromkeys(cells))
-    code_of = dict(zip(labels, range(len(labels)), strict=True))
-    return np.fromiter(map(code_of.__getitem__, cells), dtype=np.intp, count=len(cells)), labels
+def factorize(cells: list[_Cell]) -> tuple[Indices, list[_Cell]]:
+    """Return each cell's code, and the distinct cells in order of first appearance."""
+    code_of: dict[_Cell, int] = defaultdict(itertools.count().__next__)
+    return np.fromiter(map(code_of.__getitem__, cells), dtype=np.intp, count=len(cells)), list(code_of)
 
 
-def check_cell_count(count: int, source: str) -> None:
-    if count > MAX_CELLS:
+def check_size(rows: int, columns: int, source: str) -> None:
+    if rows * columns > MAX_CELLS:
         raise CaseError(f"{source}: the table has more than the limit of {MAX_CELLS:,} cells; remove unused columns")
 
 

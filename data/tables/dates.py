@@ -14,6 +14,11 @@ from .options import DateOrder, TableOptions
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?")
+_COMPACT = re.compile(r"(?:19|20)\d{6}")
+_DAY = re.compile(r"[0-9a-z][0-9a-z\s/.,-]*")
+_FIELD = re.compile(r"[0-9]+|[a-z]+")
+_SHORT_FIELDS = re.compile(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)")
 _ISO = re.compile(r"(?:[12]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?)?", re.ASCII)
 _CLOCK_START = re.compile(r"(?:,?\s+(?:at\s+)?|(?<=\d)[T:])(?=\d\d?:\d\d)")
 _CLOCK = re.compile(
@@ -105,11 +110,11 @@ def _parse_clock(text: str) -> tuple[int, bool] | None:
 
 
 def _day_readings(text: str, not_after: date) -> Readings:
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?", "", _WEEKDAY.sub("", text.lower()))
-    if re.fullmatch(r"(?:19|20)\d{6}", text):
+    text = _ORDINAL.sub("", _WEEKDAY.sub("", text.lower()))
+    if _COMPACT.fullmatch(text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    fields = re.findall(r"[0-9]+|[a-z]+", text)
-    if len(fields) != 3 or not re.fullmatch(r"[0-9a-z][0-9a-z\s/.,-]*", text):
+    fields = _FIELD.findall(text)
+    if len(fields) != 3 or not _DAY.fullmatch(text):
         return {}
     first, second, third = fields
     if first.isdigit() and len(first) == 4:
@@ -137,7 +142,7 @@ def _date(year: str, month: str, day: str, not_after: date) -> date | None:
 
 def _may_start_with_year(text: str) -> bool:
     """21-03-04 is 21 March 2004 to some and 4 March 2021 to others."""
-    fields = re.match(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)", text)
+    fields = _SHORT_FIELDS.match(text)
     return bool(fields and _date(fields[1], fields[2], fields[3], date.today()))
 
 

@@ -1,25 +1,90 @@
-"""Text with commas, semicolons, tabs or bars between its cells, as a grid."""
+"""Text with commas, semicolons, tabs or bars between its cells, as a grid.
+
+The text is split in blocks of lines: by NumPy where the block is regular, which is several times quicker, and
+otherwise by the csv module.
+"""
 
 import csv
 import io
 import re
 import unicodedata
-import warnings
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
+from itertools import chain, zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...formulations.errors import CaseError, CaseWarning
-from .cells import Cells, Grid, Indices, ListedCells, check_cell_count
+from ...formulations.errors import CaseError
+from .cells import Column, Grid, Indices, Mask, Texts, as_texts, check_size, factorize
 from .headers import HEADER_SEARCH_ROWS, KnownHeaders, NumberedRow, accept_header, find_header
-from .packed import split_tidy
+from .numbers import parse_plain
+from .options import DecimalMark
 
 _DELIMITERS = ",;\t|"
 _HEAD_CHARACTERS = 200_000
+_BLOCK_BYTES = 100_000
+_LONG_CELL_BYTES = 96
+_SPARE_BYTES = 12  # By how much a cell may outgrow the longest of its column in the block before.
 _TEXT_FORMULA = re.compile(r'^="([^"]*)"$')  # How exports keep a spreadsheet from turning 007 into 7.
+_UNICODE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 
-# The cells end to end, each row's width, and the line from 0 on which each row starts, then the count of lines.
-Split = tuple[Cells, Indices, Indices]
+
+class _EncodedColumn(Column):
+    """Cells in UTF-8. A Python string for each would be most of the time and memory that a long file takes."""
+
+    @cached_property
+    def filled(self) -> Mask:
+        return self.cells != b""
+
+    def take(self, rows: Indices) -> Texts:
+        codes, labels = self.coded(rows)
+        return as_texts(labels)[codes]
+
+    def coded(self, rows: Indices) -> tuple[Indices, list[str]]:
+        return self._all_coded if self._is_all(rows) else _coded(self.cells[rows])
+
+    @cached_property
+    def _all_coded(self) -> tuple[Indices, list[str]]:
+        return _coded(self.cells)
+
+    def _is_all(self, rows: Indices) -> bool:
+        return len(rows) == len(self.cells) and bool((rows[1:] > rows[:-1]).all())
+
+    def kinds(self, rows: Indices) -> set[type]:
+        return {str}
+
+    def plain_numbers(self, rows: Indices, decimal: DecimalMark | None) -> NDArray[np.float64] | None:
+        if self.cells.dtype == object:
+            return None
+        cells = self.cells[rows].astype(f"S{self.cells.itemsize + 1}")
+        cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize] = ord("\n")
+        return parse_plain(cells.tobytes().translate(None, b"\0")[:-1], len(rows), decimal)
+
+
+def _coded(cells: NDArray[Any]) -> tuple[Indices, list[str]]:
+    # Logs repeat a unit or an event for many rows, and such a run is looked up once.
+    starts_run = np.ones(len(cells), dtype=bool)
+    starts_run[1:] = cells[1:] != cells[:-1]
+    runs = np.flatnonzero(starts_run)
+    heads = cells[runs]
+    if heads.dtype != object and heads.itemsize <= 8:  # As integers, short cells sort faster than a dict finds them.
+        distinct, ranks = np.unique(heads.astype("S8").view(np.uint64), return_inverse=True)
+        firsts = np.full(len(distinct), len(heads))
+        np.minimum.at(firsts, ranks, np.arange(len(heads)))
+        codes, labels = np.argsort(np.argsort(firsts))[ranks], heads[np.sort(firsts)].tolist()
+    else:
+        codes, labels = factorize(heads.tolist())
+    return np.repeat(codes, np.diff(runs, append=len(cells))), list(map(bytes.decode, labels))
+
+
+class _Block(NamedTuple):
+    columns: list[NDArray[Any]]
+    widths: Indices
+    row_numbers: Indices
+    next_line: int
 
 
 def read_delimited(text: str, source: str, known: KnownHeaders) -> Grid:
@@ -29,17 +94,26 @@ def read_delimited(text: str, source: str, known: KnownHeaders) -> Grid:
     delimiter = max(found, key=lambda mark: found[mark].rank, default=",")
     header = accept_header(found.get(delimiter), known, source)
 
-    table = text.split("\n", header.row_number - 1)[-1]
-    if tidy := split_tidy(table, delimiter, source):
-        cells, widths = tidy
-        lines = np.arange(len(widths) + 1)
-    else:
-        cells, widths, lines = _split(table, delimiter, source, header.row_number)
-    names = cells.take(np.arange(widths[0])).tolist()
-    grid = Grid(source, delimiter, names, header.row_number, cells, widths[1:], lines[1:-1] + header.row_number)
-    if not tidy:
-        _report_swallowed_rows(grid, table, delimiter, lines)
-    return grid
+    stream = io.BytesIO(text.split("\n", header.row_number - 1)[-1].encode())
+    names = _split_by_csv(stream.readline(), stream, header.row_number, delimiter, len(header.cells), source)
+    none = np.arange(0)
+    blocks, height = [_Block([np.zeros(0, "S1")] * len(header.cells), none, none, names.next_line)], 1
+    while lines := stream.read(_BLOCK_BYTES) + stream.readline():
+        last = blocks[-1]
+        sizes = [column.itemsize + _SPARE_BYTES for column in last.columns[: len(header.cells)]]
+        block = _split_by_numpy(lines, last.next_line, delimiter, sizes) or _split_by_csv(
+            lines, stream, last.next_line, delimiter, len(header.cells), source
+        )
+        block.columns.extend([np.zeros(len(block.widths), "S1")] * (len(header.cells) - len(block.columns)))
+        blocks.append(block)
+        check_size(height := height + len(block.widths), len(block.columns), source)
+    check_size(height, width := max(len(block.columns) for block in blocks), source)
+    for block in blocks:
+        block.columns.extend([np.zeros(len(block.widths), "S1")] * (width - len(block.columns)))
+    columns = [_EncodedColumn(np.concatenate([block.columns[place] for block in blocks])) for place in range(width)]
+    row_numbers = np.concatenate([block.row_numbers for block in blocks])
+    widths = np.concatenate([block.widths for block in blocks])
+    return Grid(source, header.cells, header.row_number, columns, row_numbers, delimiter, widths)
 
 
 def _first_rows(text: str, delimiter: str) -> list[NumberedRow]:
@@ -48,8 +122,7 @@ def _first_rows(text: str, delimiter: str) -> list[NumberedRow]:
     line = 1
     with suppress(csv.Error):  # The full reading names the fault, if this is the right delimiter.
         for row in reader:
-            cells = [_TEXT_FORMULA.sub(r"\1", cell.strip()) for cell in row]
-            if any(cells):
+            if any(cells := [_cleaned(cell) for cell in row]):
                 rows.append((line, cells))
             if len(rows) == HEADER_SEARCH_ROWS:
                 break
@@ -57,49 +130,83 @@ def _first_rows(text: str, delimiter: str) -> list[NumberedRow]:
     return rows
 
 
-def _split(text: str, delimiter: str, source: str, first_line: int) -> Split:
-    if '" ' in text:
-        text = _without_padding_after_quotes(text, delimiter)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    cells: list[str] = []
-    ends, lines = [0], [0]
+def _cleaned(cell: str) -> str:
+    cell = cell.strip()
+    return _TEXT_FORMULA.sub(r"\1", cell).strip() if cell.startswith("=") else cell
+
+
+def _split_by_numpy(content: bytes, first_line: int, delimiter: str, sizes: list[int]) -> _Block | None:
+    """Split lines that are each a full row of cells below those sizes, with quotes only around whole cells.
+
+    Return None for any others.
+    """
+    if content.isspace() or (not content.isascii() and _UNICODE_SPACE.search(content.decode())):
+        return None
+    has_quotes = b'"' in content
+    if has_quotes and content.count(b'"') != 2 * (content.count(f'"{delimiter}'.encode()) + content.count(b'"\n')):
+        return None
+    lines = content.decode("latin1").removesuffix("\n").split("\n")  # Latin-1 hands each byte through unchanged.
+    fields = np.dtype([(str(place), f"S{size}") for place, size in enumerate(sizes)])
     try:
-        for row in reader:
-            cells += row
-            ends.append(len(cells))
-            lines.append(reader.line_num)
-            if not len(ends) % 1024:
-                check_cell_count(len(cells) + len(ends), source)
-    except csv.Error as error:
-        cause = "a quote opens a cell and is not closed at the cell's end"
-        if "limit" in str(error):
-            cause += f", or a cell is longer than {csv.field_size_limit():,} characters"
-        raise CaseError(
-            f'{source}, row {first_line + lines[-1]}: {cause}. Close it, and write a quote inside a quoted cell as ""'
-        ) from None
-    check_cell_count(len(cells), source)
-    cells = list(map(str.strip, cells))
-    if '="' in text:
-        cells = [_TEXT_FORMULA.sub(r"\1", cell).strip() if cell.startswith("=") else cell for cell in cells]
-    return ListedCells(cells), np.diff(ends), np.array(lines, dtype=np.intp)
+        rows = np.loadtxt(lines, fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    columns = []
+    for place, size in enumerate(sizes):
+        longest = np.strings.str_len(rows[str(place)]).max()
+        column = rows[str(place)].astype(f"S{longest or 1}")
+        if longest >= min(size, _LONG_CELL_BYTES) or (has_quotes and b'"' in column.tobytes()):
+            return None
+        columns.append(np.strings.strip(column) if b" " in content or b"\t" in content else column)
+    numbers = first_line + np.arange(len(lines))
+    is_whole = len(rows) == len(lines)  # NumPy drops empty lines, and joins those of a quoted cell.
+    return _Block(columns, np.full(len(lines), len(sizes)), numbers, first_line + len(lines)) if is_whole else None
 
 
-def _without_padding_after_quotes(text: str, delimiter: str) -> str:
-    """Strict `csv` refuses a space after a closing quote, which aligned columns have."""
-    mark = re.escape(delimiter)
-    return re.sub(rf'(?<![^{mark}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
-
-
-def _report_swallowed_rows(grid: Grid, text: str, delimiter: str, first_lines: Indices) -> None:
-    """Two stray quotes, such as ditto marks, make one valid cell of all the rows between them."""
-    long_rows = np.flatnonzero(np.diff(first_lines) > 1).tolist()
-    lines = text.split("\n") if long_rows else []
-    for index in long_rows:
-        first, end = first_lines[index : index + 2].tolist()
-        if len(grid.header) > 1 and all(line.count(delimiter) >= len(grid.header) - 1 for line in lines[first:end]):
-            top, bottom = grid.header_row + first, grid.header_row + end - 1
-            message = (
-                f"{grid.source}, row {top}: quotes join lines {top} to {bottom} into one row, "
-                "though each looks like a row of its own. If they are, remove the stray quotes"
+def _split_by_csv(
+    content: bytes, rest: Iterator[bytes], first_line: int, delimiter: str, width: int, source: str
+) -> _Block:
+    """Split any lines, and as many of the `rest` as the last row needs."""
+    lines = io.BytesIO(content).readlines()
+    texts = map(bytes.decode, chain(lines, rest))
+    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows: list[list[str]] = []
+    starts = [0]
+    while (start := starts[-1]) < len(lines):
+        try:
+            rows.append(next(reader))
+        except csv.Error:
+            rows.append(
+                _row_with_padded_quotes(lines[start].decode(), delimiter, f"{source}, row {first_line + start}")
             )
-            warnings.warn(message, CaseWarning, stacklevel=2)
+        starts.append(reader.line_num)
+    for index in np.flatnonzero(np.diff(starts) > 1).tolist():
+        # Two stray quotes, such as ditto marks, make one valid cell of all the rows between them.
+        if width > 1 and all(line.count(delimiter) == width - 1 for line in delimiter.join(rows[index]).split("\n")):
+            top, bottom = first_line + starts[index], first_line + starts[index + 1] - 1
+            raise CaseError(
+                f"{source}, row {top}: quotes join lines {top} to {bottom} into one row, though each looks like a "
+                "row of its own. Remove the stray quotes, or the line break if it is one row"
+            )
+    widths = np.array(list(map(len, rows)), dtype=np.intp)
+    check_size(len(rows), int(widths.max()), source)
+    columns = [_encoded(cells) for cells in zip_longest(*rows, fillvalue="")]
+    return _Block(columns, widths, first_line + np.array(starts[:-1]), first_line + starts[-1])
+
+
+def _row_with_padded_quotes(line: str, delimiter: str, place: str) -> list[str]:
+    """Split a line that strict `csv` refuses for a space after a closing quote, which aligned columns have."""
+    mark = re.escape(delimiter)
+    unpadded = re.sub(rf'(?<![^{mark}]) *+("(?:[^"]++|"")*+") *+', r"\1", line)
+    with suppress(csv.Error):
+        return next(csv.reader([unpadded], delimiter=delimiter, skipinitialspace=True, strict=True))
+    raise CaseError(
+        f"{place}: a quote opens a cell and is not closed at the cell's end, or a cell is longer than "
+        f'{csv.field_size_limit():,} characters. Close it, and write a quote inside a quoted cell as ""'
+    )
+
+
+def _encoded(cells: tuple[str, ...]) -> NDArray[Any]:
+    clean = _cleaned if '="' in "".join(cells) else str.strip
+    encoded = list(map(str.encode, map(clean, cells)))
+    return np.array(encoded, dtype="S" if max(map(len, encoded)) < _LONG_CELL_BYTES else object)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json  # It rounds as `float` does, several times faster.
 
 from .cells import CellFault, StoredNumber, factorize, quoted
 from .options import DecimalMark, TableOptions
@@ -22,6 +23,7 @@ _NUMBER = re.compile(
     rf" ?(?P<closing>\)?) ?(?P<suffix>%|{_CURRENCY})? ?(?P<after>[-)]?)"
 )
 _ACCOUNTING_ZERO = re.compile(rf"(?:{_CURRENCY}) ?-|- ?(?:{_CURRENCY})")
+_DURATION = re.compile(r"-?(?P<hours>\d{1,15}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?")
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _TYPOGRAPHY = str.maketrans("−–－＋’．，％０１２３４５６７８９", "---+'.,%0123456789")
 _PLAIN_CHARACTERS = b"0123456789.eE+-\n"
@@ -96,13 +98,11 @@ def parse_numbers(
     kind: str,
 ) -> NDArray[np.float64]:
     """A column's values, with NaN for an empty cell. `kind` is what a message calls the number wanted."""
-    if delimiter is None:
-        stored = np.array([isinstance(cell, StoredNumber) for cell in cells], dtype=bool)
-        if stored.any():
-            typed = ["" if isinstance(cell, StoredNumber) else cell for cell in cells]
-            values = parse_numbers(typed, options, delimiter, marks_elsewhere, kind)
-            values[stored] = [float(cell) for cell in cells if isinstance(cell, StoredNumber)]
-            return values
+    if any(is_stored := [isinstance(cell, StoredNumber) for cell in cells]):
+        typed = ["" if stored else cell for cell, stored in zip(cells, is_stored, strict=True)]
+        values = parse_numbers(typed, options, delimiter, marks_elsewhere, kind)
+        values[is_stored] = [float(cell) for cell in cells if isinstance(cell, StoredNumber)]
+        return values
     codes, labels = factorize(cells)
     written = {text: _parse(text) for text in labels if text}
     for text, number in written.items():
@@ -116,24 +116,32 @@ def parse_numbers(
     return np.array([written[text].values[mark] if text else math.nan for text in labels], dtype=np.float64)[codes]
 
 
-def parse_plain(lines: str, count: int, decimal: DecimalMark | None) -> NDArray[np.float64] | None:
-    """The quick way, for `count` bare numbers, one to a line, whose mark is beyond doubt. Otherwise None."""
-    mark = "," if "," in lines else "."
+def parse_plain(lines: bytes, count: int, decimal: DecimalMark | None) -> NDArray[np.float64] | None:
+    """Return the values of `count` bare numbers, one to a line, if their decimal mark is beyond doubt. Else None."""
+    mark = b"," if b"," in lines else b"."
     if mark in lines:
         # A mark cannot group thousands unless exactly three digits follow it.
-        proved = re.search(rf"[{mark}](?!\d{{3}}(?!\d))|\d{{4}}[{mark}]|(?<![\d.,])0[{mark}]", lines)
-        if (decimal != mark if decimal else not proved) or (mark == "," and "." in lines):
+        proved = re.search(rb"[.,](?:(?!\d{3}(?!\d))|(?<=\d{4}.)|(?<=(?<![\d.,])0.))", lines)
+        if (decimal != mark.decode() if decimal else not proved) or (mark == b"," and b"." in lines):
             return None
-    content = lines.encode().replace(b",", b".")
+    content = lines.replace(b",", b".")
     if content.translate(None, _PLAIN_CHARACTERS):
         return None
-    from pydantic_core import from_json  # It rounds as `float` does, several times faster.
-
-    with suppress(ValueError, OverflowError):  # JSON has no 007 or .5, which the careful way reads.
+    with suppress(ValueError, OverflowError):  # JSON has no 007 or .5, which `parse_numbers` reads.
         values = np.array(from_json(b"[%b]" % content.replace(b"\n", b",")), dtype=np.float64)
         if len(values) == count and np.isfinite(values).all():
             return values
     return None
+
+
+def parse_seconds(text: str) -> float:
+    """Return the seconds in a duration such as 200:30 or 200:30:15, or NaN for an empty cell."""
+    if not text:
+        return math.nan
+    if not (parts := _DURATION.fullmatch(text)):
+        raise CellFault(text, f"{quoted(text)} is not a duration such as 200:30:00, as others in the column are")
+    seconds = 3600 * float(parts["hours"]) + 60 * int(parts["minutes"]) + float(parts["seconds"] or 0)
+    return -seconds if text.startswith("-") else seconds
 
 
 def _check_units(written: dict[str, _Written]) -> None:

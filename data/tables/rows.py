@@ -1,16 +1,17 @@
-"""Which rows of a grid are data. Every other row that holds anything is reported."""
+"""Which rows of a grid are data. Every other row that holds anything is reported, or refused if in doubt."""
 
 import math
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
-from ...formulations.errors import CaseWarning
+from ...formulations.errors import CaseError, CaseWarning
 from .cells import Grid, Indices, quoted_row, rows_in_words
 from .headers import header_key
 from .numbers import readings
+from .options import TableOptions
 
 _TOTAL_WORD = r"(?:grand\s*|sub[\s-]?)?total[se]?|sum|summe|gesamt(?:summe)?|totaal|somme|suma|average|mean"
 _TOTAL = re.compile(rf"\W*(?:{_TOTAL_WORD})\W*(?:\(.*\))?", re.IGNORECASE)
@@ -26,19 +27,18 @@ _LAST_ROWS = 20
 _AS_TOTAL = "skipped as a totals row"
 _AS_NOTE = "skipped as a note"
 _AS_HEADER = "skipped as a repeat of the header"
-_AS_DATA = "read as data, though it may be a totals row (if so, delete it)"
-_AS_LONE_DATA = "read as data, though it may be a heading or a note (if so, delete it)"
+_IN_DOUBT = "could be data, or a total, a heading or a note"
 
 
-def data_rows(grid: Grid) -> Indices:
-    if not len(grid.widths):
-        return np.arange(0)
-    counts, first_filled = _filled_cells(grid)
+def data_rows(grid: Grid, options: TableOptions) -> Indices:
+    """Return the positions of the grid's rows of data."""
+    counts = np.zeros(len(grid.row_numbers), dtype=np.intp)
+    for column in grid.columns:
+        counts += column.filled
     rows = np.flatnonzero(counts)
-
-    verdicts = _judge_by_label(grid, rows, *grid.cells.coded(first_filled))
-    verdicts |= _judge_last_rows(grid, rows, counts, verdicts)
-    verdicts = dict.fromkeys(_lone_cells_after_gaps(grid, rows, counts), _AS_LONE_DATA) | verdicts
+    verdicts = _judge_by_label(grid, rows)
+    verdicts |= _judge_last_rows(grid, _without(rows, verdicts), counts)
+    verdicts = dict.fromkeys(_lone_cells_after_gaps(grid, rows, counts, verdicts), _IN_DOUBT) | verdicts
 
     reported: dict[str, list[int]] = defaultdict(list)
     for index, verdict in sorted(verdicts.items()):
@@ -46,64 +46,81 @@ def data_rows(grid: Grid) -> Indices:
     for verdict, indices in reported.items():
         place = rows_in_words(grid.row_numbers[indices].tolist())
         message = f"{grid.source}, {place}: {verdict}: {quoted_row(grid.row(indices[0]))}"
+        if verdict == _IN_DOUBT:
+            raise CaseError(f"{message}. Delete the row; or if it is data, fill it in like the others or rename it")
         warnings.warn(message, CaseWarning, stacklevel=2)
-    return _without_skipped(rows, verdicts)
+    return _apply_hidden_rows(grid, _without(rows, verdicts), options)
 
 
-def _filled_cells(grid: Grid) -> tuple[Indices, Indices]:
-    """Each row's count of filled cells, and the first such cell of each row that has one."""
-    if grid.cells.filled.all() and grid.widths.all():
-        return grid.widths, grid.starts
-    filled = np.flatnonzero(grid.cells.filled)
-    firsts = np.searchsorted(filled, grid.starts)
-    counts = np.diff(firsts, append=len(filled))
-    return counts, filled[firsts[counts > 0]]
+def _apply_hidden_rows(grid: Grid, rows: Indices, options: TableOptions) -> Indices:
+    if grid.hidden is None or options.hidden_rows == "include" or not (hidden := grid.hidden[rows]).any():
+        return rows
+    if options.hidden_rows is None:
+        raise CaseError(
+            f"{grid.source}, {rows_in_words(grid.row_numbers[rows[hidden]].tolist())}: hidden or filtered out. Give "
+            f"{options.spell('hidden_rows', 'include')} to read such rows, or {options.spell('hidden_rows', 'skip')}"
+        )
+    return rows[~hidden]
 
 
-def _without_skipped(rows: Indices, verdicts: dict[int, str]) -> Indices:
-    skipped = [index for index, verdict in verdicts.items() if verdict not in (_AS_DATA, _AS_LONE_DATA)]
-    return rows[~np.isin(rows, skipped)] if skipped else rows
+def _without(rows: Indices, verdicts: dict[int, str]) -> Indices:
+    return rows[~np.isin(rows, list(verdicts))] if verdicts else rows
 
 
-def _judge_by_label(grid: Grid, rows: Indices, codes: Indices, labels: list[str]) -> dict[int, str]:
-    """Verdicts on the rows whose first filled cell is not what data looks like."""
+def _odd_labels(grid: Grid, rows: Indices, first_header: str) -> dict[int, str]:
+    """Return the first filled cell of each row in which it is not what data looks like."""
+    starts = rf"[#(=_+:`*]|---|\d+ r|{_TOTAL_WORD}|{_NOTE.pattern}|{re.escape(first_header.lower())}$"
+    odd_line = re.compile(rf"\n(?:{starts})", re.MULTILINE)
+
+    def is_odd(text: str) -> bool:
+        lower = text.lower()
+        return "total" in lower or bool(odd_line.search(f"\n{lower}"))
+
+    found: dict[int, str] = {}
+    for column in grid.columns:
+        if not (filled := column.filled[rows]).any():
+            continue
+        labelled, rows = rows[filled], rows[~filled]
+        codes, labels = column.coded(labelled)
+        if is_odd("\n".join(labels)):  # One search of them all is far quicker than one of each.
+            chosen = np.array(list(map(is_odd, labels)))[codes]
+            found |= {row: labels[code] for row, code in zip(labelled[chosen].tolist(), codes[chosen], strict=True)}
+    return found
+
+
+def _judge_by_label(grid: Grid, rows: Indices) -> dict[int, str]:
+    """Return verdicts on notes, repeated headers and totals rows."""
     names = [name for name in grid.header if name]
     keys = [header_key(name) for name in names]
-    # One search of all distinct labels is far quicker than several of each.
-    odd = re.compile(
-        rf"[#(=_+:`*]|---|\d+ r|{_TOTAL_WORD}|.*total|{_NOTE.pattern}|{re.escape(names[0])}$", re.IGNORECASE
-    )
-    suspects = np.array([bool(odd.match(label)) for label in labels], dtype=bool)
-    if not suspects.any():
+    if not (labels := _odd_labels(grid, rows, names[0])):
         return {}
+    ordinary, repeats = _without(rows, labels), Counter(labels.values())
+    always_filled = [column for column in grid.columns if len(ordinary) and column.filled[ordinary].all()]
     verdicts: dict[int, str] = {}
     group_start = 0
-    for place in np.flatnonzero(suspects[codes]).tolist():
-        index, label = int(rows[place]), labels[codes[place]]
-        cells = [cell for cell in grid.row(index) if cell]
+    for index, label in sorted(labels.items()):
+        place, cells = int(np.searchsorted(rows, index)), [cell for cell in grid.row(index) if cell]
         is_full = len(cells) == len(names) > 1 and not label.startswith("#")
         if (_NOTE.match(label) and not is_full) or all(map(_RULE.match, cells)):
             verdicts[index] = _AS_NOTE
         elif header_key(label) == keys[0] and list(map(header_key, cells)) == keys:
             verdicts[index] = _AS_HEADER
-        elif _TOTAL.fullmatch(label) or _TOTAL_IN_NAME.match(label):
+        elif (is_bare := bool(_TOTAL.fullmatch(label))) or _TOTAL_IN_NAME.match(label):
             # "Total station 3" is equipment and "Total" may be a site, so the rest of the row has a say.
             only_figures = not any(cell[0].isalpha() and not re.search(r"\d", cell) for cell in cells[1:])
-            if _TOTAL.fullmatch(label):
-                is_last = place >= len(rows) - _LAST_ROWS
-                is_total = only_figures or (is_last and _sums(grid, index, rows[group_start:place]))
-            else:
-                is_total = only_figures and _sums(grid, index, rows[group_start:place])
-            verdicts[index] = _AS_TOTAL if is_total else _AS_DATA
+            may_sum = only_figures or place >= len(rows) - _LAST_ROWS
+            if (is_bare and only_figures) or (may_sum and _sums(grid, index, rows[group_start:place])):
+                verdicts[index] = _AS_TOTAL if is_bare or only_figures else _IN_DOUBT
+            elif (is_bare and repeats[label] == 1) or not all(column.filled[index] for column in always_filled):
+                verdicts[index] = _IN_DOUBT
             group_start = place + 1
     return verdicts
 
 
-def _judge_last_rows(grid: Grid, rows: Indices, counts: Indices, verdicts: dict[int, str]) -> dict[int, str]:
-    """Verdicts on footnotes, and on a totals row with no label."""
+def _judge_last_rows(grid: Grid, rows: Indices, counts: Indices) -> dict[int, str]:
+    """Return verdicts on footnotes, and on a totals row with no label."""
     if sum(map(bool, grid.header)) < 2:
         return {}
-    rows = _without_skipped(rows, verdicts)
     found: dict[int, str] = {}
     while len(rows) > 1 and len(found) < _LAST_ROWS and _is_sentence(grid.row(rows[-1])):
         found[int(rows[-1])] = _AS_NOTE
@@ -112,18 +129,19 @@ def _judge_last_rows(grid: Grid, rows: Indices, counts: Indices, verdicts: dict[
         return {}  # Other rows hold a name alone too, so these may well be data.
     if len(rows) > 2 and counts[rows[-1]] < len(grid.header):
         last = int(rows[-1])
-        first_column = next(position for position, name in enumerate(grid.header) if name)
-        labelled = grid.locate(first_column, rows)[0]
+        labelled = grid.columns[next(position for position, name in enumerate(grid.header) if name)].filled[rows]
         if labelled[:-1].all() and not labelled[-1] and _sums(grid, last, rows[:-1]) == counts[last]:
             found[last] = _AS_TOTAL
     return found
 
 
-def _lone_cells_after_gaps(grid: Grid, rows: Indices, counts: Indices) -> list[int]:
+def _lone_cells_after_gaps(grid: Grid, rows: Indices, counts: Indices, verdicts: dict[int, str]) -> list[int]:
+    """Return the rows that hold one cell and follow an empty row, unless such rows are usual in the table."""
     if sum(map(bool, grid.header)) < 2 or not (counts == 1).any():
         return []
     after_gap = np.diff(grid.row_numbers[rows], prepend=grid.header_row) > 1
-    return rows[after_gap & (counts[rows] == 1)].tolist()
+    is_lone = (counts[rows] == 1) & ~np.isin(rows, list(verdicts))
+    return [] if after_gap.all() or (is_lone & ~after_gap).any() else rows[is_lone].tolist()
 
 
 def _is_sentence(row: list[str]) -> bool:
@@ -138,7 +156,7 @@ def _sums(grid: Grid, index: int, above: Indices) -> int:
     for position, cell in enumerate(grid.row(index)):
         if not (totals := readings(cell)):
             continue
-        parts = [readings(part) for part in grid.column(position, above) if part]
+        parts = [readings(part) for part in grid.columns[position].take(above) if part]
         count += len(parts) > 1 and any(
             total and math.isclose(total, sum(part.get(mark, math.nan) for part in parts), rel_tol=1e-6)
             for mark, total in totals.items()

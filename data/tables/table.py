@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...formulations.errors import CaseError
-from .cells import CellFault, Grid, Indices, ListedCells, StoredNumber, Texts, Unreadable, as_texts, factorize, quoted
+from ...formulations.time_units import SECONDS_IN
+from .cells import CellFault, Column, Duration, Grid, Indices, StoredNumber, Texts, Unreadable, as_texts, quoted
 from .dates import orders_shown, parse_dates
 from .headers import header_key
-from .numbers import marks_shown, parse_numbers, parse_plain
+from .numbers import marks_shown, parse_numbers, parse_seconds
 from .options import TableOptions
 
 _Evidence = TypeVar("_Evidence")
@@ -89,14 +90,21 @@ class Table:
 
     def categories(self, column: str, required: bool = False) -> tuple[Indices, Texts]:
         """Codes and labels, in order of first appearance, such that `labels[codes]` is `text(column)`."""
-        codes, labels = self._coded(column)
-        if required and "" in labels:
-            self._cells(column, required)
+        self._check(column, required)
+        codes, labels = self._column(column).coded(self._rows)
         return codes, as_texts(list(map(str, labels)))
 
-    def numbers(self, column: str, required: bool = False) -> NDArray[np.float64]:
-        """Finite floats, with NaN for an empty cell."""
-        return self._numbers(column, required, "a number")
+    def holds_durations(self, column: str) -> bool:
+        """Return whether a workbook or a DataFrame stores lengths of time in the column."""
+        return Duration in self._column(column).kinds(self._rows)
+
+    def numbers(self, column: str, required: bool = False, duration_unit: str | None = None) -> NDArray[np.float64]:
+        """Return finite floats, with NaN for an empty cell. Durations need a `duration_unit`, such as "hours"."""
+        if duration_unit is None or not self.holds_durations(column):
+            return self._numbers(column, required, "a number")
+        cells = self._cells(column, required).tolist()
+        with self._placing_faults(column, cells):
+            return np.array(list(map(parse_seconds, cells))) / SECONDS_IN[duration_unit]
 
     def whole_numbers(self, column: str, required: bool = False) -> NDArray[np.float64]:
         """Floats with no fraction, with NaN for an empty cell."""
@@ -129,34 +137,26 @@ class Table:
 
     def with_numbers(self, columns: Mapping[str, Sequence[float]]) -> "Table":
         """The table with more columns, which have a number for each row."""
-        grid, width = self._grid, len(self._grid.header)
-        added = ([StoredNumber(repr(value)) for value in values] for values in columns.values())
-        rows = zip(*(grid.column(position, self._rows) for position in range(width)), *added, strict=True)
-        wider = replace(
-            grid,
-            header=[*grid.header, *columns],
-            cells=ListedCells([cell for row in rows for cell in row]),
-            widths=np.full(len(self), width + len(columns)),
-            row_numbers=self.row_numbers,
-        )
-        positions = self._positions | {name: [position] for position, name in enumerate(columns, width)}
-        return Table(wider, np.arange(len(self)), positions, self._options)
-
-    def _coded(self, column: str) -> tuple[Indices, list[str]]:
-        position = self._position(column)
-        if self._grid.delimiter and (self._grid.widths[self._rows] > position).all():
-            return self._grid.cells.coded(self._grid.starts[self._rows] + position)
-        return factorize(self._cells(column).tolist())
+        added, width = [], len(self._grid.columns)
+        for values in columns.values():
+            cells = np.full(len(self._grid.row_numbers), "", dtype=object)
+            cells[self._rows] = as_texts([StoredNumber(repr(value)) for value in values])
+            added.append(Column(cells))
+        header = [*self._grid.header, *[""] * (width - len(self._grid.header)), *columns]
+        table = copy.copy(self)
+        table._grid = replace(self._grid, header=header, columns=[*self._grid.columns, *added])
+        table._positions = self._positions | {name: [position] for position, name in enumerate(columns, width)}
+        table.columns = tuple(table._positions)
+        return table
 
     def _numbers(self, column: str, required: bool, kind: str) -> NDArray[np.float64]:
-        if self._grid.delimiter:
-            filled, indices = self._grid.locate(self._position(column), self._rows)
-            plain = parse_plain(self._grid.cells.lines(indices), len(indices), self._options.decimal)
-            if plain is not None and (filled.all() or not required):
-                values = np.full(len(self), np.nan)
-                values[filled] = plain
-                return values
-        cells = self._cells(column, required).tolist()
+        self._check(column, required)
+        filled = self._column(column).filled[self._rows]
+        if (plain := self._column(column).plain_numbers(self._rows[filled], self._options.decimal)) is not None:
+            values = np.full(len(self), np.nan)
+            values[filled] = plain
+            return values
+        cells = self._cells(column).tolist()
         marks_elsewhere = partial(self._shown_elsewhere, column, marks_shown)
         with self._placing_faults(column, cells):
             return parse_numbers(cells, self._options, self._grid.delimiter, marks_elsewhere, kind)
@@ -180,20 +180,27 @@ class Table:
             )
         return position
 
+    def _column(self, column: str) -> Column:
+        return self._grid.columns[self._position(column)]
+
     def _cells(self, column: str, required: bool = False) -> Texts:
-        cells = self._grid.column(self._position(column), self._rows)
-        if self._grid.delimiter is None:
-            for index, cell in enumerate(cells):
+        self._check(column, required)
+        return self._column(column).take(self._rows)
+
+    def _check(self, column: str, required: bool) -> None:
+        """Refuse a cell with no value to trust, and an empty one if a value is required."""
+        cells = self._column(column)
+        if Unreadable in cells.kinds(self._rows):
+            for index, cell in enumerate(cells.take(self._rows)):
                 if isinstance(cell, Unreadable):
                     raise self.fault(index, column, cell.cause)
-        if required and not (filled := cells.astype(bool)).all():
+        if required and not (filled := cells.filled[self._rows]).all():
             raise self.fault(int(np.argmin(filled)), column, "the cell is empty, and needs a value")
-        return cells
 
     def _shown_elsewhere(self, column: str, shown_by: Callable[[list[str]], set[_Evidence]]) -> set[_Evidence]:
         """Return what the whole file proves of its notation, in the rows that `take` left out too."""
         positions = {places[0] for key, places in self._positions.items() if not _IDENTIFIER.search(key)}
-        columns = (self._grid.column(position, self._rows_of_file) for position in positions | {self._position(column)})
+        columns = (self._grid.columns[place].take(self._rows_of_file) for place in positions | {self._position(column)})
         return {sign for cells in columns for sign in shown_by(cells.tolist())}
 
     @contextmanager
@@ -201,5 +208,6 @@ class Table:
         try:
             yield
         except CellFault as fault:
-            index = next(index for index, cell in enumerate(cells) if type(cell) is str and cell == fault.text)
+            alike = [index for index, cell in enumerate(cells) if cell == fault.text]
+            index = next((index for index in alike if not isinstance(cells[index], StoredNumber)), alike[0])
             raise self.fault(index, column, fault.cause) from None

@@ -28,6 +28,8 @@ def sweep(
     scenarios: Annotated[Path | None, Option(metavar="FILE", help="A table with a column for each key.")] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet that holds the scenarios.")] = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="The scenarios' decimal mark, if in doubt.")] = None,
+    hidden_rows: Annotated[str | None, Option(metavar="include|skip", help="For hidden rows of scenarios.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The scenarios' encoding, such as cp1250.")] = None,
     compare: Annotated[bool, Option("--compare", help="Cross-check every point.")] = False,
     out: Annotated[
         Path | None, Option(metavar="PATH", help="Write a .csv or .xlsx; a stopped sweep then resumes.")
@@ -50,7 +52,8 @@ def sweep(
 
     if decimal not in (None, ".", ","):
         raise CaseError(f'--decimal is "." or ",", not "{decimal}"')
-    options = TableOptions(int(sheet) if sheet and sheet.isdigit() else sheet, decimal, spelling="--{}")
+    reading: dict[str, Any] = {"decimal": decimal, "hidden_rows": hidden_rows, "encoding": encoding}
+    options = TableOptions(int(sheet) if sheet and sheet.isdigit() else sheet, spelling="--{}", **reading)
     how = How(compare, method, solver, gap, time_limit, load_rules(extend), seed)
     planned = plan_sweep(read_case(source, settings), vary, scenarios, options, how, out, plot, extend)
     statuses, checks, head = Counter(), Counter(), None

@@ -1,6 +1,5 @@
 import csv
 import io
-import warnings
 
 import numpy as np
 import pytest
@@ -67,7 +66,6 @@ def test_ordinary_layouts_give_the_clean_table(read, text):
         (CLEAN.replace("NA", "ID,Age,Cost\nNA"), "row 3: skipped as a repeat of the header"),
         ("001,2,5\n" + CLEAN, "row 1: skipped above the header in row 2"),
         (",id,age,cost\n0,007,3,10\n1,NA,4,20\n", "column 1 has no header and was skipped"),
-        (CLEAN.replace("10", "10,"), "row 2: more cells"),
     ],
 )
 def test_whatever_is_skipped_is_reported(read, text, report):
@@ -75,13 +73,17 @@ def test_whatever_is_skipped_is_reported(read, text, report):
         assert_clean(read(text))
 
 
-@pytest.mark.parametrize("row", ["Total station 3,5,70", "Total,old,70", "\nConfidential,,"])
-def test_doubtful_rows_are_kept_and_reported(read, row):
-    with pytest.warns(CaseWarning, match="read as data"):
-        assert len(read(CLEAN + row)) == 3
+@pytest.mark.parametrize("row", ["Total trucks,,70", "Total,old,70", "North total,all,30", "\nConfidential,,"])
+def test_a_row_that_may_or_may_not_be_data_is_refused(read, row):
+    with pytest.raises(CaseError, match="could be data, or a total"):
+        read(CLEAN + row)
 
 
-@pytest.mark.parametrize("row", ["#12,5,30", "Sump pump,7,30", "press-9,,", "Note: leaks,5,70"])
+def test_a_site_named_total_is_data(read):
+    assert len(read("site,id,age\nTotal,a,1\nShell,b,2\nTotal,c,4\n")) == 3
+
+
+@pytest.mark.parametrize("row", ["#12,5,30", "Sump pump,7,30", "press-9,,", "Note: leaks,5,70", "Total station 3,5,70"])
 def test_odd_names_are_data(read, row):
     assert read(CLEAN + row).text("id")[2] == row.split(",")[0]
 
@@ -95,6 +97,9 @@ def test_short_rows_are_filled_and_reported(read):
     ("text", "cause"),
     [
         (CLEAN + "B,5,1,250\n", "row 4: the row has 4 cells and the header has 3"),
+        (CLEAN + "B,1,250,\n", "row 4: the row has 4 cells and the header has 3"),
+        (CLEAN + '",5,1\n",6,2\n', "quotes join lines 4 to 5"),
+        (CLEAN + '"B"2,5,1\n', "row 4: a quote opens a cell and is not closed"),
         (CLEAN + '"B,5,1\nC,6,2\n', "row 4: a quote opens a cell and is not closed"),
         (CLEAN + '"B,5,1\n"C",6,2\n', "row 4: a quote opens a cell and is not closed"),
         ("unit,age,\nA,1,2\n", 'row 2: "2" is in column 3, which has no header'),
@@ -103,11 +108,6 @@ def test_short_rows_are_filled_and_reported(read):
 def test_rows_that_do_not_fit_are_refused(read, text, cause):
     with pytest.raises(CaseError, match=cause):
         read(text)
-
-
-def test_ditto_marks_that_swallow_rows_are_reported(read):
-    with pytest.warns(CaseWarning, match="quotes join lines 4 to 5"):
-        read(CLEAN + '",5,1\n",6,2\n')
 
 
 def test_a_repeated_header_is_an_error_only_when_used(read):
@@ -132,18 +132,21 @@ def test_faults_name_the_line_that_an_editor_shows(read):
 
 @quickly
 @given(
-    rows=st.lists(st.lists(st.text('a0é ,;"\n\xa0', max_size=9), min_size=2, max_size=2), min_size=1, max_size=4),
+    rows=st.lists(st.lists(st.text('a0é ,;"\n\xa0', max_size=9), min_size=2, max_size=2), min_size=1, max_size=6),
     delimiter=st.sampled_from(",;\t"),
     quoting=st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+    block_bytes=st.sampled_from([1, 20, 1000]),
 )
-def test_what_a_csv_writer_writes_is_read_back(read, rows, delimiter, quoting):
-    warnings.filterwarnings("ignore", ".*quotes join")
+def test_what_a_csv_writer_writes_is_read_back(read, monkeypatch, rows, delimiter, quoting, block_bytes):
+    monkeypatch.setattr("wearplan.data.tables.delimited._BLOCK_BYTES", block_bytes)
     file = io.StringIO()
     csv.writer(file, delimiter=delimiter, quoting=quoting).writerows(
         [["unit", "event", "id", "age"], *(["u", *row, "1"] for row in rows)]
     )
     table = read(file.getvalue())
     assert list(zip(table.text("event"), table.text("id"), strict=True)) == [(a.strip(), b.strip()) for a, b in rows]
+    heights = [1 + "".join(row).count("\n") for row in rows]
+    assert table.row_numbers.tolist() == (2 + np.cumsum([0, *heights[:-1]])).tolist()
 
 
 @pytest.mark.parametrize("size", [30, 40_000])

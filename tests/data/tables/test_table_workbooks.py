@@ -1,10 +1,12 @@
 import io
+import warnings
 import zipfile
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
 import pytest
+import xlwt
 
 from wearplan.formulations.errors import CaseError, CaseWarning
 
@@ -74,8 +76,9 @@ def test_the_sheet_is_found_or_asked_for(read):
     for sheet in ("east", 0, 3):
         with pytest.raises(CaseError, match="is not in the workbook"):
             read(two, sheet=sheet)
-    with pytest.warns(CaseWarning, match='sheet "b" was read, not "a"'):
+    with pytest.raises(CaseError, match='"a", "b"; choose one, such as sheet = "b"'):
         read(workbook(a=[["age"], [1]], b=[["age", "cost"], [1, 2]]))
+    assert read(workbook(cover=[["Date", 2020]], b=[["id", "age", "cost"], ["A", 1, 2]])).text("id").tolist() == ["A"]
     with pytest.raises(CaseError, match="a text file has no sheets"):
         read("age\n1\n", sheet=1)
 
@@ -106,9 +109,9 @@ def test_a_totals_row_of_formulas_is_skipped(read):
 
 def test_merged_cells(read):
     rows = [["unit", "age", "cost"], ["A", 1, 5], [None, 2, 6]]
-    with pytest.warns(CaseWarning, match="A2:A3 was given to each"):
+    with pytest.warns(CaseWarning, match="row 2: a cell merged down was given to each"):
         assert read(workbook(lambda sheet: sheet.merge_cells("A2:A3"), a=rows)).text("unit").tolist() == ["A", "A"]
-    with pytest.raises(CaseError, match="row 2, column cost: the cells B2:C2 are merged"):
+    with pytest.raises(CaseError, match="row 2, column cost: the cell is merged"):
         read(workbook(lambda sheet: sheet.merge_cells("B2:C2"), a=rows)).numbers("cost")
     with pytest.raises(CaseError, match='if it continues "age", give each value its own row'):
         read(workbook(lambda sheet: sheet.merge_cells("B1:C1"), a=rows))
@@ -120,10 +123,159 @@ def test_rows_beyond_the_declared_range_are_read(read):
 
 
 def test_other_archives_are_refused(read, monkeypatch):
-    with pytest.raises(CaseError, match=r"OpenDocument \(\.ods\)"):
-        read(zipped({"content.xml": ""}))
+    with pytest.raises(CaseError, match="no xlsx or ods workbook in it"):
+        read(zipped({"notes.txt": ""}))
     with pytest.raises(CaseError, match="damaged"):
         read(with_xml(workbook(a=[["age"], [1]]), (b"</sheetData>", b"")))
-    monkeypatch.setattr("wearplan.data.tables.workbook.MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr("wearplan.data.tables.surveys.MAX_UNPACKED_BYTES", 1_000_000)
     with pytest.raises(CaseError, match="unpacks to 2 MB, more than the limit of 1 MB"):
         read(zipped({"xl/workbook.xml": bytes(2_000_000)}))
+
+
+def as_xlsx():
+    def edit(sheet):
+        sheet["A2"].number_format = "000"
+        sheet.row_dimensions[3].hidden = True
+        sheet.merge_cells("E2:E3")
+
+    rows = [
+        ["id", "age", "date", "cost", "unit"],
+        [7, timedelta(hours=200), datetime(2021, 3, 4), 1.125, "North"],
+        ["B", timedelta(hours=2.5), datetime(1946, 1, 1), "#DIV/0!"],
+    ]
+    return workbook(edit, a=rows)
+
+
+def as_strict_xlsx():
+    usual, strict = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    return with_xml(
+        as_xlsx(),
+        (usual + b"spreadsheetml/2006/main", strict + b"spreadsheetml/main"),
+        (usual + b"officeDocument/2006/relationships", strict + b"officeDocument/relationships"),
+        (b't="n"><v>44259</v>', b't="d"><v>2021-03-04</v>'),
+    )
+
+
+def as_xls():
+    book, file = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("a")
+    rows = [
+        ["id", "age", "date", "cost"],
+        [7, 200 / 24, datetime(2021, 3, 4), 1.125],
+        ["B", 2.5 / 24, datetime(1946, 1, 1)],
+    ]
+    for number, row in enumerate(rows):
+        for column, (value, shown) in enumerate(zip(row, ["000", "[h]:mm", "yyyy-mm-dd", "General"], strict=False)):
+            sheet.write(number, column, value, xlwt.easyxf(num_format_str=shown))
+    sheet.write(0, 4, "unit")
+    sheet.write_merge(1, 2, 4, 4, "North")
+    sheet.row(2).set_cell_error(3, "#DIV/0!")
+    sheet.row(2).hidden = True
+    book.save(file)
+    return file.getvalue()
+
+
+def ods_cell(shown, kind="string", more=""):
+    return f'<table:table-cell office:value-type="{kind}" {more}><text:p>{shown}</text:p></table:table-cell>'
+
+
+def ods(*rows):
+    """A workbook whose rows are each a row's attributes, then its cells."""
+    xml = "".join(f"<table:table-row {keys}>{''.join(cells)}</table:table-row>" for keys, *cells in rows)
+    sheet = f'<table:table table:name="a">{xml}</table:table>'
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": f"<office:document-content>{sheet}</office:document-content>",
+        }
+    )
+
+
+def as_ods():
+    return ods(
+        ["", *map(ods_cell, ["id", "age", "date", "cost", "unit"])],
+        [
+            "",
+            ods_cell("007", "float", 'office:value="7"'),
+            ods_cell("200:00", "time", 'office:time-value="PT200H00M00S"'),
+            ods_cell("4/3/21", "date", 'office:date-value="2021-03-04"'),
+            ods_cell("1,13", "float", 'office:value="1.125"'),
+            ods_cell("North", more='table:number-rows-spanned="2"'),
+        ],
+        [
+            'table:visibility="filter"',
+            ods_cell("B"),
+            ods_cell("02:30", "time", 'office:time-value="PT02H30M00S"'),
+            ods_cell("1/1/46", "date", 'office:date-value="1946-01-01"'),
+            ods_cell("#DIV/0!", more='office:string-value="" calcext:value-type="error"'),
+        ],
+        ['table:number-rows-repeated="1048573"', '<table:table-cell table:number-columns-repeated="16384"/>'],
+    )
+
+
+@pytest.mark.parametrize("saved", [as_xlsx, as_strict_xlsx, as_xls, as_ods])
+def test_every_kind_of_workbook_is_read_alike(read, saved):
+    warnings.filterwarnings("ignore", ".*merged down")
+    with pytest.raises(CaseError, match=r'row 3: hidden or filtered out. Give assets.hidden_rows = "include" to'):
+        read(saved(), spelling="assets.{}")
+    assert read(saved(), hidden_rows="skip").numbers("cost").tolist() == [1.125]
+    table = read(saved(), hidden_rows="include")
+    assert (table.text("id").tolist(), table.text("unit").tolist()) == (["007", "B"], ["North", "North"])
+    assert table.dates("date").tolist() == [datetime(2021, 3, 4), datetime(1946, 1, 1)]
+    assert [table.holds_durations(name) for name in ("age", "date")] == [True, False]
+    assert table.numbers("age", duration_unit="hours").tolist() == [200, 2.5]
+    with pytest.raises(CaseError, match='row 2, column age: "200:00:00" is not a number'):
+        table.numbers("age")
+    with pytest.raises(CaseError, match="row 3, column cost: the cell holds the spreadsheet error #DIV/0!"):
+        table.numbers("cost")
+
+
+def test_a_bare_number_among_durations_is_refused(read):
+    with pytest.raises(CaseError, match='row 3, column age: "5" is not a duration'):
+        read(workbook(a=[["age"], [timedelta(hours=30)], [5]])).numbers("age", duration_unit="hours")
+
+
+def test_a_hidden_row_that_holds_no_data_needs_no_option(read):
+    def hide(sheet):
+        sheet.row_dimensions[1].hidden = sheet.row_dimensions[4].hidden = True
+
+    assert len(read(workbook(hide, a=[["Report"], ["age"], [1], [], [2]]))) == 2
+
+
+def test_escaped_characters_are_read_as_in_a_csv(read):
+    table = read(workbook(a=[["id"], ["A_x000D_"], ["A_x000D_\nB"], ["A_x005F_x000D_"]]))
+    assert table.text("id").tolist() == ["A", "A\nB", "A_x000D_"]
+
+
+def test_an_ods_formula_needs_a_value_that_was_calculated(read):
+    content = ods(
+        ["", ods_cell("id"), ods_cell("cost")], ["", ods_cell("A"), '<table:table-cell table:formula="of:=2+3"/>']
+    )
+    with pytest.raises(CaseError, match="row 2, column cost: the formula has no saved value"):
+        read(content).numbers("cost")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "times", "cause"),
+    [
+        (b"</sheetData>", b"<row></row>", 250_001, "limit of 250,000 rows"),
+        (b'<c r="A2"', b"<c/>", 21_000_000, "5,000,000 cells"),
+        (
+            b"</sheetData>",
+            b'<row><c r="XFD1048576"><v>1</v></c></row>',
+            1,
+            "row 1048576, column 16384: a sheet is past",
+        ),
+        (b"</cellXfs>", b'<xf numFmtId="0"/>', 1_200_000, "style sheet unpacks to 21.6 MB"),
+    ],
+)
+def test_a_workbook_past_a_limit_is_refused(read, old, new, times, cause):
+    with pytest.raises(CaseError, match=cause):
+        read(with_xml(workbook(a=[["age"], [1]]), (old, new * times + old)))
+
+
+def test_repeated_cells_count_towards_the_limit(read):
+    many = ods_cell("1", "float", 'office:value="1" table:number-columns-repeated="1000"')
+    with pytest.raises(CaseError, match="5,000,000 cells"):
+        read(ods(["", ods_cell("age")], ['table:number-rows-repeated="90000"', many]))
