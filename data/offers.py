@@ -63,6 +63,8 @@ def _merged(shared: Mapping[str, Any], own: Mapping[str, Any], table: str) -> Do
         merged = {}
     if own.get("depreciation", merged.get("depreciation")) != merged.get("depreciation"):
         merged = {key: value for key, value in merged.items() if key not in ("life", "decline")}
+        if own["depreciation"] not in ("straight_line", "declining_balance"):
+            merged.pop("salvage", None)
     for key, value in own.items():
         if value is False and key not in (*_FLAGS, "on_offer", "max_calendar_age"):
             if key not in shared and key not in _key_names():

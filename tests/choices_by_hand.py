@@ -14,6 +14,15 @@ from hypothesis import strategies as st
 
 TABLES = ("failures", "warranty", "repair", "overhaul", "overhauls", "replacement", "by_age")
 TABLES += ("running_costs", "quantities", "rules", "tax", "condition")
+# Table A-1 of IRS Publication 946, in percent, by the recovery period.
+MACRS = {
+    3: [33.33, 44.45, 14.81, 7.41],
+    5: [20.00, 32.00, 19.20, 11.52, 11.52, 5.76],
+    7: [14.29, 24.49, 17.49, 12.49, 8.93, 8.92, 8.93, 4.46],
+    10: [10.00, 18.00, 14.40, 11.52, 9.22, 7.37, 6.55, 6.55, 6.56, 6.55, 3.28],
+    15: [5.00, 9.50, 8.55, 7.70, 6.93, 6.23, 5.90, 5.90, 5.91, 5.90, 5.91, 5.90, 5.91, 5.90, 5.91, 2.95],
+    20: [3.750, 7.219, 6.677, 6.177, 5.713, 5.285, 4.888, 4.522, *[4.462, 4.461] * 6, 2.231],
+}
 
 
 class Machine(NamedTuple):
@@ -92,12 +101,20 @@ def price_paid(case, machine):
     return in_period(tables_of(case, machine)["replacement"]["price"], machine.bought_in or 0)
 
 
+def inflated(case, amount, time):
+    return amount * (1 + case.get("inflation", 0)) ** time
+
+
 def book_value(case, machine, periods):
     tax = tables_of(case, machine)["tax"]
-    book = cost = (
-        tax.get("initial_cost", price_paid(case, machine)) if machine.model is None else price_paid(case, machine)
-    )
+    book = cost = inflated(case, price_paid(case, machine), machine.bought_in or 0)
+    if machine.model is None:
+        book = cost = tax.get("initial_cost", cost)
     floor = cost * tax.get("salvage", 0)
+    if tax["depreciation"] == "macrs":
+        return cost - cost * sum(MACRS[tax["life"]][:periods]) / 100
+    if isinstance(tax["depreciation"], list):
+        return cost - cost * sum(tax["depreciation"][:periods])
     if tax["depreciation"] == "straight_line":
         return cost - (cost - floor) * min(periods / tax["life"], 1)
     for done in range(periods):
@@ -106,7 +123,7 @@ def book_value(case, machine, periods):
     return book
 
 
-def proceeds(case, machine, final=False):
+def proceeds(case, machine, period, final=False):
     own = tables_of(case, machine)
     replacement, by_age = own["replacement"], own.get("by_age", {})
     age = machine.calendar_age if replacement.get("resale_by") == "calendar_age" else machine.age
@@ -117,9 +134,14 @@ def proceeds(case, machine, final=False):
         value = curve["first_year"] * price * (1 - curve["decline"]) ** max(age - own.get("age", 0) - 1, 0)
     else:
         value = by_age["resale"][age - 1] if "resale" in by_age else 0
-    value *= by_grade(own, "resale_factor", machine.grade, 1)
+    value = inflated(case, value * by_grade(own, "resale_factor", machine.grade, 1), period)
     if tax := own.get("tax"):
-        value -= tax.get("gain_rate", tax["rate"]) * (value - book_value(case, machine, held(case, machine)))
+        years = held(case, machine)
+        book = deducted_to = book_value(case, machine, years)
+        if tax["depreciation"] == "macrs" and 1 <= years <= tax["life"]:
+            year_before = book_value(case, machine, years - 1)
+            book = year_before if years == 1 else (year_before + book) / 2
+        value -= tax.get("gain_rate", tax["rate"]) * (value - book) + tax["rate"] * (book - deducted_to)
     return value
 
 
@@ -155,7 +177,7 @@ def take_step(case, machine, period, action):
     if kind == "R":
         if machine.age < rules.get("min_age", 1) or machine.calendar_age < rules.get("min_calendar_age", 0):
             return None
-        paid, own = -proceeds(case, machine), case.get("models", {}).get(action, case)
+        paid, own = -proceeds(case, machine, period), case.get("models", {}).get(action, case)
         rules, warranty = own.get("rules", {}), own.get("warranty", {}).get("length", 0)
         if not own.get("first_period", 0) <= period <= own.get("last_period", math.inf):
             return None
@@ -190,10 +212,10 @@ def take_step(case, machine, period, action):
     running *= (1 - costs.get("improvement", 0)) ** (machine.bought_in or 0)
     running -= by_age["revenue"][age] if "revenue" in by_age else 0
     growth, rate = 1 + case.get("discount_rate", 0), own.get("tax", {}).get("rate", 0)
+    delay = {"start": 0, "middle": 0.5, "end": 1}[case.get("running_costs_at", "start")]
+    capital = inflated(case, capital, period)
     paid += capital * (1 - rate * (kind == "O"))
-    paid += (
-        (1 - rate) * running / growth ** {"start": 0, "middle": 0.5, "end": 1}[case.get("running_costs_at", "start")]
-    )
+    paid += (1 - rate) * inflated(case, running, period + delay) / growth**delay
     if "tax" in own:
         since = held(case, machine)
         paid -= rate * (book_value(case, machine, since) - book_value(case, machine, since + 1)) / growth
@@ -256,7 +278,7 @@ def free_plans(case, end_value=None):
 
     def go_on(plan, steps, machine):
         if len(plan) == case["periods"]:
-            value = proceeds(case, machine, final=True) if end_value is None else end_value(machine)
+            value = proceeds(case, machine, len(plan), True) if end_value is None else end_value(machine)
             cost = sum(step.cost / growth**period for period, step in enumerate(steps)) - value / growth ** len(plan)
             found[plan] = upfront(case) + cost, steps
             return
@@ -305,7 +327,7 @@ def least_expected_cost(case):
 
     def least(machine, period):
         if period == case["periods"]:
-            return -proceeds(case, machine, final=True)
+            return -proceeds(case, machine, period, True)
         costs = (
             step.cost + sum(chance * least(following, period + 1) for chance, following in step.following) / growth
             for _, step in open_steps(case, machine, period)
@@ -356,7 +378,7 @@ def all_policies(case, most=1500):
             weights = start @ lazy
         else:
             weights = start @ np.linalg.inv(np.eye(len(nodes)) - (discount if is_endless else 1) * chances)
-        costs = [policy[node][1].cost if node in policy else -proceeds(case, node[1], final=True) for node in nodes]
+        costs = [policy[node][1].cost if node in policy else -proceeds(case, node[1], node[0], True) for node in nodes]
         cost = sum(
             weight * each * discount ** node[0] for node, weight, each in zip(nodes, weights, costs, strict=True)
         )
@@ -392,6 +414,12 @@ TAXES = st.one_of(
     for method, required, optional in (
         ("straight_line", {"life": st.integers(1, 5)}, {}),
         ("declining_balance", {"decline": tenths(0.1, 0.9)}, {"life": st.integers(1, 5)}),
+    )
+) | st.one_of(
+    tables({"rate": tenths(0, 0.5), **required}, gain_rate=tenths(0, 0.5))
+    for required in (
+        {"depreciation": st.just("macrs"), "life": st.sampled_from([3, 5])},
+        {"depreciation": st.lists(tenths(0, 0.3), min_size=1, max_size=3)},
     )
 )
 
@@ -489,6 +517,8 @@ def rich_cases(draw, most_periods=4, grades=(), endless=False, steady=False, mos
         tables({}, discount_rate=tenths(0, 0.4), running_costs_at=st.sampled_from(["middle", "end"]))
     )
     case["replacement"]["pay_for_first"] = draw(st.booleans())
+    if not steady and sometimes(draw):
+        case["inflation"] = draw(st.sampled_from([0.25, 0.1, -0.1]))
     if sometimes(draw):
         case |= {"initial_calendar_age": case["initial_age"] + draw(st.integers(0, 2)), "initial_overhauls": 1}
     if "tax" in case and sometimes(draw):

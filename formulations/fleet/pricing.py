@@ -34,7 +34,7 @@ class Part:
     uses: Any
     meters: list[Meter]
     worth: Floats
-    """By period: what a unit of its money is worth at the plan's start."""
+    """By period: what a unit of the network's money is worth at the plan's start."""
 
     @cached_property
     def used_features(self) -> list[bool]:
@@ -155,7 +155,8 @@ def parts_for(case: FleetCase, rows: Rows, assets: Ints) -> tuple[list[Part], In
     parts, order = [], []
     for positions, batch in batches_holding(case.batches, assets):
         network, first = network_of(batch, rows.limits), parts[-1].types.stop if parts else 0
-        worth = np.maximum((1 + case.discount_rate) ** -np.arange(batch.first_period, batch.periods.stop, 1.0), 1e-200)
+        periods = np.arange(batch.first_period, batch.periods.stop, 1.0)
+        worth = np.maximum((1 + case.real_discount_rate) ** -periods, 1e-200)
         parts.append(Part(slice(first, first + len(positions)), batch, network, *rows.uses(batch, network), worth))
         order.append(positions)
     return parts, np.concatenate(order)

@@ -5,7 +5,7 @@ budget that carries over costs no more to price than one that does not. A lower 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -106,9 +106,13 @@ class _Features:
             if (amounts := while_running(measure, network)) is not None and amounts.shape[1] > 1:
                 yield self._meter("run", amounts)
                 return
+        # The price level goes into the factors, so that no meter needs an entry for each period.
+        level = 1.0 if network.price_level is None or measure.of != "capital" else network.price_level[:, np.newaxis]
+        real = replace(network, price_level=None)
         for position, choice in enumerate(network.choices):
-            if (amounts := on_choice(measure, network, choice)) is not None:
-                yield (position, amounts[:, 0]) if amounts.shape[1] == 1 else self._meter(position, amounts)
+            if (amounts := on_choice(measure, real, choice)) is not None:
+                feature, factor = (position, amounts[:, 0]) if amounts.shape[1] == 1 else self._meter(position, amounts)
+                yield feature, factor * level
 
     def _meter(self, step: Step, amounts: Any, unit: float | None = None) -> tuple[int, float]:
         """Its readings are near 1, as a choice's is, so that rows can be scaled by their entries."""

@@ -47,7 +47,7 @@ def build_network(
         running_bans=running_bans,
         final_cost=final_cost,
         upfront_cost=first.first_price * machines.pay_for_first if joining_price is None else joining_price,
-        discount=1 / (1 + machines.discount_rate),
+        discount=1 / (1 + machines.real_discount_rate),
         extent=states.extent,
         models=[model.name for model in machines.models],
         grades=machines.grades,
@@ -58,6 +58,7 @@ def build_network(
         gaps=tuple(gaps),
         open_ends=open_ends(machines) if len(states.attributes) > 1 else {},
         is_endless=machines.is_endless,
+        price_level=machines.price_level(np.arange(machines.periods)) if machines.inflation else None,
         joining_price=joining_price,
     )
     if machines.end_values is not None and machines.end_values.bars_some:

@@ -71,5 +71,5 @@ def _why_not(network: Network, choice: Choice, deed: str, period: int, states: l
         reasons.update(dict.fromkeys(own or after))
     price = ""
     if "limits.budget" in reasons and choice.capital is not None:
-        price = f", which costs {amount(entry(choice.capital, period, states[0], machine))},"
+        price = f", which costs {amount(network.nominal(entry(choice.capital, period, states[0], machine), period))},"
     return f"to {deed}{price} is barred by {listed(reasons)}"

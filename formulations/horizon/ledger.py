@@ -21,7 +21,7 @@ from .machines import Machines
 
 @dataclass(frozen=True)
 class Ledger:
-    """Arrays by period and machine, undiscounted but for `present_cost`. The last row is the final sale."""
+    """Arrays by period and machine, nominal and undiscounted but for `present_cost`. The last row is the final sale."""
 
     steps: Steps
     action: Ints
@@ -70,7 +70,7 @@ def follow(machines: Machines, plans: Ints) -> Ledger:
     with np.errstate(over="ignore", invalid="ignore"):
         value, tax = closing(machines, standing.at(-1))
         other_cost = np.zeros(standing.age.shape)
-        other_cost[0] = np.where(machines.pay_for_first, machines.models[0].first_price, 0.0)
+        other_cost[0] = np.where(machines.pay_for_first, machines.price_level(0) * machines.models[0].first_price, 0.0)
         worth = (1 + machines.discount_rate) ** -(periods * 1.0)
         present_cost = worth * (other_cost + _with_end(entries.cost, tax - value))
         turnover = (worth * (other_cost + _with_end(entries.turnover, np.abs(value) + np.abs(tax)))).sum(axis=0)
@@ -97,7 +97,7 @@ def follow(machines: Machines, plans: Ints) -> Ledger:
 
 
 def _joining_price(machines: Machines) -> Floats:
-    return machines.models[0].price[0]
+    return machines.price_level(0) * machines.models[0].price[0]
 
 
 def _with_end(by_period: Any, end: Any = 0) -> Any:

@@ -108,6 +108,8 @@ class Machines:
     """Whether their one period repeats for ever."""
     end_values: "EndValues | None" = None
     """What they are worth after the last period, if they go on working."""
+    inflation: float = 0.0
+    """The models' amounts are in the money of the case's period 0, and `discount_rate` is nominal."""
     is_bought_on_joining: bool = False
     """Whether the first machine is a purchase of their period 0, which counts as capital and against limits on it."""
 
@@ -115,6 +117,14 @@ class Machines:
     def successors(self) -> dict[str, int]:
         """By action: the position of the model that it buys."""
         return {name: place for place, name in enumerate(self.menu.models, 1)} or {"R": min(len(self.models) - 1, 1)}
+
+    @property
+    def real_discount_rate(self) -> Floats:
+        return (self.discount_rate - self.inflation) / (1 + self.inflation)
+
+    def price_level(self, time: Any) -> Any:
+        """Return the factor from period 0's money to that of `time`, in periods from these machines' own period 0."""
+        return (1 + self.inflation) ** (self.first_period + time) if self.inflation else 1.0
 
     @property
     def grades(self) -> list[str]:
@@ -169,7 +179,7 @@ def machines_of(
         if generic_key(key) not in COLUMN_KEYS and not generic_key(key).startswith("failures."):
             raise ValueError(f"{key} cannot differ within a batch")
     column, menu = Columns(columns), menu or case.menu
-    models = _models_of(case, column, is_bought_on_joining)
+    models = _models_of(case, column, served.start if served else 0, is_bought_on_joining)
     calendar_age = column.unless(None, "initial_calendar_age", case.initial_calendar_age, int)
     machines = Machines(
         count=max(map(len, columns.values()), default=count),
@@ -183,7 +193,7 @@ def machines_of(
         & (not is_bought_on_joining),
         models=models,
         menu=menu,
-        memory=memory_for(models, was_overhauled=calendar_age is not None),
+        memory=memory_for(models, calendar_age is not None, case.inflation),
         forbidden=tuple(
             Forbidden(
                 f"commitments[{number}]", action, np.arange(case.periods)[:, np.newaxis] == case.period_of(commitment)
@@ -192,6 +202,7 @@ def machines_of(
             for action in commitment.ruled_out(menu)
         ),
         is_endless=case.is_infinite,
+        inflation=case.inflation,
         is_bought_on_joining=is_bought_on_joining,
     )
     if served is not None:
@@ -202,9 +213,12 @@ def machines_of(
         return replace(machines, end_values=end_values_of(machines))
     if machines.is_endless:
         return machines
-    first_age = machines.initial_age if calendar_age is None else calendar_age
-    oldest = max(int(first_age.max()), *(model.age_when_bought for model in models)) + machines.periods - 1
-    return replace(machines, memory=memory_for(models, calendar_age is not None, oldest))
+    oldest = (
+        max(int(_initial_calendar_age(case, column).max()), *(model.age_when_bought for model in models))
+        + machines.periods
+        - 1
+    )
+    return replace(machines, memory=memory_for(models, calendar_age is not None, case.inflation, oldest))
 
 
 def machine_of(case: HorizonCase) -> Machines:
@@ -214,13 +228,26 @@ def machine_of(case: HorizonCase) -> Machines:
     return case.memo["machine"]
 
 
-def _models_of(case: HorizonCase, column: Columns, is_bought_on_joining: bool) -> tuple[MachineModel, ...]:
+def _initial_calendar_age(case: HorizonCase, column: Columns) -> Ints:
+    stated = column.unless(None, "initial_calendar_age", case.initial_calendar_age, int)
+    return column("initial_age", case.initial_age, int) if stated is None else stated
+
+
+def _models_of(
+    case: HorizonCase, column: Columns, first_period: int, is_bought_on_joining: bool
+) -> tuple[MachineModel, ...]:
     was_overhauled = case.initial_calendar_age is not None or "initial_calendar_age" in column
     own = model_of(case, case.initial_model or IN_PLACE, column, case.stages, was_overhauled)
     basis = column.unless(None, "tax.initial_cost", case.tax and case.tax.initial_cost)
+    age_when_bought = case.models[case.initial_model].age if case.initial_model else 0
+    if case.inflation and case.tax and not is_bought_on_joining:
+        # What it cost is a nominal amount of the period in which it was bought.
+        bought_in = first_period - (_initial_calendar_age(case, column) - age_when_bought)
+        if bought_in.any():
+            basis = (own.first_price if basis is None else basis) / (1 + case.inflation) ** bought_in
     if not (case.models or basis is not None or depends_on_purchase_date(own)):
         return (own,)
-    in_place = replace(own, age_when_bought=case.models[case.initial_model].age if case.initial_model else 0)
+    in_place = replace(own, age_when_bought=age_when_bought)
     if not is_bought_on_joining:
         # It was bought before the plan, so its figures hold as they are written.
         in_place = replace(in_place, price=own.price[:1], improvement=None, tax_basis=basis)

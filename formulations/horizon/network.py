@@ -4,6 +4,7 @@ A period has two steps. A choice moves the machine to another state at once; run
 has grades, chance picks the next one. The recursions and the Pyomo models read nothing but this, so a richer model is
 more states, costs and bans (`states/`), which `ages.py` puts together.
 
+Amounts are in the money of the case's period 0, and the discount factor is real, so inflation makes no array longer.
 Arrays are indexed [period, state, machine]. An axis along which nothing changes has length 1.
 """
 
@@ -122,6 +123,8 @@ class Network:
     """The values at which attributes stand for greater ones too."""
     is_endless: bool = False
     """Whether its one period repeats for ever."""
+    price_level: Floats | None = None
+    """By period, under inflation: the factor that makes an amount nominal, as limits on capital are."""
     joining_price: Floats | None = None
     """By machine: the capital that buys the first machine in period 0, whatever the choice. It is in `upfront_cost`."""
 
@@ -133,6 +136,10 @@ class Network:
     def grade_count(self) -> int:
         """How many times each state stands."""
         return len(self.grades) or 1
+
+    def nominal(self, amount: Any, period: int) -> Any:
+        """Return an amount that is paid at that period's start, in the money of that time."""
+        return amount if self.price_level is None else amount * float(self.price_level[period])
 
     def walk(self, first: Bools | None = None) -> Iterator["Stage"]:
         """What can be reached, period by period, whether or not it leads on to the end.

@@ -96,6 +96,7 @@ class Planning(Calendar, Case):
     ]
     """Or "infinite". Code that such a case can reach counts `stages` instead."""
     discount_rate: NonNegative = 0.0
+    inflation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
     running_costs_at: Literal["start", "middle", "end"] = "start"
     end_value: Literal["sale", "stationary"] = "sale"
     limits: Limits = Field(default_factory=Limits)
@@ -155,6 +156,11 @@ class Planning(Calendar, Case):
                             choice = listed((f'"{each}"' for each in names), "or", most=30)
                             cause = f'must be {choice}, not "{name}"' if names else "the case has none to name"
                             raise KeyFault(f"{table}[{number}].{key}" + f"[{place}]" * (given != name), cause)
+
+    @property
+    def real_discount_rate(self) -> float:
+        """The rate at which amounts in period 0's money are discounted."""
+        return (self.discount_rate - self.inflation) / (1 + self.inflation)
 
     @property
     def is_infinite(self) -> bool:

@@ -146,7 +146,8 @@ def letters_of(network: Network, choices: Ints) -> Ints:
 def solve_batch(machines: Machines, limits: Sequence[Limit] = ()) -> tuple[Floats, Ints]:
     """Each machine's optimal cost, and its first optimal plan as codes by period and machine.
 
-    The cost is infinite where there is no plan, and NaN where a plan could reach an age that the case leaves out.
+    The cost is in the money of the machines' first period. It is infinite where there is no plan, and NaN where a plan
+    could reach an age that the case leaves out.
     """
     costs = np.empty(machines.count)
     plans = np.empty((machines.periods, machines.count), dtype=np.uint8)
@@ -158,7 +159,7 @@ def solve_batch(machines: Machines, limits: Sequence[Limit] = ()) -> tuple[Float
         cells = shape[0] * shape[1] * shape[2]
         spare = spare if len(spare) >= cells else np.empty(cells)
         paths = best_paths(network, backward(network, out=spare[:cells].reshape(shape)))
-        costs[part], plans[:, part] = paths.cost, letters_of(network, paths.choices)
+        costs[part], plans[:, part] = network.nominal(paths.cost, 0), letters_of(network, paths.choices)
         if network.gaps:
             costs[part][rests_on_gaps(network)[0, network.start, np.arange(network.machines)]] = np.nan
     return costs, plans

@@ -35,18 +35,27 @@ class Exposure:
 
 
 class Yard:
-    """Machines side by side, one to a lane, as they are worked from period to period."""
+    """Machines side by side, one to a lane, as they are worked from period to period.
+
+    Payments are nominal. Over an infinite horizon the books are restated after each period, so that they stay in period
+    0's money and cannot overflow.
+    """
 
     def __init__(self, machines: Machines, start: Standing) -> None:
         self.machines, self.period, lanes = machines, 0, len(start.age)
         self.model, self.age, self.calendar_age, self.overhauls, self.grade = (each.copy() for each in start)
+        self.price_level = (1 + machines.inflation) ** machines.first_period
         self.price_paid, self.basis, self.book, self.vintage = (np.ones(lanes) for _ in range(4))
+        self.lost_if_sold = np.zeros(lanes)
+        """The part of the last period's depreciation that a sale takes back."""
         for model, own in self._by_model(np.ones(lanes, dtype=bool)):
             self.price_paid[own] = _of(model.price[0], own)
             if machines.is_bought_on_joining and model.improvement is not None:
                 self.vintage[own] = (1 - _of(model.improvement, own)) ** machines.first_period
+            cost = self.price_paid[own] if model.tax_basis is None else _of(model.tax_basis, own)
+            since_bought = np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
             self.basis[own] = self.book[own] = (
-                self.price_paid[own] if model.tax_basis is None else _of(model.tax_basis, own)
+                cost * self.price_level * (1 + machines.inflation) ** -(1.0 * since_bought)
             )
             for earlier in range(int(self.calendar_age[own].max()) - model.age_when_bought if model.tax else 0):
                 self._write_off(model, own[self.calendar_age[own] - model.age_when_bought > earlier], earlier)
@@ -72,17 +81,18 @@ class Yard:
                 bill = _of(kind.cost, own) + treat(model, "O", name, own)
                 bill += 0 if kind.cost_per_age is None else age * _of(kind.cost_per_age, own)
                 bill += 0 if kind.cost_by_age is None else kind.cost_by_age[0, np.maximum(age - 1, 0)]
-                paid[own] = bill * (1 - model.tax.rate if model.tax else 1)
+                paid[own] = self.price_level * bill * (1 - model.tax.rate if model.tax else 1)
                 self.age[own] -= kind.rejuvenation.at(age)
                 self.overhauls[own] += 1
         for action, place in machines.successors.items():
             if len(own := np.flatnonzero(bought := codes == machines.menu.codes[action])):
                 new, income = machines.models[place], self.sell(bought, "resale")[own]
                 price = _of(new.price[min(self.period, len(new.price) - 1)], own)
-                paid[own] = price + treat(new, "R", action, own) - income
+                paid[own] = self.price_level * (price + treat(new, "R", action, own)) - income
                 self.model[own], self.overhauls[own] = place, 0
                 self.age[own] = self.calendar_age[own] = new.age_when_bought
-                self.price_paid[own] = self.basis[own] = self.book[own] = price
+                self.price_paid[own], self.lost_if_sold[own] = price, 0.0
+                self.basis[own] = self.book[own] = self.price_level * price
                 progress = 1.0 if new.improvement is None else 1 - _of(new.improvement, own)
                 self.vintage[own] = progress ** (machines.first_period + self.period)
         return paid
@@ -96,6 +106,7 @@ class Yard:
             if model.escalation is not None:
                 level *= (1 + _of(model.escalation, own)) ** (machines.first_period + self.period)
             when_paid = worth[own] / growth**machines.running_delay * (1 - model.tax.rate if model.tax else 1)
+            when_paid *= self.price_level * (1 + machines.inflation) ** machines.running_delay
             for name, factor in (("operating_cost", level * usage), ("revenue", -1)):
                 if (table := model.by_age.get(name)) is not None:
                     paid[own] += when_paid * factor * table[min(self.period, len(table) - 1), age]
@@ -111,6 +122,11 @@ class Yard:
         self.age += 1
         self.calendar_age += 1
         self.period += 1
+        if machines.is_endless:
+            for amounts in (self.basis, self.book, self.lost_if_sold):
+                amounts /= 1 + machines.inflation
+        else:
+            self.price_level *= 1 + machines.inflation
         return paid, exposures
 
     def sell(self, sold: Any, name: str) -> Floats:
@@ -127,21 +143,29 @@ class Yard:
                     price * _of(model.resale_first_year, own) * (1 - _of(model.resale_decline, own)) ** years_of_decline
                 )
             value = value * (model.condition.by_grade("resale_factor", self.grade[own]) if model.condition else 1)
-            income[own] = value - (model.tax.rate_on_gains * (value - self.book[own]) if model.tax else 0)
+            income[own] = value = self.price_level * value
+            if tax := model.tax:
+                lost = self.lost_if_sold[own]
+                income[own] -= tax.rate * lost + tax.rate_on_gains * (value - (self.book[own] + lost))
         return income
 
     def close(self) -> Floats:
         """What each lane is worth after the last period."""
         if self.machines.end_values is not None:
-            return self.machines.end_values.at(self.standing)
+            return self.price_level * self.machines.end_values.at(self.standing)
         return self.sell(np.ones(len(self.age), dtype=bool), "final_value")
 
     def _write_off(self, model: MachineModel, lanes: Ints, since_bought: Any) -> Floats:
         assert model.tax is not None
         book, tax = self.book[lanes], model.tax
-        left = book - tax.salvage * self.basis[lanes]
-        in_equal_parts = 0 if tax.life is None else left / np.maximum(tax.life - since_bought, 1)
-        amount = np.minimum(np.maximum(book * (tax.decline or 0), in_equal_parts), left)
+        if shares := tax.yearly_shares:
+            amount = self.basis[lanes] * np.take([*shares, 0.0], since_bought, mode="clip")
+        else:
+            left = book - tax.salvage * self.basis[lanes]
+            in_equal_parts = 0 if tax.life is None else left / np.maximum(tax.life - since_bought, 1)
+            amount = np.minimum(np.maximum(book * (tax.decline or 0), in_equal_parts), left)
+        if tax.depreciation == "macrs":
+            self.lost_if_sold[lanes] = amount * np.where(since_bought == 0, 1.0, (since_bought < len(shares) - 1) / 2)
         self.book[lanes] -= amount
         return amount
 
@@ -160,6 +184,7 @@ def run_plans(machines: Machines, plans: Ints, rng: Rng, runs: int, copies: Ints
     )
     certain = (copies * machines.pay_for_first * machines.models[0].first_price).sum()
     certain += copies @ yard.price_paid if machines.is_bought_on_joining else 0.0
+    certain *= yard.price_level
     repairs, dearest = np.zeros(runs), 0.0
     for codes in plans:
         certain += (copies * worth) @ yard.act(codes)

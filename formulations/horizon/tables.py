@@ -30,6 +30,7 @@ def amounts_of(batches: Iterable[Machines]) -> tuple[str, ...]:
 
 def notes_on_amounts(case: Planning, amounts: Sequence[str]) -> str:
     note = " Tax below 0 is tax saved." * ("tax" in amounts)
+    note += " Cash flows include inflation." * bool(case.inflation)
     if case.end_value == "stationary":
         note += " The last row's resale is no sale: it is what a machine is worth in further use, against buying one."
     return note

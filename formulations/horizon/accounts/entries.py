@@ -27,7 +27,7 @@ class Steps:
 
 @dataclass(frozen=True)
 class Entries:
-    """Undiscounted, but for `cost` and `turnover`, which are in the money of the period's start."""
+    """Nominal and undiscounted, but for `cost` and `turnover`, which are discounted to the period's start."""
 
     failures: Floats
     repair_cost: Floats
@@ -60,18 +60,20 @@ def entries_of(steps: Steps) -> Entries:
             repair_cost, operating_cost = level * repair_cost, level * operating_cost
         revenue = of_running(lambda model: _look_up(model.by_age.get("revenue"), period, running.age))
         capital, resale = _capital(steps), of_sold(lambda model: _sale(model, "resale", period, before))
+        if machines.inflation:
+            at_start, when_paid = machines.price_level(period), machines.price_level(period + machines.running_delay)
+            capital, resale = at_start * capital, at_start * resale
+            repair_cost, operating_cost, revenue = (when_paid * each for each in (repair_cost, operating_cost, revenue))
         delayed = growth**-machines.running_delay
         cost = capital - resale + delayed * (repair_cost + operating_cost - revenue)
         turnover = capital + np.abs(resale) + delayed * (repair_cost + np.abs(operating_cost) + revenue)
         tax, on_sale = None, 0.0
         if any(model.tax for model in machines.models):
             rate = of_running(lambda model: model.tax.rate if model.tax else 0.0)
-            on_sale = of_sold(lambda model: _tax_on_gain(model, resale, period, before))
+            on_sale = of_sold(lambda model: _tax_on_sale(machines, model, resale, period, before))
             at_once = on_sale - rate * capital * (kinds == OVERHAUL)
             on_running = rate * (revenue - repair_cost - operating_cost)
-            at_end = -rate * of_running(
-                lambda model: _book(model, period, running) - _book(model, period + 1, running.older())
-            )
+            at_end = -rate * of_running(lambda model: _written_off(machines, model, period, running))
             tax, cost = at_once + on_running + at_end, cost + at_once + delayed * on_running + at_end / growth
             turnover = turnover + np.abs(at_once) + np.abs(at_end)
     return Entries(failures, repair_cost, operating_cost, revenue, capital, resale, tax, on_sale, cost, turnover)
@@ -80,10 +82,11 @@ def entries_of(steps: Steps) -> Entries:
 def closing(machines: Machines, last: Standing) -> tuple[Floats, Any]:
     """What the machines are worth after the last period, and the tax on their sale."""
     if machines.end_values is not None:
-        return machines.end_values.at(last), 0.0
+        return machines.price_level(machines.periods) * machines.end_values.at(last), 0.0
     end = np.array([machines.periods])
     value = by_model(machines, last.model, lambda model: _sale(model, "final_value", end, last))
-    return value, by_model(machines, last.model, lambda model: _tax_on_gain(model, value, end, last))
+    value = machines.price_level(machines.periods) * value
+    return value, by_model(machines, last.model, lambda model: _tax_on_sale(machines, model, value, end, last))
 
 
 def use_of(measure: Measure, steps: Steps, capital: Floats) -> Floats:
@@ -177,15 +180,25 @@ def _price_paid(model: MachineModel, period: Ints, standing: Standing) -> Floats
     return in_periods(model.price, period - held(model, standing.calendar_age))
 
 
-def _book(model: MachineModel, period: Ints, standing: Standing) -> Any:
-    if model.tax is None:
-        return 0.0
+def _tax_basis(machines: Machines, model: MachineModel, period: Ints, standing: Standing) -> Floats:
+    """Return the nominal amount at which the machine entered the books."""
     basis = _price_paid(model, period, standing) if model.tax_basis is None else model.tax_basis
-    return basis * model.tax.book_share(held(model, standing.calendar_age))
+    return basis * machines.price_level(period - held(model, standing.calendar_age))
 
 
-def _tax_on_gain(model: MachineModel, value: Floats, period: Ints, standing: Standing) -> Any:
-    return model.tax.rate_on_gains * (value - _book(model, period, standing)) if model.tax else 0.0
+def _written_off(machines: Machines, model: MachineModel, period: Ints, running: Standing) -> Any:
+    if (tax := model.tax) is None:
+        return 0.0
+    periods = held(model, running.calendar_age)
+    return _tax_basis(machines, model, period, running) * (tax.book_share(periods) - tax.book_share(periods + 1))
+
+
+def _tax_on_sale(machines: Machines, model: MachineModel, value: Floats, period: Ints, standing: Standing) -> Any:
+    if (tax := model.tax) is None:
+        return 0.0
+    basis, periods = _tax_basis(machines, model, period, standing), held(model, standing.calendar_age)
+    added_back = basis * tax.disallowed_share(periods)
+    return tax.rate * added_back + tax.rate_on_gains * (value - basis * tax.book_share(periods) - added_back)
 
 
 def _look_up(table: Floats | None, period: Ints, items: Ints) -> Floats:

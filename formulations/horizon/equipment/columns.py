@@ -92,7 +92,7 @@ class MachineModel:
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     tax: Tax | None = None
     tax_basis: Floats | None = None
-    """What it stands in the books at when bought, if that is not the price paid."""
+    """What it stands in the books at when bought, in period 0's money, if that is not the price paid."""
     condition: Condition | None = None
 
     @property

@@ -27,9 +27,13 @@ def check(case: "HorizonCase") -> None:
     _check_initial_state(case)
     _check_condition(case)
     for prefix, equipment in case.equipment.items():
+        if equipment.tax and equipment.tax.depreciation == "macrs" and case.time_unit != "years":
+            cause = f"MACRS goes by years, and a period is in {case.time_unit}; give a list with each period's share"
+            raise KeyFault(f"{prefix}tax.depreciation", cause)
         costs = equipment.running_costs
         if costs and case.stages * math.log10((1 + max(costs.escalation, 0)) * (1 - min(costs.improvement, 0))) > 18:
             raise KeyFault(f"{prefix}running_costs", "they grow past 1e18 times their level; the rates are per period")
+    _check_inflation(case)
     if case.is_infinite or case.end_value == "stationary":
         _check_can_go_on(case)
     if case.constraints or case.commitments:
@@ -107,6 +111,31 @@ def _check_condition(case: "HorizonCase") -> None:
         for name in equipment.condition.overhauls if equipment.condition else ():
             if name not in case.menu.overhauls:
                 raise KeyFault(f"{prefix}condition.overhauls.{name}", f"there is no [overhauls.{name}]")
+
+
+def _check_inflation(case: "HorizonCase") -> None:
+    span = case.stages + (case.initial_calendar_age or case.initial_age)
+    if span * abs(math.log10(1 + case.inflation)) > 18:
+        raise KeyFault("inflation", "prices change by more than 1e18 times; the rate is per period, and 3% is 0.03")
+    if not case.inflation or not (case.is_infinite or case.end_value == "stationary"):
+        return
+    asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
+    if not case.discount_rate or case.real_discount_rate < LEAST_ENDLESS_RATE:
+        cause = f"with {asked} it needs a discount_rate above 0 and above inflation"
+        raise KeyFault("inflation", f"{cause}, by a real rate of {LEAST_ENDLESS_RATE} at least. That rate is nominal")
+    for prefix, equipment in case.equipment.items():
+        tax, rules = equipment.tax, equipment.rules
+        has_last_age = rules.max_calendar_age or (rules.max_age and rules.max_calendar_age is None)
+        if tax and tax.book_value_keeps_changing(case.inflation) and not has_last_age:
+            cause = f"missing: with {asked}, inflation changes the real value of what is never written off at every age"
+            raise KeyFault(f"{prefix}rules.max_calendar_age", cause)
+    on_capital = {f"limits.{key}": getattr(case.limits, key) is not None for key in ("budget", "expected_budget")}
+    on_capital |= {f"constraints[{at}]": each.weight == "capital" for at, each in enumerate(case.constraints, 1)}
+    for key in filter(on_capital.get, on_capital) if case.is_infinite else ():
+        cause = f"limits are nominal, so with {asked} inflation would wear this one away"
+        raise KeyFault(
+            key, f"{cause}. For one that grows with prices, leave inflation out and give a real discount_rate"
+        )
 
 
 def _check_can_go_on(case: "HorizonCase") -> None:

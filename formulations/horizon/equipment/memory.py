@@ -27,13 +27,15 @@ class Memory(NamedTuple):
     """Only an endless horizon caps this one: see `policies/working_age.py`."""
 
 
-def memory_for(models: Sequence[MachineModel], was_overhauled: bool, oldest: int = NO_LIMIT) -> Memory:
+def memory_for(
+    models: Sequence[MachineModel], was_overhauled: bool, inflation: float, oldest: int = NO_LIMIT
+) -> Memory:
     """Return the caps on the counts that those models need.
 
     `was_overhauled` says that the machine in place may be older than its age. No period starts at a calendar age
     above `oldest`, so a limit past that cannot bind.
     """
-    caps = [cap for model in models for cap in _calendar_caps(model, oldest)]
+    caps = [cap for model in models for cap in _calendar_caps(model, inflation, oldest)]
     # An age that says whether the warranty holds saves counting the calendar for it.
     hides_warranty = any(
         (was_overhauled or model.age_when_bought or any(each.rejuvenation.share for each in model.overhauls.values()))
@@ -59,10 +61,10 @@ def earliest_sale_of(model: MachineModel) -> int:
     return max(model.age_when_bought + int(model.warranty.max()), minimum)
 
 
-def _calendar_caps(model: MachineModel, oldest: int) -> Iterator[int]:
+def _calendar_caps(model: MachineModel, inflation: float, oldest: int) -> Iterator[int]:
     if model.max_calendar_age is not None and model.max_calendar_age.min() <= oldest:
         yield int(model.max_calendar_age.max())
-    if depends_on_purchase_date(model):
+    if depends_on_purchase_date(model) or (model.tax and model.tax.book_value_keeps_changing(inflation)):
         yield NO_LIMIT  # It tells when the machine was bought.
     if model.tax:
         yield model.age_when_bought + model.tax.periods_of_writing_off + 1

@@ -121,7 +121,7 @@ def limits(case: HorizonCase, answer: Answer) -> Chart | None:
 def life(case: HorizonCase, answer: Answer) -> Chart | None:
     if not case.is_infinite:
         return None
-    course, rate = course_of(case, answer.decisions), case.discount_rate or 1
+    course, rate = course_of(case, answer.decisions), case.real_discount_rate or 1
     own, series = course.cost_and_turnover[0] * rate, []
     for rank, purchase in enumerate(course.machines.successors):
         rules = {age: rule.cost for age, rule in priced_by_age(case, purchase).items()}

@@ -23,7 +23,7 @@ def with_constant_terms(machines: Machines, period: int, models: tuple[MachineMo
     return replace(
         machines.during(period, period),
         models=models,
-        memory=memory_for(models, was_overhauled=machines.initial_calendar_age is not None),
+        memory=memory_for(models, machines.initial_calendar_age is not None, machines.inflation),
         is_endless=True,
         initial_age=np.array([models[0].age_when_bought]),
         initial_calendar_age=None,

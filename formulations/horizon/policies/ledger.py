@@ -56,7 +56,9 @@ class Course:
 
     @property
     def discount(self) -> float:
-        return float(1 / (1 + self.machines.discount_rate[0]))
+        """With no end, all steps are valued in period 0's money, so the factor is real."""
+        machines = self.machines
+        return float(1 / (1 + (machines.real_discount_rate if machines.is_endless else machines.discount_rate)[0]))
 
     @cached_property
     def entries(self) -> Entries:

@@ -42,6 +42,9 @@ def schedule(case: HorizonCase, answer: Answer) -> Table:
     figures = {name: mean(use_of(each, course.steps, entries.capital)).tolist() for name, each in measures.items()}
     figures |= {name: mean(getattr(entries, name)).tolist() for name in ("failures", *amounts[:-2])}
     costs = mean(entries.cost)
+    if case.is_infinite and case.inflation:
+        levels = np.append(course.machines.price_level(np.arange(len(costs) - 1)), 1.0)
+        figures |= {name: (levels * figures[name]).tolist() for name in amounts[:-2]}
     figures["other_cost"] = [0.0] * len(costs)
     figures["present_cost"] = (costs * course.discount ** np.arange(len(costs))).tolist()
     note = _close_endless(case, course, figures) if case.is_infinite else _close_finite(case, course, figures, amounts)
@@ -88,4 +91,5 @@ def _close_endless(case: HorizonCase, course: Course, figures: dict[str, list[An
         return "The last row is the mean period of the long run."
     costs = figures["present_cost"]
     costs[-1] = course.cost_and_turnover[0] - course.upfront_cost - sum(costs[:-1])
-    return "The last row is the mean period of the long run, but its present cost is that of all later periods."
+    money = ", in period 0's money" * bool(case.inflation)
+    return f"The last row is the mean period of the long run{money}, but its present cost is that of all later periods."

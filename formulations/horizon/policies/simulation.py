@@ -18,7 +18,7 @@ _TAIL = 1e-7
 
 def simulate(course: Course, rng: Rng, runs: int | None) -> Simulation:
     policy, machines, condition = course.policy, course.machines, course.machines.models[0].condition
-    growth = 1 + float(machines.discount_rate[0])
+    growth = 1 + float((machines.real_discount_rate if machines.is_endless else machines.discount_rate)[0])
     is_average, periods = machines.is_endless and growth == 1, machines.periods
     if machines.is_endless:
         periods = _PERIODS_AVERAGED if is_average else math.ceil(-math.log(_TAIL) / math.log(growth))

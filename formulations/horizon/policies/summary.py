@@ -32,9 +32,9 @@ def _randomised(machines: Machines, rows: Sequence[Row]) -> list[Row]:
 
 
 def _steady_figures(course: Course) -> dict[str, Any]:
-    """Annual costs are level payments at the end of each period, with the same present value."""
+    """Annual costs are level payments at the end of each period, in period 0's money, with the same present value."""
     machines, cost = course.machines, course.cost_and_turnover[0]
-    rate, buys = float(machines.discount_rate[0]), course.share * (kinds_of(course.steps.codes) == REPLACE)
+    rate, buys = float(machines.real_discount_rate[0]), course.share * (kinds_of(course.steps.codes) == REPLACE)
     purchases = course.long_run[course.node] * buys
     life = 1 / float(purchases.sum()) if purchases.any() else None
     if life is not None and abs(life - round(life)) < 1e-9 * life:

@@ -44,7 +44,10 @@ def notes_on(case: HorizonCase, decisions: Decisions) -> tuple[str, ...]:
         notes.append(f"Economic life: {span or 'none, since in the long run no machine is replaced'}.")
         of_new = "" if cost is None else f"{figure(cost)} from a purchase on, with its price; "
         from_now = f"{figure(decisions['annual_cost_from_now'])} from now on, with the machine in place"
-        notes.append(f"Equivalent annual cost: {of_new + from_now if case.discount_rate else figure(cost or 0)}.")
+        money = ", in period 0's money" * bool(case.inflation)
+        notes.append(
+            f"Equivalent annual cost{money}: {of_new + from_now if case.discount_rate else figure(cost or 0)}."
+        )
     if states := decisions["randomises"]:
         named = []
         for state in map(dict, states[:_MOST_STATES_NAMED]):

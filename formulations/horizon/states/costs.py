@@ -4,6 +4,8 @@ run      (usage * (1 + escalation)^j * (1 - improvement)^(j - h) * (repairs(a) +
          * (1 - tax rate)  -  tax rate * what is written off in the period
 overhaul cost(a) + cost_per_age * a
 sell     resale(a, or the calendar age), taxed on its gain over the book value
+
+All is in period 0's money. The books hold the nominal price paid, whose real value falls by inflation in each period.
 """
 
 from typing import Any
@@ -20,7 +22,7 @@ MOST_FAILURES = 1e100
 
 
 def running(group: ModelStates) -> Floats:
-    """In the money of the period's start."""
+    """Discounted to the period's start."""
     machines, model = group.machines, group.model
     cost = np.zeros(group.age.shape)
     if model.law is not None:
@@ -39,7 +41,7 @@ def running(group: ModelStates) -> Floats:
     if "revenue" in model.by_age:
         cost = cost - group.listed(model.by_age["revenue"], group.age, "by_age.revenue", RUN)
     if machines.running_delay:
-        cost = cost * (1 / (1 + machines.discount_rate)) ** machines.running_delay
+        cost = cost * (1 / (1 + machines.real_discount_rate)) ** machines.running_delay
     if (tax := model.tax) is None:
         return cost
     written_off = _tax_basis(group, _periods(group)) * (tax.book_share(group.held) - tax.book_share(group.held + 1))
@@ -74,7 +76,9 @@ def sale(group: ModelStates, step: str) -> Floats:
 def tax_on_sale(group: ModelStates, value: Floats, step: str = "R") -> Floats:
     if (tax := group.model.tax) is None:
         return np.zeros((1, 1, 1))
-    return tax.rate_on_gains * (value - _tax_basis(group, _time_of(group, step)) * tax.book_share(group.held))
+    basis, disallowed = _tax_basis(group, _time_of(group, step)), tax.disallowed_share(group.held)
+    gain = value - basis * (tax.book_share(group.held) + disallowed)
+    return tax.rate_on_gains * gain + tax.rate * basis * disallowed
 
 
 def quantity(group: ModelStates, name: str) -> Floats:
@@ -112,4 +116,5 @@ def _price_paid(group: ModelStates, now: Any) -> Floats:
 
 
 def _tax_basis(group: ModelStates, now: Any) -> Floats:
-    return _price_paid(group, now) if group.model.tax_basis is None else group.model.tax_basis
+    basis = _price_paid(group, now) if group.model.tax_basis is None else group.model.tax_basis
+    return basis / (1 + group.machines.inflation) ** group.held if group.machines.inflation else basis

@@ -96,12 +96,13 @@ def graphs_of(network: Network, first_period: int = 0) -> list[Graph]:
             for machine, state, age, next_state, present_cost in zip(*(each.tolist() for each in columns), strict=True):
                 capital = 0.0 if choice.capital is None else entry(choice.capital, stage.period, state, machine)
                 arcs[machine][Arc(period, state, choice.name)] = ArcData(
-                    choice.kind, choice.code, age, next_state, capital, present_cost
+                    choice.kind, choice.code, age, next_state, network.nominal(capital, stage.period), present_cost
                 )
     starts = np.broadcast_to(network.start, network.machines).tolist()
     upfront = np.broadcast_to(network.upfront_cost * discount**first_period, network.machines).tolist()
     last_period, measured = first_period + network.periods - 1, _Measured(network, {})
-    prices = np.broadcast_to(0.0 if network.joining_price is None else network.joining_price, network.machines).tolist()
+    price = 0.0 if network.joining_price is None else network.nominal(network.joining_price, 0)
+    prices = np.broadcast_to(price, network.machines).tolist()
     return [
         Graph(arcs[at], (first_period, starts[at]), last_period, upfront[at], at, measured, prices[at])
         for at in range(network.machines)

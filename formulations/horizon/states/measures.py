@@ -23,7 +23,7 @@ def while_running(measure: Measure, network: Network) -> Any:
 
 
 def on_choice(measure: Measure, network: Network, choice: Choice) -> Floats | None:
-    """By period, state before that choice, and machine. None where it does not count."""
+    """By period, state before that choice, and machine. None where it does not count. Capital is nominal."""
     amounts: Any = choice.capital if measure.of == "capital" else np.ones((1, 1, 1))
     amounts = amounts if covers(measure, choice) else None
     if measure.of == "capital" and network.joining_price is not None and {"R", network.models[0]} & {*measure.actions}:
@@ -31,6 +31,8 @@ def on_choice(measure: Measure, network: Network, choice: Choice) -> Floats | No
         amounts = is_first * network.joining_price + (0 if amounts is None else amounts)
     if amounts is None:
         return None
+    if measure.of == "capital" and network.price_level is not None:
+        amounts = amounts * network.price_level[:, np.newaxis, np.newaxis]
     if measure.of == "age":
         amounts = amounts * network.states["age"][:, np.newaxis]
     if measure.grades:

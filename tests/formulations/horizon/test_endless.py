@@ -184,7 +184,7 @@ def test_the_end_value_is_what_a_machine_saves_while_the_last_periods_terms_hold
 
     seller = next(machine for machine, steps in known.items() if actions[-1] in steps)
     purchases = (step for action, step in known[seller].items() if action in actions[4:])
-    buying = proceeds(case, seller) + min(step.cost + values[step.following[0][1]] / 1.25 for step in purchases)
+    buying = proceeds(case, seller, 0) + min(step.cost + values[step.following[0][1]] / 1.25 for step in purchases)
     least = min(cost for cost, _ in free_plans(case, lambda machine: buying - values[machine]).values())
     assert solve(as_typed(case) | {"end_value": "stationary"}).objective == approx(least, rel=1e-9, abs=1e-9)
 
