@@ -28,7 +28,8 @@ def random_case(rng: np.random.Generator, grades: int, max_age: int) -> dict[str
         "repair": {"cost": rng.uniform(100, 200), "cost_in_warranty": rng.uniform(0, 100)},
         "overhaul": {"cost": rng.uniform(200, 900), "age_reduction": int(rng.integers(1, 4))},
         "replacement": {"price": rng.uniform(1000, 6000), "resale": {"first_year": 0.5, "decline": 0.15}},
-        "rules": {"max_age": max_age},
+        "replacement.resale_by": "age",
+        "rules": {"max_age": max_age, "max_calendar_age": False},
         "condition": {
             "grades": list(range(grades)),
             "operating_cost": np.cumsum(rng.uniform(0, 1500 / grades, grades)).tolist(),

@@ -141,7 +141,7 @@ def test_a_row_that_cannot_be_searched_is_left_empty_and_the_answer_stands():
 
 
 def test_the_model_keeps_its_precision_where_money_fades_within_a_few_intervals():
-    case = with_overhaul(COMPRESSOR, improvement=0.897, cost=29.2) | {"discount_rate": 0.0011}
+    case = with_overhaul(COMPRESSOR, improvement=0.897, cost=29.2) | {"discount_rate": 0.0011, "discount_period": 1}
     case |= {"failures": {"law": "loglinear", "intercept": -9.64, "slope": 0.000603}, "warranty": {"length": 1251.95}}
     case |= {"repair": {"cost": 8.42, "cost_in_warranty": 0.842}, "limits": {"max_overhauls": 3}}
     result = solve(case, method="minlp", gap=1e-4)
