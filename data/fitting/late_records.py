@@ -18,8 +18,8 @@ from .checks import failures_by_unit
 from .likelihood import Likelihood, Profile
 from .shapes import SHAPES
 
-_DATED_SIGNIFICANCE = 0.01
-_SIGNIFICANCE = 1e-4
+_SIGNIFICANCE = 0.01
+_LONGEST_SIGNIFICANCE = 0.001
 # In a large log, a law that is slightly off is significant too, so the silence must also be long.
 _LEAST_EXCESS = 1.5
 
@@ -50,7 +50,7 @@ def check_observed_from_new(profile: Profile, log: Log, options: FitOptions) -> 
 
 def _log_begins_late(from_new: Likelihood, from_records: Likelihood) -> bool:
     """With complete records, leaving out the time before the first failure gains about Exp(1) in log-likelihood."""
-    return from_records.peak - from_new.peak > -math.log(_DATED_SIGNIFICANCE)
+    return from_records.peak - from_new.peak > -math.log(_SIGNIFICANCE)
 
 
 def _units_begin_late(from_new: Likelihood, from_records: Likelihood) -> bool:
@@ -60,7 +60,7 @@ def _units_begin_late(from_new: Likelihood, from_records: Likelihood) -> bool:
         return False
     total, standard_error = float(silences.sum()), math.sqrt(from_new.count)
     is_material = total > max(_LEAST_EXCESS * count, count + standard_error)
-    is_one_too_long = silences.max() > max(math.log(count / _SIGNIFICANCE), standard_error)
+    is_one_too_long = silences.max() > max(math.log(count / _LONGEST_SIGNIFICANCE), standard_error)
     return bool(is_one_too_long or (is_material and gammaincc(count, total) < _SIGNIFICANCE))
 
 
