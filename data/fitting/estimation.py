@@ -59,7 +59,7 @@ def fit(  # pyright: ignore[reportInconsistentOverload]
     duplicates: str | None = None,
     similar_ids: str | None = None,
 ) -> Fit | Fits:
-    """Fit a failure law to a maintenance log: a CSV, TSV or xlsx file, or a DataFrame.
+    """Fit a failure law to a maintenance log: a CSV or TSV file, a workbook or a DataFrame.
 
     `law` is "power", "weibull", "loglinear" or "best". `effect` is what to estimate of the log's overhauls:
     "age_reduction", "age_reduction_share", "improvement" or "none". `unit` is the law's unit of time. With `by`, the

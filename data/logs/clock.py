@@ -44,7 +44,7 @@ def clock_of_ages(rows: Rows, options: FitOptions) -> Clock:
 
 
 def _ages_per_unit(rows: Rows, options: FitOptions) -> tuple[float, str | None]:
-    wanted, age_unit = options.unit, options.age_unit or rows.layout.age_unit
+    wanted, age_unit = options.unit, rows.layout.age_unit
     if options.ages_per_unit is not None:
         return options.ages_per_unit, wanted
     if wanted is not None and age_unit is None:

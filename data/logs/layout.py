@@ -78,7 +78,7 @@ class Layout:
     columns: dict[str, str]
     """By role. There is an age or a date, never both."""
     age_unit: str | None
-    """As the age's header names it. A meter's hours are "running hours", which no calendar converts."""
+    """As the option or the age's header names it. A meter's hours are "running hours", which no calendar converts."""
     named: frozenset[str]
     """The roles that the user has settled, with a header or with "none"."""
     unit_is_row: bool
@@ -139,13 +139,13 @@ def layout_of(table: Table, options: FitOptions) -> Layout:
     unused = [column for column in table.columns if column not in used]
     if set(unused) - ignored and "unit" not in columns and "unit" not in named:
         raise _missing(table, options, "the machine of each row", "unit=HEADER", "unit=none", " if none names it")
-    age_unit = _common_age_unit(table, columns) if "age" in columns else None
+    age_unit = _common_age_unit(table, columns, options) if "age" in columns else None
     return Layout(columns, age_unit, frozenset(named), unit_is_row, time_is_stop, unused, ignored)
 
 
 def holds_numbers(table: Table, column: str) -> bool:
     try:
-        table.numbers(column)
+        table.numbers(column, duration_unit="hours")
     except CaseError:
         return False
     return True
@@ -208,9 +208,11 @@ def _split(column: str) -> tuple[str, str | None]:
     return (parts[1] or parts[3], parts[2] or parts[4]) if parts else (column, None)
 
 
-def _common_age_unit(table: Table, columns: dict[str, str]) -> str | None:
+def _common_age_unit(table: Table, columns: dict[str, str], options: FitOptions) -> str | None:
     """Return the unit of the ages, which a start or an end must share."""
-    unit = _age_unit(columns["age"])
+    unit = options.age_unit or _age_unit(columns["age"])
+    if unit in (None, "meter readings") and table.holds_durations(columns["age"]):
+        unit = "running hours" if unit else "hours"
     for column in filter(None, map(columns.get, ("start", "end"))):
         if (
             unit

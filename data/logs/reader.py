@@ -59,7 +59,7 @@ def read_log(source: Any, options: FitOptions) -> Log:
         histories,
         layout.is_dated,
         first_day_of(rows) if layout.is_dated and len(histories.ages) else None,
-        not (layout.is_dated or layout.age_unit or options.age_unit or options.ages_per_unit),
+        not (layout.is_dated or layout.age_unit or options.ages_per_unit),
         notes,
         by and ("id" if by == layout.columns.get("unit") else table.header(by)),
         _groups(rows, by, histories) if by else {},

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...formulations.arrays import Bools, Floats, Ints
 from ...formulations.errors import CaseError
+from ...formulations.time_units import SECONDS_IN
 from ..tables import Table
 from ..tables.cells import Texts, quoted, rows_in_words
 from .events import Event, Events
@@ -97,7 +98,8 @@ def read_times(table: Table, layout: Layout, role: str, not_after: date | None =
     """Return a column's ages, or its dates in seconds, with NaN for an empty cell."""
     column = layout.columns[role]
     if not layout.is_dated:
-        return table.numbers(column)
+        unit = (layout.age_unit or "").removeprefix("running ")
+        return table.numbers(column, duration_unit=unit if unit in SECONDS_IN else None)
     if role != "in_service":
         return read_dates(table, column)
     codes, labels = table.categories(column)

@@ -13,7 +13,7 @@ Texts = list[str] | None
 
 
 def fit(
-    log: Annotated[str, Argument(metavar="LOG", help="A CSV, TSV or xlsx file, or the name of an example log.")],
+    log: Annotated[str, Argument(metavar="LOG", help="A CSV or TSV file, a workbook, or the name of an example log.")],
     law: Annotated[str, Option(metavar="NAME", help="power, weibull, loglinear, or best (by AIC).")] = "power",
     effect: Annotated[
         str,

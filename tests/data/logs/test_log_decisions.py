@@ -1,11 +1,14 @@
 """Where a log allows two readings with different fits, the error names an option, and the option settles it."""
 
 import math
+from datetime import timedelta
 
+import openpyxl
+import pandas as pd
 import pytest
 from pytest import approx
 
-from wearplan.data import CaseError, fit
+from wearplan.data import CaseError, fit, read_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
@@ -89,3 +92,47 @@ def test_failures_before_installation_are_counted_and_left_out_only_as_asked(fit
     with pytest.raises(CaseError, match=r'row 6.*3 rows of 2 units.*before_install = "ignore"'):
         fitted(renewed, **WINDOW)
     assert fitted(renewed, before_install="ignore", **WINDOW).parameters == fitted(clean, **WINDOW).parameters
+
+
+def workbook(path, header, rows, hidden=None):
+    book = openpyxl.Workbook()
+    for row in [header, *rows]:
+        book.active.append(row)
+    if hidden:
+        book.active.row_dimensions[hidden].hidden = True
+    book.save(path)
+    return path
+
+
+CELLS = [(unit, int(age), event) for unit, age, event in (row.split(",") for row in ROWS)]
+
+
+@pytest.mark.parametrize(
+    ("header", "length", "options", "unit"),
+    [
+        ("Engine hours", timedelta(hours=1), {}, "running hours"),
+        ("Age", timedelta(hours=1), {}, "hours"),
+        ("Age (weeks)", timedelta(weeks=1), {}, "weeks"),
+        ("Age", timedelta(days=1), {"age_unit": "days"}, "days"),
+    ],
+)
+def test_durations_are_ages_in_the_headers_unit_or_in_hours(tmp_path, header, length, options, unit):
+    headers, rows = ["unit", header, "event"], [(name, age * length, event) for name, age, event in CELLS]
+    for log in (workbook(tmp_path / "log.xlsx", headers, rows), pd.DataFrame(rows, columns=headers)):
+        result = fit(log, **options)
+        assert (result.parameters, result.time_unit) == (approx(LAW), unit)
+
+
+def test_a_line_break_after_an_id_in_a_workbook_makes_no_other_unit(tmp_path):
+    result = fit(workbook(tmp_path / "log.xlsx", ["unit", "age", "event"], [("A_x000D_", 20, "failure"), *CELLS[1:]]))
+    assert (result.units, result.parameters) == (2, approx(LAW))
+
+
+def test_hidden_rows_need_the_option_in_the_command_and_in_a_case(wearplan, tmp_path):
+    log = workbook(tmp_path / "log.xlsx", ["unit", "age", "event"], [("A", 90, "failure"), *CELLS], hidden=2)
+    assert "--hidden-rows" in wearplan("fit", log).err
+    assert wearplan("fit", log, "--hidden-rows", "include", "--json").json["failures"] == 4
+    assert wearplan("fit", log, "--hidden-rows", "skip", "--json").json["parameters"] == approx(LAW)
+    with pytest.raises(CaseError, match=r"failures\.hidden_rows"):
+        read_case("lifecycle", {"failures": {"log": log}})
+    assert read_case("lifecycle", {"failures": {"log": log, "hidden_rows": "skip"}}).failures.beta == approx(BETA)
