@@ -98,9 +98,9 @@ def parse_settings(settings: Overrides | None, flag: str = "--set") -> dict[str,
 
 def set_value(document: Document, key: str, value: Any) -> None:
     """Set a key such as "constraints[2].at_most", whose items count from 1. None removes it."""
-    if not re.fullmatch(r"[\w-]+(\[\d+\])*(\.[\w-]+(\[\d+\])*)*", key):
+    if not re.fullmatch(r"[\w-]+(\[\d+\])*(\.[\w-]+( [\w-]+)*(\[\d+\])*)*", key):
         raise CaseError(f'"{key}" is not a key; write it like failures.beta')
-    steps = [int(step[1:-1]) - 1 if step[0] == "[" else step for step in re.findall(r"\[\d+\]|[\w-]+", key)]
+    steps = [int(step[1:-1]) - 1 if step[0] == "[" else step for step in re.findall(r"\[\d+\]|[\w -]+", key)]
     if len(steps) > MAX_KEY_PARTS:
         raise CaseError(f'"{key[:40]}..." has more than the limit of {MAX_KEY_PARTS} dotted parts')
     holder: Any = document

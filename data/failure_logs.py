@@ -13,15 +13,17 @@ from ..formulations.schema import Case
 from ..formulations.wording import counted, listed
 from .documents import Document, set_value, value_at
 from .faults import dotted_keys, shown
-from .group_laws import GROUPS
 from .linked import Links
-from .offers import for_each_model
+from .offers import for_each_class_and_model
 
 if TYPE_CHECKING:
     from ..formulations.arrays import Rng
     from .fitting.results import Fit, Fits
     from .logs.options import FitOptions
     from .logs.reader import Log
+
+GROUPS = "groups"
+"""Under `[failures]`, once a log is fitted: the column `by`, and for each of its values some dotted keys."""
 
 _KEPT = "failures.log"
 _REDUCTION = "overhaul.age_reduction"
@@ -71,7 +73,9 @@ def expand_failures(document: Document, model: type[Case], links: Links) -> None
     _expand_law(document, lambda: _keys_of(model), links, unit)
     # A model's fit is not kept, so it stays as it is when the case's own is tested for doubt.
     own_links = Links(links.folder, links.files)
-    for_each_model(document, lambda own: _expand_law(own, lambda: _keys_of(model) - {"assets"}, own_links, unit))
+    for_each_class_and_model(
+        document, lambda own: _expand_law(own, lambda: _keys_of(model) - {"assets"}, own_links, unit)
+    )
 
 
 def _expand_law(document: Document, keys: Callable[[], set[str]], links: Links, unit: str | None) -> None:

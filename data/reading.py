@@ -16,19 +16,19 @@ from ..formulations.registry import PROBLEMS, family_of
 from ..formulations.schema import Case
 from ..formulations.wording import listed
 from .cost_tables import expand_cost_table
-from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, set_value, value_at, within
+from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, value_at, within
 from .examples import example_paths
 from .failure_logs import expand_failures
 from .faults import faults_in, shown
-from .group_laws import join_group_laws
 from .linked import Links
-from .offers import fill_in_models, for_each_model, warn_of_what_is_taken_over, where_written
+from .offers import check_what_is_taken_over, fill_in_models, for_each_class_and_model, where_written
+from .overrides import apply_changes, shadowing_of
 from .tables import read_text
 
 LARGEST_CASE_BYTES = 10 * 2**20
 _MOST_FAULTS_SHOWN = 8
 # The keys that say how a log or a table of costs is read, or that it fills in.
-_LINKED = ("time_unit", "failures", "by_age", "overhaul", "observed", "models")
+_LINKED = ("time_unit", "failures", "by_age", "overhaul", "observed", "models", "classes")
 
 
 def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None = None) -> Case:
@@ -41,8 +41,7 @@ def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None 
     text = read_text(path, LARGEST_CASE_BYTES)
     document = parse_toml(text, source)
     changes = parse_settings(overrides)
-    for key, value in changes.items():
-        set_value(document, key, plain(value))
+    apply_changes(document, changes)
 
     def place_of(key: str) -> str:
         if any(within(key, changed) or within(changed, key) for changed in changes):
@@ -50,7 +49,11 @@ def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None 
         line = line_of(key, text)
         return source if line is None else f"{source}, line {line}"
 
-    return _with_doubts(lambda: _checked(document, source, Links(path.parent, [path]), place_of))
+    case = _with_doubts(lambda: _checked(document, source, Links(path.parent, [path]), place_of))
+    for key in (key for key, value in changes.items() if value is not None):
+        if (shadowing := shadowing_of(case, key)) and shadowing.is_total:
+            raise CaseError(f"{source}: setting {key} would change nothing: {shadowing.reason}")
+    return case
 
 
 def make_case(mapping: Mapping[str, Any]) -> Case:
@@ -59,8 +62,7 @@ def make_case(mapping: Mapping[str, Any]) -> Case:
         raise CaseError(f"make_case takes a mapping, not {type(mapping).__name__}; read_case reads a file")
     given = plain(mapping)
     document = {key: value for key, value in given.items() if "." not in key}
-    for key in [key for key in given if "." in key]:
-        set_value(document, key, given[key])
+    apply_changes(document, {key: value for key, value in given.items() if "." in key})
     return _with_doubts(lambda: _checked(document, "the case", Links(Path()), lambda key: "the case"))
 
 
@@ -104,8 +106,7 @@ def revise(case: Case, changes: Mapping[str, Any]) -> Case:
 
     reads_again = origin.written != origin.document and any(map(bears_on_files, changes))
     document = plain(origin.written if reads_again else origin.document)
-    for key, value in changes.items():
-        set_value(document, key, plain(value))
+    apply_changes(document, changes)
     if reads_again:
         return _checked(document, case.source, Links(origin.links.folder), lambda key: case.source)
     written = None if origin.written == origin.document else _changed(origin.written, changes)
@@ -116,7 +117,7 @@ def _changed(written: Document, changes: Mapping[str, Any]) -> Document:
     written = plain(written)
     for key, value in changes.items():
         with contextlib.suppress(CaseError):  # It may be a key that only a file has filled in.
-            set_value(written, key, plain(value))
+            apply_changes(written, {key: value})
     return written
 
 
@@ -162,14 +163,13 @@ def _checked(
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
-        for_each_model(document, lambda own: expand_cost_table(own, links))
+        for_each_class_and_model(document, lambda own: expand_cost_table(own, links))
         expand_failures(document, family.case_model, links)
         origin = Origin(as_written, stated := plain(document), links)
-        warn_of_what_is_taken_over(stated, source)
+        check_what_is_taken_over(stated, source)
         if "assets" in family.case_model.model_fields:
-            from .assets import attach_assets
+            from .register.assets import attach_assets
 
-            join_group_laws(document, links)
             attach_assets(document, links)
         elif "models" in family.case_model.model_fields:
             fill_in_models(document)

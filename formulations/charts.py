@@ -43,6 +43,8 @@ class Grid:
     first_column: int
     row_names: Sequence[str] = ()
     """From the top down. With none, rows count up from 0 at the bottom."""
+    row_notes: Sequence[str] = ()
+    """What stands to the right of each named row."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Panel:
     grid: Grid | None = None
     title: str = ""
     y_range: tuple[float, float] | None = None
+    distorted_from: float | None = None
+    """From this x on, a sale at the end of the horizon distorts the plan."""
 
 
 @dataclass(frozen=True)

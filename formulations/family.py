@@ -79,6 +79,17 @@ class Table:
     """How many of the first columns name a row, and so stand in each part of a table that must be split."""
 
 
+@dataclass(frozen=True)
+class SaleEffect:
+    """What the sale after a plan's last period does to the plan."""
+
+    first_period: int
+    """From this period on, the sale distorts the plan."""
+    remark: str
+    bears_on_now: bool
+    """Whether it may change the next action, so that even a short summary must tell of it."""
+
+
 def _takes_any_case(case: Any, request: Request) -> str | None:
     return None
 
@@ -155,6 +166,14 @@ class Family(ABC, Generic[C]):
 
     def objective_text(self, value: float) -> str:
         return precisely(value) if self.objective_is_rate else figure(value)
+
+    def describe_input(self, case: C) -> Sequence[str]:
+        """Return the sentences with which the output opens, on what was read from the case's files."""
+        return ()
+
+    def sale_effect(self, case: C, decisions: Decisions) -> SaleEffect | None:
+        """Return what a sale at the end of the horizon does to these decisions, if there is one and it matters."""
+        return None
 
     def findings(self, case: C, decisions: Decisions) -> Sequence[str]:
         """Sentences that belong beside the recommendation and its cost in a report."""

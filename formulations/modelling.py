@@ -1,6 +1,7 @@
 """What all the Pyomo models share: `model.cost`, and the analyst's `extend` function."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
 
-from .errors import CaseError
+from .errors import CaseError, CaseWarning
 from .solving import Extend, Model, Row
 
 # Pyomo's classes choose their real type at run time, so the models use it untyped.
@@ -91,8 +92,10 @@ def apply_extension(model: Model, extend: Extend | None) -> Extension:
     cost, objective = model.cost, model.objective
     returned = extend(model)
 
-    if hasattr(returned, "is_expression_type") and not hasattr(returned, "parent_block"):
-        raise CaseError("extend returned an expression. Put it on the model: model.rule = pyo.Constraint(expr=...)")
+    is_loose = isinstance(returned, pyo.Constraint) and returned.parent_block() is None
+    if is_loose or (hasattr(returned, "is_expression_type") and not hasattr(returned, "parent_block")):
+        what = "a constraint" if is_loose else "an expression"
+        raise CaseError(f"extend returned {what}. Put it on the model: model.rule = pyo.Constraint(expr=...)")
     assigned = [each for each, value, _, _ in states if each.value != value and not each.fixed]
     if assigned := assigned or [each for each, definition in definitions if each.expr is not definition]:
         raise CaseError(f"extend assigns to {assigned[0].name}, which sets no rule. Add a constraint, or use .fix()")
@@ -110,11 +113,9 @@ def apply_extension(model: Model, extend: Extend | None) -> Extension:
         bounded=tuple(each for each, *state in states if [each.value, each.fixed, each.bounds] != state),
         cost=_with_own_cost_as(model, 0.0),
     )
-    if extension.is_idle and returned is not pyo.Constraint.Skip:
-        raise CaseError(
-            "extend added no constraint, bound or cost. Put each on the model: model.rule = pyo.Constraint(expr=...). "
-            "Where it is meant to add none, return pyo.Constraint.Skip"
-        )
+    if extension.is_idle:
+        # It may only read the model, or have no rule for this case, so the answer is right for what was stated.
+        warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
     return extension
 
 

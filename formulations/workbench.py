@@ -11,7 +11,7 @@ from .family import C, Decisions
 
 _LABELS = ("format", "start_year", "commitments", "observed", "assets", "failures.beta.points")
 # Names, and chances that must add up to 1.
-_NOT_SCALED = ("where", "grades", "to", "barred", "transitions", "initial")
+_NOT_SCALED = ("where", "match", "grades", "to", "barred", "transitions", "initial")
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,6 @@ class Workbench(ABC, Generic[C]):
     def is_linear(self, case: C, key: str) -> bool:
         """Whether every decision's cost is linear in that input, and its being allowed does not depend on it."""
         return False
-
-    def overridden(self, case: C, key: str) -> str | None:
-        """Why changing that key would change less than it seems to."""
-        return None
 
     @abstractmethod
     def vendor_cost(self, case: C, decisions: Decisions) -> float:

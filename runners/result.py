@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..formulations.errors import CaseError
-from ..formulations.family import Answer, Decisions, Family, Table
+from ..formulations.family import Answer, Decisions, Family, SaleEffect, Table
 from ..formulations.registry import family_of
 from ..formulations.schema import Case
 from ..formulations.solving import Status
@@ -57,6 +57,11 @@ class Result:
     def schedule(self) -> "pd.DataFrame":
         return self.table("schedule")
 
+    @cached_property
+    def sale_effect(self) -> SaleEffect | None:
+        """What a sale at the end of the horizon does to the plan. It is worked out on first use."""
+        return None if self.objective is None else family_for(self).sale_effect(self.case, self.decisions)
+
     def table(self, name: str) -> "pd.DataFrame":
         """One of the family's tables, such as "policy". It is empty where the result has none of that kind."""
         import pandas as pd
@@ -84,6 +89,7 @@ class Result:
             "method": self.method,
             "status": self.status,
             "objective": self.objective,
+            **({"currency": self.case.currency} if self.case.currency else {}),
             "bound": self.bound,
             "gap": self.gap,
             "seconds": self.seconds,
@@ -93,6 +99,7 @@ class Result:
             "details": self.details,
             "reason": self.reason,
             "warnings": list(self.warnings),
+            "remarks": [*family_for(self).describe_input(self.case), *sale_remarks(self)],
         }
 
 
@@ -107,6 +114,17 @@ def answer_of(result: Result) -> Answer:
 def was_interrupted(result: Result) -> bool:
     """Return whether Ctrl-C cut the search short, so that the result holds the best plan found until then."""
     return bool(result.details.get("interrupted"))
+
+
+def sale_remarks(result: Result) -> list[str]:
+    """Return the remark on the final sale, if that may change what to do now."""
+    return [effect.remark] if (effect := result.sale_effect) and effect.bears_on_now else []
+
+
+def cost_text(result: Result) -> str:
+    """Return the objective of a result that has one, with the case's currency."""
+    assert result.objective is not None
+    return f"{family_for(result).objective_text(result.objective)} {result.case.currency or ''}".rstrip()
 
 
 def uninterrupted(result: Result) -> Result:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ..data.offers import stated_by_models
+from ..data.overrides import shadowing_of
 from ..data.reading import as_case, document_of, revise
 from ..formulations.errors import CaseError
 from ..formulations.registry import workbench_of
@@ -64,8 +64,8 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     """Price a warranty of that length against the case's, with the plan made again. The options are `solve`'s."""
     case = as_case(case)
     workbench = workbench_of(case)
-    if doubt := workbench.overridden(case, "warranty.length") or stated_by_models(document_of(case), "warranty.length"):
-        raise CaseError(f"one warranty cannot be priced for all: {doubt}")
+    if shadowing := shadowing_of(case, "warranty.length"):
+        raise CaseError(f"one warranty.length cannot be priced for all: {shadowing.reason}")
 
     def solved(case: Case) -> Result:
         return uninterrupted(solve(case, **options))

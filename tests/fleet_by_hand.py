@@ -63,6 +63,7 @@ def small_fleets(draw):
     periods = draw(st.integers(2, 3))
     shared = {
         "periods": periods,
+        "already_paid": True,
         "discount_rate": draw(st.sampled_from([0, 0.1])),
         "failures": {"law": "power", "alpha": 1, "beta": 2},
         "repair": {"cost": 20, "cost_in_warranty": 5},

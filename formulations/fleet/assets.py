@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from ..errors import KeyFault
+from ..horizon.actions import Menu
 from ..horizon.machines import Machines
 from ..horizon.plans import parts_of
+from .selection import select
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,20 @@ class Assets:
     ids: Any
     counts: Ints
     batches: tuple[Batch, ...]
+    class_names: tuple[str, ...]
+    """Empty where neither the case nor the register has classes."""
+    class_numbers: Ints
+    """Each asset's position in `class_names`."""
     texts: Mapping[str, Any]
-    """The columns that are no keys, and any that constraints select by."""
+    """The columns that are no keys, any that constraints select by, and any `class` and `description`."""
     numbers: Mapping[str, Floats]
     """The columns that constraints weigh by."""
     key_columns: tuple[str, ...]
     """The case keys that have a column of numbers."""
+    has_own_value: Mapping[str, Bools]
+    """By case key that has a column: which assets' cells are filled."""
+    summary: tuple[str, ...] = ()
+    """What was read from the register, in sentences."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -52,6 +63,49 @@ class Assets:
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.ids.tolist())}
+
+    @cached_property
+    def ages(self) -> Ints:
+        """Each asset's calendar age when its service starts."""
+        ages = np.empty(len(self), dtype=int)
+        for batch in self.batches:
+            calendar_age = batch.machines.initial_calendar_age
+            ages[batch.rows] = batch.machines.initial_age if calendar_age is None else calendar_age
+        return ages
+
+    @cached_property
+    def menus(self) -> tuple[Menu, ...]:
+        """The distinct sets of actions. A code in a plan has its meaning in the menu of the asset's class."""
+        return tuple(dict.fromkeys(batch.machines.menu for batch in self.batches))
+
+    @cached_property
+    def menu_numbers(self) -> Ints:
+        """Each asset's position in `menus`."""
+        numbers, positions = np.empty(len(self), dtype=int), {menu: at for at, menu in enumerate(self.menus)}
+        for batch in self.batches:
+            numbers[batch.rows] = positions[batch.machines.menu]
+        return numbers
+
+    def menu_of(self, row: int) -> Menu:
+        return self.menus[self.menu_numbers[row]]
+
+    def codes_of(self, action: str) -> Ints:
+        """Return each asset's code for an action, or 0 where its class has no such action."""
+        return np.array([menu.codes.get(action, 0) for menu in self.menus], dtype=np.uint8)[self.menu_numbers]
+
+    def selected(self, where: Mapping[str, Any], key: str) -> Bools:
+        """Return which assets have the wanted value in every column of `where`, which is in the table under `key`."""
+        is_selected = np.ones(len(self), dtype=bool)
+        for column, wanted in where.items():
+            is_selected &= select(self.texts[column], wanted, f"{key}.where.{column}")
+        if not is_selected.any():
+            raise KeyFault(f"{key}.where", "no asset has all of these values")
+        return is_selected
+
+    def labels(self, rows: Ints) -> dict[str, list[Any]]:
+        """Return the columns with which every table of assets starts."""
+        texts = {name: self.texts[name][rows].tolist() for name in ("class", "description") if name in self.texts}
+        return {"id": self.ids[rows].tolist(), **texts, "age": self.ages[rows].tolist()}
 
     def place(self, row: int) -> str:
         return f'{self.source}, row {self.row_numbers[row]} ("{self.ids[row]}")'

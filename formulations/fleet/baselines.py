@@ -1,18 +1,38 @@
-"""What a fleet's plan is measured against: no limits at all, and the usual rule of replacing the oldest first."""
+"""What a fleet's plan is measured against: the plan without limits, and the replacement policy of a planner.
+
+That policy replaces each machine when it reaches its economic life. When a limit does not allow them all, the oldest go
+first and the others wait. It overhauls only what can neither be kept nor replaced.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..horizon.actions import KEEP, KINDS
 from ..horizon.ages import build_network
 from ..horizon.limits import Limit, exceeds
-from ..horizon.network import in_period
+from ..horizon.network import Network, in_period
 from ..horizon.plans import solve_batch
+from ..horizon.policies.economic_life import economic_lives
 from ..horizon.states.measures import on_choice
 from .assets import batches_holding
 from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
 from .problem import FleetCase
+
+_MOST_MODELS_TRIED = 6
+
+
+@dataclass(frozen=True)
+class AgePolicy:
+    """Each array has shape (periods, assets)."""
+
+    ages: Ints
+    """From this age on, the machine is due for replacement."""
+    purchases: Ints
+    """The code of what is bought, if it can be. Otherwise, or at 0, it is the first purchase that is allowed."""
 
 
 def free_plans(case: FleetCase) -> tuple[Plans, Floats]:
@@ -25,76 +45,88 @@ def free_plans(case: FleetCase) -> tuple[Plans, Floats]:
     return Plans(np.arange(size), case.assets.counts, letters), costs
 
 
-def oldest_first(case: FleetCase, youngest: int = 0) -> Plans | None:
-    """Each period, replace machines from the oldest down to that age, as the rules allow, until a limit is reached.
+def economic_life_policy(case: FleetCase) -> AgePolicy:
+    """Return the policy that buys the model with the least equivalent annual cost and keeps it for its economic life.
 
-    Those that cannot be kept come first, and are overhauled only if they cannot be replaced. It buys the one model
-    with which it does best, and others only where it cannot. None if no limit stops it.
+    Both are worked out in an asset's first period, and again whenever the models on offer change.
     """
-    purchases, every = case.menu.covered_by("R"), limits_of(case)
-    limits = [
-        each
-        for each in every
-        if "K" not in each.measure.actions and np.isfinite(each.upper).all()
-        if set(purchases).intersection(case.menu.covered_by(each.measure.actions))
-    ]
-    if not limits:
-        return None
-    options = [_queued(case, limits, purchase, youngest) for purchase in purchases]
-    return options[0] if len(options) == 1 else cheapest_allowed(case, options)
+    shape = (case.periods, len(case.assets))
+    policy = AgePolicy(np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.uint8))
+    for batch in case.batches:
+        machines = batch.machines
+        offers = (model.on_offer[:, 0] for model in machines.models[1:] if model.on_offer is not None)
+        changes = {period + 1 for offered in offers for period in np.flatnonzero(np.diff(offered)).tolist()}
+        for first, stop in pairwise([0, *sorted(changes), machines.periods]):
+            lives, periods = (
+                economic_lives(machines, first),
+                slice(batch.first_period + first, batch.first_period + stop),
+            )
+            policy.ages[periods, batch.rows], policy.purchases[periods, batch.rows] = lives.age, lives.action
+    return policy
 
 
-def cheapest_allowed(case: FleetCase, options: list[Plans]) -> Plans:
-    prices = [accounts_of(case, plans, limits_of(case)).price for plans in options]
+def fixed_age_policy(case: FleetCase, age: int) -> AgePolicy:
+    shape = (case.periods, len(case.assets))
+    return AgePolicy(np.broadcast_to(age, shape), np.broadcast_to(np.uint8(0), shape))
+
+
+def oldest_first(case: FleetCase, policy: AgePolicy | None = None) -> Plans:
+    """Return the plans of a policy, by default that of the economic life. They may break a limit or a rule.
+
+    Where there are models, the policy is also tried with each of them as the purchase, and the cheapest try that keeps
+    the limits is returned.
+    """
+    policy, every = policy or economic_life_policy(case), limits_of(case)
+    # A limit that also counts machines that are kept cannot be met by waiting.
+    limits = [each for each in every if "K" not in each.measure.actions and np.isfinite(each.upper).all()]
+    choosable = dict.fromkeys(name for menu in case.assets.menus if len(menu.models) > 1 for name in menu.models)
+    options = [_queued(case, limits, policy)]
+    for name in list(choosable)[:_MOST_MODELS_TRIED]:
+        codes = case.assets.codes_of(name)
+        options.append(_queued(case, limits, replace(policy, purchases=np.where(codes, codes, policy.purchases))))
+    if len(options) == 1:
+        return options[0]
+    prices = [accounts_of(case, plans, every).price for plans in options]
     return options[min(range(len(options)), key=lambda at: (prices[at].broken is not None, prices[at].cost))]
 
 
-def _queued(case: FleetCase, limits: list[Limit], purchase: str, youngest: int) -> Plans:
+def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
     rows = np.repeat(np.arange(len(case.assets)), case.assets.counts)
     parts = [
         (positions, batch, build_network(batch.machines)) for positions, batch in batches_holding(case.batches, rows)
     ]
     letters, states = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8), np.zeros(len(rows), dtype=int)
-    used, weights = np.zeros(len(limits)), [np.broadcast_to(limit.weights, len(case.assets))[rows] for limit in limits]
+    weights = [np.broadcast_to(limit.weights, len(case.assets))[rows] for limit in limits]
+    used = np.zeros(len(limits))
     for period in range(case.periods):
         serving = [
             (positions, network, period - batch.first_period)
             for positions, batch, network in parts
             if batch.periods.start <= period < batch.periods.stop
         ]
-        ages, uses = np.zeros(len(rows)), np.zeros((len(limits), len(rows)))
-        # By kind: the code of each machine's first open choice, or 0.
-        offers = {kind: np.zeros(len(rows), dtype=np.uint8) for kind in KINDS}
+        ages, offers = np.zeros(len(rows)), np.zeros((len(KINDS), len(rows)), dtype=np.uint8)
+        uses = np.zeros((len(KINDS), len(limits), len(rows)))
         for positions, network, own_period in serving:
             states[positions] = states[positions] if own_period else network.start
-            state, lanes, shape = states[positions], np.arange(len(positions)), (network.size, len(positions))
-            ages[positions] = network.states["age"][state]
-            running = np.broadcast_to(in_period(network.running_cost, own_period), shape)
-            for choice in sorted(network.choices, key=lambda each: each.name != purchase):
-                cost = (
-                    np.broadcast_to(choice.cost(own_period), shape)[state, lanes]
-                    + running[choice.move.to[state], lanes]
-                )
-                taken = np.isfinite(cost) & (offers[choice.kind][positions] == 0)
-                offers[choice.kind][positions[taken]] = choice.code
-                for use, limit in zip(uses, limits, strict=True) if choice.kind == "R" else ():
-                    if (amounts := on_choice(limit.measure, network, choice)) is not None:
-                        use[positions[taken]] = np.broadcast_to(in_period(amounts, own_period), shape)[state, lanes][
-                            taken
-                        ]
-        can_keep = offers["K"] > 0
-        queue = np.flatnonzero((offers["R"] > 0) & ((ages >= youngest) | ~can_keep))
-        queue = queue[np.lexsort((-ages[queue], can_keep[queue]))]
-        replaced, uses = np.ones(len(queue), dtype=bool), (uses * weights)[:, queue]
-        for limit, use, before in zip(limits, uses, used, strict=True):
-            before = 0 if limit.span == "period" else before
-            is_full = np.maximum.accumulate(
-                exceeds(before + np.cumsum(use * replaced), limit.upper[min(period, len(limit.upper) - 1)])
+            ages[positions] = network.states["age"][states[positions]]
+            preferred = policy.purchases[period, rows[positions]]
+            offers[:, positions], uses[:, :, positions] = _offers(
+                network, own_period, states[positions], preferred, limits
             )
-            replaced &= ~(is_full & (use > 0) & can_keep[queue])
-        used += uses @ replaced
-        actions = np.where(can_keep | (offers["O"] == 0), KEEP, offers["O"])
-        actions[queue[replaced]] = offers["R"][queue[replaced]]
+        (keep, overhaul, purchase), (keeping, overhauling, replacing) = offers, uses
+        is_due = (purchase > 0) & ((ages >= policy.ages[period, rows]) | (keep == 0))
+        queue = np.flatnonzero(is_due)[np.argsort(-ages[is_due], kind="stable")]
+        # A machine that joins the fleet is paid for even though it is kept.
+        waiting_uses, is_taken = np.where(keep > 0, keeping, overhauling), np.ones(len(queue), dtype=bool)
+        for number, limit in enumerate(limits):
+            used[number] = used[number] * (limit.span != "period") + waiting_uses[number] @ weights[number]
+            extra = ((replacing[number] - waiting_uses[number]) * weights[number])[queue] * is_taken
+            upper = limit.upper[min(period, len(limit.upper) - 1)]
+            is_taken &= _fitting(extra, keep[queue] == 0, used[number], upper)
+        replaced = queue[is_taken]
+        used += [(replacing[at] - waiting_uses[at])[replaced] @ weights[at][replaced] for at in range(len(limits))]
+        actions = np.where((keep > 0) | (overhaul == 0), KEEP, overhaul)
+        actions[replaced] = purchase[replaced]
         for positions, network, _ in serving:
             letters[period, positions] = actions[positions]
             after = np.select(
@@ -103,3 +135,31 @@ def _queued(case: FleetCase, limits: list[Limit], purchase: str, youngest: int) 
             )
             states[positions] = np.minimum(network.ageing.to[after], network.size - 1)
     return Plans(rows, np.ones(len(rows), dtype=int), letters).merged()
+
+
+def _offers(network: Network, period: int, states: Ints, preferred: Ints, limits: list[Limit]) -> tuple[Ints, Floats]:
+    """Return by kind of action and machine the code of an allowed choice, or 0; and by limit too, what it uses."""
+    machines, shape = np.arange(len(states)), (network.size, len(states))
+    codes, uses = np.zeros((len(KINDS), len(states)), dtype=np.uint8), np.zeros((len(KINDS), len(limits), len(states)))
+    running = np.broadcast_to(in_period(network.running_cost, period), shape)
+    for choice in network.choices:
+        cost = np.broadcast_to(choice.cost(period), shape)[states, machines] + running[choice.move.to[states], machines]
+        kind = KINDS.index(choice.kind)
+        is_taken = np.isfinite(cost) & ((codes[kind] == 0) | (preferred == choice.code))
+        codes[kind, is_taken] = choice.code
+        for use, limit in zip(uses[kind], limits, strict=True):
+            amounts = on_choice(limit.measure, network, choice)
+            amount = 0 if amounts is None else np.broadcast_to(in_period(amounts, period), shape)[states, machines]
+            np.copyto(use, amount, where=is_taken)
+    return codes, uses
+
+
+def _fitting(uses: Floats, is_forced: Bools, used: float, upper: float) -> Bools:
+    """Return which of a queue fit under a limit: the forced ones, and then in order each that what is left allows."""
+    is_taken = is_forced | (uses <= 0)
+    used, waiting = used + uses[is_taken].sum(), np.flatnonzero(~is_taken)
+    while len(waiting := waiting[~exceeds(used + uses[waiting], upper)]):
+        totals = used + np.cumsum(uses[waiting])
+        count = int((~exceeds(totals, upper)).sum())
+        is_taken[waiting[:count]], used, waiting = True, totals[count - 1], waiting[count:]
+    return is_taken

@@ -23,7 +23,7 @@ from .usual_rules import usual_rules
 
 __all__ = ["CHARTS", "GLOSSARY", "usual_rules"]
 
-_MOST_ROWS, _MOST_LIMITS = 40, 5
+_MOST_ROWS, _MOST_LIMITS, _MOST_CLASSES = 40, 5, 8
 
 
 def timeline(case: FleetCase, answer: Answer) -> Chart:
@@ -43,15 +43,19 @@ def timeline(case: FleetCase, answer: Answer) -> Chart:
     shown = shown[np.argsort(np.where(works.any(axis=0), works.argmax(axis=0), case.periods), kind="stable")]
     letters = plans.kinds[:, shown].T
     cells = np.select([letters == code for code in (KEEP, OVERHAUL, REPLACE)], [0, 1, 2], 3)
+    labels = case.assets.labels(plans.rows[shown])
     names = [
-        f"{case.assets.ids[row]}" + f" ({count:,} of them)" * bool(case.assets.counts[row] > 1)
-        for row, count in zip(plans.rows[shown].tolist(), plans.counts[shown].tolist(), strict=True)
+        f"{name}" + f" ({count:,} of them)" * bool(case.assets.counts[row] > 1)
+        for name, row, count in zip(labels["id"], plans.rows[shown].tolist(), plans.counts[shown].tolist(), strict=True)
     ]
+    kinds = labels.get("description") or labels.get("class") or [""] * len(shown)
+    notes = [f"age {age}, {kind}".removesuffix(", ") for age, kind in zip(labels["age"], kinds, strict=True)]
     shades = (*ACTIONS, Shade("not in service (-)", "absent", "-"))
-    panels = [
-        Panel(time_label(case), "", (), Grid(cells[:, periods], shades, int(times_of(case)[periods][0]), names), title)
+    grids = {
+        title: Grid(cells[:, periods], shades, int(times_of(case)[periods][0]), names, notes)
         for title, periods in windows_of(case).items()
-    ]
+    }
+    panels = [Panel(time_label(case), "", (), grid, title) for title, grid in grids.items()]
     return Chart("When each asset is overhauled or replaced", caption, panels)
 
 
@@ -95,9 +99,27 @@ def tax(case: FleetCase, answer: Answer) -> Chart | None:
 def capital(case: FleetCase, answer: Answer) -> Chart | None:
     plans, paid = plans_in(case, answer.decisions), np.zeros((2, case.periods))
     for entries, batch, ledger in ledgers(case, plans):
-        for total, code in zip(paid, (REPLACE, OVERHAUL), strict=True):
-            total[batch.periods] += (ledger.capital * (ledger.action == code))[:-1] @ plans.counts[entries]
+        # A machine that is bought on joining is paid for while its action is to keep.
+        for total, counts in zip(paid, (ledger.action != OVERHAUL, ledger.action == OVERHAUL), strict=True):
+            total[batch.periods] += (ledger.capital * counts)[:-1] @ plans.counts[entries]
     return capital_chart(case, paid[0], paid[1])
+
+
+def classes(case: FleetCase, answer: Answer) -> Chart | None:
+    names = case.assets.class_names
+    if len(names) < 2:
+        return None
+    plans, paid = plans_in(case, answer.decisions), np.zeros((len(names), case.periods))
+    for entries, batch, ledger in ledgers(case, plans):
+        spent = (ledger.capital[:-1] * plans.counts[entries]).T
+        np.add.at(paid[:, batch.periods], case.assets.class_numbers[batch.rows], spent)
+    order = [number for number in np.argsort(-paid.sum(axis=1), kind="stable").tolist() if paid[number].any()]
+    shown = order if len(order) <= _MOST_CLASSES else order[: _MOST_CLASSES - 1]
+    amounts = [(names[number] or "no class", paid[number]) for number in shown]
+    amounts += [(f"{len(rest)} more classes", paid[rest].sum(axis=0))] if (rest := order[len(shown) :]) else []
+    series = [Series(name, "bars", "other", times_of(case), own, rank) for rank, (name, own) in enumerate(amounts)]
+    caption = "What is paid for new machines and overhauls. The class that takes the most is at the bottom."
+    return Chart("Capital by class", caption, [Panel(time_label(case), "capital", series)]) if series else None
 
 
 def limits(case: FleetCase, answer: Answer) -> Chart | None:
@@ -143,6 +165,7 @@ CHARTS = {
     "work": work,
     "models": models,
     "capital": capital,
+    "classes": classes,
     "quantities": quantities,
     "tax": tax,
     "timeline": timeline,

@@ -94,8 +94,9 @@ def decompose(case: FleetCase, request: Request, rules: "Rules | None") -> Answe
     if search.best is None:
         return Answer("no_solution", None, _bound(search), reason=reason, details=details)
     plans, cost = _assigned(case, types, search.best), search.best.cost * fleet.money_unit
-    if (interrupted or search.is_late()) and not search.is_proved() and (usual := oldest_first(case)) is not None:
+    if (interrupted or search.is_late()) and not search.is_proved():
         # A search that was cut short must not hand back worse than the usual rule.
+        usual = oldest_first(case)
         price = accounts_of(case, usual, fleet.rows.limits).price
         if not price.broken and price.cost < cost and not (rules and rules.first_broken(case, usual)):
             plans, cost = usual, price.cost

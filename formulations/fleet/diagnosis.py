@@ -85,5 +85,6 @@ def _forced_use(case: FleetCase, fleet: Fleet, row: int) -> str | None:
     causes = sorted({ban.reason for part in fleet.parts for ban in part.network.running_bans})
     causes += ["commitments"] * bool(case.commitments)
     machines = counted(int(fleet.counts[uses > 0].sum()), "machine")
-    need = f"{machines} must act{f' under {listed(causes)}' if causes else ''}, which needs {amount(total)}"
+    deed = "act or be bought" if any(each.machines.is_bought_on_joining for each in case.batches) else "act"
+    need = f"{machines} must {deed}{f' under {listed(causes)}' if causes else ''}, which needs {amount(total)}"
     return f"{place}, {need} against {amount(side)} in {limit.name}"

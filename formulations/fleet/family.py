@@ -1,15 +1,15 @@
 """The `fleet` family, as the runners see it."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Rng
+from ..arrays import Ints, Rng
 from ..errors import CaseError, CaseWarning, KeyFault
-from ..family import Answer, Decisions, Family, Method, Price
+from ..family import Answer, Decisions, Family, Method, Price, SaleEffect
 from ..horizon.ages import build_network
 from ..horizon.diagnosis import first_gap
 from ..horizon.equipment.resale import resale_by_fault
@@ -18,9 +18,11 @@ from ..solving import Model, Request
 from ..wording import counted, figure
 from . import methods, tables
 from .ledger import Plans, accounts_of, plans_in
-from .limits import limits_of, selected
+from .limits import limits_of
 from .problem import FleetCase
 from .simulation import simulate
+
+_MOST_NAMES_SHOWN = 8
 
 
 class Fleet(Family[FleetCase]):
@@ -38,6 +40,7 @@ class Fleet(Family[FleetCase]):
         "limits": tables.limit_use,
         "alternatives": tables.alternatives,
         "choices": tables.choices,
+        "classes": tables.by_class,
     }
     main_table = "assets"
 
@@ -45,7 +48,15 @@ class Fleet(Family[FleetCase]):
         self.printed_tables = ("alternatives", *more_tables, "assets", "schedule", "limits")
 
     def variant(self, case: FleetCase) -> Family[FleetCase]:
-        return _WITH_CHOICES if case.named else FAMILY
+        return _VARIANTS[bool(case.assets.class_names), bool(case.named)]
+
+    def describe_input(self, case: FleetCase) -> Sequence[str]:
+        return case.assets.summary
+
+    def sale_effect(self, case: FleetCase, decisions: Decisions) -> SaleEffect | None:
+        from .final_sale import sale_effect
+
+        return sale_effect(case)
 
     def check(self, case: FleetCase) -> None:
         limits_of(case)
@@ -82,7 +93,9 @@ class Fleet(Family[FleetCase]):
             try:
                 if not isinstance(count, int | float) or not count >= 1 or count % 1:
                     raise CaseError(f"the count must be a whole number from 1 up, not {count}")
-                plan = case.menu.read(entry["plan"], entry.get("choices"), case.periods, "KOR-")
+                plan = assets.menu_of(assets.row_of[name]).read(
+                    entry["plan"], entry.get("choices"), case.periods, "KOR-"
+                )
                 read.append({"id": name, "count": int(count), **plan})
             except CaseError as error:
                 raise CaseError(f'for "{name}": {error}') from None
@@ -128,15 +141,12 @@ class Fleet(Family[FleetCase]):
             for row in np.argsort(best_costs - own_costs, kind="stable").tolist()
             if own_plans[row] != best_plans[row]
         ]
-        moves = [
-            {
-                "id": case.assets.ids[row],
-                "yours": own_plans[row],
-                "best": best_plans[row],
-                "saving": float(own_costs[row] - best_costs[row]),
-            }
-            for row in moved
-        ]
+        columns = case.assets.labels(np.array(moved, dtype=int)) | {
+            "yours": [own_plans[row] for row in moved],
+            "best": [best_plans[row] for row in moved],
+            "saving": (own_costs - best_costs)[moved].tolist(),
+        }
+        moves = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
         largest = f' The largest saving is {figure(moves[0]["saving"])}, on "{moves[0]["id"]}".' if moves else ""
         return {"explanation": f"The best plan moves {counted(len(moves), 'asset')}.{largest}", "moves": moves}
 
@@ -149,30 +159,32 @@ def _by_row(case: FleetCase, decisions: Decisions) -> tuple[list[str], Any]:
 
 
 def _actions(case: FleetCase, plans: Plans, periods: slice) -> str:
-    def count(letters: Any, code: int) -> int:
+    def count(letters: Ints, code: Any) -> int:
         return int(((letters[periods] == code) @ plans.counts).sum())
 
     def of_kind(kind: str, noun: str, names: tuple[str, ...]) -> str:
-        taken = [f"{number:,} {name}" for name in names if (number := count(plans.letters, case.menu.codes[name]))]
-        return counted(count(plans.kinds, ord(kind)), noun) + f" ({', '.join(taken)})" * bool(taken)
+        numbers = {name: count(plans.letters, case.assets.codes_of(name)[plans.rows]) for name in names}
+        taken = [f"{number:,} {name}" for name, number in numbers.items() if number]
+        shown = ", ".join(taken[:_MOST_NAMES_SHOWN]) + ", ..." * (len(taken) > _MOST_NAMES_SHOWN)
+        return counted(count(plans.kinds, ord(kind)), noun) + f" ({shown})" * bool(taken)
 
     return f"{of_kind('R', 'replacement', case.menu.models)} and {of_kind('O', 'overhaul', case.menu.overhauls)}"
 
 
 def _doubts_about(case: FleetCase) -> Iterator[str]:
     assets = case.assets
-    for number, constraint in enumerate(case.constraints, 1):
-        for column, wanted in constraint.where.items():
-            for value in wanted if isinstance(wanted, list) else [wanted]:
-                if not selected(assets, column, value).any():
-                    yield f'constraints[{number}].where: no asset has {column} = "{value}"'
-        if constraint.for_each and (unplaced := int((assets.texts[constraint.for_each] == "").sum())):
-            yield f"constraints[{number}] leaves out {counted(unplaced, 'asset')} with no {constraint.for_each}"
     for number, commitment in enumerate(case.commitments, 1):
-        if (count := assets.counts[assets.row_of[str(commitment.id)]]) > 1:
-            doubt = f'commitments[{number}] binds all {count} machines of "{commitment.id}"'
-            yield f"{doubt}; to commit just one, give it a row of its own"
+        for name in commitment.ids:
+            if (count := assets.counts[assets.row_of[name]]) > 1:
+                note = f'commitments[{number}] binds all {count} machines of "{name}"'
+                yield f"{note}; to commit just one, give it a row of its own"
 
 
 FAMILY = Fleet()
-_WITH_CHOICES = Fleet("choices")
+_VARIANTS = {
+    (False, False): FAMILY,
+    (True, False): Fleet("classes"),
+    (False, True): Fleet("choices"),
+    (True, True): Fleet("classes", "choices"),
+}
+"""By whether the fleet has classes, and whether it names models, kinds of overhaul or quantities."""

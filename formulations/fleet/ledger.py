@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..family import Decisions, Price
-from ..horizon.actions import OVERHAUL, REPLACE, kinds_of
+from ..horizon.actions import OVERHAUL, REPLACE, Menu, kinds_of
 from ..horizon.ledger import Ledger, follow
-from ..horizon.limits import Limit
+from ..horizon.limits import Limit, named_measures
 from ..horizon.tables import amounts_of
 from ..wording import figure
 from .assets import Batch, batches_holding
@@ -38,11 +38,19 @@ class Plans:
         joined, length = self.kinds.T.tobytes().decode(), len(self.letters)
         return [joined[start : start + length] for start in range(0, len(joined), length)]
 
+    def choices(self, case: FleetCase) -> list[list[str | None]]:
+        """Return by entry and period the name of the model or kind of overhaul, or None where the action has none."""
+        names = np.full((len(case.assets.menus), 256), None)
+        for own, menu in zip(names, case.assets.menus, strict=True):
+            own[[menu.codes[name] for name in menu.choices]] = menu.choices
+        return names[case.assets.menu_numbers[self.rows], self.letters].T.tolist()
+
     def spelt(self, case: FleetCase) -> list[str]:
         """With each choice beside its letter."""
         if not case.menu.choices:
             return self.texts()
-        return [case.menu.spelt(case.menu.decisions(codes)) for codes in self.letters.T]
+        entries = zip(self.texts(), self.choices(case), strict=True)
+        return [case.menu.spelt({"plan": plan, "choices": choices}) for plan, choices in entries]
 
     def merged(self) -> "Plans":
         """In the order of the rows and then of the alphabet, with no plan twice in a row."""
@@ -57,15 +65,16 @@ class Plans:
         plans = self.merged()
         entries = zip(case.assets.ids[plans.rows].tolist(), plans.counts.tolist(), plans.texts(), strict=True)
         assets = [{"id": name, "count": count, "plan": plan} for name, count, plan in entries]
-        for entry, codes in zip(assets, plans.letters.T, strict=True) if case.menu.choices else ():
-            entry |= case.menu.decisions(codes)
+        for entry, choices in zip(assets, plans.choices(case), strict=True) if case.menu.choices else ():
+            entry["choices"] = choices
         return {"assets": assets}
 
 
 def plans_in(case: FleetCase, decisions: Decisions) -> Plans:
     entries, row_of = decisions["assets"], case.assets.row_of
-    letters = np.frombuffer(b"".join(map(case.menu.encode, entries)), dtype=np.uint8)
     rows, counts = np.array([row_of[entry["id"]] for entry in entries]), np.array([entry["count"] for entry in entries])
+    menus = map(case.assets.menus.__getitem__, case.assets.menu_numbers[rows].tolist())
+    letters = np.frombuffer(b"".join(map(Menu.encode, menus, entries)), dtype=np.uint8)
     return Plans(rows, counts, letters.reshape(len(entries), case.periods).T)
 
 
@@ -124,7 +133,7 @@ def named_totals(case: FleetCase, plans: Plans) -> dict[str, dict[str, Any]]:
     """The whole fleet's `case.named` sums, by period."""
     totals = {group: {name: np.zeros(case.periods) for name in measures} for group, measures in case.named.items()}
     for entries, batch, ledger in ledgers(case, plans) if totals else ():
-        for group, measures in case.named.items():
+        for group, measures in named_measures([batch.machines]).items():
             for name, measure in measures.items():
                 totals[group][name][batch.periods] += ledger.use(measure) @ plans.counts[entries]
     return totals
@@ -136,9 +145,7 @@ def _misfits(case: FleetCase, plans: Plans) -> Iterator[tuple[int, str]]:
     planned = np.bincount(plans.rows, plans.counts, len(assets))
     for row in np.flatnonzero(planned != assets.counts)[:1].tolist():
         yield 0, f'"{assets.ids[row]}" has {assets.counts[row]} machines, and there are plans for {planned[row]:g}'
-    serves = np.zeros((case.periods, len(assets)), dtype=bool)
-    for batch in case.batches:
-        serves[batch.periods, batch.rows] = True
+    serves = case.in_service
     for period, entry in np.argwhere(serves[:, plans.rows] == (plans.letters == ABSENT))[:1].tolist():
         state = (
             "is in service, so its plan needs K, O or R"

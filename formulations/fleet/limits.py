@@ -1,9 +1,7 @@
 """A fleet's limits, with a weight for each asset."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from ..horizon.limits import Limit, constraint_limit, standard_limits
 from ..horizon.network import Network
 from .assets import Assets, Batch
 from .problem import FleetCase, FleetConstraint
+from .selection import group_numbers
 
 MOST_LIMIT_ROWS = 5_000
 _MOST_WEIGHTS = 20_000_000
@@ -23,7 +22,7 @@ def limits_of(case: FleetCase) -> list[Limit]:
     limits = standard_limits(case)
     for number, constraint in enumerate(case.constraints, 1):
         key, template = f"constraints[{number}]", constraint_limit(constraint, number, case.periods)
-        for label, members in _groups(case.assets, constraint):
+        for label, members in _groups(case.assets, constraint, key):
             weights = members * 1.0
             if constraint.weight not in (None, "capital"):
                 column = case.assets.numbers[constraint.weight]
@@ -41,40 +40,23 @@ def limits_of(case: FleetCase) -> list[Limit]:
     return limits
 
 
-def selected(assets: Assets, column: str, wanted: Any) -> Bools:
-    """Letter case does not matter, and 7 selects 7.0: a near miss would leave an asset out of its limit unnoticed."""
-    keys = {_plain(each) for each in (wanted if isinstance(wanted, list) else [wanted])}
-    cells = assets.texts[column].tolist()
-    matching = {cell for cell in set(cells) if _plain(cell) in keys or _as_number(cell) in keys}
-    return np.array([cell in matching for cell in cells])
-
-
-def _groups(assets: Assets, constraint: FleetConstraint) -> Iterator[tuple[str, Bools]]:
-    members = np.ones(len(assets), dtype=bool)
-    for column, wanted in constraint.where.items():
-        members &= selected(assets, column, wanted)
-    if constraint.for_each is None:
+def _groups(assets: Assets, constraint: FleetConstraint, key: str) -> Iterator[tuple[str, Bools]]:
+    """Yield the end of each limit's name, and the assets that it counts."""
+    members = assets.selected(constraint.where, key)
+    if (column := constraint.for_each) is None:
         yield "", members
         return
-    cells = assets.texts[constraint.for_each]
-    codes: dict[Any, int] = {}
-    values = {cell: _plain(cell) if (number := _as_number(cell)) is None else number for cell in set(cells.tolist())}
-    groups = np.array([codes.setdefault(values[cell], len(codes)) for cell in cells.tolist()])
-    for code in range(len(codes)):
-        own = members & (groups == code)
-        if own.any() and (name := cells[np.argmax(own)]):
-            yield f" at {name}", own
-
-
-def _plain(value: Any) -> Any:
-    return " ".join(str(value).casefold().split()) if isinstance(value, str | bool) else value
-
-
-def _as_number(cell: str) -> float | None:
-    try:
-        return number if math.isfinite(number := float(cell)) else None
-    except ValueError:
-        return None
+    cells, weights = assets.texts[column], assets.numbers.get(constraint.weight or "", 1)
+    if (is_unplaced := members & (cells == "") & (weights != 0)).any():
+        cause = (
+            f"{assets.place(int(np.argmax(is_unplaced)))} has no {column}, so no limit would count it. "
+            f"To leave out such assets, list the values of {column} in where"
+        )
+        raise KeyFault(f"{key}.for_each", cause)
+    groups = group_numbers(cells)
+    for number in np.unique(groups[members & (cells != "")]).tolist():
+        own = members & (groups == number)
+        yield f" {'for' if column.casefold() == 'class' else 'at'} {cells[np.argmax(own)]}", own
 
 
 def network_of(batch: Batch, limits: list[Limit]) -> Network:

@@ -42,7 +42,7 @@ def flows_of(model: Model, case: FleetCase, plans: Plans) -> list[tuple[Any, int
         graph: Graph = block.graph
         first, state = graph.source
         for period in range(first, graph.last_period + 1):
-            arc = Arc(period, state, case.menu.names[plan[period]])
+            arc = Arc(period, state, case.assets.menu_of(row).names[plan[period]])
             for variable in (block.flow[arc], block.action[period, graph.arcs[arc].kind]):
                 flows[variable] = flows.get(variable, 0) + count
             state = graph.arcs[arc].next_state

@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 
+from ..arrays import Bools
 from ..errors import KeyFault
 from ..horizon.actions import Menu
 from ..horizon.equipment.consistency import check_limits
@@ -19,8 +20,9 @@ from ..horizon.limits import Named, named_measures
 from ..horizon.machines import Forbidden
 from ..horizon.planning import Commitment, Constraint, Planning
 from ..horizon.states.reachable import age_is_all, count_states
-from ..schema import Count
+from ..schema import OneOrList
 from .assets import Assets, Batch
+from .selection import Where
 
 MOST_ROWS = 200_000
 MOST_MACHINES = 1_000_000
@@ -39,24 +41,43 @@ def check_has_plans(document: Mapping[str, Any]) -> None:
         raise KeyFault("condition", cause)
 
 
+def _whole_number_as_text(value: Any) -> Any:
+    return str(int(value)) if type(value) in (int, float) and value % 1 == 0 else value
+
+
 class FleetConstraint(Constraint):
     weight: Annotated[str, Field(min_length=1)] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
-    where: dict[str, Any] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
     for_each: Annotated[str, Field(min_length=1)] | None = None
 
 
 class AssetCommitment(Commitment):
-    id: str | Count
+    id: OneOrList[Annotated[str, BeforeValidator(_whole_number_as_text)]] | None = None
+    where: Where = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_assets(self) -> Self:
+        if self.id is None and not self.where:
+            raise KeyFault("id", "missing: name the asset, or a list of them, or select some with where")
+        return self
+
+    @property
+    def ids(self) -> list[str]:
+        return [] if self.id is None else self.id if isinstance(self.id, list) else [self.id]
 
 
 class FleetCase(Planning):
     assets: InstanceOf[Assets]
+    interchangeable: bool = False
+    """Whether any of `[models]` may replace any other, in a fleet that starts with several of them."""
     constraints: list[FleetConstraint] = Field(default_factory=list)  # pyright: ignore[reportIncompatibleVariableOverride]
     commitments: list[AssetCommitment] = Field(default_factory=list)  # pyright: ignore[reportIncompatibleVariableOverride]
 
     @model_validator(mode="after")
     def _fits_its_assets(self) -> Self:
         check_limits(self, needs_policy=False)
+        if shared := set(self.menu.models) & set(self.menu.overhauls):
+            raise KeyFault("classes", f'"{min(shared)}" names a model and a kind of overhaul; rename one of them')
         named = {"models": "running", "quantity": "quantity", "grades": "grade"}
         self.check_references(self.menu, **{key: list(self.named.get(each, ())) for key, each in named.items()})
         for batch in self.assets.batches:
@@ -73,9 +94,12 @@ class FleetCase(Planning):
             raise KeyFault("assets", f"{size}, past the limit of {MOST_CELLS:,}. {cuts}")
         return self
 
-    @property
+    @cached_property
     def menu(self) -> Menu:
-        return self.assets.batches[0].machines.menu
+        """The names of all classes' choices. Its codes are not the plans': those are in `assets.menus`."""
+        menus = self.assets.menus
+        overhauls = dict.fromkeys(name for menu in menus for name in menu.overhauls)
+        return Menu(tuple(overhauls), tuple(dict.fromkeys(name for menu in menus for name in menu.models)))
 
     @cached_property
     def named(self) -> Named:
@@ -86,24 +110,48 @@ class FleetCase(Planning):
         """The assets' batches, with the commitments as bans."""
         if not self.commitments:
             return self.assets.batches
-        barred = {kind: np.zeros((self.periods, len(self.assets)), dtype=bool) for kind in self.menu.codes}
+        assets, serves = self.assets, self.in_service
+        barred = {action: np.zeros_like(serves) for menu in assets.menus for action in menu.codes}
         for number, commitment in enumerate(self.commitments, 1):
-            row, period = self.assets.row_of.get(str(commitment.id)), self.period_of(commitment)
-            if row is None:
-                raise KeyFault(
-                    f"commitments[{number}].id", f'there is no asset "{commitment.id}" in {self.assets.source}'
-                )
-            served = next(batch.periods for batch in self.assets.batches if row in batch.rows)
-            if commitment.action and not served.start <= period < served.stop:
-                cause = f'"{commitment.id}" serves only from period {served.start} to {served.stop - 1}'
-                raise KeyFault(f"commitments[{number}].period", cause)
-            for kind in commitment.ruled_out(self.menu):
-                barred[kind][period, row] = True
+            period, is_bound = self.period_of(commitment), self._bound_by(commitment, f"commitments[{number}]")
+            for position, menu in enumerate(assets.menus):
+                rows = np.flatnonzero(is_bound & (assets.menu_numbers == position))
+                if len(rows) and commitment.action and not menu.covered_by([commitment.action]):
+                    cause = f'the class of "{assets.ids[rows[0]]}" has no "{commitment.action}"'
+                    raise KeyFault(f"commitments[{number}].action", cause)
+                for action in commitment.ruled_out(menu):
+                    barred[action][period, rows] = True
 
         def committed(batch: Batch) -> Batch:
-            bans = (Forbidden("a commitment", kind, barred[kind][batch.periods, batch.rows]) for kind in barred)
+            cells = batch.periods, batch.rows
+            bans = (Forbidden("a commitment", action, barred[action][cells]) for action in batch.machines.menu.codes)
             return replace(
                 batch, machines=replace(batch.machines, forbidden=tuple(ban for ban in bans if ban.where.any()))
             )
 
         return tuple(map(committed, self.assets.batches))
+
+    @cached_property
+    def in_service(self) -> Bools:
+        """By period and asset."""
+        serves = np.zeros((self.periods, len(self.assets)), dtype=bool)
+        for batch in self.assets.batches:
+            serves[batch.periods, batch.rows] = True
+        return serves
+
+    def _bound_by(self, commitment: AssetCommitment, key: str) -> Bools:
+        """Return which assets a commitment binds. `where` passes over those that are not in service then."""
+        assets, serves = self.assets, self.in_service[self.period_of(commitment)]
+        is_bound = np.full(len(assets), not commitment.ids)
+        for name in commitment.ids:
+            if (row := assets.row_of.get(name)) is None:
+                raise KeyFault(f"{key}.id", f'there is no asset "{name}" in {assets.source}')
+            if commitment.action and not serves[row]:
+                first, *_, last = np.flatnonzero(self.in_service[:, row]).repeat(2)
+                when = "period" if commitment.year is None else "year"
+                raise KeyFault(f"{key}.{when}", f'"{name}" serves only from period {first} to {last}')
+            is_bound[row] = True
+        is_bound &= assets.selected(commitment.where, key)
+        if commitment.action and not (is_bound & serves).any():
+            raise KeyFault(f"{key}.where", "selects no asset that is in service then")
+        return is_bound & serves

@@ -116,7 +116,9 @@ def read_rules(case: FleetCase, extend: Extend) -> Rules:
     model.asset = _OnDemand(model.assets, light_block)
     minimise(model, 0.0)
     try:
-        extension = apply_extension(model, extend)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "extend added no", CaseWarning)
+            extension = apply_extension(model, extend)
     except Exception as error:  # It may reach for the network. If it is simply wrong, the MILP will say so.
         raise NeedsModel(f"extend fails without the whole model ({error})") from None
     split = LinearParts()
@@ -197,6 +199,8 @@ def _rules_of(
 
 
 def _warn_of_doubts(case: FleetCase, rules: Rules) -> None:
+    if not rules.names:
+        warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
     pairs = np.unique(rules.rule * len(case.assets) + rules.asset)
     rule, asset = np.divmod(pairs, len(case.assets))
     singles_out = np.bincount(rule, minlength=1)[rule] <= min(3, len(case.assets) - 1)

@@ -1,4 +1,4 @@
-"""A fleet's plan as tables: by period, by limit, by asset, and beside other ways to plan."""
+"""A fleet's plan as tables: by period, by limit, by class, by asset, and beside other ways to plan."""
 
 from typing import Any
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from ..arrays import Ints
 from ..family import Answer, Table
+from ..horizon.actions import OVERHAUL, REPLACE
+from ..horizon.equipment.columns import NO_LIMIT
 from ..horizon.tables import amounts_of, notes_on_amounts, period_columns
-from .baselines import free_plans, oldest_first
-from .ledger import Plans, accounts_of, named_totals, plans_in
+from .baselines import economic_life_policy, free_plans, oldest_first
+from .ledger import Plans, accounts_of, ledgers, named_totals, plans_in
 from .limits import limits_of
 from .problem import FleetCase
 
@@ -53,7 +55,7 @@ def choices(case: FleetCase, answer: Answer) -> Table | None:
 
 def _choices_in(case: FleetCase, plans: Plans) -> list[str]:
     """In order, which `evaluate` reads back."""
-    return [" ".join(filter(None, case.menu.decisions(codes)["choices"])) for codes in plans.letters.T]
+    return [" ".join(filter(None, choices)) for choices in plans.choices(case)]
 
 
 def limit_use(case: FleetCase, answer: Answer) -> Table | None:
@@ -95,7 +97,7 @@ def by_asset(case: FleetCase, answer: Answer) -> Table:
         [_first(plans.kinds, kinds) - _first(free.kinds, kinds)[plans.rows] for kinds in (b"R", b"OR")], axis=0
     )
     columns = {
-        "id": case.assets.ids[plans.rows].tolist(),
+        **case.assets.labels(plans.rows),
         "count": plans.counts.tolist(),
         "plan": plans.texts(),
         **({"choices": _choices_in(case, plans)} if case.menu.choices else {}),
@@ -115,19 +117,63 @@ def by_asset(case: FleetCase, answer: Answer) -> Table:
     return Table("Assets", columns, note, money=money, totals=money, unprinted=unprinted)
 
 
+def by_class(case: FleetCase, answer: Answer) -> Table | None:
+    assets = case.assets
+    if not assets.class_names:
+        return None
+    plans, size = plans_in(case, answer.decisions), len(assets.class_names)
+    capital, numbers = np.zeros(len(plans.rows)), assets.class_numbers[plans.rows]
+    for entries, _, ledger in ledgers(case, plans):
+        capital[entries] = ledger.capital.sum(axis=0)
+
+    def total(for_one_machine: Any) -> Any:
+        return np.bincount(numbers, for_one_machine * plans.counts, size)
+
+    machines, due = total(1), economic_life_policy(case).ages[case.in_service.argmax(axis=0), np.arange(len(assets))]
+    held = np.flatnonzero(machines).tolist()
+    columns = {
+        "class": [assets.class_names[number] for number in held],
+        "machines": machines[held].astype(int).tolist(),
+        "mean_age": (total(assets.ages[plans.rows])[held] / machines[held]).tolist(),
+        "economic_life": [_typical_life(due[assets.class_numbers == number]) for number in held],
+        "replacements": total((plans.kinds == REPLACE).sum(axis=0))[held].astype(int).tolist(),
+        "overhauls": total((plans.kinds == OVERHAUL).sum(axis=0))[held].astype(int).tolist(),
+        "capital": total(capital)[held].tolist(),
+        "present_cost": total(accounts_of(case, plans, ()).costs)[held].tolist(),
+    }
+    note = (
+        "The economic life is the age at replacement with the least annual cost, without overhauls or limits. "
+        "It is the median of the class, and blank where keeping for ever is best."
+    )
+    money = ("capital", "present_cost")
+    unprinted = ["overhauls"] * (not any(columns["overhauls"]))
+    return Table(
+        "Classes",
+        columns,
+        note,
+        money=money,
+        totals=("machines", "replacements", "overhauls", *money),
+        unprinted=unprinted,
+    )
+
+
+def _typical_life(ages: Ints) -> int | None:
+    median = int(np.quantile(ages, 0.5, method="lower"))
+    return median if median < NO_LIMIT else None
+
+
 def alternatives(case: FleetCase, answer: Answer) -> Table:
     limits = limits_of(case)
     own = accounts_of(case, plans_in(case, answer.decisions), ()).price.cost + answer.added_cost
     costs = {"this plan": own, "no limits": float(free_plans(case)[1] @ case.assets.counts)}
-    note = "Added rules and their costs are left out of the others." * answer.extended
-    if (usual := oldest_first(case)) is not None:
-        price = accounts_of(case, usual, limits).price
-        costs |= {} if price.broken else {"oldest first": price.cost}
-        note += (
-            f" Replacing the oldest first would fail: {price.broken}."
-            if price.broken
-            else " Oldest first: replace the oldest machines each period until a limit is reached."
-        )
+    price, name = accounts_of(case, oldest_first(case), limits).price, "oldest first" if limits else "economic life"
+    note = "Added rules and their costs are left out of the others. " * answer.extended
+    if price.broken or not np.isfinite(price.cost):
+        note += f"Replacing at the economic life would fail: {price.broken or 'the case gives it no finite cost'}."
+    else:
+        costs[name] = price.cost
+        note += f"{name.capitalize()}: replace each machine at its economic life"
+        note += "; when a limit is reached, the oldest go first and the others wait." if limits else "."
     differences = [0.0 if abs(cost - own) <= 1e-9 * abs(own) else cost - own for cost in costs.values()]
     columns = {"planning": list(costs), "present_cost": list(costs.values()), "difference": differences}
     return Table(

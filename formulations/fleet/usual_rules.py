@@ -1,4 +1,4 @@
-"""What a fleet's plan is measured against: never acting, one replacement age for all, and the oldest first."""
+"""The baseline policies of a fleet's report: never acting, the economic life, and the best fixed age."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import numpy as np
 
 from ..charts import UsualRule, usual_rule
 from ..horizon.actions import KEEP
-from ..horizon.usual_rules import NEVER_ACT, fixed_age_plans
-from .baselines import cheapest_allowed, oldest_first
+from ..horizon.usual_rules import NEVER_ACT
+from .baselines import fixed_age_policy, oldest_first
 from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
 from .problem import FleetCase
@@ -20,30 +20,23 @@ _FIRST_AGES = 4
 
 
 def usual_rules(case: FleetCase) -> list[UsualRule]:
-    limits, rows = limits_of(case), np.arange(len(case.assets))
+    limits = limits_of(case)
+    waiting = " When a limit is reached, the oldest go first and the others wait." * bool(limits)
 
     def priced(name: str, plans: Plans, remark: str = "") -> UsualRule:
         return usual_rule(name, accounts_of(case, plans, limits).price, remark)
 
-    kept = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8)
-    for batch in case.batches:
-        kept[batch.periods, batch.rows] = KEEP
-    queued = oldest_first(case)
-
-    def unlimited(age: int, purchase: str) -> Plans:
-        letters = kept.copy()
-        for batch in case.batches:
-            letters[batch.periods, batch.rows] = fixed_age_plans(
-                batch.machines, np.full(len(batch.rows), age), purchase
-            )
-        return Plans(rows, case.assets.counts, letters)
+    kept = np.where(case.in_service, KEEP, ABSENT).astype(np.uint8)
+    rules = [
+        priced(NEVER_ACT, Plans(np.arange(len(case.assets)), case.assets.counts, kept)),
+        priced("Replace at the economic life", oldest_first(case), f"The life with the least annual cost.{waiting}"),
+    ]
+    if len(case.assets.class_names) > 1:
+        return rules  # No planner would replace sedans and fire engines at one age.
 
     def at(age: int) -> UsualRule:
-        plans = None if queued is None else oldest_first(case, age)
-        if plans is None:
-            options = [unlimited(age, purchase) for purchase in case.menu.covered_by("R")]
-            plans = options[0] if len(options) == 1 else cheapest_allowed(case, options)
-        return priced(f"Replace at a fixed age of {age}" + ", as the limits allow" * (queued is not None), plans)
+        name = f"Replace at a fixed age of {age}" + ", as the limits allow" * bool(limits)
+        return priced(name, oldest_first(case, fixed_age_policy(case, age)))
 
     oldest = max(
         int(np.minimum(each.machines.initial_age + each.machines.periods - 1, model.max_age).max())
@@ -55,16 +48,9 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
     work *= (1 + len(case.menu.models)) ** 2
     best, tried = _best_age(at, oldest, try_all=work * oldest <= _WORK_FOR_EVERY_AGE)
     if best.cost is not None:
-        remark = "The best fixed age" if tried == oldest else f"The best of {tried} ages tried"
-        waiting = ". When a limit is reached, the younger machines wait" * (queued is not None)
-        best = replace(best, remark=f"{remark}{waiting}.")
-    rules = [priced(NEVER_ACT, Plans(rows, case.assets.counts, kept)), best]
-    if queued is not None:
-        remark = "In each period, until a limit is reached" + ", with the one model that suits it best" * bool(
-            case.menu.models
-        )
-        rules.append(priced("Replace the oldest first", queued, f"{remark}."))
-    return rules
+        remark = "The best fixed age." if tried == oldest else f"The best of {tried} ages tried."
+        best = replace(best, remark=remark + waiting)
+    return [*rules, best]
 
 
 def _best_age(at: Callable[[int], UsualRule], oldest: int, try_all: bool) -> tuple[UsualRule, int]:

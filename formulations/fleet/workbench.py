@@ -1,5 +1,6 @@
 """A fleet on the workbench. A column of its table moves as a whole, through `assets.scale`."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from ..family import Decisions
 from ..horizon.machines import WHOLE_KEYS, generic_key
 from ..horizon.workbench import share_after_tax, vendors_bills
-from ..workbench import Input, Workbench
+from ..workbench import Input, Workbench, value_at
 from .assets import batches_holding
 from .ledger import plans_in
 from .problem import FleetCase
@@ -28,17 +29,12 @@ class FleetWorkbench(Workbench[FleetCase]):
 
     def inputs(self, case: FleetCase, document: Mapping[str, Any]) -> Iterator[Input]:
         columns = [key for key in case.assets.key_columns if generic_key(key) not in WHOLE_KEYS]
-        yield from (each for each in super().inputs(case, document) if each.key not in columns)
-        yield from (Input(key, 1.0, partial(_scaled, document["assets"], key), is_factor=True) for key in columns)
+        yield from (each for each in super().inputs(case, document) if _without_class(each.key) not in columns)
+        yield from (Input(key, 1.0, partial(_scaled, document, key), is_factor=True) for key in columns)
 
     def is_whole(self, case: FleetCase, key: str) -> bool:
-        is_count = generic_key(key) in (*WHOLE_KEYS, "tax.life", "age", "first_period", "last_period")
+        is_count = generic_key(_without_class(key)) in (*WHOLE_KEYS, "tax.life", "age", "first_period", "last_period")
         return is_count or super().is_whole(case, key)
-
-    def overridden(self, case: FleetCase, key: str) -> str | None:
-        if key in case.assets.key_columns:
-            return f"assets have their own {key}, from {case.assets.source} or a fitted log, which overrides the case's"
-        return None
 
     def share_after_tax(self, case: FleetCase) -> float:
         return share_after_tax(batch.machines for batch in case.batches)
@@ -51,10 +47,14 @@ class FleetWorkbench(Workbench[FleetCase]):
         return total
 
 
-def _scaled(assets: Any, key: str, factor: float) -> dict[str, Any]:
-    given = assets if isinstance(assets, Mapping) else {"table": assets}
-    scale = dict(given.get("scale", {}))
-    return {"assets": {**given, "scale": scale | {key: factor * scale.get(key, 1)}}}
+def _without_class(key: str) -> str:
+    return re.sub(r"^classes\.[^.]+\.", "", key)
+
+
+def _scaled(document: Mapping[str, Any], key: str, factor: float) -> dict[str, Any]:
+    """The case may spell a factor of its own with or without quotes around the dotted key."""
+    scale = value_at(document, "assets.scale") or {}
+    return {f"assets.scale.{key}": factor * (value_at(scale, key) or scale.get(key, 1))}
 
 
 WORKBENCH = FleetWorkbench()

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..arrays import Rng
 from ..errors import CaseError, CaseWarning
-from ..family import Answer, Decisions, Family, Method, Price
+from ..family import Answer, Decisions, Family, Method, Price, SaleEffect
 from ..sampling import DEFAULT_RUNS, Simulation, summarise
 from ..solving import Model, Request
 from ..wording import figure
@@ -75,6 +75,11 @@ class Horizon(Family[HorizonCase]):
     def recommend(self, case: HorizonCase, decisions: Decisions) -> str:
         advice = "; ".join(case.advice(case.menu.actions(decisions))) or "keep the machine throughout"
         return f"{advice[0].upper()}{advice[1:]} ({self.brief(case, decisions)})."
+
+    def sale_effect(self, case: HorizonCase, decisions: Decisions) -> SaleEffect | None:
+        from .final_sale import sale_effect
+
+        return sale_effect(case, codes_of(case.menu, decisions))
 
     def contrast(self, case: HorizonCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
         plan, deed = case.menu.actions(given), case.menu.deed

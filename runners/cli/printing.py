@@ -35,7 +35,7 @@ def print_table(table: Table, whole: bool = False) -> None:
         body = ["..." if row is None else cell_text(cells[row], style) for row in kept]
         total = "total" if name == names[0] else ""
         if name in table.totals:
-            total = cell_text(sum(filter(None, cells)), style)
+            total = cell_text(sum(cell for cell in cells if cell is not None), style)
         width = max(map(len, [*heading, *body, total if table.totals else ""]))
         lines = [*heading, "-" * width, *body, *(["-" * width, total] if table.totals else [])]
         align = str.ljust if any(isinstance(cell, str) for cell in cells[:_MOST_ROWS]) else str.rjust

@@ -7,19 +7,20 @@ from ...formulations.family import Table
 from ...formulations.wording import figure
 from ..comparison import Comparison
 from ..evaluation import Evaluation
-from ..result import Result, answer_of, family_for, plain_table
+from ..result import Result, answer_of, cost_text, family_for, plain_table, sale_remarks
 from .printing import print_table, say
 
 
 def show_result(result: Result, tables: Iterable[str] = ()) -> None:
     family = family_for(result)
+    _show_what_was_read(result)
     if result.objective is None:
         say(f"{result.case.source}: {result.status} ({result.method})")
         say(_why_no_plan(result))
         return
     say(family.recommend(result.case, result.decisions))
-    say(f"{family.objective_name.capitalize()}: {family.objective_text(result.objective)}, {_standing(result)}.")
-    for note in answer_of(result).notes:
+    say(f"{family.objective_name.capitalize()}: {cost_text(result)}, {_standing(result)}.")
+    for note in (*answer_of(result).notes, *sale_remarks(result)):
         say(note)
     _show_tables(result, tables)
 
@@ -27,6 +28,7 @@ def show_result(result: Result, tables: Iterable[str] = ()) -> None:
 def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
     family, best = family_for(own), own.optimum
     brief, text = partial(family.brief, own.case), family.objective_text
+    _show_what_was_read(own)
     if own.objective is None:
         say(f"Yours: {brief(own.decisions)}. {own.reason}")
     else:
@@ -73,6 +75,7 @@ def comparison_table(comparison: Comparison) -> Table:
 def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
     best, first, simulation = comparison.best, comparison.results[0], comparison.simulation
     family = family_for(first)
+    _show_what_was_read(first)
     say(f"{first.case.source}: {family.objective_name}")
     print()
     print_table(comparison_table(comparison))
@@ -100,8 +103,14 @@ def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
         say(f"- {disagreement}")
     if best is not None and with_schedule and comparison.agree is not False:
         print()
-        say(family.recommend(best.case, best.decisions))
+        say(" ".join([family.recommend(best.case, best.decisions), *sale_remarks(best)]))
         _show_tables(best, ())
+
+
+def _show_what_was_read(result: Result) -> None:
+    if sentences := family_for(result).describe_input(result.case):
+        say(" ".join(sentences))
+        print()
 
 
 def _show_tables(result: Result, asked: Iterable[str]) -> None:

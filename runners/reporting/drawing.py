@@ -98,6 +98,8 @@ def _draw_panel(axes: Axes, panel: Panel, across: int) -> None:
     # Room for the legend, which is above the plot so that it hides nothing.
     axes.set_title(_one_line(panel.title), loc="left", fontweight="bold", parse_math=False, pad=20)
     _set_scales(axes, panel, across)
+    if panel.distorted_from is not None:
+        _mark_distorted(axes, panel.distorted_from - 0.5, on_grid=panel.grid is not None)
     if keys := keys + axes.get_legend_handles_labels()[0]:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
         axes.legend(
@@ -108,6 +110,17 @@ def _draw_panel(axes: Axes, panel: Panel, across: int) -> None:
             handlelength=1.8,
             **place,
         )
+
+
+def _mark_distorted(axes: Axes, start: float, on_grid: bool) -> None:
+    """Shade the periods behind the marks, or frame them where a grid leaves no background."""
+    left, right = axes.get_xlim()
+    if start < right:
+        look: dict[str, Any] = {"fill": False, "linewidth": 2} if on_grid else {"facecolor": "#FBEBDF", "zorder": 0}
+        axes.axvspan(
+            max(start, left), right, edgecolor=VERMILION, linestyle="--", label="distorted by the final sale", **look
+        )
+        axes.set_xlim(left, right)
 
 
 def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
@@ -196,6 +209,10 @@ def _draw_grid(axes: Axes, grid: Grid) -> list[Any]:
     if grid.row_names:
         axes.set_yticks(range(rows), [_one_line(name) for name in grid.row_names], fontsize=8.5, parse_math=False)
         axes.invert_yaxis()
+    if grid.row_notes:
+        right = axes.secondary_yaxis("right")
+        right.set_yticks(range(rows), [_one_line(note) for note in grid.row_notes], fontsize=7.5, parse_math=False)
+        right.tick_params(length=0)
     shown = {grid.shades[code].label: grid.shades[code].role for code in np.unique(grid.cells).tolist()}
     return [Patch(facecolor=COLOURS[shown[label]], edgecolor="#999999", label=label) for label in shown]
 

@@ -38,7 +38,8 @@ def listing_of(table: Table) -> Listing:
     count, styles = len(next(iter(columns.values()))), _styles(table, columns)
     texts = [[_text(cell, styles[name]) for cell in cells[:_MOST_ROWS]] for name, cells in columns.items()]
     totals = [
-        _text(sum(filter(None, cells)), styles[name]) if name in table.totals else "" for name, cells in columns.items()
+        _text(sum(cell for cell in cells if cell is not None), styles[name]) if name in table.totals else ""
+        for name, cells in columns.items()
     ]
     note = table.note
     if count > _MOST_ROWS:

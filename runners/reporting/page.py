@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...formulations.wording import figure
 from ..comparison import Comparison
-from ..result import Result, answer_of, family_for, plain_table
+from ..result import Result, answer_of, cost_text, family_for, plain_table, sale_remarks
 from .listings import Listing, inputs_of, listing_of, parts_that_fit, provenance_of
 from .verdicts import (
     Saving,
@@ -45,13 +45,15 @@ def report_page(report: "Report") -> str:
             "saving": " ".join(
                 [saving_sentence(result, savings), *family_for(result).findings(case, result.decisions)]
             ),
-            "cautions": [*result.case.doubts, *result.warnings],
+            "cautions": [*result.case.doubts, *result.warnings, *(each.rstrip(".") for each in sale_remarks(result))],
         }
     return _render(
         "report.html",
         name=Path(case.source).name,
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         glossary=family_for(comparison.results[0]).glossary,
+        currency=case.currency,
+        what_was_read=family_for(comparison.results[0]).describe_input(case),
         inputs=inputs_of(case),
         provenance=provenance_of(report.inputs, report.options),
         **checked,
@@ -98,7 +100,7 @@ def _lead(best: Result | None, results: list[Result]) -> tuple[str, str]:
     if best is None or best.objective is None:
         return why_no_plan(results)
     family = family_for(best)
-    cost = f"{family.objective_name.capitalize()}: {family.objective_text(best.objective)}"
+    cost = f"{family.objective_name.capitalize()}: {cost_text(best)}"
     # The analyst's shorthand has its place in the tables.
     advice = family.recommend(best.case, best.decisions).replace(f" ({family.brief(best.case, best.decisions)})", "")
     return advice, cost + " (below 0: a net income)" * (best.objective < 0) + "."

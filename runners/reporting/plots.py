@@ -1,6 +1,7 @@
 """A result's plots by name: the family's own, and the simulated cost."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 SIMULATION = "simulation"
 _MOST_BINS = 40
+_TIME_AXES = ("period", "year")
 
 
 def plot(result: Result, name: str | None, simulation: Simulation | None = None) -> "Figure":
@@ -43,7 +45,17 @@ def charts_of(result: Result, simulation: Simulation | None) -> Iterator[tuple[s
 def _chart(result: Result, name: str, simulation: Simulation | None) -> Chart | None:
     if name == SIMULATION:
         return _distribution(result, simulation or simulate(result))
-    return family_for(result).charts[name](result.case, answer_of(result))
+    chart = family_for(result).charts[name](result.case, answer_of(result))
+    return chart and _with_distorted_periods(chart, result)
+
+
+def _with_distorted_periods(chart: Chart, result: Result) -> Chart:
+    """Return the chart with the periods that the final sale distorts marked in each plot over time."""
+    if not any(panel.x_label in _TIME_AXES for panel in chart.panels) or (effect := result.sale_effect) is None:
+        return chart
+    first = effect.first_period + (getattr(result.case, "first_year", None) or 0)
+    panels = [replace(each, distorted_from=first) if each.x_label in _TIME_AXES else each for each in chart.panels]
+    return replace(chart, panels=panels)
 
 
 def _distribution(result: Result, simulation: Simulation) -> Chart | None:

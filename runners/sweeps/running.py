@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ...data.faults import dotted_keys
-from ...data.offers import stated_by_models
+from ...data.overrides import shadowing_of
 from ...data.points import LABELS, Points, changes_of, read_points
 from ...data.reading import document_of, revise, shown_document
 from ...data.tables import TableOptions
@@ -210,7 +210,7 @@ def plan_sweep(
     *other_inputs: Path | None,
 ) -> Sweep:
     """Refuses at once what would fail at every point."""
-    family, workbench = family_of(case), workbench_of(case)
+    family = family_of(case)
     known = [*dotted_keys(family.case_model), *(key for key, _ in numbers_in(document_of(case)))]
     points = read_points(vary, scenarios, known, options)
     make_request(how.solver, how.gap, how.time_limit, how.extend, how.seed, None)
@@ -218,8 +218,10 @@ def plan_sweep(
         raise CaseError("--compare runs every method, so it takes no --method")
     _refuse_unknown_keys(case, points)
     for key in points.keys:
-        if doubt := workbench.overridden(case, key) or stated_by_models(document_of(case), key):
-            warnings.warn(f"{key} is varied, but {doubt}", CaseWarning, stacklevel=1)
+        if (shadowing := shadowing_of(case, key)) and shadowing.is_total:
+            raise CaseError(f"{case.source}: varying {key} would change nothing: {shadowing.reason}")
+        if shadowing:
+            warnings.warn(f"{key} is varied for some machines only: {shadowing.reason}", CaseWarning, stacklevel=1)
     varied = [values for axis in points.axes for key, values in axis.items() if key not in LABELS]
     named = [*other_inputs, scenarios if isinstance(scenarios, str | PathLike) else None]
     if out is not None:

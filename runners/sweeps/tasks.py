@@ -50,8 +50,8 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
         "seed": how.seed,
     }
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CaseWarning)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CaseWarning)
             own = revise(case, changes_of(values))
             if how.compare:
                 comparison = compare(own, **options)
@@ -60,6 +60,9 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
             else:
                 result, reason = solve(own, method=how.method, **options), ""
         cautions, measure = list(uninterrupted(result).warnings), family_of(own).objective_name
+        # Those of the case itself were shown once, when it was read.
+        raised = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
+        cautions += [text for text in dict.fromkeys(raised) if text not in case.doubts]
         cautions += [f"this objective is the {measure}"] * (measure != family_of(case).objective_name)
         row["warning"] = "; ".join(cautions) or None
         cells = workbench_of(case).cells(own, result.decisions) if result.objective is not None else {}

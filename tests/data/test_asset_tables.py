@@ -7,7 +7,7 @@ from wearplan.data import CaseError, CaseWarning, read_case
 from wearplan.data.examples import example_paths
 from wearplan.runners import solve
 
-CASE = example_paths()["horizon"].read_text().replace('"horizon"', '"fleet"\nassets = "assets.csv"')
+CASE = example_paths()["horizon"].read_text().replace('"horizon"', '"fleet"\nassets = "assets.csv"\ninitial_age = 0')
 
 
 @pytest.fixture
@@ -51,8 +51,18 @@ def test_each_row_is_the_case_with_its_own_keys(read, write):
         ("id,failures.beta\na,1.2\nb,\n", {"failures.beta": None}, "row 3, column failures.beta: the cell is empty"),
         ("id,failures.law\na,weibull\n", {}, "row 2: failures.scale: missing"),
         ("id,failures.shape\na,2\n", {}, 'the law of this row, "power", has no such number'),
-        ("id,initial_age\na,1\na,2\n", {}, 'row 3, column id: "a" is also the id in row 2'),
+        ("id,initial_age\na,1\na,2\n", {}, '1 id stands in more than one row: "a" (rows 2 and 3)'),
         ("name,initial_age\na,1\n", {}, "no column id"),
+        ("id,failures.bta\na,1\n", {}, "Did you mean failures.beta"),
+        ("id,initial_age\na,1\nb,\n", {"initial_age": None}, "row 3, column initial_age: the cell is empty"),
+        ("id,price\na,1\n", {}, "Did you mean replacement.price"),
+        ("id,age\na,1\n", {}, "Did you mean initial_age"),
+        ("id,site\na,x\n", {"constraints": [{"actions": ["R"], "where": {"site": "y"}, "at_most": 1}]}, "no asset has"),
+        (
+            "id,site\na,x\nb,\n",
+            {"constraints": [{"actions": ["R"], "for_each": "site", "at_most": 1}]},
+            '("b") has no site, so no limit would count it',
+        ),
         ("id,count\na,0\n", {}, "column count: must be from 1"),
         ("id,count\na,900000\nb,900000\n", {}, "past the limit of 1,000,000"),
         ("id,first_period,last_period\na,5,3\n", {}, "column last_period: is before first_period"),
@@ -85,26 +95,9 @@ def test_a_fault_names_its_place(read, table, change, message):
         read(table, change)
 
 
-@pytest.mark.parametrize(
-    ("table", "change", "message"),
-    [
-        ("id,failures.bta\na,1\n", {}, "Did you mean failures.beta"),
-        ("id,initial_age\na,1\nb,\n", {}, "row 3 has no initial_age"),
-        ("id,repair.cost\na,180\n", {}, "the case's value has no effect"),
-        ("id,price\na,1\n", {}, "Did you mean replacement.price"),
-        ("id,age\na,1\n", {}, "Did you mean initial_age"),
-        ("id,count\na,3\n", {"commitments": [{"id": "a", "period": 5, "action": "R"}]}, "binds all 3 machines"),
-        ("id,site\na,x\n", {"constraints": [{"actions": ["R"], "where": {"site": "y"}, "at_most": 1}]}, "no asset has"),
-        (
-            "id,site\na,x\nb,\n",
-            {"constraints": [{"actions": ["R"], "for_each": "site", "at_most": 1}]},
-            "leaves out 1 asset",
-        ),
-    ],
-)
-def test_a_likely_slip_gets_a_warning(read, table, change, message):
-    with pytest.warns(CaseWarning, match=message):
-        read(table, change)
+def test_a_commitment_on_a_row_of_several_machines_says_that_it_binds_them_all(read):
+    with pytest.warns(CaseWarning, match="binds all 3 machines"):
+        read("id,count\na,3\n", {"commitments": [{"id": "a", "period": 5, "action": "R"}]})
 
 
 def test_a_limit_selects_whatever_the_letter_case_or_number_format(read):

@@ -44,7 +44,7 @@ def test_a_model_takes_over_key_by_key_but_never_two_ways_to_say_one_thing():
 def test_a_revised_key_reaches_the_models_that_take_it_over():
     revised = revise(read_case("challengers"), {"failures.shape": 2.5, "models.diesel.replacement.price": 1})
     assert (revised.models["electric"].failures.shape, revised.replacement.price) == (2.5, 1)
-    with pytest.raises(CaseError, match=r"models\.diesel, models\.used and models\.electric have their own warranty"):
+    with pytest.raises(CaseError, match=r"overridden by models\.diesel\.warranty\.length, models\.used\."):
         warranty("challengers", 4)
 
 

@@ -5,7 +5,7 @@ import pytest
 from horizon_by_hand import SMALL, all_plans, follow_by_hand
 from pytest import approx
 
-from wearplan.data import CaseError, read_case
+from wearplan.data import CaseError, CaseWarning, read_case
 from wearplan.runners import compare, evaluate, solve
 
 CASE = read_case("horizon", {"periods": 8, "failures.beta": 1.5}).model_dump(exclude_none=True)
@@ -186,22 +186,10 @@ def test_a_slip_that_would_drop_a_rule_or_the_cost_is_refused(slip):
 
 @pytest.mark.parametrize("case", [SMALL, "fleet", "lifecycle"])
 def test_a_constraint_that_is_not_put_on_the_model_is_refused(case):
-    def forgets(model):
-        pyo.Constraint(expr=model.cost <= 1)
-
-    with pytest.raises(CaseError, match=r"added no constraint.*return pyo\.Constraint\.Skip"):
-        solve(case, extend=forgets)
+    with pytest.raises(CaseError, match="extend returned a constraint"):
+        solve(case, extend=lambda model: pyo.Constraint(expr=model.cost <= 1))
 
 
-def test_extend_may_say_that_it_adds_nothing():
-    skipped = evaluate(SMALL, plan=solve(SMALL).decisions["plan"], extend=lambda model: pyo.Constraint.Skip)
-    assert (skipped.status, skipped.excess) == ("optimal", 0)
-
-
-@pytest.mark.parametrize(("plan", "period"), [("KKKKOKKRKKKO", 11), ("KKKKKRKKKKKK", 9), ("KKRKKKKKKKKK", 2)])
-def test_under_a_slack_rule_a_plan_goes_wrong_where_it_does_without(plan, period):
-    def slack(model):
-        model.few = pyo.Constraint(expr=sum(model.action[period, "R"] for period in model.periods) <= 2)
-
-    assert evaluate("horizon", plan).contrast["first_wrong_period"] == period
-    assert evaluate("horizon", plan, extend=slack).contrast["first_wrong_period"] == period
+def test_extend_may_only_read_the_model():
+    with pytest.warns(CaseWarning, match="added no constraint"):
+        assert evaluate(SMALL, plan=solve(SMALL).decisions["plan"], extend=lambda model: None).excess == 0

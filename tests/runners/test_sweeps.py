@@ -15,7 +15,7 @@ from horizon_by_hand import SMALL, all_plans
 from openpyxl import load_workbook
 from pytest import approx
 
-from wearplan.data import CaseError, CaseWarning, read_case
+from wearplan.data import CaseError, read_case
 from wearplan.data.examples import example_paths
 from wearplan.formulations.horizon import ages
 from wearplan.runners import solve, sweep
@@ -97,11 +97,11 @@ def test_every_family_is_swept_and_drawn(name, key, values, decision, tmp_path):
     assert key in (tmp_path / "map.svg").read_text()
 
 
-def test_a_fleet_is_swept_and_a_key_that_its_table_overrides_is_flagged():
+def test_a_fleet_is_swept_and_a_key_that_its_table_overrides_is_refused():
     table = sweep("fleet", {"limits.budget": [150_000, 600_000]}, gap=0.05)
     assert table["objective"][0] > table["objective"][1]
     assert table["replacements"].min() > 0
-    with pytest.warns(CaseWarning, match="have their own repair"):
+    with pytest.raises(CaseError, match=r"would change nothing.*assets\.scale\.repair\.cost"):
         sweep("fleet", {"repair.cost": [1]}, gap=0.5)
 
 

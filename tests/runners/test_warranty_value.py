@@ -22,7 +22,7 @@ def test_a_free_fleet_is_worth_the_sum_of_its_machines(tmp_path):
         warranty("horizon", 3),
     )
     assert (fleet.worth, fleet.vendor_costs[1]) == approx((4 * single.worth, 4 * single.vendor_costs[1]))
-    with pytest.raises(CaseError, match="have their own warranty"):
+    with pytest.raises(CaseError, match=r"own warranty\.length"):
         warranty(fleet_case(tmp_path, shared, [{"id": "a", "warranty.length": 1}]), 3)
 
 

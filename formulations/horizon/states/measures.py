@@ -18,7 +18,8 @@ def while_running(measure: Measure, network: Network) -> Any:
     amounts = network.quantities[measure.quantity] if measure.of == "quantity" else None
     if not measure.models:
         return amounts
-    is_named = np.isin(network.models, measure.models)[network.states["model"]][np.newaxis, :, np.newaxis]
+    models = network.states.get("model", np.zeros(1, dtype=int))
+    is_named = np.isin(network.models, measure.models)[models][np.newaxis, :, np.newaxis]
     return is_named * (1.0 if amounts is None else amounts)
 
 

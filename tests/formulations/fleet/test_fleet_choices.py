@@ -107,14 +107,14 @@ def test_a_column_reaches_the_machine_in_place_and_each_model_that_takes_its_key
     figures = [(3, 4, 10, 70, 1), (4, 4, 25, 200, 9), (2, 5, 40, 55, 30)]
     rows = [{"id": f"m{at}", **dict(zip(columns, row, strict=True))} for at, row in enumerate(figures)]
     rows.append({"id": "clean", "initial_age": 2, "initial_model": "Electric", "models.electric.replacement.price": 90})
-    costs = solve(fleet_case(tmp_path, shared, rows)).table("assets")["present_cost"]
+    costs = solve(fleet_case(tmp_path, shared | {"interchangeable": True}, rows)).table("assets")["present_cost"]
     for row, cost in zip(rows, costs, strict=True):
         keys = {key: value.lower() if key == "initial_model" else value for key, value in row.items() if key != "id"}
         assert cost == approx(solve(shared | {"problem": "horizon"} | keys).objective, rel=1e-9)
 
 
 def test_a_row_knows_its_own_machine_better_than_its_model_does(tmp_path):
-    shared = VANS | {"initial_model": "electric", "limits": {"replacements": 0}}
+    shared = VANS | {"initial_age": 0, "initial_model": "electric", "limits": {"replacements": 0}}
     rows = [{"id": "own", "quantities.co2": 4}, {"id": "other", "quantities.co2": 3}, {"id": "usual"}]
     assert list(solve(fleet_case(tmp_path, shared, rows)).table("choices")["quantity_co2"]) == [4 + 3 + 1] * 4
 
@@ -127,7 +127,8 @@ def test_an_asset_that_joins_late_pays_the_calendars_costs(tmp_path):
         "limits": {"replacements": 0},
     }
     shared["running_costs"] = {"escalation": 0.1, "improvement": 0.5}
-    assert solve(fleet_case(tmp_path, shared, [{"id": "late", "first_period": 2}])).objective == approx(121 + 133.1)
+    late = {"id": "late", "first_period": 2, "already_paid": "yes"}
+    assert solve(fleet_case(tmp_path, shared, [late])).objective == approx(121 + 133.1)
 
 
 @pytest.mark.parametrize("component", ["quantity", "running", "choice"])
@@ -207,13 +208,14 @@ def test_columns_named_like_the_cases_tables_stay_attributes(tmp_path, recwarn):
 )
 def test_what_a_fleet_cannot_take_is_refused(tmp_path, keys, rows, message):
     with pytest.raises(CaseError, match=message):
-        fleet_case(tmp_path, VANS | keys, rows)
+        fleet_case(tmp_path, VANS | {"initial_age": 0} | keys, rows)
 
 
 @pytest.mark.parametrize("method", ["decomposition", "milp"])
 def test_an_action_keeps_its_name_in_a_depot_of_mixed_models(tmp_path, method):
     kinds = {"diesel": "engine", "electric": "battery"}
     shared = {key: value for key, value in VANS.items() if key != "overhauls"} | {"limits": {"replacements": 0}}
+    shared["interchangeable"] = True
     shared["models"] = {model: {"overhauls": {kind: {"cost": 1, "age_reduction": 3}}} for model, kind in kinds.items()}
     shared["constraints"] = [{"actions": ["battery"], "per": "horizon", "at_most": 1}]
     rows = [{"id": model, "initial_age": 9, "initial_model": model} for model in kinds]

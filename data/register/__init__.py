@@ -1,0 +1,1 @@
+"""A fleet's asset register: from the owner's table to checked batches of machines."""
