@@ -142,9 +142,11 @@ def _split_by_numpy(content: bytes, first_line: int, delimiter: str, sizes: list
     """
     if content.isspace() or (not content.isascii() and _UNICODE_SPACE.search(content.decode())):
         return None
-    has_quotes = b'"' in content
-    if has_quotes and content.count(b'"') != 2 * (content.count(f'"{delimiter}'.encode()) + content.count(b'"\n')):
-        return None
+    if has_quotes := b'"' in content:
+        characters = np.frombuffer(content, dtype=np.uint8)
+        is_quote, ends_cell = characters == ord('"'), (characters == ord(delimiter)) | (characters == ord("\n"))
+        if np.count_nonzero(is_quote) != 2 * np.count_nonzero(is_quote[:-1] & ends_cell[1:]):
+            return None
     lines = content.decode("latin1").removesuffix("\n").split("\n")  # Latin-1 hands each byte through unchanged.
     fields = np.dtype([(str(place), f"S{size}") for place, size in enumerate(sizes)])
     try:

@@ -9,7 +9,6 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from xml.parsers import expat
 
 import xlrd
@@ -23,7 +22,9 @@ MAX_STYLE_BYTES = 20 * MEGABYTE
 MAX_SHEET_ROWS = 250_000
 MAX_SHEET_CELLS = 5_000_000
 
-_MOST_TAGS_OF_A_CELL = 4
+_SHEET_TAGS = 4 * MAX_SHEET_CELLS  # A cell takes up to four XML tags.
+_OTHER_TAGS = 1_000_000  # Excel allows 65,490 styles, of a few tags each.
+_LAST_COLUMN = 16_383
 _NOT_CALCULATED = Unreadable.because(
     "=", "the formula has no saved value; open the workbook in a spreadsheet, recalculate it and save it"
 )
@@ -86,28 +87,33 @@ class Package:
                     f"{name}: the {what} unpacks to {size_in_words(size)}, more than the limit of "
                     f"{size_in_words(limit)}; save the sheet as CSV"
                 )
+        # The library reads these parts when it opens the workbook, so they are checked first.
+        self._book, self._digits_by_style = list(self._tags("xl/workbook.xml")), self._read_padding()
         self._string_lengths: list[int] = []
-        for tag, _, text in self._tags("xl/sharedstrings.xml"):
+        for tag, _, text in self._tags("xl/sharedstrings.xml", _SHEET_TAGS):
             if tag == "si":
                 self._string_lengths.append(0)
             elif tag == "t":
                 self._string_lengths[-1] += len(text)
 
     def survey_xlsx(self, title: str, source: str) -> Survey:
-        book = list(self._tags("xl/workbook.xml"))
-        sheet = next(keys for tag, keys, _ in book if tag == "sheet" and keys["name"] == title)
+        sheet = next(keys for tag, keys, _ in self._book if tag == "sheet" and keys["name"] == title)
         link = next(value for key, value in sheet.items() if key.endswith(":id"))
         target = next(
             keys["Target"] for _, keys, _ in self._tags("xl/_rels/workbook.xml.rels") if keys.get("Id") == link
         )
         # Programs that write formulas without calculating them save no value, or 0 and a request to recalculate.
-        placeholder = "0" if any(keys.get("fullCalcOnLoad") in ("1", "true") for _, keys, _ in book) else None
+        placeholder = "0" if any(keys.get("fullCalcOnLoad") in ("1", "true") for _, keys, _ in self._book) else None
         survey, row, column, kind, style = Survey(source), -1, -1, "", ""
         path = posixpath.normpath(posixpath.join("/xl", target.removeprefix("xl/")))[1:].lower()
-        for tag, keys, text in self._tags(path, required=True):
+        if path not in self._parts:
+            raise LookupError(f"it has no part {path}")
+        for tag, keys, text in self._tags(path, _SHEET_TAGS):
             if tag == "c":
                 row, column = _place(keys["r"]) if "r" in keys else (row, column + 1)
                 kind, style = keys.get("t", "n"), keys.get("s", "0")
+                if column > _LAST_COLUMN:
+                    raise _too_large(source)
             elif tag in ("v", "is"):
                 survey.extend_to(row, column, self._string_lengths[int(text)] if kind == "s" and text else 0)
                 if kind == "e":
@@ -130,9 +136,8 @@ class Package:
                 kind = ""  # Its formulas belong to no cell.
         return survey
 
-    @cached_property
-    def _digits_by_style(self) -> dict[str, int]:
-        """The number of digits that each xlsx cell style pads to, for those that do."""
+    def _read_padding(self) -> dict[str, int]:
+        """Return the number of digits that each xlsx cell style pads to, for those that do."""
         digits: dict[str, int] = {}
         formats: list[str] = []
         for tag, keys, _ in self._tags("xl/styles.xml"):
@@ -147,7 +152,7 @@ class Package:
     def survey_ods(self) -> dict[str, Survey]:
         surveys: dict[str, Survey] = {}
         survey, rows, columns, cell = Survey(self._name), range(0), range(0), {}
-        for tag, keys, text in self._tags("content.xml"):
+        for tag, keys, text in self._tags("content.xml", _SHEET_TAGS):
             if tag == "table":
                 survey, rows = surveys.setdefault(keys["table:name"], Survey(self._name)), range(0)
             elif tag == "table-row":
@@ -178,14 +183,18 @@ class Package:
             raise _too_large(self._name)
         return surveys
 
-    def _tags(self, path: str, required: bool = False) -> Iterator[tuple[str, dict[str, str], str]]:
+    def _tags(self, path: str, most_tags: int = _OTHER_TAGS) -> Iterator[tuple[str, dict[str, str], str]]:
         """Yield the name, attributes and following text of each opening tag in a part, in constant memory."""
-        if path not in self._parts and not required:
+        if path not in self._parts:
             return
-        rows = tags = 0
-        for chunk in self._chunks(path):  # Counting is a hundred times quicker than parsing.
-            rows, tags = rows + chunk.count(b"row>"), tags + chunk.count(b"<")
-            if rows > MAX_SHEET_ROWS or tags > _MOST_TAGS_OF_A_CELL * MAX_SHEET_CELLS:
+        rows = cells = tags = 0
+        for chunk in self._chunks(path):  # Counting closing tags is far quicker than parsing.
+            rows += chunk.count(b"row>")
+            cells += chunk.count(b"c>") + chunk.count(b"cell>")
+            tags += chunk.count(b"<")
+            if most_tags == _OTHER_TAGS < tags:
+                raise CaseError(f"{self._name}: {path} is past the limit of {most_tags:,} tags; save the sheet as CSV")
+            if rows > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS or tags > most_tags:
                 raise _too_large(self._name)
         opened: list[tuple[str, dict[str, str], list[str]]] = []
         parser = expat.ParserCreate()

@@ -260,7 +260,9 @@ def test_an_ods_formula_needs_a_value_that_was_calculated(read):
     ("old", "new", "times", "cause"),
     [
         (b"</sheetData>", b"<row></row>", 250_001, "limit of 250,000 rows"),
-        (b'<c r="A2"', b"<c/>", 21_000_000, "5,000,000 cells"),
+        (b'<c r="A2"', b"<c/>", 20_000, "5,000,000 cells"),
+        (b'<c r="A2"', b"<c></c>", 5_100_000, "5,000,000 cells"),
+        (b"</cellXfs>", b"<xf/>", 1_000_000, "styles.xml is past the limit of 1,000,000 tags"),
         (
             b"</sheetData>",
             b'<row><c r="XFD1048576"><v>1</v></c></row>',
