@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from horizon_by_hand import LAWS, failures_by, in_period, lists_of, max_calendar_age, tables, tenths
+from horizon_by_hand import LAWS, failures_by, in_period, integral, lists_of, max_calendar_age, tables, tenths
 from hypothesis import strategies as st
 
 TABLES = ("failures", "warranty", "repair", "overhaul", "overhauls", "replacement", "by_age")
@@ -33,6 +33,8 @@ class Machine(NamedTuple):
     overhauls: int
     bought_in: int | None
     grade: int = 0
+    meter: Fraction | None = None
+    """With `[usage]`, the reading. Its wear is that in nominal periods, less what overhauls took off the age."""
 
 
 class Step(NamedTuple):
@@ -82,11 +84,30 @@ def spelt(case, plan):
 def first_machines(case):
     age, condition = case.get("initial_age", 0), case.get("condition")
     machine = Machine(None, age, case.get("initial_calendar_age", age), case.get("initial_overhauls", 0), None)
+    if "usage" in case:
+        machine = machine._replace(meter=Fraction(case["usage"].get("meter", machine.calendar_age * use_of(case))))
     if condition is None:
         return [(1.0, machine)]
     initial = condition.get("initial", condition["grades"][0])
     chances = initial if isinstance(initial, list) else [float(grade == initial) for grade in condition["grades"]]
     return [(chance, machine._replace(grade=grade)) for grade, chance in enumerate(chances) if chance]
+
+
+def use_of(case):
+    return case["usage"].get("per_period", case["usage"]["nominal"])
+
+
+def wear_of(case, machine):
+    if machine.meter is None:
+        return machine.age
+    return machine.meter / case["usage"]["nominal"] - (machine.calendar_age - machine.age)
+
+
+def at_age(items, age):
+    """Of a list from age 1 on, with straight lines between its items."""
+    age = max(age, 1)
+    lower, upper = items[math.floor(age) - 1], items[math.ceil(age) - 1]
+    return float(lower + (age - math.floor(age)) * (upper - lower))
 
 
 def tables_of(case, machine):
@@ -126,14 +147,14 @@ def book_value(case, machine, periods):
 def proceeds(case, machine, period, final=False):
     own = tables_of(case, machine)
     replacement, by_age = own["replacement"], own.get("by_age", {})
-    age = machine.calendar_age if replacement.get("resale_by") == "calendar_age" else machine.age
+    age = machine.calendar_age if replacement.get("resale_by") == "calendar_age" else wear_of(case, machine)
     if final and "final_value" in by_age:
-        value = by_age["final_value"][age - 1]
+        value = at_age(by_age["final_value"], age)
     elif curve := replacement.get("resale"):
         price = price_paid(case, machine) if curve.get("of") == "price_paid" else in_period(replacement["price"], 0)
         value = curve["first_year"] * price * (1 - curve["decline"]) ** max(age - own.get("age", 0) - 1, 0)
     else:
-        value = by_age["resale"][age - 1] if "resale" in by_age else 0
+        value = at_age(by_age["resale"], age) if "resale" in by_age else 0
     value = inflated(case, value * by_grade(own, "resale_factor", machine.grade, 1), period)
     if tax := own.get("tax"):
         years = held(case, machine)
@@ -163,19 +184,23 @@ def take_step(case, machine, period, action):
             return None
         if machine.overhauls >= rules.get("max_overhauls", math.inf):
             return None
-        reduction = overhaul.get("age_reduction", 0)
+        reduction, wear = overhaul.get("age_reduction", 0), wear_of(case, machine)
         if "age_reduction_share" in overhaul:
-            reduction = math.floor(Fraction(str(overhaul["age_reduction_share"])) * machine.age + Fraction(1, 2))
+            reduction = math.floor(Fraction(str(overhaul["age_reduction_share"])) * wear + Fraction(1, 2))
+            reduction = min(reduction, math.floor(wear))
         elif isinstance(reduction, list):
-            reduction = reduction[machine.age - 1] if machine.age else 0
-        if "age_reduction_share" not in overhaul and machine.age - reduction < warranty:
+            reduction = reduction[math.floor(wear) - 1] if wear >= 1 else 0
+        if "age_reduction_share" not in overhaul and wear - reduction < warranty:
             return None
         if not reduction and overhaul.keys() & {"age_reduction", "age_reduction_share"}:
             return None
-        capital = in_period(overhaul["cost"], max(machine.age - 1, 0)) + overhaul.get("cost_per_age", 0) * machine.age
+        capital = at_age(overhaul["cost"], wear) if isinstance(overhaul["cost"], list) else overhaul["cost"]
+        capital += overhaul.get("cost_per_age", 0) * float(wear)
         machine = machine._replace(age=machine.age - reduction, overhauls=machine.overhauls + 1)
     if kind == "R":
-        if machine.age < rules.get("min_age", 1) or machine.calendar_age < rules.get("min_calendar_age", 0):
+        if max(machine.age, wear_of(case, machine)) < rules.get("min_age", 1):
+            return None
+        if machine.calendar_age < rules.get("min_calendar_age", 0):
             return None
         paid, own = -proceeds(case, machine, period), case.get("models", {}).get(action, case)
         rules, warranty = own.get("rules", {}), own.get("warranty", {}).get("length", 0)
@@ -187,6 +212,8 @@ def take_step(case, machine, period, action):
             in_period(own["replacement"]["price"], period),
             Machine(action, *[own.get("age", 0)] * 2, 0, period),
         )
+        if "usage" in case:
+            machine = machine._replace(meter=Fraction(machine.age * case["usage"]["nominal"]))
     chances = [1.0]
     if condition := own.get("condition"):
         effect = condition.get({"K": "keep", "O": "overhaul", "R": "replace"}[kind], {})
@@ -199,18 +226,27 @@ def take_step(case, machine, period, action):
         chances = (
             effect["transitions"][found] if "transitions" in effect else condition["keep"]["transitions"][machine.grade]
         )
-    if machine.age >= rules.get("max_age", math.inf) or machine.calendar_age >= max_calendar_age(rules):
+    older = machine._replace(age=machine.age + 1, calendar_age=machine.calendar_age + 1)
+    older = older._replace(meter=machine.meter + use_of(case)) if "usage" in case else older
+    start, end = wear_of(case, machine), wear_of(case, older)
+    if end > rules.get("max_age", math.inf) or machine.calendar_age >= max_calendar_age(rules):
+        return None
+    if "max_meter" in rules and older.meter > rules["max_meter"]:
         return None
 
-    age, by_age, costs = machine.age, own.get("by_age", {}), own.get("running_costs", {})
-    running = by_grade(own, "operating_cost", machine.grade, 0) + by_age.get("operating_cost", [0] * (age + 1))[age]
+    def over_period(rates):
+        return float(integral(rates, start, end) if isinstance(rates, list) else rates * (end - start))
+
+    by_age, costs = own.get("by_age", {}), own.get("running_costs", {})
+    running = over_period(by_grade(own, "operating_cost", machine.grade, 0))
+    running += over_period(by_age.get("operating_cost", 0))
     if "failures" in own:
         each = own["repair"].get("cost_in_warranty", 0) if held(case, machine) < warranty else own["repair"]["cost"]
-        failures = failures_by(own["failures"], age + 1) - failures_by(own["failures"], age)
+        failures = failures_by(own["failures"], float(end)) - failures_by(own["failures"], float(start))
         running += each * failures * by_grade(own, "failure_factor", machine.grade, 1)
     running *= costs.get("usage", 1) * (1 + costs.get("escalation", 0)) ** period
     running *= (1 - costs.get("improvement", 0)) ** (machine.bought_in or 0)
-    running -= by_age["revenue"][age] if "revenue" in by_age else 0
+    running -= over_period(by_age.get("revenue", 0))
     growth, rate = 1 + case.get("discount_rate", 0), own.get("tax", {}).get("rate", 0)
     delay = {"start": 0, "middle": 0.5, "end": 1}[case.get("running_costs_at", "start")]
     capital = inflated(case, capital, period)
@@ -220,13 +256,12 @@ def take_step(case, machine, period, action):
         since = held(case, machine)
         paid -= rate * (book_value(case, machine, since) - book_value(case, machine, since + 1)) / growth
     quantities = {
-        name: each
+        name: over_period(each)
         if not isinstance(each, dict)
-        else in_period(each.get("by_age", 1), age) * in_period(each.get("by_period", 1), period)
+        else over_period(each.get("by_age", 1)) * in_period(each.get("by_period", 1), period)
         for name, each in own.get("quantities", {}).items()
     }
     quantities = {name: each * costs.get("usage", 1) for name, each in quantities.items()}
-    older = machine._replace(age=age + 1, calendar_age=machine.calendar_age + 1)
     following = [(chance, older._replace(grade=grade)) for grade, chance in enumerate(chances) if chance]
     return Step(paid, capital, machine.model or "current", quantities, following)
 

@@ -26,7 +26,13 @@ def failures_by(law, age):
             return math.exp(law["intercept"]) * age
         case "loglinear":
             return math.exp(law["intercept"]) * math.expm1(law["slope"] * age) / law["slope"]
-    return sum(law["per_period"][:age])
+    return integral(law["per_period"], 0, age)
+
+
+def integral(items, start, end):
+    """Of a list whose item k is the rate from age k to k + 1."""
+    stretch = range(math.floor(start), math.ceil(end))
+    return sum(items[age] * (min(end, age + 1) - max(start, age)) for age in stretch)
 
 
 def in_period(value, period):

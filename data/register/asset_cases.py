@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from ...formulations.arrays import Floats, Ints
 from ...formulations.errors import CaseError, KeyFault
 from ...formulations.horizon.machines import FLAG_KEYS, generic_key
+from ...formulations.horizon.meters import groups_of_like_wear
 from ...formulations.horizon.problem import HorizonCase
 from ...formulations.workbench import value_at as value_in_case
 from ..cost_tables import expand_cost_table
@@ -79,7 +80,15 @@ class AssetCases:
             if (shape != shape[0]).any():
                 codes = np.unique(codes * len(codes) + np.unique(shape, return_inverse=True)[1], return_inverse=True)[1]
         order = np.argsort(codes, kind="stable")
-        yield from map(self._checked, np.split(order, np.flatnonzero(np.diff(codes[order])) + 1))
+        for positions in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            yield from self._split_by_wear(positions, self._checked(positions))
+
+    def _split_by_wear(self, positions: Ints, group: Group) -> list[Group]:
+        try:
+            parts = groups_of_like_wear(group.case, group.columns, len(positions))
+        except KeyFault as fault:
+            raise self._class.where_written(fault) from None
+        return [group] if len(parts) == 1 else [self._checked(positions[part]) for part in parts]
 
     def _checked(self, positions: Ints) -> Group:
         columns = {key: values[positions] for key, values in self._numbers.items() if is_batched(key)}

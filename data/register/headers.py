@@ -21,7 +21,7 @@ REGISTER_COLUMNS = ("id", "class", "description", "count", "in_service", "first_
 
 _SEVERAL_HEADERS = ("in_service", "description")
 # A table's own name is no key, so a column such as "condition" is an attribute.
-_NO_COLUMNS = (*TABLES, "models", "initial_model", "end_value", "currency", "start_date", "time_unit")
+_NO_COLUMNS = (*TABLES, "usage", "models", "initial_model", "end_value", "currency", "start_date", "time_unit")
 _FLEET_WIDE = set(Planning.model_fields) - {"running_costs_at"}
 _OTHER_WORDS = {"count": r"qty\.?|quantity|(no\.?|number)_?of_(units|machines)", "initial_age": r"(.*_)?age(_.*)?"}
 

@@ -108,7 +108,7 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
         uses = np.zeros((len(KINDS), len(limits), len(rows)))
         for positions, network, own_period in serving:
             states[positions] = states[positions] if own_period else network.start
-            ages[positions] = network.states["age"][states[positions]]
+            ages[positions] = network.ages[states[positions]]
             preferred = policy.purchases[period, rows[positions]]
             offers[:, positions], uses[:, :, positions] = _offers(
                 network, own_period, states[positions], preferred, limits

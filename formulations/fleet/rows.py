@@ -101,7 +101,7 @@ class _Features:
         network = self.network
         if all(covers(measure, choice) for choice in network.choices) and measure.of != "capital":
             if measure.of == "age":
-                yield self._meter("any", network.states["age"][np.newaxis, :, np.newaxis], 1.0)
+                yield self._meter("any", network.ages[np.newaxis, :, np.newaxis], 1.0)
                 return
             if (amounts := while_running(measure, network)) is not None and amounts.shape[1] > 1:
                 yield self._meter("run", amounts)

@@ -59,6 +59,7 @@ def build_network(
         open_ends=open_ends(machines) if len(states.attributes) > 1 else {},
         is_endless=machines.is_endless,
         price_level=machines.price_level(np.arange(machines.periods)) if machines.inflation else None,
+        wears_by_meter=machines.wears_by_meter,
         joining_price=joining_price,
     )
     if machines.end_values is not None and machines.end_values.bars_some:

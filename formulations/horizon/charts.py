@@ -69,7 +69,8 @@ def capital_chart(case: Planning, replacements: Floats, overhauls: Floats) -> Ch
 def age(case: HorizonCase, answer: Answer) -> Chart:
     ledger, menu = ledger_of(case, answer.decisions), case.menu
     actions, panels = np.array(list(menu.actions(answer.decisions))), []
-    lines = [("the machine's age", "plan", "age")]
+    by_meter = machine_of(case).wears_by_meter
+    lines = [("the machine's age", "plan", "calendar_age" if by_meter else "age")]
     if "calendar_age" in tables.standing_columns(machine_of(case)) and (ledger.action == OVERHAUL).any():
         lines.append(("its calendar age", "second", "calendar_age"))
     for title, periods in windows_of(case).items():
@@ -87,7 +88,9 @@ def age(case: HorizonCase, answer: Answer) -> Chart:
         panels.append(Panel(time_label(case), "age, in periods", series, title=title))
     second_hand = any(offer.age for offer in case.models.values())
     caption = f"A replacement takes the age back to {'that of the machine bought' if second_hand else '0'}."
-    if case.overhaul and isinstance(reduction := case.overhaul.age_reduction, int) and not case.models:
+    if by_meter:
+        caption += " Failures go by the meter, which the schedule shows."
+    elif case.overhaul and isinstance(reduction := case.overhaul.age_reduction, int) and not case.models:
         caption += f" An overhaul makes the machine behave as if its age were {reduction} less."
     elif (ledger.action == OVERHAUL).any():
         caption += " An overhaul makes the machine behave as if it were younger."

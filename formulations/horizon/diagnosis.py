@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Bools
 from ..errors import KeyFault
-from ..wording import amount, listed
+from ..wording import amount, counted, listed
 from .actions import Menu
 from .network import END, RUN, Choice, Gap, Network, entry, in_period
 from .planning import Planning
@@ -23,8 +23,18 @@ def first_gap(network: Network, first: Bools | None = None) -> tuple[int, KeyFau
             for states in (states for steps, states in reached if gap.step in steps):
                 if (hits := states & in_period(gap.where, stage.period)).any():
                     state, machine = (int(index) for index in np.argwhere(hits)[0])
+                    if network.wears_by_meter and gap.by == "age":
+                        return machine, _wear_gap_fault(gap, int(network.ages[state]))
                     return machine, _gap_fault(gap, int(network.states[gap.by][state]), stage.period, network)
     return None
+
+
+def _wear_gap_fault(gap: Gap, age: int) -> KeyFault:
+    wear = f"the wear, which is the meter over usage.nominal, of a machine that is {counted(age, 'period')} old"
+    if gap.overflows:
+        return KeyFault(gap.key, f"the expected failures overflow at {wear}. Check the units, or set rules.max_age")
+    remedy = "Lengthen the list, check the meter's units, or set rules.max_age to the list's length"
+    return KeyFault(gap.key, f"too short for {wear}. {remedy}")
 
 
 def _gap_fault(gap: Gap, age: int, period: int, network: Network) -> KeyFault:
@@ -47,7 +57,7 @@ def dead_end(network: Network, case: Planning, machine: int = 0, first_period: i
     for stage in network.walk():
         if not stage.running[:, machine].any():
             states = np.flatnonzero(stage.before[:, machine]).tolist()
-            ages = listed(dict.fromkeys(network.states["age"][states].tolist()), "or", most=4)
+            ages = listed(dict.fromkeys(network.ages[states].tolist()), "or", most=4)
             causes = why_stuck(network, stage.period, states, machine)
             return f"in {case.period_name(first_period + stage.period)} the machine's age is {ages}; {causes}"
     return None

@@ -13,7 +13,8 @@ from ..arrays import Floats, Ints
 from ..family import Decisions
 from .accounts.breaches import Breach, first_breach
 from .accounts.entries import Steps, closing, entries_of, use_of
-from .accounts.standing import Standing, trace
+from .accounts.standing import Standing, age_shown, by_model, trace
+from .accounts.wear import reading_of, wear_of
 from .actions import Menu, kinds_of
 from .limits import Measure
 from .machines import Machines
@@ -45,7 +46,17 @@ class Ledger:
 
     @property
     def age(self) -> Ints:
-        return self.standing.age
+        return age_shown(self.steps.machines, self.standing)
+
+    @property
+    def meter(self) -> Floats:
+        """The reading before each action, for machines with `[usage]`."""
+        return by_model(self.steps.machines, self.standing.model, lambda model: reading_of(model, self.standing))
+
+    @property
+    def wear(self) -> Floats:
+        """The age that failures go by, before each action."""
+        return by_model(self.steps.machines, self.standing.model, lambda model: wear_of(model, self.standing))
 
     def use(self, measure: Measure) -> Floats:
         """By period and machine."""

@@ -13,6 +13,8 @@ from .actions import Menu
 from .equipment.columns import Columns, MachineModel, OverhaulKind, Quantity, model_of
 from .equipment.consistency import IN_PLACE
 from .equipment.memory import Memory, depends_on_purchase_date, memory_for
+from .equipment.usage import MeterColumns
+from .meters import USAGE_KEYS, groups_of_like_wear, with_meters
 from .problem import HorizonCase
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ COLUMN_KEYS = frozenset(
         "rules.finish_warranty",
         "rules.max_age",
         "rules.max_calendar_age",
+        "rules.max_meter",
         "rules.max_overhauls",
         "rules.min_age",
         "rules.min_calendar_age",
@@ -45,6 +48,7 @@ COLUMN_KEYS = frozenset(
         "running_costs.usage",
         "running_costs.improvement",
         "tax.initial_cost",
+        *USAGE_KEYS,
         "warranty.length",
     }
 )
@@ -119,6 +123,10 @@ class Machines:
         return {name: place for place, name in enumerate(self.menu.models, 1)} or {"R": min(len(self.models) - 1, 1)}
 
     @property
+    def wears_by_meter(self) -> bool:
+        return self.models[0].active_meter is not None
+
+    @property
     def real_discount_rate(self) -> Floats:
         return (self.discount_rate - self.inflation) / (1 + self.inflation)
 
@@ -180,9 +188,14 @@ def machines_of(
             raise ValueError(f"{key} cannot differ within a batch")
     column, menu = Columns(columns), menu or case.menu
     models = _models_of(case, column, served.start if served else 0, is_bought_on_joining)
+    count = max(map(len, columns.values()), default=count)
+    if case.usage is not None:
+        if len(groups_of_like_wear(case, columns, count)) > 1:
+            raise ValueError("where an overhaul goes by the wear, [usage] cannot differ within a batch")
+        models = with_meters(case, column, models, _initial_calendar_age(case, column))
     calendar_age = column.unless(None, "initial_calendar_age", case.initial_calendar_age, int)
     machines = Machines(
-        count=max(map(len, columns.values()), default=count),
+        count=count,
         periods=case.stages,
         discount_rate=column("discount_rate", case.discount_rate),
         running_delay={"start": 0.0, "middle": 0.5, "end": 1.0}[case.running_costs_at],
@@ -213,11 +226,8 @@ def machines_of(
         return replace(machines, end_values=end_values_of(machines))
     if machines.is_endless:
         return machines
-    oldest = (
-        max(int(_initial_calendar_age(case, column).max()), *(model.age_when_bought for model in models))
-        + machines.periods
-        - 1
-    )
+    oldest = max(int(_initial_calendar_age(case, column).max()), *(model.age_when_bought for model in models))
+    oldest += machines.periods - 1
     return replace(machines, memory=memory_for(models, calendar_age is not None, case.inflation, oldest))
 
 
@@ -258,7 +268,7 @@ def _models_of(
     return in_place, *(offers or [replace(own, name="new")])
 
 
-_HOLDERS = (Machines, MachineModel, OverhaulKind, Quantity, Forbidden)
+_HOLDERS = (Machines, MachineModel, OverhaulKind, Quantity, MeterColumns, Forbidden)
 
 
 def _with_columns(holder: Any, positions: slice | Ints, **changes: Any) -> Any:

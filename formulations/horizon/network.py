@@ -123,6 +123,7 @@ class Network:
     """The values at which attributes stand for greater ones too."""
     is_endless: bool = False
     """Whether its one period repeats for ever."""
+    wears_by_meter: bool = False
     price_level: Floats | None = None
     """By period, under inflation: the factor that makes an amount nominal, as limits on capital are."""
     joining_price: Floats | None = None
@@ -136,6 +137,11 @@ class Network:
     def grade_count(self) -> int:
         """How many times each state stands."""
         return len(self.grades) or 1
+
+    @property
+    def ages(self) -> Ints:
+        """By state: the age that users see. With a meter, overhauls lower the wear, and this is the calendar age."""
+        return self.states.get("calendar_age", self.states["age"]) if self.wears_by_meter else self.states["age"]
 
     def nominal(self, amount: Any, period: int) -> Any:
         """Return an amount that is paid at that period's start, in the money of that time."""

@@ -23,6 +23,7 @@ from ..wording import listed
 from .actions import Menu
 from .equipment import consistency
 from .equipment.keys import Age, Equipment, Offer
+from .equipment.usage import Usage
 from .planning import Planning
 
 
@@ -33,6 +34,7 @@ class HorizonCase(Equipment, Planning):
     initial_calendar_age: Age | None = None
     initial_overhauls: Count = 0
     initial_model: str | None = None
+    usage: Usage | None = None
     models: dict[str, Offer] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ from ..arrays import Floats, Ints, Rng
 from ..sampling import draw_counts
 from .accounts.standing import Standing, initial_standing
 from .equipment.columns import MachineModel
+from .equipment.usage import snapped
 from .machines import Machines
 
 # Past this many failures in a period of all runs, they are paid by their number, which has the same distribution.
@@ -25,7 +26,9 @@ class Exposure:
 
     model: MachineModel
     lanes: Ints
-    age: Ints
+    age: Floats
+    end: Floats
+    """With `age`: the stretch of the law that the period covers. With a meter, both are wear."""
     frequency: Floats
     """How many times the law's failures each has."""
     cover_ends: Floats
@@ -46,10 +49,11 @@ class Yard:
         self.model, self.age, self.calendar_age, self.overhauls, self.grade = (each.copy() for each in start)
         self.price_level = (1 + machines.inflation) ** machines.first_period
         self.price_paid, self.basis, self.book, self.vintage = (np.ones(lanes) for _ in range(4))
-        self.lost_if_sold = np.zeros(lanes)
+        self.meter, self.lost_if_sold = np.zeros(lanes), np.zeros(lanes)
         """The part of the last period's depreciation that a sale takes back."""
         for model, own in self._by_model(np.ones(lanes, dtype=bool)):
             self.price_paid[own] = _of(model.price[0], own)
+            self._read_meter(model, own)
             if machines.is_bought_on_joining and model.improvement is not None:
                 self.vintage[own] = (1 - _of(model.improvement, own)) ** machines.first_period
             cost = self.price_paid[own] if model.tax_basis is None else _of(model.tax_basis, own)
@@ -77,10 +81,10 @@ class Yard:
 
         for name in machines.menu.overhauls or ("O",):
             for model, own in self._by_model(codes == machines.menu.codes[name]):
-                kind, age = model.overhauls[name], self.age[own]
+                kind, age = model.overhauls[name], self._wear(model, own)
                 bill = _of(kind.cost, own) + treat(model, "O", name, own)
                 bill += 0 if kind.cost_per_age is None else age * _of(kind.cost_per_age, own)
-                bill += 0 if kind.cost_by_age is None else kind.cost_by_age[0, np.maximum(age - 1, 0)]
+                bill += 0 if kind.cost_by_age is None else _interpolated(kind.cost_by_age[0], age)
                 paid[own] = self.price_level * bill * (1 - model.tax.rate if model.tax else 1)
                 self.age[own] -= kind.rejuvenation.at(age)
                 self.overhauls[own] += 1
@@ -91,6 +95,7 @@ class Yard:
                 paid[own] = self.price_level * (price + treat(new, "R", action, own)) - income
                 self.model[own], self.overhauls[own] = place, 0
                 self.age[own] = self.calendar_age[own] = new.age_when_bought
+                self._read_meter(new, own)
                 self.price_paid[own], self.lost_if_sold[own] = price, 0.0
                 self.basis[own] = self.book[own] = self.price_level * price
                 progress = 1.0 if new.improvement is None else 1 - _of(new.improvement, own)
@@ -101,7 +106,11 @@ class Yard:
         """One period, at whose start money has that worth: each lane's certain present cost, and what may fail."""
         machines, paid, exposures = self.machines, np.zeros(len(self.age)), []
         for model, own in self._by_model(np.ones(len(self.age), dtype=bool)):
-            age, grade, growth = self.age[own], self.grade[own], 1 + _of(machines.discount_rate, own)
+            age, grade, growth = self._wear(model, own), self.grade[own], 1 + _of(machines.discount_rate, own)
+            end = age + 1
+            if meter := model.active_meter:
+                self.meter[own] += _of(meter.per_period, own)
+                end = self._wear(model, own)
             level, usage = self.vintage[own], np.ones(len(own)) if model.usage is None else _of(model.usage, own)
             if model.escalation is not None:
                 level *= (1 + _of(model.escalation, own)) ** (machines.first_period + self.period)
@@ -109,16 +118,16 @@ class Yard:
             when_paid *= self.price_level * (1 + machines.inflation) ** machines.running_delay
             for name, factor in (("operating_cost", level * usage), ("revenue", -1)):
                 if (table := model.by_age.get(name)) is not None:
-                    paid[own] += when_paid * factor * table[min(self.period, len(table) - 1), age]
+                    paid[own] += when_paid * factor * _integrated(table[min(self.period, len(table) - 1)], age, end)
             frequency, since_bought = usage, np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
             if model.condition:
-                paid[own] += when_paid * level * usage * model.condition.by_grade("operating_cost", grade)
+                paid[own] += when_paid * level * usage * (end - age) * model.condition.by_grade("operating_cost", grade)
                 frequency = usage * model.condition.by_grade("failure_factor", grade)
             if model.tax:
                 paid[own] -= worth[own] / growth * model.tax.rate * self._write_off(model, own, since_bought)
             if model.law is not None:
-                cover_ends = age + _of(model.warranty, own) - since_bought
-                exposures.append(Exposure(model, own, age, frequency, cover_ends, when_paid * level))
+                cover_ends = age + (end - age) * (_of(model.warranty, own) - since_bought)
+                exposures.append(Exposure(model, own, age, end, frequency, cover_ends, when_paid * level))
         self.age += 1
         self.calendar_age += 1
         self.period += 1
@@ -133,9 +142,9 @@ class Yard:
         """What each of those lanes receives, after tax."""
         income = np.zeros(len(self.age))
         for model, own in self._by_model(sold):
-            age = (self.age if model.resale_by == "age" else self.calendar_age)[own]
+            age = self._wear(model, own) if model.resale_by == "age" else self.calendar_age[own]
             if (table := model.by_age.get(name, model.by_age.get("resale"))) is not None:
-                value = table[0].take(age - 1, mode="clip")
+                value = _interpolated(table[0], age)
             else:
                 price = self.price_paid[own] if model.resale_of_price_paid else _of(model.first_price, own)
                 years_of_decline = np.maximum(age - model.age_when_bought, 1) - 1
@@ -154,6 +163,16 @@ class Yard:
         if self.machines.end_values is not None:
             return self.price_level * self.machines.end_values.at(self.standing)
         return self.sell(np.ones(len(self.age), dtype=bool), "final_value")
+
+    def _read_meter(self, model: MachineModel, lanes: Ints) -> None:
+        if meter := model.active_meter:
+            periods = self.calendar_age[lanes] - _of(meter.read_at, lanes)
+            self.meter[lanes] = _of(meter.reading, lanes) + periods * _of(meter.per_period, lanes)
+
+    def _wear(self, model: MachineModel, lanes: Ints) -> Floats:
+        if (meter := model.active_meter) is None:
+            return self.age[lanes] * 1.0
+        return snapped(self.meter[lanes] / _of(meter.nominal, lanes) + self.age[lanes] - self.calendar_age[lanes])
 
     def _write_off(self, model: MachineModel, lanes: Ints, since_bought: Any) -> Floats:
         assert model.tax is not None
@@ -206,7 +225,7 @@ def _pay_for_failures(exposure: Exposure, copies: Ints, rng: Rng, runs: int) -> 
     """By run."""
     arrivals = _draw_arrivals(exposure, copies, rng, runs)
     if arrivals.sum() > _MOST_DRAWN_SINGLY:
-        return arrivals @ _bills(exposure, np.arange(len(exposure.age)), exposure.age + 0.5)
+        return arrivals @ _bills(exposure, np.arange(len(exposure.age)), (exposure.age + exposure.end) / 2)
     run, lane = np.divmod(np.repeat(np.arange(arrivals.size), arrivals.ravel().astype(int)), len(exposure.age))
     return np.bincount(run, weights=_bills(exposure, lane, _draw_ages(exposure, lane, rng)), minlength=runs)
 
@@ -215,7 +234,7 @@ def pay_lane_by_lane(exposure: Exposure, rng: Rng) -> Any:
     """Where each lane is a run of its own."""
     arrivals, lanes = _draw_arrivals(exposure, 1, rng, 1)[0], np.arange(len(exposure.age))
     if arrivals.sum() > _MOST_DRAWN_SINGLY:
-        return arrivals * _bills(exposure, lanes, exposure.age + 0.5)
+        return arrivals * _bills(exposure, lanes, (exposure.age + exposure.end) / 2)
     lane = np.repeat(lanes, arrivals.astype(int))
     return np.bincount(lane, weights=_bills(exposure, lane, _draw_ages(exposure, lane, rng)), minlength=len(lanes))
 
@@ -224,8 +243,8 @@ def _clock(exposure: Exposure) -> tuple[Any, Floats, Floats]:
     """The law, and the period's start and length on its cumulative intensity, where failures have rate 1."""
     assert exposure.model.law is not None
     law = exposure.model.law.of_machines(exposure.lanes)
-    opens = law.cumulative(exposure.age.astype(float))
-    return law, opens, law.cumulative(exposure.age + 1.0) - opens
+    opens = law.cumulative(exposure.age)
+    return law, opens, law.cumulative(exposure.end) - opens
 
 
 def _draw_arrivals(exposure: Exposure, copies: Ints | int, rng: Rng, runs: int) -> Floats:
@@ -243,6 +262,17 @@ def _bills(exposure: Exposure, lane: Ints, failed_at: Floats) -> Floats:
         for each in (exposure.model.repair_cost_in_warranty, exposure.model.repair_cost)
     )
     return np.where(failed_at < exposure.cover_ends[lane], covered[lane], full[lane])
+
+
+def _interpolated(items: Floats, age: Any) -> Floats:
+    """Return the values of a list from age 1 on."""
+    return np.interp(age, np.arange(1, len(items) + 1), items)
+
+
+def _integrated(items: Floats, start: Floats, end: Floats) -> Floats:
+    """Return the integrals, between those ages, of a list with the rate in each period of life."""
+    ages, totals = np.arange(len(items) + 1), np.append(0.0, np.cumsum(items))
+    return np.interp(end, ages, totals) - np.interp(start, ages, totals)
 
 
 def _of(column: Any, lanes: Ints) -> Any:

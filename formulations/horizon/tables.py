@@ -38,7 +38,8 @@ def notes_on_amounts(case: Planning, amounts: Sequence[str]) -> str:
 
 def standing_columns(machines: Machines) -> list[str]:
     """What a schedule shows of the machine beside its age."""
-    return ["calendar_age"] * bool(not is_papers_model(machines) and any(each.overhauls for each in machines.models))
+    has_two_ages = any(each.overhauls for each in machines.models) and not machines.wears_by_meter
+    return ["calendar_age"] * bool(has_two_ages and not is_papers_model(machines))
 
 
 def recursion_applies(case: HorizonCase, answer: Answer) -> bool:
@@ -75,7 +76,10 @@ def schedule(case: HorizonCase, answer: Answer) -> Table:
     amounts, columns = amounts_of([machines]), period_columns(case, case.periods + 1)
     if menu.models:
         columns["model"] = [machines.models[place].name for place in ledger.standing.model[:, 0].tolist()]
-    columns |= {name: getattr(ledger.standing, name)[:, 0].tolist() for name in ("age", *standing_columns(machines))}
+    columns["age"] = ledger.age[:, 0].tolist()
+    columns |= {name: getattr(ledger.standing, name)[:, 0].tolist() for name in standing_columns(machines)}
+    by_meter = ["meter"] * (case.usage is not None) + ["wear"] * machines.wears_by_meter
+    columns |= {name: getattr(ledger, name)[:, 0].tolist() for name in by_meter}
     columns["action"] = [*answer.decisions["plan"], "sell" if case.end_value == "sale" else "go on"]
     if menu.choices:
         columns["choice"] = [*answer.decisions["choices"], None]
@@ -93,6 +97,7 @@ def schedule(case: HorizonCase, answer: Answer) -> Table:
     unused = [name for name in ("failures", *amounts[:-1]) if not any(columns[name])]
     unused += [name for name in EXTRA.values() if menu.choices or all(cell is None for cell in columns[name])]
     note = f"{'Model and age are' if menu.models else 'Age is'} before the action."
+    note += " So are the meter and the wear, which is in nominal periods." * machines.wears_by_meter
     note += " Only the present cost is discounted." * bool(case.discount_rate) + notes_on_amounts(case, amounts)
     if exact and not menu.choices:
         note += ' "If K, O, R": how much more that action would cost, with the best plan after it; blank if barred.'
@@ -148,6 +153,9 @@ def policy(case: HorizonCase, answer: Answer) -> Table | None:
     unknown = rests_on_gaps(network)[:, :, 0] if network.gaps else None
     words, states = [case.menu.spell(each.name) for each in network.choices], list(map(network.describe, rows.tolist()))
     columns: dict[str, Any] = {name: [state[name] for state in states] for name in network.states}
+    if machines.wears_by_meter and any(model.is_rejuvenated for model in machines.models):
+        columns["wear_removed"] = (network.ages - network.states["age"])[rows].tolist()
+        columns["age"] = columns.pop("calendar_age")
     for period in range(case.periods):
         costs = outlooks(network, values, period)[:, rows]
         least = costs.min(axis=0)

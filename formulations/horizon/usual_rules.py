@@ -6,6 +6,7 @@ from ..arrays import Ints
 from ..charts import UsualRule, usual_rule
 from .accounts.entries import in_periods
 from .accounts.standing import acted, by_model, held, initial_standing
+from .accounts.wear import is_below_min_age, would_pass_max_age, would_pass_max_meter
 from .actions import KEEP
 from .equipment.columns import NO_LIMIT, MachineModel
 from .ledger import follow
@@ -31,11 +32,12 @@ def fixed_age_plans(machines: Machines, ages: Ints, purchase: str = "R") -> Ints
 
     def must_go(model: MachineModel) -> np.ndarray:
         oldest = NO_LIMIT if model.max_calendar_age is None else model.max_calendar_age
-        return (standing.age >= model.max_age) | (standing.calendar_age >= oldest)
+        is_worn_out = would_pass_max_age(model, standing) | would_pass_max_meter(model, standing)
+        return is_worn_out | (standing.calendar_age >= oldest)
 
     def may_go(model: MachineModel) -> np.ndarray:
         youngest = 0 if model.min_calendar_age is None else model.min_calendar_age
-        is_old_enough = (standing.age >= model.min_age) & (standing.calendar_age >= youngest)
+        is_old_enough = ~is_below_min_age(model, standing) & (standing.calendar_age >= youngest)
         return (held(model, standing.calendar_age) >= model.warranty) & is_old_enough
 
     for period in range(machines.periods):

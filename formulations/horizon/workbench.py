@@ -15,6 +15,7 @@ from .equipment.resale import needs_resale_by
 from .ledger import codes_of, follow
 from .limits import exceeds, limits_of
 from .machines import COLUMN_KEYS, FLAG_KEYS, Machines, generic_key, machine_of, machines_of
+from .meters import USAGE_KEYS
 from .plans import parts_of, solve_batch
 from .problem import HorizonCase
 
@@ -61,6 +62,10 @@ class HorizonWorkbench(Workbench[HorizonCase]):
             return ()
         # A batch's points are checked key by key, so keys that are checked against each other stay out.
         apart = {"initial_calendar_age", *["initial_age"] * (case.initial_calendar_age is not None), "quantities"}
+        if case.usage is None:
+            apart |= {*USAGE_KEYS, "rules.max_meter"}
+        elif case.overhaul or case.initial_calendar_age is not None:
+            apart |= {*USAGE_KEYS, "initial_age"}
         return (COLUMN_KEYS - FLAG_KEYS - apart) | {
             f"failures.{name}" for name, value in case.failures or () if isinstance(value, float)
         }

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...wording import amount
 from ..actions import KEEP, REPLACE, kinds_of
 from ..equipment.columns import MachineModel
 from ..equipment.keys import overhaul_key
 from .entries import Steps, in_periods
-from .standing import held
+from .standing import age_shown, held
+from .wear import is_below_min_age, wear_of, would_pass_max_age, would_pass_max_meter
 
 Rule = tuple[Any, str, Any]
 """Where it is broken, its wording, and the figure to put into that."""
@@ -32,30 +34,40 @@ def first_breach(steps: Steps, subject: str = "plan") -> Breach | None:
         if broken.any():
             place = tuple(np.argwhere(broken)[0].tolist())
             period, code, age, figure = (
-                int(np.broadcast_to(each, broken.shape)[place])
-                for each in (steps.period, steps.codes, steps.before.age, figures)
+                np.broadcast_to(each, broken.shape)[place].item()
+                for each in (steps.period, steps.codes, age_shown(steps.machines, steps.before), figures)
             )
             deed = f"the {subject} would {steps.machines.menu.deed(steps.machines.menu.names[code])} at age {age}"
-            found.append(Breach(place[-1], period, f"{deed}, but {rule.format(figure)}"))
+            found.append(
+                Breach(
+                    place[-1],
+                    period,
+                    f"{deed}, but {rule.format(amount(figure) if isinstance(figure, float) else figure)}",
+                )
+            )
     return min(found, key=lambda breach: breach.period, default=None)
 
 
 def _rules(steps: Steps) -> Iterator[Rule]:
     machines, menu = steps.machines, steps.machines.menu
+    on_wear = "its wear by the meter would be too high: " * machines.wears_by_meter
     for place, model in enumerate(machines.models):
         owned, runs = steps.before.model == place, steps.running.model == place
         for name in menu.overhauls or ("O",):
             if (done := (steps.codes == menu.codes[name]) & owned).any():
                 yield from _among(done, _on_overhaul(steps, model, name))
-        sold, age = (kinds_of(steps.codes) == REPLACE) & owned, steps.before.age
+        sold = (kinds_of(steps.codes) == REPLACE) & owned
         yield sold & (held(model, steps.before.calendar_age) < model.warranty), "warranty.length is {}", model.warranty
-        yield sold & (age < model.min_age), "rules.min_age is {}", model.min_age
+        yield sold & is_below_min_age(model, steps.before), "rules.min_age is {}", model.min_age
         if (youngest := model.min_calendar_age) is not None:
             yield sold & (steps.before.calendar_age < youngest), "rules.min_calendar_age is {}", youngest
         for action in (action for action, successor in machines.successors.items() if successor == place):
             bought = steps.codes == menu.codes[action]
             yield from _among(bought, _on_purchase(steps, model, action))
-        yield runs & (steps.running.age >= model.max_age), "rules.max_age is {}", model.max_age
+        yield runs & would_pass_max_age(model, steps.running), f"{on_wear}rules.max_age is {{}}", model.max_age
+        if model.max_meter is not None:
+            passes = runs & would_pass_max_meter(model, steps.running)
+            yield passes, "its meter would pass rules.max_meter, which is {}", model.max_meter
         if (oldest := model.max_calendar_age) is not None:
             yield runs & (steps.running.calendar_age >= oldest), f"{model.calendar_limit_key} is {{}}", oldest
         if model.condition:
@@ -78,12 +90,13 @@ def _on_overhaul(steps: Steps, model: MachineModel, name: str) -> Iterator[Rule]
         yield True, f"{model.name if machines.menu.models else 'the case'} has no [{key}]", 0
         return
     rejuvenation = model.overhauls[name].rejuvenation
-    taken_off = rejuvenation.at(before.age)
+    taken_off = rejuvenation.at(wear := wear_of(model, before))
     if not rejuvenation.share:
         youngest = model.warranty + taken_off
-        yield before.age < youngest, f"warranty.length + {key}.age_reduction is {{}}", youngest
+        subject = "its wear by the meter is too low: " * machines.wears_by_meter
+        yield wear < youngest, f"{subject}warranty.length + {key}.age_reduction is {{}}", youngest
     if not rejuvenation.is_fixed:
-        yield (taken_off == 0) | (before.age == 0), f"{key} takes nothing off that age", 0
+        yield (taken_off == 0) | (wear < 1), f"{key} takes nothing off that age", 0
     yield held(model, before.calendar_age) < model.warranty, "warranty.length is {}", model.warranty
     if model.max_overhauls is not None:
         yield before.overhauls >= model.max_overhauls, "rules.max_overhauls is {}", model.max_overhauls

@@ -11,7 +11,8 @@ from ..actions import OVERHAUL, REPLACE, kinds_of
 from ..equipment.columns import MachineModel
 from ..limits import Measure
 from ..machines import Machines
-from .standing import Standing, by_model, held
+from .standing import Standing, age_shown, by_model, held
+from .wear import at_age, nominal_periods, over_period, wear_of
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def entries_of(steps: Steps) -> Entries:
         operating_cost = of_running(lambda model: _operating_cost(model, period, running))
         if (level := _cost_level(machines, period, running)) is not None:
             repair_cost, operating_cost = level * repair_cost, level * operating_cost
-        revenue = of_running(lambda model: _look_up(model.by_age.get("revenue"), period, running.age))
+        revenue = of_running(lambda model: over_period(model.by_age.get("revenue"), model, period, running))
         capital, resale = _capital(steps), of_sold(lambda model: _sale(model, "resale", period, before))
         if machines.inflation:
             at_start, when_paid = machines.price_level(period), machines.price_level(period + machines.running_delay)
@@ -96,15 +97,16 @@ def use_of(measure: Measure, steps: Steps, capital: Floats) -> Floats:
     if measure.grades:
         counts = counts & np.isin(machines.grades, measure.grades)[steps.before.grade]
     if measure.of != "quantity":
-        return counts * {"machines": 1.0, "capital": capital, "age": steps.before.age * 1.0}[measure.of]
+        age = age_shown(machines, steps.before) * 1.0
+        return counts * {"machines": 1.0, "capital": capital, "age": age}[measure.of]
 
     def quantity(model: MachineModel) -> Floats:
         own = model.quantities[measure.quantity]
-        return (
-            own.amount
-            * (1 if model.usage is None else model.usage)
-            * _look_up(own.by_age, steps.period, steps.running.age)
-        )
+        if own.by_age.shape[1] == 1:
+            listed = in_periods(own.by_age, steps.period) * nominal_periods(model)
+        else:
+            listed = over_period(own.by_age, model, steps.period, steps.running)
+        return own.amount * (1 if model.usage is None else model.usage) * listed
 
     return counts * by_model(machines, steps.running.model, quantity)
 
@@ -117,7 +119,8 @@ def in_periods(table: Any, period: Ints) -> Any:
 def _failures(model: MachineModel, running: Standing) -> Floats:
     if model.law is None:
         return np.zeros(running.age.shape)
-    failures = model.law.cumulative(running.age + 1.0) - model.law.cumulative(running.age + 0.0)
+    start, end = wear_of(model, running), wear_of(model, running.older())
+    failures = model.law.cumulative(end + 0.0) - model.law.cumulative(start + 0.0)
     failures = failures if model.usage is None else failures * model.usage
     return failures * model.condition.by_grade("failure_factor", running.grade) if model.condition else failures
 
@@ -128,8 +131,9 @@ def _per_failure(model: MachineModel, running: Standing) -> Floats:
 
 
 def _operating_cost(model: MachineModel, period: Ints, running: Standing) -> Floats:
-    cost = _look_up(model.by_age.get("operating_cost"), period, running.age)
-    cost = cost + model.condition.by_grade("operating_cost", running.grade) if model.condition else cost
+    cost = over_period(model.by_age.get("operating_cost"), model, period, running)
+    if model.condition:
+        cost = cost + nominal_periods(model) * model.condition.by_grade("operating_cost", running.grade)
     return cost if model.usage is None else cost * model.usage
 
 
@@ -156,9 +160,9 @@ def _capital(steps: Steps) -> Floats:
         for name, kind in model.overhauls.items():
             cost = kind.cost + extra(model, "O", name)
             if kind.cost_per_age is not None:
-                cost = cost + kind.cost_per_age * before.age
+                cost = cost + kind.cost_per_age * wear_of(model, before)
             if kind.cost_by_age is not None:
-                cost = cost + _look_up(kind.cost_by_age, steps.period, before.age - 1)
+                cost = cost + at_age(kind.cost_by_age, wear_of(model, before))
             capital = np.where((steps.codes == machines.menu.codes[name]) & (before.model == place), cost, capital)
     for action, place in machines.successors.items():
         price = in_periods(machines.models[place].price, steps.period) + extra(machines.models[place], "R", action)
@@ -167,9 +171,9 @@ def _capital(steps: Steps) -> Floats:
 
 
 def _sale(model: MachineModel, name: str, period: Ints, standing: Standing) -> Floats:
-    age = getattr(standing, model.resale_by)
+    age = wear_of(model, standing) if model.resale_by == "age" else standing.calendar_age
     if (table := model.by_age.get(name, model.by_age.get("resale"))) is not None:
-        value = _look_up(table, period, age - 1)
+        value = at_age(table, age)
     else:
         price = _price_paid(model, period, standing) if model.resale_of_price_paid else model.first_price
         value = model.resale_first_year * price * (1 - model.resale_decline) ** np.maximum(held(model, age) - 1, 0)
@@ -199,9 +203,3 @@ def _tax_on_sale(machines: Machines, model: MachineModel, value: Floats, period:
     basis, periods = _tax_basis(machines, model, period, standing), held(model, standing.calendar_age)
     added_back = basis * tax.disallowed_share(periods)
     return tax.rate * added_back + tax.rate_on_gains * (value - basis * tax.book_share(periods) - added_back)
-
-
-def _look_up(table: Floats | None, period: Ints, items: Ints) -> Floats:
-    if table is None:
-        return np.zeros(items.shape)
-    return table[period if len(table) > 1 else 0, np.clip(items, 0, table.shape[1] - 1)]

@@ -9,6 +9,7 @@ from ...arrays import Ints
 from ..actions import REPLACE
 from ..equipment.columns import MachineModel
 from ..machines import Machines
+from .wear import wear_of
 
 
 class Standing(NamedTuple):
@@ -49,7 +50,8 @@ def acted(machines: Machines, before: Standing, codes: Ints) -> Standing:
     for place, own in enumerate(machines.models):
         for name, kind in own.overhauls.items():
             if (done := (codes == machines.menu.codes[name]) & (before.model == place)).any():
-                age[done] = np.maximum(age[done] - kind.rejuvenation.at(age[done]), 0)
+                younger = age - kind.rejuvenation.at(wear_of(own, before))
+                age[done] = younger[done] if own.active_meter else np.maximum(younger[done], 0)
                 overhauls[done] += 1
                 if own.condition:
                     grade[done] = own.condition.effect("O", name).to[grade[done]]
@@ -65,7 +67,7 @@ def acted(machines: Machines, before: Standing, codes: Ints) -> Standing:
 def is_papers_model(machines: Machines) -> bool:
     """Whether no cost or rule looks past the age. It is judged apart from `memory.py`, which it helps to check."""
     model = machines.models[0]
-    others = (model.max_calendar_age, model.max_overhauls, model.tax, machines.initial_calendar_age)
+    others = (model.max_calendar_age, model.max_overhauls, model.tax, model.meter, machines.initial_calendar_age)
     others += (model.min_calendar_age,) * bool(model.overhauls)
     return (
         len(machines.models) == 1
@@ -92,6 +94,11 @@ def trace(machines: Machines, plans: Ints) -> tuple[Standing, Standing]:
         afters.append(acted(machines, befores[-1], codes))
         befores.append(afters[-1].older())
     return Standing(*map(np.array, zip(*befores, strict=True))), Standing(*map(np.array, zip(*afters, strict=True)))
+
+
+def age_shown(machines: Machines, state: Standing) -> Any:
+    """Return the age that users see. With a meter, overhauls lower the wear, and this is the calendar age."""
+    return state.calendar_age if machines.wears_by_meter else state.age
 
 
 def held(model: MachineModel, age: Any) -> Any:

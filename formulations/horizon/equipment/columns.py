@@ -16,6 +16,7 @@ from ...failures import Law
 from .condition import Condition
 from .keys import Equipment, Offer, Overhaul, VaryingQuantity, overhaul_key
 from .tax import Tax
+from .usage import MeterColumns
 
 NO_LIMIT = 2**31
 
@@ -32,10 +33,17 @@ class Rejuvenation(NamedTuple):
         return not (self.by_age or self.share)
 
     def at(self, age: Any) -> Any:
-        """In whole periods; a share goes to the nearest, and a half up. Past a list's end, its last item."""
+        """Return the whole periods taken off that age or wear.
+
+        A share goes to the nearest, and a half up, but never past the whole periods of wear. A list is read at those,
+        and past its end gives its last item.
+        """
+        if self.is_fixed:
+            return self.periods
+        whole = np.floor(age).astype(int)
         if self.by_age:
-            return np.take(self.by_age, age - 1, mode="clip")
-        return np.floor(self.share * age + 0.5 + 1e-9).astype(int) if self.share else self.periods
+            return np.take(self.by_age, whole - 1, mode="clip")
+        return np.minimum(np.floor(self.share * age + 0.5 + 1e-9).astype(int), whole)
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,13 @@ class MachineModel:
     tax_basis: Floats | None = None
     """What it stands in the books at when bought, in period 0's money, if that is not the price paid."""
     condition: Condition | None = None
+    meter: MeterColumns | None = None
+    max_meter: Floats | None = None
+
+    @property
+    def active_meter(self) -> MeterColumns | None:
+        """The meter, if it can change a cost or a rule."""
+        return None if self.meter is None or self.meter.is_idle else self.meter
 
     @property
     def is_rejuvenated(self) -> bool:
@@ -180,6 +195,7 @@ def model_of(
         quantities={key: _quantity(each, f"quantities.{key}", column) for key, each in equipment.quantities.items()},
         tax=equipment.tax,
         condition=equipment.condition,
+        max_meter=column.unless(None, "rules.max_meter", rules.max_meter),
     )
     takes_default = model.max_calendar_age is None and rules.max_calendar_age is None and model.max_age[0] != NO_LIMIT
     # Where the two ages cannot differ, max_age already says it all.

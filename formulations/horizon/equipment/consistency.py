@@ -30,6 +30,8 @@ def check(case: "HorizonCase") -> None:
         if equipment.tax and equipment.tax.depreciation == "macrs" and case.time_unit != "years":
             cause = f"MACRS goes by years, and a period is in {case.time_unit}; give a list with each period's share"
             raise KeyFault(f"{prefix}tax.depreciation", cause)
+        if equipment.rules.max_meter is not None and case.usage is None:
+            raise KeyFault("usage.nominal", f"missing: {prefix}rules.max_meter needs the meter units of a period")
         costs = equipment.running_costs
         if costs and case.stages * math.log10((1 + max(costs.escalation, 0)) * (1 - min(costs.improvement, 0))) > 18:
             raise KeyFault(f"{prefix}running_costs", "they grow past 1e18 times their level; the rates are per period")

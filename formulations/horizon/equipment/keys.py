@@ -17,6 +17,7 @@ from ...schema import (
     NumberOrTable,
     OneOrList,
     OneOrListOf,
+    Positive,
     PositiveCount,
     Repair,
     Section,
@@ -113,6 +114,7 @@ class Rules(Section):
     """By default `max_age`. False lifts that limit."""
     min_calendar_age: Count = 0
     max_overhauls: Count | None = None
+    max_meter: Positive | None = None
 
 
 class Equipment(Section):

@@ -47,6 +47,8 @@ def memory_for(
     )
     if caps or hides_warranty or hides_minimum:
         caps += map(earliest_sale_of, models)
+    if any(model.active_meter and (caps or was_overhauled or model.is_rejuvenated) for model in models):
+        caps.append(NO_LIMIT)  # It gives the meter's reading, so it is counted in full or the age stands in for it.
     counts = [int(model.max_overhauls.max()) for model in models if model.max_overhauls is not None]
     return Memory(max(caps, default=0), max(counts, default=0))
 
@@ -98,13 +100,17 @@ def counted_to(value: int, cap: int | None) -> int | str:
 
 
 def has_no_last_age(model: MachineModel) -> bool:
-    return model.max_calendar_age is None and model.max_age[0] == NO_LIMIT
+    has_max_age = model.max_age[0] != NO_LIMIT
+    if meter := model.active_meter:
+        wears_out = model.max_meter is not None or (has_max_age and not model.is_rejuvenated)
+        return model.max_calendar_age is None and not (wears_out and meter.per_period.min() > 0)
+    return model.max_calendar_age is None and not has_max_age
 
 
 def ageless_from(model: MachineModel) -> int | None:
     """The age from which nothing depends on the age any more, if there is one."""
     grows = any(kind.cost_per_age is not None and kind.cost_per_age.any() for kind in model.overhauls.values())
-    if grows or trend_of(model) != 0 or any(list_lengths_of(model)) or not has_no_last_age(model):
+    if grows or model.active_meter or trend_of(model) != 0 or any(list_lengths_of(model)) or not has_no_last_age(model):
         return None
     return max(last_threshold_of(model), age_of_last_resale_change(model) if model.resale_by == "age" else 1)
 

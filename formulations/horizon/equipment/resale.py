@@ -69,6 +69,10 @@ def _last_sale_age(machines: "Machines", place: int) -> Ints:
     """Return, by machine, an age that this model cannot have passed at a sale, even with no overhaul."""
     model = machines.models[place]
     first_age = machines.initial_age if place == 0 else np.array([model.age_when_bought])
+    if meter := model.active_meter:
+        periods = _OLDEST_AGE if machines.is_endless or machines.end_values is not None else machines.periods
+        wear = meter.reading / meter.nominal + meter.pace * (np.maximum(first_age - meter.read_at, 0) + periods)
+        return np.minimum(np.ceil(wear).astype(int), np.minimum(2 * model.max_age, _OLDEST_AGE))
     goes_on = machines.is_endless or machines.end_values is not None
     # An overhaul at the last age at most doubles the life that counts here.
     last = np.minimum(_OLDEST_AGE if goes_on else first_age + machines.periods, 2 * model.max_age)
@@ -87,13 +91,13 @@ def _gain(machines: "Machines", place: int, name: str, ages: Ints) -> tuple[Floa
     if kind.cost_by_age is not None:
         cost = cost + kind.cost_by_age[0].take(ages - 1, mode="clip")
 
-    def on_curve(age: Ints) -> Floats:
+    def on_curve(age: Ints | Floats) -> Floats:
         price = model.price.max(axis=0) if model.resale_of_price_paid else model.first_price
         held = np.maximum(age - model.age_when_bought - 1, 0)
         return model.resale_first_year * price * (1 - model.resale_decline) ** held
 
     # A curve falls fastest when it starts, one period after the purchase. A list may drop at any later age.
-    soonest = np.maximum(model.age_when_bought + 1 - younger, 1)
+    soonest = np.maximum(model.age_when_bought + 1 - younger, model.active_meter.pace if model.active_meter else 1)
     gain = on_curve(younger + soonest) - on_curve(ages + soonest)
     for table in (model.by_age[key][0] for key in ("resale", "final_value") if key in model.by_age):
         for later in range(1, len(table)):

@@ -65,7 +65,13 @@ def _best_lives(machines: Machines) -> tuple[Ints, Floats]:
     model = machines.models[0]
     lives, costs, unsettled = np.full(machines.count, NO_LIMIT), np.empty(machines.count), np.arange(machines.count)
     longest = max(_FIRST_SEARCH, min(last_threshold_of(model) + 2, _LONGEST_SEARCH), *list_lengths_of(model))
-    longest = min(longest, int(model.max_age.max()) + 1)
+    last_age = model.max_age
+    if meter := model.active_meter:
+        # A machine that is used little takes longer to pass its lists, and max_age limits only its wear.
+        to_pass = max(list_lengths_of(model)) / max(float(meter.pace.min()), 1 / _LONGEST_SEARCH)
+        longest = max(longest, min(int(to_pass) + 2, _LONGEST_SEARCH))
+        last_age = np.array(NO_LIMIT) if model.max_calendar_age is None else model.max_calendar_age
+    longest = min(longest, int(last_age.max()) + 1)
     while len(unsettled):
         is_settled, width = np.empty(machines.count, dtype=bool), max(1, _CELLS_AT_ONCE // longest)
         for first in range(0, len(unsettled), width):

@@ -71,7 +71,8 @@ class EndValues:
         )
         columns = np.broadcast_arrays(*counted)
         # A fleet's machines share few states, so each is looked up once.
-        keys = np.ravel_multi_index(columns, [each.max(initial=0) + 1 for each in columns])
+        from_zero = [each - each.min(initial=0) for each in columns]
+        keys = np.ravel_multi_index(from_zero, [each.max(initial=0) + 1 for each in from_zero])
         _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
         states = zip(*(each.flat[firsts].tolist() for each in columns), strict=True)
         return np.array([self.rows.get(state, -1) for state in states], dtype=int)[inverse].reshape(keys.shape)

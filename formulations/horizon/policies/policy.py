@@ -94,6 +94,7 @@ class Policy:
         ageless = [ageless_from(model) if machines.is_endless else None for model in machines.models]
         covered = max(map(earliest_sale_of, machines.models))
         calendar_age = max(memory.calendar_age, told["calendar_age"], covered * bool(told["calendar_age"]))
+        calendar_age = NO_LIMIT if calendar_age and machines.wears_by_meter else calendar_age
         ages = np.array([NO_LIMIT if age is None else max(age, oldest) for age in ageless])
         return Standing(NO_LIMIT, ages, calendar_age, max(memory.overhauls, told["overhauls"]), NO_LIMIT)
 

@@ -23,6 +23,7 @@ Row = dict[str, Any]
 COUNTS = ("period", "age", "calendar_age", "overhauls")
 _KINDS = {word: kind for kind, verb in VERBS.items() for word in (kind.lower(), verb)}
 _LARGEST = 200_000
+_MOST_TURNS = 4_096
 
 
 def conditions_of(machines: Machines, rows: Any = ()) -> list[str]:
@@ -109,7 +110,7 @@ def rows_of_plan(machines: Machines, text: Any, choices: Any) -> list[Row]:
     repeated = text.partition("[")[2].replace("]", "") if isinstance(text, str) else ""
     cycle = list(menu.actions(menu.read(repeated, None, None)))
     # Until the counts stop, a cycle with no purchase leads to new states.
-    turns = 1 + (max(machines.memory[:2]) if all(menu.kind(each) != "R" for each in cycle) else 0)
+    turns = 1 + (min(max(machines.memory[:2]), _MOST_TURNS) if all(menu.kind(each) != "R" for each in cycle) else 0)
     conditions = [name for name in conditions_of(machines) if name != "grade"]
     standing, ends, rows = initial_standing(machines, 1), open_ends(machines), {}
     for period, action in enumerate(actions + cycle * turns):

@@ -105,6 +105,9 @@ def with_age_caps(machines: Machines, starts: Sequence[State] = ()) -> Iterator[
         yield machines
         return
     for model in open_ended:
+        if model.active_meter and (machines.memory.calendar_age or any(list_lengths_of(model))):
+            cause = "missing: with no end, this machine's meter needs a last age, or rules.max_meter and a use above 0"
+            raise KeyFault(f"{model.prefix}rules.max_calendar_age", cause)
         if trend_of(model) not in (0, 1):
             cause = "missing: with no end, failures that do not rise with age leave no age to stop at"
             raise KeyFault(f"{model.prefix}rules.max_age", cause)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Bools
 from ..equipment.keys import overhaul_key
+from ..equipment.usage import ROUNDING
 from ..machines import Machines
 from ..network import Ban, Choice, Network
 from .by_model import ModelStates, joined
@@ -16,7 +17,10 @@ Rules = list[tuple[str, Any]]
 
 
 def on_running(group: ModelStates) -> Rules:
-    rules = [("rules.max_age", group.age >= group.model.max_age)]
+    rules = [("rules.max_age", group.wear_after > group.model.max_age)]
+    if group.meter is not None and group.model.max_meter is not None:
+        excess = group.nominal_periods_run(1) - group.model.max_meter / group.meter.nominal
+        rules.append(("rules.max_meter", excess > ROUNDING))
     if group.model.max_calendar_age is not None:
         rules.append((group.model.calendar_limit_key, group.calendar_age >= group.model.max_calendar_age))
     return rules
@@ -27,12 +31,12 @@ def on_overhaul(group: ModelStates, name: str) -> Rules:
     if name not in model.overhauls:
         return [(f"{model.name} having no such overhaul", np.ones((1, 1, 1), dtype=bool))]
     rejuvenation, key = model.overhauls[name].rejuvenation, overhaul_key(name)
-    rules, taken_off = [], rejuvenation.at(group.age)
+    rules, taken_off = [], rejuvenation.at(group.wear)
     if not rejuvenation.share:
-        rules.append((f"warranty.length + {key}.age_reduction", group.age < model.warranty + taken_off))
+        rules.append((f"warranty.length + {key}.age_reduction", group.wear < model.warranty + taken_off))
     if not rejuvenation.is_fixed:
-        is_listed = group.age <= (len(rejuvenation.by_age) or np.inf)
-        rules.append((f"{key} taking nothing off that age", ((taken_off == 0) | (group.age == 0)) & is_listed))
+        is_listed = group.wear < (len(rejuvenation.by_age) or np.inf) + 1
+        rules.append((f"{key} taking nothing off that age", ((taken_off == 0) | (group.wear < 1)) & is_listed))
         group.note_gap(f"{key}.age_reduction", name, ~is_listed)
     if group.counts_calendar or rejuvenation.share:
         rules.append(("warranty.length", group.is_covered))
@@ -44,7 +48,8 @@ def on_overhaul(group: ModelStates, name: str) -> Rules:
 
 
 def on_sale(group: ModelStates) -> Rules:
-    rules = [("warranty.length", group.is_covered), ("rules.min_age", group.age < group.model.min_age)]
+    is_young = np.maximum(group.age, group.wear) < group.model.min_age
+    rules = [("warranty.length", group.is_covered), ("rules.min_age", is_young)]
     if group.model.min_calendar_age is not None:
         rules.append(("rules.min_calendar_age", group.calendar_age < group.model.min_calendar_age))
     return rules

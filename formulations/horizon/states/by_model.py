@@ -8,8 +8,9 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ..equipment.columns import MachineModel
+from ..equipment.usage import snapped
 from ..machines import Machines
-from ..network import Gap
+from ..network import RUN, Gap
 from .reachable import States
 
 
@@ -29,6 +30,23 @@ class ModelStates:
         self.calendar_age = self.attribute("calendar_age") if self.counts_calendar else self.age
         self.held = self.since_bought(self.calendar_age)
         self.is_covered: Bools = self.held < self.model.warranty
+        self.meter = self.model.active_meter
+        self.wear, self.wear_after = self._wear(0), self._wear(1)
+        """The age that failures go by, before and after a period of running. With a meter it differs by machine."""
+
+    def _wear(self, periods_later: int) -> Any:
+        if self.meter is None:
+            return self.age + periods_later
+        return snapped(self.nominal_periods_run(periods_later) - (self.calendar_age - self.age))
+
+    def nominal_periods_run(self, periods_later: int) -> Floats:
+        """Return the meter's reading, in nominal periods, after so many more periods of running."""
+        assert self.meter is not None
+        return self.meter.offset + self.meter.pace * (self.calendar_age + periods_later)
+
+    def in_proportion_to_use(self, amounts: Any) -> Any:
+        """Return what a period comes to, from the amounts for a nominal period."""
+        return amounts if self.meter is None else amounts * self.meter.pace
 
     def attribute(self, name: str) -> Ints:
         if name not in self.states.attributes:
@@ -47,9 +65,28 @@ class ModelStates:
         condition = self.model.condition
         return values if condition is None else values * condition.by_grade(key, self.attribute("grade"))
 
-    def listed(self, table: Floats, items: Ints, key: str, step: str, by: str = "age") -> Floats:
-        """Items of one of the case's lists. Those that it lacks are 0, and are noted."""
-        values = table.take(items[0, :, 0], axis=1, mode="clip")[:, :, np.newaxis]
+    def over_period(self, table: Floats, key: str) -> Floats:
+        """Return the integral of a list by age over the wear of a period of running."""
+        if self.meter is None:
+            return self._known(_items(table, self.age), key, RUN)
+        totals = np.pad(np.cumsum(table, axis=1), ((0, 0), (1, 0)))
+
+        def up_to(wear: Floats) -> Floats:
+            whole = np.ceil(wear).astype(int)
+            return _items(totals, whole) - (whole - wear) * _items(table, whole - 1)
+
+        return self._known(up_to(self.wear_after) - up_to(self.wear), key, RUN)
+
+    def at_age(self, table: Floats, age: Any, key: str, step: str, by: str = "age") -> Floats:
+        """Return the values of a list from age 1 on, with linear interpolation at a wear between two items."""
+        whole = age if self.meter is None else np.ceil(age).astype(int)
+        values = _items(table, whole - 1)
+        if self.meter is not None:
+            values = values - (whole - age) * (values - _items(table, whole - 2))
+        return self._known(values, key, step, by)
+
+    def _known(self, values: Floats, key: str, step: str, by: str = "age") -> Floats:
+        """Return the values with 0 for those that the case's list lacks, and note those."""
         if (unknown := np.isnan(values)).any():
             self.note_gap(key, step, unknown, by=by)
             return np.where(unknown, 0.0, values)
@@ -60,6 +97,10 @@ class ModelStates:
             whole = np.zeros((len(where), self.states.size, where.shape[2]), dtype=bool)
             whole[:, self.span] = where
             self.gaps.append(Gap(self.model.prefix + key, step, whole, overflows, by))
+
+
+def _items(table: Floats, items: Ints) -> Floats:
+    return table.take(items[0], axis=1, mode="clip")
 
 
 def states_by_model(machines: Machines, states: States, gaps: list[Gap]) -> list[ModelStates]:

@@ -5,6 +5,7 @@ run      (usage * (1 + escalation)^j * (1 - improvement)^(j - h) * (repairs(a) +
 overhaul cost(a) + cost_per_age * a
 sell     resale(a, or the calendar age), taxed on its gain over the book value
 
+With a meter, a is the wear, and what goes by age while running is integrated over the period's stretch of it.
 All is in period 0's money. The books hold the nominal price paid, whose real value falls by inflation in each period.
 """
 
@@ -29,9 +30,9 @@ def running(group: ModelStates) -> Floats:
         per_failure = np.where(group.is_covered, model.repair_cost_in_warranty, model.repair_cost)
         cost = group.by_grade("failure_factor", _failures(group)) * per_failure
     if "operating_cost" in model.by_age:
-        cost = cost + group.listed(model.by_age["operating_cost"], group.age, "by_age.operating_cost", RUN)
+        cost = cost + group.over_period(model.by_age["operating_cost"], "by_age.operating_cost")
     if model.condition is not None:
-        cost = cost + model.condition.by_grade("operating_cost", group.attribute("grade"))
+        cost = cost + group.in_proportion_to_use(model.condition.by_grade("operating_cost", group.attribute("grade")))
     if model.usage is not None:
         cost = cost * model.usage
     if model.escalation is not None:
@@ -39,7 +40,7 @@ def running(group: ModelStates) -> Floats:
     if model.improvement is not None:
         cost = cost * (1 - model.improvement) ** np.maximum(machines.first_period + _periods(group) - group.held, 0)
     if "revenue" in model.by_age:
-        cost = cost - group.listed(model.by_age["revenue"], group.age, "by_age.revenue", RUN)
+        cost = cost - group.over_period(model.by_age["revenue"], "by_age.revenue")
     if machines.running_delay:
         cost = cost * (1 / (1 + machines.real_discount_rate)) ** machines.running_delay
     if (tax := model.tax) is None:
@@ -53,18 +54,18 @@ def overhaul(group: ModelStates, name: str) -> Floats:
         return np.zeros((1, 1, 1))
     cost = kind.cost[np.newaxis, np.newaxis]
     if kind.cost_per_age is not None:
-        cost = cost + kind.cost_per_age * group.age
+        cost = cost + kind.cost_per_age * group.wear
     if kind.cost_by_age is not None:
-        cost = cost + group.listed(kind.cost_by_age, group.age - 1, f"{overhaul_key(name)}.cost", name)
+        cost = cost + group.at_age(kind.cost_by_age, group.wear, f"{overhaul_key(name)}.cost", name)
     return cost
 
 
 def sale(group: ModelStates, step: str) -> Floats:
     """Before tax, on a replacement or at the END. Nothing is ever sold at age 0."""
     model, name = group.model, "final_value" if step == END else "resale"
-    age = group.age if model.resale_by == "age" else group.calendar_age
+    age = group.wear if model.resale_by == "age" else group.calendar_age
     if listed := name if name in model.by_age else "resale" if "resale" in model.by_age else None:
-        value = group.listed(model.by_age[listed], age - 1, f"by_age.{listed}", step, model.resale_by)
+        value = group.at_age(model.by_age[listed], age, f"by_age.{listed}", step, model.resale_by)
     else:
         price = _price_paid(group, _time_of(group, step)) if model.resale_of_price_paid else model.first_price
         value = (
@@ -85,21 +86,28 @@ def quantity(group: ModelStates, name: str) -> Floats:
     own = group.model.quantities[name]
     table, amount = own.by_age, own.amount * (1 if group.model.usage is None else group.model.usage)
     if table.shape[1] == 1:
-        return amount * table[:, :, np.newaxis]
-    return amount * group.listed(table, group.age, f"quantities.{name}.by_age", RUN)
+        return group.in_proportion_to_use(amount * table[:, :, np.newaxis])
+    return amount * group.over_period(table, f"quantities.{name}.by_age")
 
 
 def _failures(group: ModelStates) -> Floats:
     law, ages = group.model.law, group.age[0, :, 0]
     assert law is not None
     with np.errstate(over="ignore", invalid="ignore"):
-        totals = law.cumulative(np.arange(ages[-1] + 2.0)[np.newaxis, :, np.newaxis])
-        failures = totals[:, 1:] - totals[:, :-1]
-    if not totals[0, -1].max() <= MOST_FAILURES:
-        listed, unknown = hasattr(law, "per_period"), ~(totals[:, 1:] <= MOST_FAILURES)
-        group.note_gap("failures.per_period" if listed else "failures", RUN, unknown[:, ages], overflows=not listed)
-        failures = np.where(unknown, 0.0, failures)
-    return failures if len(group.states.attributes) == 1 and len(ages) == ages[-1] + 1 else failures[:, ages]
+        if group.meter is None:
+            # States of one age share their failures, so the law is read once at each age.
+            totals = law.cumulative(np.arange(ages[-1] + 2.0)[np.newaxis, :, np.newaxis])
+            before, after = totals[:, :-1], totals[:, 1:]
+            if len(group.states.attributes) > 1 or len(ages) != ages[-1] + 1:
+                before, after = before[:, ages], after[:, ages]
+        else:
+            before, after = law.cumulative(group.wear), law.cumulative(group.wear_after)
+        failures = after - before
+    if after.max() <= MOST_FAILURES:
+        return failures
+    listed, unknown = hasattr(law, "per_period"), ~(after <= MOST_FAILURES)
+    group.note_gap("failures.per_period" if listed else "failures", RUN, unknown, overflows=not listed)
+    return np.where(unknown, 0.0, failures)
 
 
 def _periods(group: ModelStates) -> Any:

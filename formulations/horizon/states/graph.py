@@ -92,7 +92,7 @@ def graphs_of(network: Network, first_period: int = 0) -> list[Graph]:
             if stage.period == network.periods - 1:
                 cost += discount[machines] * np.broadcast_to(network.final_cost, shape)[following, machines]
             cost *= discount[machines] ** period
-            columns = (machines, states, network.states["age"][states], following, cost)
+            columns = (machines, states, network.ages[states], following, cost)
             for machine, state, age, next_state, present_cost in zip(*(each.tolist() for each in columns), strict=True):
                 capital = 0.0 if choice.capital is None else entry(choice.capital, stage.period, state, machine)
                 arcs[machine][Arc(period, state, choice.name)] = ArcData(

@@ -35,7 +35,7 @@ def on_choice(measure: Measure, network: Network, choice: Choice) -> Floats | No
     if measure.of == "capital" and network.price_level is not None:
         amounts = amounts * network.price_level[:, np.newaxis, np.newaxis]
     if measure.of == "age":
-        amounts = amounts * network.states["age"][:, np.newaxis]
+        amounts = amounts * network.ages[:, np.newaxis]
     if measure.grades:
         amounts = amounts * np.isin(network.grades, measure.grades)[network.states["grade"], np.newaxis]
     if (running := while_running(measure, network)) is not None:

@@ -16,8 +16,9 @@ import numpy as np
 from ...arrays import Ints
 from ...errors import KeyFault
 from ...wording import listed
-from ..equipment.columns import NO_LIMIT, Rejuvenation
+from ..equipment.columns import NO_LIMIT, MachineModel, Rejuvenation
 from ..equipment.memory import ATTRIBUTES, Memory
+from ..equipment.usage import snapped
 from ..machines import Machines
 from ..network import Move
 
@@ -25,6 +26,8 @@ MOST_STATES = 100_000
 MOST_CELLS = 25_000_000
 """States times periods."""
 MOST_GRADED_CELLS = 1_000_000
+# Rounding must not drop a state that the rules allow.
+_LEEWAY = 1e-6
 
 State = tuple[int, int, int, int]
 """A model's position, the age, the calendar age and the count of overhauls."""
@@ -49,6 +52,16 @@ class States:
         return len(self.ageing.to)
 
 
+class _Wear(NamedTuple):
+    """Bounds over a batch on the meter in nominal periods, which is an offset plus a pace times the calendar age."""
+
+    least_offset: float
+    most_offset: float
+    least_pace: float
+    most_pace: float
+    max_meter: float
+
+
 class _Model(NamedTuple):
     """What shapes a model's states, with the loosest rules of any machine in the batch."""
 
@@ -58,6 +71,7 @@ class _Model(NamedTuple):
     max_calendar_age: int
     max_overhauls: int
     overhauls: tuple[tuple[str, Rejuvenation], ...]
+    wear: _Wear | None
 
 
 class _Layout(NamedTuple):
@@ -74,7 +88,7 @@ def age_is_all(machines: Machines) -> bool:
     return (
         len(machines.models) == 1
         and machines.memory == (0, 0, NO_LIMIT)
-        and not (model.condition or machines.is_endless)
+        and not (model.condition or model.active_meter or machines.is_endless)
         and all(each.rejuvenation.is_fixed for each in model.overhauls.values())
     )
 
@@ -101,6 +115,7 @@ def states_of(machines: Machines, oldest_start: int = 0, starts: Iterable[State]
             NO_LIMIT if model.max_calendar_age is None else int(model.max_calendar_age.max()),
             NO_LIMIT if model.max_overhauls is None else int(model.max_overhauls.max()),
             tuple((name, kind.rejuvenation) for name, kind in model.overhauls.items()),
+            _wear_bounds(model),
         )
         for model in machines.models
     )
@@ -110,6 +125,14 @@ def states_of(machines: Machines, oldest_start: int = 0, starts: Iterable[State]
     states, numbers = _walked(layout)
     start = np.array([numbers[state] for state in firsts]) * max(layout.grades, 1)
     return replace(states, start=start, extent=np.full(machines.periods + 1, states.size))
+
+
+def _wear_bounds(model: MachineModel) -> _Wear | None:
+    if (meter := model.active_meter) is None:
+        return None
+    limit = math.inf if model.max_meter is None else (model.max_meter / meter.nominal).max()
+    bounds = (meter.offset.min(), meter.offset.max(), meter.pace.min(), meter.pace.max(), limit)
+    return _Wear._make(map(float, bounds))
 
 
 def count_states(machines: Machines) -> int:
@@ -150,7 +173,7 @@ def _walked(layout: _Layout) -> tuple[States, dict[State, int]]:
         running |= frontier
         for state in running:
             place, age, calendar_age, overhauls = state
-            if age < layout.models[place].max_age and calendar_age < layout.models[place].max_calendar_age:
+            if _may_run(state, layout):
                 aged[state] = (place, min(age + 1, caps.age), min(calendar_age + 1, caps.calendar_age), overhauls)
         frontier = {aged[state] for state in running if state in aged} - inspected
         inspected |= frontier
@@ -182,17 +205,34 @@ def _walked(layout: _Layout) -> tuple[States, dict[State, int]]:
     return States(attributes, np.zeros(0, dtype=int), moves, ageing, np.zeros(0, dtype=int)), numbers
 
 
+def _may_run(state: State, layout: _Layout) -> bool:
+    """Return whether the rules may let any machine of the batch run from that state."""
+    place, age, calendar_age, _ = state
+    model = layout.models[place]
+    if model.wear is None:
+        return age < model.max_age and calendar_age < model.max_calendar_age
+    elapsed = calendar_age if layout.memory.calendar_age else age
+    meter = model.wear.least_offset + model.wear.least_pace * (elapsed + 1) - _LEEWAY
+    is_worn_out = meter - (elapsed - age) > model.max_age or meter > model.wear.max_meter
+    return elapsed < model.max_calendar_age and not is_worn_out
+
+
 def _overhauls_from(state: State, layout: _Layout) -> Iterable[tuple[str, State]]:
     place, age, calendar_age, overhauls = state
     model = layout.models[place]
+    wear: float = age
+    if model.wear is not None:
+        # The most of any machine. Where a reduction depends on the wear, the batch's machines all have the same.
+        elapsed = calendar_age if layout.memory.calendar_age else age
+        wear = float(snapped(model.wear.most_offset + model.wear.most_pace * elapsed - (elapsed - age)))
     for name, rejuvenation in model.overhauls if overhauls < model.max_overhauls else ():
-        younger = age - _taken_off(rejuvenation, age)
-        if younger >= (0 if rejuvenation.share else model.warranty):
-            yield name, (place, younger, calendar_age, min(overhauls + 1, layout.memory.overhauls))
+        taken_off = _taken_off(rejuvenation, wear)
+        if wear - taken_off + _LEEWAY >= (0 if rejuvenation.share else model.warranty):
+            yield name, (place, age - taken_off, calendar_age, min(overhauls + 1, layout.memory.overhauls))
 
 
 @lru_cache(maxsize=4096)
-def _taken_off(rejuvenation: Rejuvenation, age: int) -> int:
+def _taken_off(rejuvenation: Rejuvenation, age: float) -> int:
     return int(rejuvenation.at(age))
 
 
@@ -213,4 +253,6 @@ def _too_many(layout: _Layout, most: int) -> KeyFault:
     size = f"its states, out of {product} = {math.prod(size for size, _ in sizes.values()):,}"
     span = f" for {layout.periods or 0:,} periods" * (most < MOST_STATES - layout.grades)
     cuts = listed([cut for _, cut in sizes.values()] + ["periods"] * bool(layout.periods), "or")
+    if any(model.overhauls and model.max_calendar_age == model.max_age < NO_LIMIT for model in models):
+        cuts += ". rules.max_calendar_age is rules.max_age by default, and false lifts it"
     return KeyFault("periods", f"a machine can reach too many of {size}: the limit is {most:,}{span}. Lower {cuts}")
