@@ -28,6 +28,7 @@ VARIANTS = {
     "no last age, no discounting": {"discount_rate": 0},
     "overhauls, a last age of 20": OVERHAULS,
     "the same, no discounting": OVERHAULS | {"discount_rate": 0},
+    "meters, inflation, a last age of 20": {"usage.nominal": 1000, "inflation": 0.02, "rules.max_age": 20},
 }
 
 
@@ -38,9 +39,11 @@ def main(count: int) -> None:
         "failures.beta": rng.uniform(1.5, 3, count),
         "initial_age": rng.integers(0, 15, count),
     }
+    meters = {"usage.per_period": rng.uniform(500, 1500, count), "usage.meter": rng.uniform(0, 15_000, count)}
     print(f"| {count:,} machines | end values | economic lives |\n| --- | --- | --- |")
     for name, keys in VARIANTS.items():
-        machines, seconds = machines_of(make_case(TRUCK | keys), columns), []
+        machines = machines_of(make_case(TRUCK | keys), columns | (meters if "usage.nominal" in keys else {}))
+        seconds = []
         for measured in (end_values_of, economic_lives):
             start = time.process_time()
             measured(machines)

@@ -154,3 +154,37 @@ def test_sums_along_paths_are_those_of_the_same_markov_chain():
         )
         assert present[:, at] == approx(np.linalg.solve(np.eye(9) - discounts[at] * chances, costs[:, at]))
         assert (leading[:, at] == (np.linalg.matrix_power(np.eye(9) + chances, 9) @ (costs[:, at] > 1) > 0)).all()
+
+
+FEATURES = {
+    "overhauls": {"overhaul": {"cost": 60, "age_reduction": 2}},
+    "inflation": {"inflation": 0.04},
+    "macrs": {"tax": {"rate": 0.3, "depreciation": "macrs", "life": 5}},
+    "meters": {"usage": {"nominal": 1000}},
+}
+
+
+@pytest.mark.parametrize(
+    "names", [names for size in range(5) for names in itertools.combinations(FEATURES, size)], ids="+".join
+)
+@pytest.mark.parametrize("rules", [{"max_age": 9, "min_calendar_age": 2}, {"max_calendar_age": 12}, {}], ids=str)
+def test_a_short_plan_with_the_end_value_starts_and_costs_as_a_long_one(names, rules):
+    if not rules and "meters" in names and {"overhauls", "macrs"} & set(names):
+        rules = {"max_meter": 9000}
+    rng, size = np.random.default_rng(5), 6
+    keys = PUMP | {"discount_rate": 0.3, "rules": rules, "running_costs_at": "middle", "replacement.resale_by": "age"}
+    keys["replacement.resale"] = {"first_year": 0.6, "decline": 0.2}
+    for name in names:
+        keys |= FEATURES[name]
+    twins = {"replacement.price": rng.uniform(100, 600, size), "failures.beta": rng.uniform(1.8, 2.6, size)}
+    in_place = {"initial_age": rng.integers(0, 6, size)}
+    if "meters" in names:
+        twins["usage.per_period"], in_place["usage.meter"] = rng.uniform(700, 1600, size), rng.uniform(0, 6000, size)
+    long = keys | {"periods": 100, "end_value": "sale"}
+    costs, plans = solve_batch(machines_of(make_case(keys), twins | in_place))
+    long_costs, long_plans = solve_batch(machines_of(make_case(long), twins | in_place))
+    later_machines = solve_batch(machines_of(make_case(long | {"replacement.pay_for_first": True}), twins))[0]
+    discount = (1 + keys.get("inflation", 0)) / 1.3
+    assert costs + discount**3 * later_machines == approx(long_costs, rel=1e-8)
+    assert np.isfinite(costs).all()
+    assert plans.tolist() == long_plans[:3].tolist()
