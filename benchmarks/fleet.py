@@ -10,7 +10,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from fleet_cases import write_fleet
+from fleet_cases import write_fleet, write_register
 from measuring import WEARPLAN, Finished, print_heading, print_row, run
 
 from wearplan.data import read_case
@@ -59,6 +59,18 @@ def main(folder: Path, seeds: int) -> None:
     print_row("100,000 assets", f"{ratio:.1f} times as long as 10,000", "at most 12", ratio <= 12)
 
 
+def classes(folder: Path) -> None:
+    plain, _ = solved(write_fleet(folder / "plain", 100_000), folder)
+    finished, result = solved(write_register(folder / "register", 100_000, 50), folder)
+    ratio = finished.seconds / plain.seconds
+    figure = (
+        f"{ratio:.2f} times as long as with no classes, {finished.megabytes:.0f} MB, gap {100 * result['gap']:.2g}%"
+    )
+    print_row(
+        "100,000 rows in 50 classes", figure, "at most 1.5, and 1 GB", ratio <= 1.5 and finished.megabytes <= 1024
+    )
+
+
 def buses(folder: Path) -> None:
     finished, result = solved("buses", folder)
     gap = result["gap"]
@@ -70,4 +82,5 @@ if __name__ == "__main__":
     print_heading()
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 5)
+        classes(Path(scratch))
         buses(Path(scratch))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 _CASE = """problem = "fleet"
 assets = "assets.csv"
@@ -33,3 +34,30 @@ def write_fleet(folder: Path, assets: int, seed: int = 0, periods: int = 20) -> 
     limits = {"budget": round(0.2 * table["replacement.price"].sum()), "overhauls": max(1, round(0.04 * assets))}
     (folder / "fleet.toml").write_text(_CASE.format(periods=periods, **limits), encoding="utf-8")
     return folder / "fleet.toml"
+
+
+def write_register(folder: Path, assets: int, classes: int, seed: int = 0) -> Path:
+    """Write the same fleet as its owner would export it: with other headers, dates for ages, and classes.
+
+    Each class has its own warranty, overhaul, resale curve and failure law's exponent. The other columns stay.
+    """
+    case, rng = write_fleet(folder, assets, seed), np.random.default_rng(seed + 1)
+    table = pd.read_csv(folder / "assets.csv").drop(columns="failures.beta").rename(columns={"id": "Unit No"})
+    days = np.round(365.25 * (table.pop("initial_age") + rng.uniform(0, 0.45, assets)))
+    table["Acquired"] = (pd.Timestamp("2027-01-01") - pd.to_timedelta(days, "D")).dt.strftime("%d-%b-%y")
+    table["Type"] = [f"KIND {kind} - MK {mark}" for kind, mark in rng.integers(0, [classes, 20], (assets, 2))]
+    table.to_csv(folder / "assets.csv", index=False)
+    mapping = 'assets = { table = "assets.csv", columns = { id = "Unit No", class = "Type", in_service = "Acquired" } }'
+    text = case.read_text(encoding="utf-8").replace('assets = "assets.csv"', f"start_year = 2027\n{mapping}")
+    text += 'replacement.resale_by = "age"\n'
+    for kind in range(classes):
+        text += f"""
+[classes.kind_{kind}]
+match = "kind {kind} - *"
+failures.beta = {rng.uniform(1.2, 1.8):.3f}
+warranty.length = {rng.integers(1, 4)}
+overhaul.age_reduction = {rng.integers(1, 4)}
+replacement.resale.decline = {rng.uniform(0.1, 0.2):.3f}
+"""
+    case.write_text(text, encoding="utf-8")
+    return case

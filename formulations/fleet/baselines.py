@@ -22,6 +22,7 @@ from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
 from .problem import FleetCase
 
+BUYS_BEFORE_THE_SALE = "It takes no account of the final sale, which may explain part of the saving."
 _MOST_MODELS_TRIED = 6
 
 

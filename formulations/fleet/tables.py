@@ -11,7 +11,7 @@ from ..horizon.accounts.wear import reading_of
 from ..horizon.actions import OVERHAUL, REPLACE
 from ..horizon.equipment.columns import NO_LIMIT
 from ..horizon.tables import amounts_of, notes_on_amounts, period_columns
-from .baselines import economic_life_policy, free_plans, oldest_first
+from .baselines import BUYS_BEFORE_THE_SALE, economic_life_policy, free_plans, oldest_first
 from .ledger import Plans, accounts_of, ledgers, named_totals, plans_in
 from .limits import limits_of
 from .problem import FleetCase
@@ -186,6 +186,7 @@ def alternatives(case: FleetCase, answer: Answer) -> Table:
         costs[name] = price.cost
         note += f"{name.capitalize()}: replace each machine at its economic life"
         note += "; when a limit is reached, the oldest go first and the others wait." if limits else "."
+        note += f" {BUYS_BEFORE_THE_SALE}" * (case.end_value == "sale")
     differences = [0.0 if abs(cost - own) <= 1e-9 * abs(own) else cost - own for cost in costs.values()]
     columns = {"planning": list(costs), "present_cost": list(costs.values()), "difference": differences}
     return Table(

@@ -9,7 +9,7 @@ import numpy as np
 from ..charts import UsualRule, usual_rule
 from ..horizon.actions import KEEP
 from ..horizon.usual_rules import NEVER_ACT
-from .baselines import fixed_age_policy, oldest_first
+from .baselines import BUYS_BEFORE_THE_SALE, fixed_age_policy, oldest_first
 from .ledger import ABSENT, Plans, accounts_of
 from .limits import limits_of
 from .problem import FleetCase
@@ -21,7 +21,8 @@ _FIRST_AGES = 4
 
 def usual_rules(case: FleetCase) -> list[UsualRule]:
     limits = limits_of(case)
-    waiting = " When a limit is reached, the oldest go first and the others wait." * bool(limits)
+    caveats = " When a limit is reached, the oldest go first and the others wait." * bool(limits)
+    caveats += f" {BUYS_BEFORE_THE_SALE}" * (case.end_value == "sale")
 
     def priced(name: str, plans: Plans, remark: str = "") -> UsualRule:
         return usual_rule(name, accounts_of(case, plans, limits).price, remark)
@@ -29,7 +30,7 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
     kept = np.where(case.in_service, KEEP, ABSENT).astype(np.uint8)
     rules = [
         priced(NEVER_ACT, Plans(np.arange(len(case.assets)), case.assets.counts, kept)),
-        priced("Replace at the economic life", oldest_first(case), f"The life with the least annual cost.{waiting}"),
+        priced("Replace at the economic life", oldest_first(case), f"The life with the least annual cost.{caveats}"),
     ]
     if len(case.assets.class_names) > 1:
         return rules  # No planner would replace sedans and fire engines at one age.
@@ -49,7 +50,7 @@ def usual_rules(case: FleetCase) -> list[UsualRule]:
     best, tried = _best_age(at, oldest, try_all=work * oldest <= _WORK_FOR_EVERY_AGE)
     if best.cost is not None:
         remark = "The best fixed age." if tried == oldest else f"The best of {tried} ages tried."
-        best = replace(best, remark=remark + waiting)
+        best = replace(best, remark=remark + caveats)
     return [*rules, best]
 
 
