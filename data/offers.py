@@ -110,7 +110,7 @@ def _key_names() -> set[str]:
     """Any of these may be taken away, since a column can give it to some assets only."""
     from ..formulations.horizon.equipment.keys import Offer
 
-    return {key.rpartition(".")[2] for key in dotted_keys(Offer)}
+    return {key.rpartition(".")[2] for key in (*dotted_keys(Offer), "usage")}
 
 
 def _without_rival_resale(shared: Document, own: Document) -> Document:

@@ -66,9 +66,11 @@ class AssetCases:
                 set_value(base, key, _times(own, factor))
 
     def _has_use_for(self, key: str) -> bool:
-        """A column about models says nothing of a class that does not have them."""
-        models = models_in(self._base)
-        return key.split(".")[1] in models if key.startswith("models.") else key != "initial_model" or bool(models)
+        """A column says nothing of a class that does not have its model, or that sets its table to false."""
+        table, _, rest = key.partition(".")
+        if table in ("models", "initial_model"):
+            return any(table == "initial_model" or rest.startswith(f"{name}.") for name in models_in(self._base))
+        return self._class.stated.get(table) is not False
 
     def groups(self, *also_by: Any) -> Iterator[Group]:
         """Yield the class's checked groups. Rows that differ in one of the register's arrays `also_by` are apart."""

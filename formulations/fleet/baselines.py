@@ -6,6 +6,7 @@ first and the others wait. It overhauls only what can neither be kept nor replac
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..arrays import Bools, Floats, Ints
 from ..horizon.actions import KEEP, KINDS
 from ..horizon.ages import build_network
 from ..horizon.limits import Limit, exceeds
+from ..horizon.machines import Machines
 from ..horizon.network import Network, in_period
 from ..horizon.plans import solve_batch
 from ..horizon.policies.economic_life import economic_lives
@@ -98,7 +100,9 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
     ]
     letters, states = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8), np.zeros(len(rows), dtype=int)
     weights = [np.broadcast_to(limit.weights, len(case.assets))[rows] for limit in limits]
-    used = np.zeros(len(limits))
+    used, extra_wear = np.zeros(len(limits)), np.zeros(len(rows))
+    for positions, batch, _ in parts:
+        extra_wear[positions] = _periods_of_extra_wear(batch.machines)
     for period in range(case.periods):
         serving = [
             (positions, network, period - batch.first_period)
@@ -115,7 +119,7 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
                 network, own_period, states[positions], preferred, limits
             )
         (keep, overhaul, purchase), (keeping, overhauling, replacing) = offers, uses
-        is_due = (purchase > 0) & ((ages >= policy.ages[period, rows]) | (keep == 0))
+        is_due = (purchase > 0) & ((ages + extra_wear >= policy.ages[period, rows]) | (keep == 0))
         queue = np.flatnonzero(is_due)[np.argsort(-ages[is_due], kind="stable")]
         # A machine that joins the fleet is paid for even though it is kept.
         waiting_uses, is_taken = np.where(keep > 0, keeping, overhauling), np.ones(len(queue), dtype=bool)
@@ -127,7 +131,7 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
         replaced = queue[is_taken]
         used += [(replacing[at] - waiting_uses[at])[replaced] @ weights[at][replaced] for at in range(len(limits))]
         actions = np.where((keep > 0) | (overhaul == 0), KEEP, overhaul)
-        actions[replaced] = purchase[replaced]
+        actions[replaced], extra_wear[replaced] = purchase[replaced], 0
         for positions, network, _ in serving:
             letters[period, positions] = actions[positions]
             after = np.select(
@@ -136,6 +140,14 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
             )
             states[positions] = np.minimum(network.ageing.to[after], network.size - 1)
     return Plans(rows, np.ones(len(rows), dtype=int), letters).merged()
+
+
+def _periods_of_extra_wear(machines: Machines) -> Any:
+    """Return by how many periods of its present use each machine's meter is ahead of its age, or behind it."""
+    if (meter := machines.models[0].meter) is None:
+        return 0
+    is_used = meter.per_period > 0
+    return np.round(meter.reading / np.where(is_used, meter.per_period, 1) - meter.read_at) * is_used
 
 
 def _offers(network: Network, period: int, states: Ints, preferred: Ints, limits: list[Limit]) -> tuple[Ints, Floats]:

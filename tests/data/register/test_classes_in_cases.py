@@ -46,6 +46,11 @@ def test_a_class_reads_its_own_table_of_costs(read, write):
     assert solve(case).objective == approx(alone(read, **{"by_age.operating_cost": list(range(0, 2000, 100))}))
 
 
+def test_a_class_with_no_meter_ignores_the_registers_readings(read):
+    case = read("id,class,initial_age,usage.meter\nx,trailer,9,0\n", "[classes.trailer]\nusage = false")
+    assert solve(case).objective == approx(alone(read))
+
+
 def test_set_and_vary_reach_a_class_and_scale_a_key_wherever_it_is_given(read):
     def costs(change):
         return list(solve(read(TABLE, CLASSES, change)).table("assets")["present_cost"])

@@ -90,6 +90,12 @@ def test_the_baseline_replaces_at_each_economic_life_and_the_oldest_first(tmp_pa
     assert list(result.table("classes")["economic_life"]) == [3, 10]
 
 
+def test_the_baseline_goes_by_the_meter_where_there_is_one(tmp_path):
+    rows = [{"id": "car", "class": "car", "initial_age": 1, "usage.meter": 2000}]
+    case = fleet_case(tmp_path, TWO_CLASSES | {"usage": {"nominal": 1000}}, rows)
+    assert solve(case).table("alternatives")["present_cost"][2] == approx(20 + 45 + 0 + 10 + 20)
+
+
 def test_limits_and_commitments_select_by_class(tmp_path):
     keys = {
         "constraints": [{"actions": ["R"], "for_each": "class", "at_most": 2}],
