@@ -60,7 +60,12 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
         found = sorted((code for code, each in enumerate(kinds) if each is kind), key=lambda code: -counts[code])
         return listed(f"{quoted(labels[code])} ({counted(int(counts[code]), 'row')})" for code in found if counts[code])
 
-    if None in kinds:
+    absent = [word for word in own if word not in (*keys, _ANY_OTHER)]
+    if None in kinds and Event.FAILURE in own.values() and not absent:
+        # The user has said which words are failures, and has misspelt none, so the others are no failures.
+        message = f"left out {rows_of(None)}, which {options.name('events')} does not name"
+        warnings.warn(f"{table.source}: {message}", CaseWarning, stacklevel=2)
+    elif None in kinds:
         first = max((code for code, kind in enumerate(kinds) if kind is None), key=lambda code: counts[code])
         word = " ".join(labels[first].split())
         hint = f"as in {options.spell('events', f'{word}=failure')}"
@@ -68,7 +73,7 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
             hint = f"or add {_ANY_OTHER}=ignore to {options.name('events')} to leave out all other words"
         cause = f"the meaning of {rows_of(None)} is not known. Map each to {listed(_KINDS, 'or')}, {hint}"
         raise table.fault(int(np.argmax(codes == first)), column, cause)
-    if absent := [word for word in own if word not in (*keys, _ANY_OTHER)]:
+    if absent:
         words = listed(map(quoted, absent), "or")
         message = f"{table.source}: no row has the event {words}, which {options.name('events')} names"
         others = [label for label, key in zip(labels, keys, strict=True) if key and key not in own | _WORDS]

@@ -35,7 +35,7 @@ def fitted(write):
         ("System,Failure times,Truncation time\nA,20,100\nA,50,100\nA,70,100\nB,,100\n", {}),
         (CLEAN.replace("unit,age,event", "Lorry,Clock,What"), {"columns": "unit=Lorry,age=Clock,event=What"}),
         (CLEAN.replace("unit", "Lorry"), {"columns": {"unit": "lorry"}}),
-        (CLEAN.replace("failure", "PM01") + "B,30,PM02\n", {"events": "PM01=failure,*=ignore"}),
+        (CLEAN.replace("failure", "PM01") + "B,30,PM02\n", {"events": "PM01=failure"}),
         (CLEAN.replace("failure", "PM01", 1).replace("failure", "X"), {"events": {"failure": ["PM01", "X"]}}),
         (CLEAN.replace("failure", "replacement"), {"events": "replacement=failure"}),
         ("unit,age,event\nA,20,failure\nA,50,failure\nA,100,replacement\nA,170,failure\nA,200,end\n", {}),
