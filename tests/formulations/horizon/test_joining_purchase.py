@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+from choices_by_hand import as_typed, free_plans, rich_cases
+from fleet_by_hand import fleet_case
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from wearplan.data import make_case
@@ -12,6 +16,7 @@ from wearplan.formulations.horizon.machines import machines_of
 from wearplan.formulations.horizon.plans import solve_batch
 from wearplan.formulations.horizon.simulation import run_plans
 from wearplan.formulations.horizon.states.measures import on_choice
+from wearplan.runners import compare
 
 CASE = {
     "problem": "horizon",
@@ -57,3 +62,22 @@ def test_it_counts_against_limits_on_the_capital_of_purchases_but_is_no_replacem
     on_keeping = on_choice(measure, network, network.choices[0])
     assert follow(machines, solve_batch(machines)[1]).use(measure)[:, 0].tolist() == [expected, 0]
     assert ([0, 0] if on_keeping is None else on_keeping[:, 0, 0].tolist()) == [expected, 0]
+
+
+@pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
+@settings(max_examples=12)
+@given(rich_cases(3, steady=True, most_models=1), st.sampled_from([0, 0.1]), st.integers(20, 160))
+def test_in_a_fleet_it_costs_what_a_new_machine_does_in_the_money_of_that_time(tmp_path_factory, case, rate, budget):
+    case = {key: value for key, value in case.items() if not key.startswith("initial_")} | {"inflation": rate}
+    case.get("tax", {}).pop("initial_cost", None)
+    case["replacement"]["pay_for_first"], level = True, (1 + rate) ** 2
+    costs = [
+        cost * level / (1 + case.get("discount_rate", 0)) ** 2
+        for cost, steps in free_plans(case).values()
+        if level * max(case["replacement"]["price"], *(step.capital for step in steps)) <= budget + 1e-9
+    ]
+    shared = as_typed(case) | {"periods": case["periods"] + 2, "limits": {"budget": budget}}
+    rows = [{"id": "new", "initial_age": 0, "first_period": 2}]
+    compared = compare(fleet_case(tmp_path_factory.mktemp("fleet"), shared, rows), runs=200)
+    assert compared.disagreements == []
+    assert [each.objective for each in compared.results] == [approx(min(costs), abs=1e-9) if costs else None] * 2
