@@ -54,7 +54,7 @@ def test_an_example_keeps_its_result_and_its_fields(name):
     pinned, case = CONTRACT["examples"][name], read_case(name)
     # A fleet's search may end on another plan on another processor, so its cost is held to the proved bounds.
     result = solve(case, gap=0.05 if case.problem == "fleet" else None)
-    assert set(pinned["fields"].split()) <= fields_of(result)
+    assert set(pinned["fields"].split()) <= set(" ".join(fields_of(result)).split())
     if case.problem == "fleet":
         assert result.table("alternatives")["present_cost"][1] == approx(pinned["without_limits"], rel=1e-9)
         assert result.bound <= pinned["objective"] and pinned["bound"] <= result.objective

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import KeyFault
+from ..horizon.accounts.standing import initial_standing
+from ..horizon.accounts.wear import reading_of
 from ..horizon.actions import Menu
 from ..horizon.machines import Machines
 from ..horizon.plans import parts_of
@@ -74,6 +76,16 @@ class Assets:
         return ages
 
     @cached_property
+    def meters(self) -> Any:
+        """Each asset's reading when its service starts, or None where it has no meter. None if no asset has one."""
+        metered = [batch for batch in self.batches if batch.machines.models[0].meter is not None]
+        readings = np.full(len(self), None)
+        for batch in metered:
+            machines = batch.machines
+            readings[batch.rows] = reading_of(machines.models[0], initial_standing(machines, len(batch.rows)))
+        return readings if metered else None
+
+    @cached_property
     def menus(self) -> tuple[Menu, ...]:
         """The distinct sets of actions. A code in a plan has its meaning in the menu of the asset's class."""
         return tuple(dict.fromkeys(batch.machines.menu for batch in self.batches))
@@ -105,7 +117,8 @@ class Assets:
     def labels(self, rows: Ints) -> dict[str, list[Any]]:
         """Return the columns with which every table of assets starts."""
         texts = {name: self.texts[name][rows].tolist() for name in ("class", "description") if name in self.texts}
-        return {"id": self.ids[rows].tolist(), **texts, "age": self.ages[rows].tolist()}
+        meters = {} if self.meters is None else {"meter": self.meters[rows].tolist()}
+        return {"id": self.ids[rows].tolist(), **texts, "age": self.ages[rows].tolist(), **meters}
 
     def place(self, row: int) -> str:
         return f'{self.source}, row {self.row_numbers[row]} ("{self.ids[row]}")'

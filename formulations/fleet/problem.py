@@ -91,6 +91,8 @@ class FleetCase(Planning):
         if (cells := sum(machines.count * machines.periods * states for machines, states in sizes)) > MOST_CELLS:
             size = f"rows times periods times up to {max(states for _, states in sizes):,} states make {cells:,}"
             cuts = "Merge like assets with count, or cut periods, models, rules.max_calendar_age or rules.max_overhauls"
+            if any(model.has_default_calendar_limit for machines, _ in sizes for model in machines.models):
+                cuts += ". rules.max_calendar_age is rules.max_age by default, and false lifts it"
             raise KeyFault("assets", f"{size}, past the limit of {MOST_CELLS:,}. {cuts}")
         return self
 

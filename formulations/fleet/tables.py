@@ -6,8 +6,6 @@ import numpy as np
 
 from ..arrays import Ints
 from ..family import Answer, Table
-from ..horizon.accounts.standing import initial_standing
-from ..horizon.accounts.wear import reading_of
 from ..horizon.actions import OVERHAUL, REPLACE
 from ..horizon.equipment.columns import NO_LIMIT
 from ..horizon.tables import amounts_of, notes_on_amounts, period_columns
@@ -100,7 +98,6 @@ def by_asset(case: FleetCase, answer: Answer) -> Table:
     )
     columns = {
         **case.assets.labels(plans.rows),
-        **_meter_column(case, plans.rows),
         "count": plans.counts.tolist(),
         "plan": plans.texts(),
         **({"choices": _choices_in(case, plans)} if case.menu.choices else {}),
@@ -118,15 +115,6 @@ def by_asset(case: FleetCase, answer: Answer) -> Table:
     money = ("present_cost", "extra_cost")
     unprinted = ["count"] * bool(plans.counts.max() == 1) + ["free_choices"]
     return Table("Assets", columns, note, money=money, totals=money, unprinted=unprinted)
-
-
-def _meter_column(case: FleetCase, rows: Ints) -> dict[str, list[float | None]]:
-    """Return those assets' readings at the start, if any asset has a meter."""
-    readings = np.full(len(case.assets), None)
-    metered = [batch for batch in case.batches if batch.machines.models[0].meter is not None]
-    for batch in metered:
-        readings[batch.rows] = reading_of(batch.machines.models[0], initial_standing(batch.machines, len(batch.rows)))
-    return {"meter": readings[rows].tolist()} if metered else {}
 
 
 def by_class(case: FleetCase, answer: Answer) -> Table | None:

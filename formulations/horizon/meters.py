@@ -10,6 +10,7 @@ from ..arrays import Ints
 from ..errors import KeyFault
 from ..wording import amount
 from .equipment.columns import NO_LIMIT, Columns, MachineModel
+from .equipment.keys import OLDEST_INITIAL_AGE
 from .equipment.usage import ROUNDING, MeterColumns
 from .problem import HorizonCase
 
@@ -78,6 +79,10 @@ def groups_of_like_wear(case: HorizonCase, columns: Mapping[str, Any], count: in
 
 def _check_initial_wear(meter: MeterColumns, calendar_age: Ints, age: Ints) -> None:
     used, taken_off = np.broadcast_arrays(meter.offset + meter.pace * calendar_age, calendar_age - age)
+    for key, periods in (("usage.per_period", meter.pace.max()), ("usage.meter", used.max())):
+        if periods > OLDEST_INITIAL_AGE:
+            cause = f"gives {amount(periods)} nominal periods of wear, past the limit of {OLDEST_INITIAL_AGE:,}"
+            raise KeyFault(key, f"{cause}. It must be in the units of usage.nominal")
     for machine in np.flatnonzero(used < taken_off - ROUNDING)[:1].tolist():
         cause = f"gives {amount(used.item(machine))} nominal periods of wear, but overhauls have taken off"
         raise KeyFault("usage.meter", f"{cause} {taken_off[machine]}, which is initial_calendar_age less initial_age")

@@ -148,6 +148,8 @@ def policy(case: HorizonCase, answer: Answer) -> Table | None:
         network, note = network_of(case), 'Two letters are a tie; "-": no plan from there; blank: no plan leads there.'
         reached = np.array([stage.before[:, 0] for stage in network.walk()])
         rows = np.flatnonzero(reached.any(axis=0))
+        if machines.wears_by_meter:
+            rows = rows[np.lexsort((network.ages[rows], network.states.get("model", network.ages)[rows]))]
         reached = reached[:, rows]
     values = backward(network)
     unknown = rests_on_gaps(network)[:, :, 0] if network.gaps else None

@@ -116,10 +116,13 @@ class MachineModel:
         return any(any(kind.rejuvenation) for kind in self.overhauls.values())
 
     @property
+    def has_default_calendar_limit(self) -> bool:
+        return self.max_calendar_age is not None and np.array_equal(self.max_calendar_age, self.max_age)
+
+    @property
     def calendar_limit_key(self) -> str:
         """The key of `max_calendar_age` for a message, with its origin where the case may not have stated it."""
-        is_default = self.max_calendar_age is not None and np.array_equal(self.max_calendar_age, self.max_age)
-        return "rules.max_calendar_age" + " (by default rules.max_age)" * is_default
+        return "rules.max_calendar_age" + " (by default rules.max_age)" * self.has_default_calendar_limit
 
 
 @dataclass(frozen=True)

@@ -204,6 +204,7 @@ def test_a_sweep_of_the_use_gives_each_points_own_optimum(keys):
     ("keys", "message"),
     [
         ({"usage": {"meter": 5}}, "usage.nominal: missing"),
+        ({"usage": {"nominal": 2, "meter": 7000}}, "usage.meter: gives 3,500 nominal periods of wear, past the limit"),
         ({"usage": None, "rules": {"max_meter": 5}}, "usage.nominal: missing: rules.max_meter"),
         ({"initial_calendar_age": 5}, "usage.meter: gives 2.5 nominal periods of wear, but overhauls have taken off 3"),
         ({"by_age": {"operating_cost": [1] * 8}}, "by_age.operating_cost: too short for the wear"),
