@@ -35,7 +35,7 @@ def fitted(write):
         ("System,Failure times,Truncation time\nA,20,100\nA,50,100\nA,70,100\nB,,100\n", {}),
         (CLEAN.replace("unit,age,event", "Lorry,Clock,What"), {"columns": "unit=Lorry,age=Clock,event=What"}),
         (CLEAN.replace("unit", "Lorry"), {"columns": {"unit": "lorry"}}),
-        (CLEAN.replace("failure", "PM01") + "B,30,PM02\n", {"events": "PM01=failure"}),
+        (CLEAN.replace("failure", "PM01") + "B,30,PM02\n", {"events": "PM01=failure,*=ignore"}),
         (CLEAN.replace("failure", "PM01", 1).replace("failure", "X"), {"events": {"failure": ["PM01", "X"]}}),
         (CLEAN.replace("failure", "replacement"), {"events": "replacement=failure"}),
         ("unit,age,event\nA,20,failure\nA,50,failure\nA,100,replacement\nA,170,failure\nA,200,end\n", {}),
@@ -88,6 +88,7 @@ def test_the_day_of_the_export_takes_in_that_days_events(fitted):
     ("text", "options", "failures", "message"),
     [
         (CLEAN + "A,50,failure\n", {}, 4, r"1 failure with the same unit and time.*rows 3 and 7"),
+        (CLEAN.replace("failure", "PM01") + "B,30,PM02\n", {"events": "PM01=failure"}, 3, 'left out "PM02"'),
         (CLEAN, {"events": "PM01=failure"}, 3, 'no row has the event "pm01"'),
         (DATED + f"A,{D[120]},failure\n", SPAN, 3, "row 6: left out, being after until"),
         (

@@ -163,6 +163,7 @@ def test_a_policy_with_grades_takes_the_end_value_too():
 @given(rich_cases(3), st.integers(2, 4))
 def test_the_end_value_is_what_a_machine_saves_while_the_last_periods_terms_hold(case, last_age):
     case["discount_rate"], last = 0.25, case["periods"] - 1
+    inflation = case.pop("inflation", 0) * ("tax" not in case)
     for own in (case, *case.get("models", {}).values()):
         own["rules"] = {"max_calendar_age": own.get("age", 0) + last_age}
         own["warranty"] = {"length": min(own.get("warranty", {}).get("length", 0), last_age)}
@@ -186,7 +187,9 @@ def test_the_end_value_is_what_a_machine_saves_while_the_last_periods_terms_hold
     purchases = (step for action, step in known[seller].items() if action in actions[4:])
     buying = proceeds(case, seller, 0) + min(step.cost + values[step.following[0][1]] / 1.25 for step in purchases)
     least = min(cost for cost, _ in free_plans(case, lambda machine: buying - values[machine]).values())
-    assert solve(as_typed(case) | {"end_value": "stationary"}).objective == approx(least, rel=1e-9, abs=1e-9)
+    # With no tax, inflation at the same real rate changes nothing.
+    nominal = {"inflation": inflation, "discount_rate": 1.25 * (1 + inflation) - 1}
+    assert solve(as_typed(case) | nominal | {"end_value": "stationary"}).objective == approx(least, rel=1e-9, abs=1e-9)
 
 
 @given(st.lists(st.lists(st.sampled_from([0, 0, 0, 1, 3]), min_size=6, max_size=6).filter(any), min_size=6, max_size=6))
