@@ -19,7 +19,7 @@ from ...formulations.wording import amount, decimals_for, figure, precisely
 
 _MOST_ROWS, _MOST_ITEMS, _MOST_INPUTS, _LONGEST_CELL = 60, 40, 300, 120
 # In characters of a printed table.
-_PAGE_WIDTH, _WRAPS_AT = 125, 30
+_PAGE_WIDTH, _WRAPS_AT = 118, 30
 _PACKAGES = ("wearplan", "numpy", "scipy", "pyomo", "highspy", "pyscipopt", "matplotlib")
 
 
