@@ -44,6 +44,8 @@ def search_unequal(case: LifecycleCase, equal: Callable[[], Answer], gap: float,
     with np.errstate(all="ignore"):
         bound = search.run(first.decisions.get("overhauls", 0) + 1, _MOST_WORK / (1 if gap < 1e-3 else 10))
     if search.point is not None:
+        if case.warranty.negotiate:
+            search.step_inside_cover(search.point)
         allowed, improvement = allowed_by(case), float(np.clip(1 - search.point[KEPT], *case.improvements))
         lengths = np.clip(
             search.point[:PART] * region.typical_life, allowed.shortest_interval, allowed.longest_interval
@@ -89,6 +91,17 @@ class _Search:
                 self._add(child, max(bound, inherited), point if child.inside == piece.inside else None)
             settled = min(settled, max(bound, inherited)) if children is None else settled
         return min(settled, self.rate, *(each[0] for each in self.waiting[:1]))
+
+    def step_inside_cover(self, point: Floats) -> None:
+        """Shorten the life by a hair, where that costs nothing.
+
+        An optimum often ends just as the negotiated warranty is used up. Exactly there the paid failures are the
+        difference of two vast numbers, so that the cost would depend on how each was rounded.
+        """
+        inside = point.copy()
+        inside[PART - 1] *= 1 - 1e-12
+        if (rate := self.scaled.rate(inside)) <= self.rate * (1 + 1e-11):
+            self.rate, self.point = rate, inside
 
     def _by_count(self, first: int, last: int, kept: tuple[float, float]) -> list[Piece]:
         """Those counts one by one, and an open piece for the higher ones that the region has."""
