@@ -48,8 +48,9 @@ def shadowing_of(case: Case, key: str) -> Shadowing | None:
         elif inner.partition(".")[0] in TABLES:
             stating = [model for model, keys in models_in(own).items() if _states(keys, inner)]
             reasons += [f"{prefix}models.{model}.{inner}" for model in stating]
-            if stating and len(stating) == len(models_in(own)) and "initial_model" in own:
-                is_reached &= np.logical_not(is_member)
+            if stating and len(stating) == len(models_in(own)):
+                names_model = "initial_model" in own or (assets and assets.has_own_value.get("initial_model", False))
+                is_reached &= np.logical_not(np.logical_and(is_member, names_model))
     if assets is not None and inner in assets.has_own_value and (assets.has_own_value[inner] & is_reached).any():
         reasons.append(
             f"the assets' own {inner}, from {assets.source} or a fitted log (assets.scale.{inner} multiplies it)"

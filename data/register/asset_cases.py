@@ -160,6 +160,8 @@ class AssetCases:
                 law = value_at(document, "failures.law")
                 cause = f'the law of this row, "{law}", has no such number; empty the cell'
             return table.fault(row, column, cause)
+        if fault.cause == "missing" and "initial_model" in self._texts and "initial_model" not in own:
+            return table.fault(row, "initial_model", f"the cell is empty, so no model gives this asset's {fault.key}")
         if fault.cause.startswith("missing") and fault.key.partition(".")[0] in {key.partition(".")[0] for key in own}:
             fault = self._class.where_written(fault)
             return CaseError(

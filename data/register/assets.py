@@ -66,7 +66,7 @@ def attach_assets(document: Document, links: Links) -> None:
     classes = assign_classes(table, document.pop("classes", None), _take_machine_keys(document))
     _check_scale(options.scale, columns, classes)
     is_new = _new_assets(table, columns, classes, service)
-    is_bought = is_new & (service.first_period > 0) & ~_already_paid(table, classes)
+    is_bought = is_new & service.joins_later & ~_already_paid(table, classes)
     groups = [
         list(
             AssetCases(table, columns, each, options.scale, links).groups(

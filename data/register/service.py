@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.arrays import Floats, Ints
+from ...formulations.arrays import Bools, Floats, Ints
 from ...formulations.errors import KeyFault
 from ...formulations.horizon.equipment.keys import OLDEST_INITIAL_AGE
 from ...formulations.horizon.planning import Planning
@@ -31,26 +31,30 @@ class Service:
     """The columns `initial_age` and `initial_calendar_age` as the dates complete them, with NaN where unknown."""
     date_columns: list[str]
     """The columns that were read as in-service dates."""
+    joins_later: Bools
+    """Whether the asset is not yet there when the plan starts. It may still arrive in period 0."""
 
 
 def read_service(register: Register, planning: Planning) -> tuple[Register, Service]:
     """Return the register without the assets that `future_dates` leaves out, and the service of the others."""
     table, last = register.table, planning.periods - 1
     firsts, lasts = whole_column(table, "first_period", 0, 0, last), whole_column(table, "last_period", last, 0, last)
-    columns, ages = _date_columns(register, planning), {}
+    columns, ages, is_future = _date_columns(register, planning), {}, np.zeros(len(table), dtype=bool)
     if columns:
-        elapsed = _periods_in_service(table, columns, planning, firsts)
-        if (is_future := elapsed < 0).any():
+        exactly = _periods_in_service(table, columns, planning, firsts)
+        elapsed = np.floor(exactly + 0.5)
+        if (is_future := np.where(firsts == 0, exactly, elapsed) < 0).any():
             joins = firsts - np.where(is_future, elapsed, 0).astype(int)
             if register.options.future_dates is None:
                 raise _future_fault(table, columns[0], is_future)
             is_kept = ~is_future | ((register.options.future_dates == "join") & (joins <= last))
             register = register.keeping(is_kept, "as not yet in service")
             table, firsts, lasts, elapsed = register.table, joins[is_kept], lasts[is_kept], elapsed[is_kept].clip(0)
+            is_future = is_future[is_kept]
         ages = _ages(table, columns[0], elapsed, planning.time_unit)
     if (firsts > lasts).any():
         raise table.fault(int(np.argmax(firsts > lasts)), "last_period", "is before first_period")
-    return register, Service(firsts, lasts, ages, columns)
+    return register, Service(firsts, lasts, ages, columns, is_future | (firsts > 0))
 
 
 def whole_column(table: Table, name: str, default: int, least: int, most: int) -> Ints:
@@ -76,7 +80,7 @@ def _date_columns(register: Register, planning: Planning) -> list[str]:
 
 
 def _periods_in_service(table: Table, columns: list[str], planning: Planning, firsts: Ints) -> Floats:
-    """Return the nearest whole periods from each asset's date to its first period. The first filled column counts."""
+    """Return the periods from each asset's date to its first period. The first filled column counts."""
     joining: Any = planning.period_starts(firsts)
     latest = (joining.max().astype("datetime64[D]") + _DAYS_ON_ORDER).item()
     since = np.full(len(table), np.datetime64("NaT", "s"))
@@ -87,7 +91,7 @@ def _periods_in_service(table: Table, columns: list[str], planning: Planning, fi
         since[rows[years > 0]] = (years[years > 0] - 1970).astype("datetime64[Y]")
         if len(dated := rows[years == 0]):
             since[dated] = table.take(dated).dates(column, not_after=latest if isinstance(latest, date) else None)
-    return np.floor((joining - since) / np.timedelta64(1, "s") / SECONDS_IN[planning.time_unit] + 0.5)
+    return (joining - since) / np.timedelta64(1, "s") / SECONDS_IN[planning.time_unit]
 
 
 def _future_fault(table: Table, column: str, is_future: Any) -> Exception:

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..horizon.actions import KEEP, KINDS
 from ..horizon.ages import build_network
+from ..horizon.equipment.memory import earliest_sale_of
 from ..horizon.limits import Limit, exceeds
 from ..horizon.machines import Machines
 from ..horizon.network import Network, in_period
@@ -101,8 +102,10 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
     letters, states = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8), np.zeros(len(rows), dtype=int)
     weights = [np.broadcast_to(limit.weights, len(case.assets))[rows] for limit in limits]
     used, extra_wear = np.zeros(len(limits)), np.zeros(len(rows))
+    must_wait = np.zeros(letters.shape, dtype=bool)
     for positions, batch, _ in parts:
         extra_wear[positions] = _periods_of_extra_wear(batch.machines)
+        must_wait[batch.periods, positions] = _awaits_commitment(batch.machines)
     for period in range(case.periods):
         serving = [
             (positions, network, period - batch.first_period)
@@ -119,7 +122,8 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
                 network, own_period, states[positions], preferred, limits
             )
         (keep, overhaul, purchase), (keeping, overhauling, replacing) = offers, uses
-        is_due = (purchase > 0) & ((ages + extra_wear >= policy.ages[period, rows]) | (keep == 0))
+        is_old = (ages + extra_wear >= policy.ages[period, rows]) & ~must_wait[period]
+        is_due = (purchase > 0) & (is_old | (keep == 0))
         queue = np.flatnonzero(is_due)[np.argsort(-ages[is_due], kind="stable")]
         # A machine that joins the fleet is paid for even though it is kept.
         waiting_uses, is_taken = np.where(keep > 0, keeping, overhauling), np.ones(len(queue), dtype=bool)
@@ -140,6 +144,16 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
             )
             states[positions] = np.minimum(network.ageing.to[after], network.size - 1)
     return Plans(rows, np.ones(len(rows), dtype=int), letters).merged()
+
+
+def _awaits_commitment(machines: Machines) -> Bools:
+    """Return by period and machine whether a purchase would leave it too young for a later commitment to act."""
+    youngest = max(max(earliest_sale_of(model), int(model.min_age.max())) for model in machines.models)
+    awaits = np.zeros((machines.periods, machines.count), dtype=bool)
+    for committed in (each.where for each in machines.forbidden if each.action == "K"):
+        for ahead in range(1, min(youngest, machines.periods)):
+            awaits[:-ahead] |= committed[ahead:]
+    return awaits
 
 
 def _periods_of_extra_wear(machines: Machines) -> Any:

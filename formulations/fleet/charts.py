@@ -151,7 +151,7 @@ def limits(case: FleetCase, answer: Answer) -> Chart | None:
             panels.append(Panel(x_label, "shadow price", worth, title=title))
     caption = "Where a bar reaches its line, the limit is used up. "
     caption += (
-        "The shadow price estimates the present cost that one more unit of the limit would save. It treats machines "
+        "The shadow price is the most that one more unit of the limit would save, in present cost. It treats machines "
         "as divisible, so solve again before you act on it."
         if has_prices
         else table.note

@@ -147,7 +147,7 @@ class FleetCase(Planning):
         is_bound = np.full(len(assets), not commitment.ids)
         for name in commitment.ids:
             if (row := assets.row_of.get(name)) is None:
-                raise KeyFault(f"{key}.id", f'there is no asset "{name}" in {assets.source}')
+                raise KeyFault(f"{key}.id", f'there is no asset "{name}" among the planned rows of {assets.source}')
             if commitment.action and not serves[row]:
                 first, *_, last = np.flatnonzero(self.in_service[:, row]).repeat(2)
                 when = "period" if commitment.year is None else "year"

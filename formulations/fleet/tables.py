@@ -15,7 +15,7 @@ from .limits import limits_of
 from .problem import FleetCase
 
 _SHADOW = (
-    "A shadow price is the present cost that one more unit would save in the relaxation, where machines may split."
+    "One more unit of a limit would save at most its shadow price, in present cost, in the LP relaxation."
 )
 
 
@@ -130,11 +130,12 @@ def by_class(case: FleetCase, answer: Answer) -> Table | None:
         return np.bincount(numbers, for_one_machine * plans.counts, size)
 
     machines, due = total(1), economic_life_policy(case).ages[case.in_service.argmax(axis=0), np.arange(len(assets))]
-    held = np.flatnonzero(machines).tolist()
+    held, is_there = np.flatnonzero(machines).tolist(), case.in_service[0, plans.rows]
+    present, total_age = total(is_there), total(assets.ages[plans.rows] * is_there)
     columns = {
         "class": [assets.class_names[number] for number in held],
         "machines": machines[held].astype(int).tolist(),
-        "mean_age": (total(assets.ages[plans.rows])[held] / machines[held]).tolist(),
+        "mean_age": [float(total_age[number] / present[number]) if present[number] else None for number in held],
         "economic_life": [_typical_life(due[assets.class_numbers == number]) for number in held],
         "replacements": total((plans.kinds == REPLACE).sum(axis=0))[held].astype(int).tolist(),
         "overhauls": total((plans.kinds == OVERHAUL).sum(axis=0))[held].astype(int).tolist(),

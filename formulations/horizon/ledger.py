@@ -15,7 +15,7 @@ from .accounts.breaches import Breach, first_breach
 from .accounts.entries import Steps, closing, entries_of, use_of
 from .accounts.standing import Standing, age_shown, by_model, trace
 from .accounts.wear import reading_of, wear_of
-from .actions import Menu, kinds_of
+from .actions import KINDS, Menu, kinds_of
 from .limits import Measure
 from .machines import Machines
 
@@ -61,9 +61,11 @@ class Ledger:
     def use(self, measure: Measure) -> Floats:
         """By period and machine."""
         use, machines = use_of(measure, self.steps, self.action_capital), self.steps.machines
-        if measure.of == "capital" and machines.is_bought_on_joining:
-            bought = machines.models[0].name
-            if ("R" in measure.actions or bought in measure.actions) and bought in (measure.models or [bought]):
+        bought = machines.models[0].name
+        if machines.is_bought_on_joining and measure.counts_joining(bought):
+            if measure.of != "capital":
+                use[0] = use_of(measure._replace(actions=KINDS), self.steps, self.action_capital)[0]
+            elif bought in (measure.models or [bought]):
                 use[0] += _joining_price(machines)
         return use
 

@@ -28,6 +28,13 @@ class Measure(NamedTuple):
     grades: tuple[str, ...] = ()
     """As the inspection finds it, before the action."""
 
+    def counts_joining(self, model: str) -> bool:
+        """Return whether it counts the purchase of a machine of that model that joins a fleet.
+
+        That purchase replaces nothing, so only the plain count of replacements leaves it out.
+        """
+        return model in self.actions or ("R" in self.actions and self.of in ("capital", "quantity"))
+
 
 Named = dict[str, dict[str, Measure]]
 

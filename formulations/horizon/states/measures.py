@@ -27,9 +27,12 @@ def on_choice(measure: Measure, network: Network, choice: Choice) -> Floats | No
     """By period, state before that choice, and machine. None where it does not count. Capital is nominal."""
     amounts: Any = choice.capital if measure.of == "capital" else np.ones((1, 1, 1))
     amounts = amounts if covers(measure, choice) else None
-    if measure.of == "capital" and network.joining_price is not None and {"R", network.models[0]} & {*measure.actions}:
+    if network.joining_price is not None and measure.counts_joining(network.models[0]):
         is_first = np.arange(network.periods)[:, np.newaxis, np.newaxis] == 0
-        amounts = is_first * network.joining_price + (0 if amounts is None else amounts)
+        if measure.of == "capital":
+            amounts = is_first * network.joining_price + (0 if amounts is None else amounts)
+        elif amounts is None:
+            amounts = is_first * 1.0
     if amounts is None:
         return None
     if measure.of == "capital" and network.price_level is not None:

@@ -151,3 +151,43 @@ def test_what_could_mislead_is_refused(read, table, more, message):
 def test_dates_need_the_plans_start(read):
     with pytest.raises(CaseError, match="start_date: missing"):
         read("id,in_service\na,2020\n", change={"start_year": None})
+
+
+def test_a_machine_that_arrives_just_after_the_start_is_bought_in_the_first_period(read):
+    register = "id,in_service\nowned,2026-12-31\nordered,2027-01-02\n"
+    with pytest.raises(CaseError, match="future_dates"):
+        read(register)
+    assert solve(read(register, 'assets.future_dates = "join"')).schedule["capital"][0] == 30_000
+
+
+MODELS = """interchangeable = true
+models.diesel = { replacement.price = 30000, quantities.kw = 0 }
+models.electric = { replacement.price = 40000, quantities.kw = 50 }
+"""
+
+
+@pytest.mark.parametrize("counted", ['actions = ["electric"]', 'actions = ["R"], quantity = "kw"'])
+def test_a_machine_that_joins_counts_against_a_limit_on_such_purchases(read, counted):
+    register = "id,initial_age,initial_model,first_period\na,1,diesel,0\nb,0,electric,2\n"
+    for method in ("decomposition", "milp"):
+        for most, status in ((0, "infeasible"), (50, "optimal")):
+            case = read(register, MODELS + f"constraints = [{{ {counted}, at_most = {most} }}]")
+            assert solve(case, method=method).status == status
+
+
+def test_a_price_that_every_rows_model_overrides_cannot_be_set(read):
+    with pytest.raises(CaseError, match="would change nothing"):
+        read("id,initial_age,initial_model\na,1,diesel\n", MODELS, {"replacement.price": 1})
+
+
+def test_a_row_with_no_model_and_so_no_price_is_named(read):
+    with pytest.raises(CaseError, match=r"row 3.*initial_model.*no model gives this asset's replacement.price"):
+        read("id,initial_age,initial_model\na,1,diesel\nb,2,\n", MODELS, {"replacement.price": None})
+
+
+def test_the_baseline_lets_an_old_machine_wait_for_its_committed_replacement(read):
+    more = 'rules.min_calendar_age = 5\ncommitments = [{ id = "a", year = 2029, action = "R" }]'
+    result = solve(read("id,initial_age\na,20\n", more))
+    assert result.table("alternatives").set_index("planning")["present_cost"]["economic life"] == approx(
+        result.objective
+    )

@@ -54,9 +54,10 @@ def test_it_is_bought_once_at_the_price_and_with_the_running_costs_of_its_own_pe
         (Measure(of="capital"), 200),
         (Measure(("K", "O"), "capital"), 0),
         (Measure(("R",)), 0),
+        (Measure(("current",)), 1),
     ],
 )
-def test_it_counts_against_limits_on_the_capital_of_purchases_but_is_no_replacement(measure, expected):
+def test_it_counts_against_limits_on_purchases_but_is_no_replacement(measure, expected):
     machines = joining()
     network = build_network(machines)
     on_keeping = on_choice(measure, network, network.choices[0])
