@@ -9,9 +9,9 @@ import time
 import numpy as np
 
 from wearplan.data import make_case
-from wearplan.formulations.horizon.machines import machines_of
-from wearplan.formulations.horizon.policies.economic_life import economic_lives
-from wearplan.formulations.horizon.policies.end_value import end_values_of
+from wearplan.formulations.horizon.problem import machines_of
+from wearplan.formulations.mdp.economic_life import economic_lives
+from wearplan.formulations.mdp.terminal_values import compute_terminal_values
 
 TRUCK = {
     "problem": "horizon",
@@ -44,7 +44,7 @@ def main(count: int) -> None:
     for name, keys in VARIANTS.items():
         machines = machines_of(make_case(TRUCK | keys), columns | (meters if "usage.nominal" in keys else {}))
         seconds = []
-        for measured in (end_values_of, economic_lives):
+        for measured in (compute_terminal_values, economic_lives):
             start = time.process_time()
             measured(machines)
             seconds.append(f"{time.process_time() - start:.1f} s")

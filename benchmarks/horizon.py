@@ -13,11 +13,10 @@ from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
 
 from wearplan.data import read_case
-from wearplan.formulations.horizon.ages import build_network
-from wearplan.formulations.horizon.dp import backward
-from wearplan.formulations.horizon.machines import machines_of
-from wearplan.formulations.horizon.plans import solve_batch, tied_plans
-from wearplan.formulations.horizon.problem import HorizonCase
+from wearplan.formulations.horizon.problem import HorizonCase, machines_of
+from wearplan.formulations.network.builder import build_network
+from wearplan.formulations.network.optimal_plans import solve_batch, tied_plans
+from wearplan.formulations.network.recursion import backward_recursion
 
 WARRANTY = REDUCTION = 2
 
@@ -45,7 +44,7 @@ def by_quantecon(periods: int, beta: float = 1.25, price: float = 1250.0) -> tup
 
 def by_wearplan(case: HorizonCase) -> tuple[float, str]:
     network = build_network(machines_of(case))
-    return next(tied_plans(network, backward(network)))
+    return next(tied_plans(network, backward_recursion(network)))
 
 
 def case_of(periods: int) -> HorizonCase:

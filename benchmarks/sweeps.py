@@ -9,7 +9,7 @@ import numpy as np
 from measuring import WEARPLAN, best_seconds, print_heading, print_row, run
 
 from wearplan.data import read_case
-from wearplan.data.reading import revise
+from wearplan.data.loading.reading import revise
 from wearplan.runners import solve, sweep
 
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..formulations.errors import CaseError, CaseWarning
-from .reading import make_case, read_case
+from ..formulations.core.errors import CaseError, CaseWarning
+from .loading.reading import make_case, read_case
 
 if TYPE_CHECKING:
     from .fitting.estimation import fit

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..formulations.errors import CaseError
-from ..formulations.wording import listed
+from ..formulations.core.errors import CaseError
+from ..formulations.core.phrases import listed
 
 FOLDER = Path(__file__).parent / "published"
 

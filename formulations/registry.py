@@ -1,32 +1,36 @@
-"""The problem families. Each is loaded when first asked for."""
+"""Finds the problem of a case. Each is loaded when first asked for."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .family import Family
-from .schema import Case
-from .solving import Model
+from .core.family import Family
+from .core.parametric import Parametric
+from .core.schema import Case
+from .core.solver import PyomoModel
 
-if TYPE_CHECKING:
-    from .workbench import Workbench
-
-# Each name is a value of `problem` and a folder whose `family.py` holds FAMILY.
-PROBLEMS = ("horizon", "fleet", "lifecycle", "post_warranty", "repair_level", "preventive")
+# By the value of `problem`: the package whose `family.py` holds FAMILY and whose `parametric.py` holds PARAMETRIC.
+PROBLEMS = {
+    "horizon": "horizon",
+    "fleet": "fleet",
+    "lifecycle": "continuous.lifecycle",
+    "post_warranty": "continuous.post_warranty",
+    "repair_level": "continuous.repair_level",
+    "preventive": "continuous.preventive",
+}
 
 
 def family_of(subject: str | Case) -> Family[Any]:
-    """Of a problem's name or, with the methods and tables that suit it, of a case."""
-    if not isinstance(subject, str):
-        return family_of(subject.problem).variant(subject)
-    if subject not in PROBLEMS:
-        raise KeyError(subject)
-    return import_module(f".{subject}.family", __package__).FAMILY
+    """Return the family of a problem's name or, with the methods that suit it, of a case."""
+    if isinstance(subject, str):
+        return import_module(f".{PROBLEMS[subject]}.family", __package__).FAMILY
+    return family_of(subject.problem).variant(subject)
 
 
-def workbench_of(subject: str | Case) -> "Workbench[Any]":
-    return family_of(subject).module("workbench").WORKBENCH
+def parametric_of(subject: str | Case) -> Parametric[Any]:
+    """Return what sweeps, sensitivity analysis and the valuation of a warranty need to know of the problem."""
+    return import_module(".parametric", type(family_of(subject)).__module__.rpartition(".")[0]).PARAMETRIC
 
 
-def build_model(case: Case) -> Model:
+def build_model(case: Case) -> PyomoModel:
     """The case's Pyomo model, in the case's own units, to inspect, edit or solve as you like."""
     return family_of(case).build_model(case)

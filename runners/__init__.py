@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from .evaluation import evaluate
     from .reporting import report
     from .result import Result
-    from .sensitivities import sensitivity
-    from .solution import solve
-    from .sweeps import sweep
-    from .warranties import warranty
+    from .solving import solve
+    from .studies.sensitivities import sensitivity
+    from .studies.sweeps import sweep
+    from .studies.warranties import warranty
 
 __all__ = ["Result", "compare", "evaluate", "report", "sensitivity", "solve", "sweep", "warranty"]
 
@@ -20,10 +20,10 @@ _MODULES = {
     "compare": "comparison",
     "evaluate": "evaluation",
     "report": "reporting",
-    "sensitivity": "sensitivities",
-    "solve": "solution",
-    "sweep": "sweeps",
-    "warranty": "warranties",
+    "sensitivity": "studies.sensitivities",
+    "solve": "solving",
+    "sweep": "studies.sweeps",
+    "warranty": "studies.warranties",
 }
 
 

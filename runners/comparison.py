@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..data.reading import as_case
-from ..data.references import read_reference
-from ..formulations.errors import CaseError
-from ..formulations.family import Answer, Method
+from ..data.loading.reading import as_case
+from ..data.loading.references import read_reference
+from ..formulations.core.errors import CaseError
+from ..formulations.core.family import Method
+from ..formulations.core.phrases import format_input, format_result
+from ..formulations.core.sampling import MOST_RUNS, Simulation
+from ..formulations.core.schema import Case
+from ..formulations.core.solution import Solution
+from ..formulations.core.solver import Extend, Request
 from ..formulations.registry import family_of
-from ..formulations.sampling import MOST_RUNS, Simulation
-from ..formulations.schema import Case
-from ..formulations.solving import Extend, Request
-from ..formulations.wording import amount, figure
 from .reference_check import ReferenceCheck, check_reference, read_own_decisions
 from .result import FORMAT, Result, uninterrupted
-from .solution import CaseLike, Checked, Progress, check_answer, make_request, run_method
+from .solving import CaseLike, Checked, Progress, check_answer, make_request, run_method
 
 LEAST_RUNS = 100
 # Past this, two methods' bounds leave so much room that their agreement says little.
@@ -42,7 +43,7 @@ class Comparison:
     """The cheapest answer that keeps every rule, which is the one simulated."""
 
     def _repr_html_(self) -> str:
-        from .reporting.page import comparison_fragment
+        from .presentation.report.page import comparison_fragment
 
         return comparison_fragment(self)
 
@@ -86,29 +87,34 @@ def compare(
     own = None if reference is None else read_reference(reference, case)
     own_decisions = own and read_own_decisions(family, case, own)
 
-    shown, under_rules, free = _run_all(case, request, gap)
-    disagreements = [fault for checked in under_rules + free for fault in checked.faults]
-    disagreements += [*_contradictions(under_rules), *_contradictions(free), *_below_free_bound(under_rules, free)]
+    shown, under_user_constraints, free = _run_all(case, request, gap)
+    disagreements = [fault for checked in under_user_constraints + free for fault in checked.faults]
+    disagreements += [
+        *_contradictions(under_user_constraints),
+        *_contradictions(free),
+        *_below_free_bound(under_user_constraints, free),
+    ]
     notes = [f"{each.result.method} was skipped: {each.result.reason}." for each in shown if _skipped(each)]
 
-    with_plans = [checked for checked in under_rules if checked.result.objective is not None]
+    with_plans = [checked for checked in under_user_constraints if checked.result.objective is not None]
     best = min(with_plans, key=lambda checked: checked.result.objective or 0, default=None)
     best = next((each for each in with_plans if best and _same_cost(each, best)), None)
     simulation = price_of_rules = None
     if best is not None and best.result.objective is not None:
         request.progress("simulating")
         simulation = _shifted(
-            family.simulate(case, best.result.decisions, np.random.default_rng(seed), runs), best.answer
+            family.simulate(case, best.result.decisions, np.random.default_rng(seed), runs), best.solution
         )
         if not abs(simulation.mean - best.result.objective) <= simulation.allowance + best.tolerance:
             disagreements.append(
-                f"the simulated mean, {figure(simulation.mean)}, is farther from {figure(best.result.objective)} than "
-                f"chance allows ({figure(simulation.allowance)})"
+                f"the simulated mean, {format_result(simulation.mean)}, is farther from "
+                f"{format_result(best.result.objective)} than "
+                f"chance allows ({format_result(simulation.allowance)})"
             )
         first = shown[0]
-        if (first in free or first.answer.bound_only) and first.result.bound is not None:
+        if (first in free or first.solution.bound_only) and first.result.bound is not None:
             price_of_rules = 0.0 if _same_cost(first, best) else best.result.objective - first.result.bound
-        notes += _looseness(under_rules, best.result.objective)
+        notes += _looseness(under_user_constraints, best.result.objective)
 
     check = None
     if own is not None:
@@ -140,30 +146,30 @@ def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Chec
         return checked
 
     without_rules = replace(request, extend=None)
-    shown, under_rules, free = [], [], []
+    shown, under_user_constraints, free = [], [], []
     for method in family.methods:
         if (refusal := method.refusal(case, request)) is None:
-            under_rules.append(checked := run(method, request))
+            under_user_constraints.append(checked := run(method, request))
         elif request.extend is not None and method.refusal(case, without_rules) is None:
             checked = run(method, without_rules)
-            answer = replace(checked.answer, details=checked.answer.details | {"without_added_rules": True})
-            free.append(checked := replace(checked, result=replace(checked.result, _answer=answer)))
+            solution = replace(checked.solution, details=checked.solution.details | {"without_added_rules": True})
+            free.append(checked := replace(checked, result=replace(checked.result, _solution=solution)))
         else:
-            skipped = Answer("no_solution", reason=refusal, details={"skipped": True})
+            skipped = Solution("no_solution", reason=refusal, details={"skipped": True})
             checked = check_answer(family, method, case, skipped, 0.0, 0.0)
         shown.append(checked)
-    if not under_rules:
+    if not under_user_constraints:
         raise CaseError(f"{case.source}: {', and '.join(each.result.reason or '' for each in shown if _skipped(each))}")
     if free:
         # A bound alone would let a fault through, so the methods also meet on the case without the added rules.
-        free += [run(family.method(checked.result.method), without_rules) for checked in under_rules]
-    return shown, under_rules, free
+        free += [run(family.method(checked.result.method), without_rules) for checked in under_user_constraints]
+    return shown, under_user_constraints, free
 
 
 def _takes_part(checked: Checked, best: Checked | None) -> bool:
     """Return whether a method's answer says enough to confirm another's: a plan or a bound near the best cost."""
     result = checked.result
-    if checked.answer.bound_only or result.status not in ("feasible", "no_solution"):
+    if checked.solution.bound_only or result.status not in ("feasible", "no_solution"):
         return True
     if best is None or (cost := best.result.objective) is None:
         return False
@@ -184,14 +190,14 @@ def _contradictions(answers: list[Checked]) -> Iterator[str]:
         elif one.bound is None or other.objective is None:
             continue
         elif one.bound > other.objective + max(first.tolerance, second.tolerance):
-            proof = f"{one.method} proves at least {amount(one.bound)}"
-            yield f"{proof}, but {other.method}'s answer costs {amount(other.objective)}"
+            proof = f"{one.method} proves at least {format_input(one.bound)}"
+            yield f"{proof}, but {other.method}'s answer costs {format_input(other.objective)}"
 
 
-def _below_free_bound(under_rules: list[Checked], free: list[Checked]) -> Iterator[str]:
-    for ruled in under_rules:
+def _below_free_bound(under_user_constraints: list[Checked], free: list[Checked]) -> Iterator[str]:
+    for ruled in under_user_constraints:
         if free and ruled.result.objective is not None:
-            own_cost = replace(ruled.result, objective=ruled.result.objective - ruled.answer.added_cost, bound=None)
+            own_cost = replace(ruled.result, objective=ruled.result.objective - ruled.solution.added_cost, bound=None)
             if free[0].result.status != "unbounded":
                 yield from _contradictions([free[0], replace(ruled, result=own_cost)])
 
@@ -200,13 +206,13 @@ def _looseness(answers: list[Checked], cost: float) -> list[str]:
     notes = []
     for checked in answers:
         result = checked.result
-        if not checked.answer.bound_only and not _skipped(checked):
+        if not checked.solution.bound_only and not _skipped(checked):
             if result.bound is None:
                 notes.append(f"{result.method} proved no bound, so its agreement says little about optimality.")
             elif (room := max(cost, result.objective or cost) - result.bound) > _LOOSE * abs(cost) + checked.tolerance:
                 share = f" ({room / abs(cost):.1%})" if cost else ""
                 notes.append(
-                    f"This check is too loose to mean much: {result.method} left a gap of {figure(room)}{share}."
+                    f"This check is too loose to mean much: {result.method} left a gap of {format_result(room)}{share}."
                 )
     return notes
 
@@ -217,10 +223,10 @@ def _same_cost(one: Checked, other: Checked) -> bool:
 
 
 def _skipped(checked: Checked) -> bool:
-    return bool(checked.answer.details.get("skipped"))
+    return bool(checked.solution.details.get("skipped"))
 
 
-def _shifted(simulation: Simulation, answer: Answer) -> Simulation:
+def _shifted(simulation: Simulation, solution: Solution) -> Simulation:
     """What added rules cost is certain, and the simulation does not know of it."""
     names = ("mean", "percentile_5", "percentile_95", "costs")
-    return replace(simulation, **{name: getattr(simulation, name) + answer.added_cost for name in names})
+    return replace(simulation, **{name: getattr(simulation, name) + solution.added_cost for name in names})

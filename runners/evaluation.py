@@ -6,15 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..data.reading import as_case
-from ..data.references import read_reference
-from ..formulations.errors import CaseError
-from ..formulations.family import Answer, Decisions, Family, Price
+from ..data.loading.reading import as_case
+from ..data.loading.references import read_reference
+from ..formulations.core.errors import CaseError
+from ..formulations.core.family import Family
+from ..formulations.core.schema import Case
+from ..formulations.core.solution import Decisions, EvaluatedCost, Solution
+from ..formulations.core.solver import Extend, PyomoModel, Request
 from ..formulations.registry import family_of
-from ..formulations.schema import Case
-from ..formulations.solving import Extend, Model, Request
-from .result import Result, answer_of, family_for, was_interrupted
-from .solution import CaseLike, Progress, make_request, methods_for, solve_by_first
+from .presentation.registry import presenter_of
+from .result import Result, family_for, solution_of, was_interrupted
+from .solving import CaseLike, Progress, make_request, methods_for, solve_by_first
 
 # A cost this near the optimum, as a share of its terms, differs by rounding alone.
 _SAME_COST = 1e-9
@@ -79,60 +81,62 @@ def _as_decisions(plan: Any, case: Case) -> dict[str, Any]:
     return {} if plan is None else {"plan": plan}
 
 
-def priced_under_rules(case: Case, decisions: Decisions, request: Request) -> tuple[Answer, Price]:
+def priced_under_rules(case: Case, decisions: Decisions, request: Request) -> tuple[Solution, EvaluatedCost]:
     family = family_of(case)
-    price = family.price(case, decisions)
-    answer = Answer("feasible", price.cost, decisions=decisions)
-    if price.broken:
-        answer = Answer("infeasible", decisions=decisions, reason=f"It is not allowed: {price.broken}.")
+    price = family.evaluate(case, decisions)
+    solution = Solution("feasible", price.cost, decisions=decisions)
+    if price.violation:
+        solution = Solution("infeasible", decisions=decisions, reason=f"It is not allowed: {price.violation}.")
     elif request.extend is not None:
-        answer = family.under_rules(case, answer, request) or _under_added_rules(family, case, answer, request)
-    return answer, price
+        solution = family.under_user_constraints(case, solution, request) or _under_added_rules(
+            family, case, solution, request
+        )
+    return solution, price
 
 
 def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
     family, case, started = family_for(optimum), optimum.case, time.perf_counter()
-    answer, price = priced_under_rules(case, decisions, request)
+    solution, price = priced_under_rules(case, decisions, request)
     excess, contrast = None, {}
-    if price.broken_in is not None:
-        contrast = {"explanation": answer.reason, "first_wrong_period": price.broken_in}
-    if answer.objective is not None and optimum.objective is not None:
-        excess = answer.objective - optimum.objective
-        if abs(excess) <= _SAME_COST * price.turnover:
+    if price.violation_period is not None:
+        contrast = {"explanation": solution.reason, "first_wrong_period": price.violation_period}
+    if solution.objective is not None and optimum.objective is not None:
+        excess = solution.objective - optimum.objective
+        if abs(excess) <= _SAME_COST * price.magnitude:
             excess = 0.0
-        if excess > family.near_enough * abs(answer.objective):
-            contrast = family.contrast(case, decisions, answer_of(optimum), request)
+        if excess > family.near_enough * abs(solution.objective):
+            contrast = presenter_of(optimum.case).contrast(case, decisions, solution_of(optimum), request)
         elif optimum.status == "optimal":
-            answer = replace(answer, status="optimal")
+            solution = replace(solution, status="optimal")
     if was_interrupted(optimum):
-        answer = replace(answer, details=answer.details | {"interrupted": True})
-    bound = None if answer.objective is None or optimum.bound is None else min(optimum.bound, answer.objective)
+        solution = replace(solution, details=solution.details | {"interrupted": True})
+    bound = None if solution.objective is None or optimum.bound is None else min(optimum.bound, solution.objective)
     return Evaluation(
         problem=case.problem,
         method="given",
-        status=answer.status,
-        objective=answer.objective,
-        bound=answer.objective if excess == 0 and optimum.gap == 0 else bound,
+        status=solution.status,
+        objective=solution.objective,
+        bound=solution.objective if excess == 0 and optimum.gap == 0 else bound,
         seconds=time.perf_counter() - started,
         decisions=decisions,
-        reason=answer.reason,
-        warnings=() if answer.objective is None else tuple(family.cautions(case, decisions)),
+        reason=solution.reason,
+        warnings=() if solution.objective is None else tuple(presenter_of(optimum.case).cautions(case, decisions)),
         case=case,
-        _answer=answer,
+        _solution=solution,
         optimum=optimum,
         excess=excess,
         contrast=contrast,
     )
 
 
-def _under_added_rules(family: Family[Any], case: Case, answer: Answer, request: Request) -> Answer:
+def _under_added_rules(family: Family[Any], case: Case, solution: Solution, request: Request) -> Solution:
     """Only the model knows the added rules, so it is solved with the decisions held fixed."""
     extend = request.extend
 
-    def extend_and_pin(model: Model) -> object:
-        assert extend is not None and answer.objective is not None
+    def extend_and_pin(model: PyomoModel) -> object:
+        assert extend is not None and solution.objective is not None
         returned = extend(model)
-        family.pin(case, model, answer.decisions)
+        family.pin(case, model, solution.decisions)
         return returned
 
     method = next(each for each in family.methods if each.uses_model)
@@ -141,7 +145,7 @@ def _under_added_rules(family: Family[Any], case: Case, answer: Answer, request:
     pinned = method.solve(case, replace(request, extend=extend_and_pin, cross_check=True, started=time.monotonic()))
     if pinned.objective is None:
         reason = f"It breaks the added rules. {pinned.reason or ''}" if pinned.status == "infeasible" else pinned.reason
-        return Answer(pinned.status, decisions=answer.decisions, reason=reason)
+        return Solution(pinned.status, decisions=solution.decisions, reason=reason)
     return replace(
-        answer, objective=(answer.objective or 0) + pinned.added_cost, extended=True, added_cost=pinned.added_cost
+        solution, objective=(solution.objective or 0) + pinned.added_cost, extended=True, added_cost=pinned.added_cost
     )

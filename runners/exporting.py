@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.errors import CaseError
-from ..formulations.modelling import apply_extension
+from ..formulations.core.errors import CaseError
+from ..formulations.core.modelling import apply_extension
+from ..formulations.core.schema import Case
+from ..formulations.core.solver import Extend
 from ..formulations.registry import build_model
-from ..formulations.schema import Case
-from ..formulations.solving import Extend
 from .output import check_destination, refuse_other_file, replacing
 from .solvers.catalogue import quiet_pyomo
 from .solvers.program import program_of

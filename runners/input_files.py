@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..data.documents import parse_toml
-from ..data.reading import LARGEST_CASE_BYTES
+from ..data.loading.documents import parse_toml
+from ..data.loading.reading import LARGEST_CASE_BYTES
 from ..data.tables import read_text
-from ..formulations.schema import Case
+from ..formulations.core.schema import Case
 
 
 def input_files(case: Case, *changes: Any) -> Iterator[str | Path]:

@@ -14,9 +14,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
-from ..formulations.errors import CaseError
-from ..formulations.family import Table
-from ..formulations.wording import listed
+from ..formulations.core.errors import CaseError
+from ..formulations.core.phrases import listed
+from .presentation.table import Table
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
@@ -99,7 +99,7 @@ def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[Any]]], shee
     blocks = iter(blocks)
     first = next(blocks)
     if path.suffix.lower() == ".xlsx":
-        from .workbooks import write_workbook
+        from .presentation.workbooks import write_workbook
 
         rows = (row for block in chain([first], blocks) for row in zip(*block.values(), strict=True))
         write_workbook(path, {sheet: (list(first), rows)})

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..data.references import Reference
-from ..formulations.errors import CaseError
-from ..formulations.family import Decisions, Family
-from ..formulations.schema import Case
-from ..formulations.solving import Request
-from ..formulations.wording import amount, figure
+from ..data.loading.references import Reference
+from ..formulations.core.errors import CaseError
+from ..formulations.core.family import Family
+from ..formulations.core.phrases import format_input, format_result
+from ..formulations.core.schema import Case
+from ..formulations.core.solution import Decisions
+from ..formulations.core.solver import Request
 from .evaluation import judge
 from .result import Result
 
@@ -51,29 +52,35 @@ def check_reference(
         return ReferenceCheck(False, own.reason or "It could not be priced.", stated, None, own.contrast)
     faults = []
     if stated is not None and abs(stated - own.objective) > reference.tolerance + _OTHER_ROUNDING * abs(stated):
-        faults.append(f"It states {amount(stated)}, but its decisions cost {figure(own.objective)}.")
+        faults.append(f"It states {format_input(stated)}, but its decisions cost {format_result(own.objective)}.")
     if own.excess and own.contrast:
-        faults.append(f"It costs {figure(own.excess)} more than the best. {own.contrast['explanation']}")
+        faults.append(f"It costs {format_result(own.excess)} more than the best. {own.contrast['explanation']}")
     elif best.status in ("infeasible", "unbounded"):
-        faults.append(f"Its decisions cost {figure(own.objective)}, but the case is {best.status}.")
+        faults.append(f"Its decisions cost {format_result(own.objective)}, but the case is {best.status}.")
     elif best.bound is not None and own.objective < best.bound - 1e-6 * abs(best.bound) and own.excess:
-        faults.append(f"It costs {figure(own.objective)}, below the bound proved here. Please report this case.")
+        faults.append(f"It costs {format_result(own.objective)}, below the bound proved here. Please report this case.")
     if faults:
         return ReferenceCheck(False, " ".join(faults), stated, own.objective, own.contrast)
     verdict = "are optimal" if best.status == "optimal" else "are as good as any found here"
-    return ReferenceCheck(True, f"Its decisions {verdict}, at {figure(own.objective)}.", stated, own.objective)
+    return ReferenceCheck(True, f"Its decisions {verdict}, at {format_result(own.objective)}.", stated, own.objective)
 
 
 def _check_objective(stated: float, tolerance: float, best: Result) -> tuple[bool | None, str]:
     room = tolerance + _OTHER_ROUNDING * abs(stated)
     if best.status in ("infeasible", "unbounded"):
-        return False, f"It states {amount(stated)}, but the case is {best.status}."
+        return False, f"It states {format_input(stated)}, but the case is {best.status}."
     if best.objective is not None and best.objective < -room and abs(stated + best.objective) <= room:
-        return False, f"It states {amount(stated)}, which is right but for its sign: here a profit is a negative cost."
+        return (
+            False,
+            f"It states {format_input(stated)}, which is right but for its sign: here a profit is a negative cost.",
+        )
     if best.objective is not None and stated > best.objective + room:
-        return False, f"It states {amount(stated)}, which is {figure(stated - best.objective)} above the best cost."
+        return (
+            False,
+            f"It states {format_input(stated)}, which is {format_result(stated - best.objective)} above the best cost.",
+        )
     if best.bound is not None and stated < best.bound - room:
-        return False, f"It states {amount(stated)}, but nothing can cost less than {figure(best.bound)}."
+        return False, f"It states {format_input(stated)}, but nothing can cost less than {format_result(best.bound)}."
     if best.status != "optimal":
-        return None, f"It states {amount(stated)}, which nothing proved here confirms or rules out."
-    return True, f"Its objective, {amount(stated)}, is the optimum to within {tolerance:g}."
+        return None, f"It states {format_input(stated)}, which nothing proved here confirms or rules out."
+    return True, f"Its objective, {format_input(stated)}, is the optimum to within {tolerance:g}."

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..formulations.errors import CaseError
-from ..formulations.family import Answer, Decisions, Family, SaleEffect, Table
+from ..formulations.core.errors import CaseError
+from ..formulations.core.family import Family
+from ..formulations.core.phrases import listed
+from ..formulations.core.schema import Case
+from ..formulations.core.solution import Decisions, Solution, Status
 from ..formulations.registry import family_of
-from ..formulations.schema import Case
-from ..formulations.solving import Status
-from ..formulations.wording import listed
+from .presentation.presenter import SaleEffect
+from .presentation.registry import presenter_of
+from .presentation.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +38,7 @@ class Result:
     """Why there is no plan, or why it is not proved."""
     warnings: tuple[str, ...]
     case: Case = field(repr=False)
-    _answer: Answer = field(repr=False)
+    _solution: Solution = field(repr=False)
     _tables: dict[str, Table | None] = field(default_factory=dict, repr=False, init=False)
 
     @property
@@ -50,8 +53,8 @@ class Result:
     @property
     def details(self) -> dict[str, Any]:
         """The method's own facts, such as the solver and whether the LP relaxation was integral."""
-        added = {"added_cost": self._answer.added_cost} if self._answer.extended else {}
-        return self._answer.details | added
+        added = {"added_cost": self._solution.added_cost} if self._solution.extended else {}
+        return self._solution.details | added
 
     @cached_property
     def schedule(self) -> "pd.DataFrame":
@@ -60,7 +63,7 @@ class Result:
     @cached_property
     def sale_effect(self) -> SaleEffect | None:
         """What a sale at the end of the horizon does to the plan. It is worked out on first use."""
-        return None if self.objective is None else family_for(self).sale_effect(self.case, self.decisions)
+        return None if self.objective is None else presenter_of(self.case).sale_effect(self.case, self.decisions)
 
     def table(self, name: str) -> "pd.DataFrame":
         """One of the family's tables, such as "policy". It is empty where the result has none of that kind."""
@@ -71,18 +74,22 @@ class Result:
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's plots, such as "capital" or "simulation"; by default the first."""
-        from .reporting.plots import plot
+        from .presentation.report.plots import plot
 
         return plot(self, name)
 
     def _repr_html_(self) -> str:
-        from .reporting.page import result_fragment
+        from .presentation.report.page import result_fragment
 
         return result_fragment(self)
 
     def to_dict(self, tables: Iterable[str] = ()) -> dict[str, Any]:
         """What `--json` prints. Beside the schedule it holds the tables that are printed, and those named."""
-        names = [name for name in dict.fromkeys([*family_for(self).printed_tables, *tables]) if name != "schedule"]
+        names = [
+            name
+            for name in dict.fromkeys([*presenter_of(self.case).printed_tables(self.case), *tables])
+            if name != "schedule"
+        ]
         return {
             "format": FORMAT,
             "problem": self.problem,
@@ -99,7 +106,7 @@ class Result:
             "details": self.details,
             "reason": self.reason,
             "warnings": list(self.warnings),
-            "remarks": [*family_for(self).describe_input(self.case), *sale_remarks(self)],
+            "remarks": [*presenter_of(self.case).describe_input(self.case), *sale_remarks(self)],
         }
 
 
@@ -107,8 +114,8 @@ def family_for(result: Result) -> Family[Any]:
     return family_of(result.case)
 
 
-def answer_of(result: Result) -> Answer:
-    return result._answer
+def solution_of(result: Result) -> Solution:
+    return result._solution
 
 
 def was_interrupted(result: Result) -> bool:
@@ -124,7 +131,7 @@ def sale_remarks(result: Result) -> list[str]:
 def cost_text(result: Result) -> str:
     """Return the objective of a result that has one, with the case's currency."""
     assert result.objective is not None
-    return f"{family_for(result).objective_text(result.objective)} {result.case.currency or ''}".rstrip()
+    return f"{presenter_of(result.case).objective_text(result.objective)} {result.case.currency or ''}".rstrip()
 
 
 def uninterrupted(result: Result) -> Result:
@@ -134,17 +141,20 @@ def uninterrupted(result: Result) -> Result:
     return result
 
 
-def check_table_names(family: Family[Any], names: Iterable[str]) -> None:
+def check_table_names(case: Case, names: Iterable[str]) -> None:
     for name in names:
-        if name not in family.tables:
-            raise CaseError(f'there is no table "{name}" for this problem; choose {listed(family.tables, "or")}')
+        if name not in presenter_of(case).tables:
+            raise CaseError(
+                f'there is no table "{name}" for this problem; choose {listed(presenter_of(case).tables, "or")}'
+            )
 
 
 def plain_table(result: Result, name: str) -> Table | None:
-    family = family_for(result)
-    check_table_names(family, [name])
+    check_table_names(result.case, [name])
     if name not in result._tables:
-        result._tables[name] = None if result.objective is None else family.tables[name](result.case, result._answer)
+        result._tables[name] = (
+            None if result.objective is None else presenter_of(result.case).tables[name](result.case, result._solution)
+        )
     return result._tables[name]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from ...formulations.arrays import Floats
+from ...formulations.core.arrays import Floats
 from .likelihood import Likelihood, Profile
 
 SIGNIFICANCE = 0.05

@@ -6,9 +6,9 @@ import warnings
 from datetime import date
 from typing import Any, overload
 
-from ...formulations.errors import CaseError, CaseWarning
-from ...formulations.schema import LARGEST_NUMBER
-from ...formulations.wording import counted
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted
+from ...formulations.core.schema import LARGEST_NUMBER
 from ..examples import find_log
 from ..logs.histories import Histories
 from ..logs.options import FitOptions, Pairs

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincc
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 from ..logs.missing_bounds import late_records
 from ..logs.options import FitOptions
 from ..logs.reader import Log

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from ...formulations.arrays import Floats, Ints
+from ...formulations.core.arrays import Floats, Ints
 from ..logs.histories import Histories, ranges
 from .overhauls import largest_effect, parts_of
 from .shapes import Shape

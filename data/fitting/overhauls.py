@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...formulations.arrays import Floats, Ints
+from ...formulations.core.arrays import Floats, Ints
 from ..logs.histories import Histories
 
 _NODES = 12

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import chdtri, lambertw
 
-from ...formulations.arrays import Floats, Rng
+from ...formulations.core.arrays import Floats, Rng
 from .checks import Dispersion
 from .likelihood import Likelihood, Profile
 

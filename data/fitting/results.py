@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.wording import counted, listed
-from ..law_units import LARGEST_ROUNDING
+from ...formulations.core.phrases import counted, listed
+from ..loading.law_units import LARGEST_ROUNDING
 from ..tables.cells import quoted
 from .checks import Check, Dispersion, failures_by_unit
 from .likelihood import Profile

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.arrays import Floats
+from ...formulations.core.arrays import Floats
 
 
 class Shape(ABC):

@@ -7,10 +7,10 @@ from datetime import date
 
 import numpy as np
 
-from ...formulations.arrays import Floats
-from ...formulations.errors import CaseError, CaseWarning
-from ...formulations.time_units import SECONDS_IN
-from ...formulations.wording import amount, counted
+from ...formulations.core.arrays import Floats
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted, format_input
+from ...formulations.core.time_units import SECONDS_IN
 from ..tables.cells import CellFault
 from ..tables.dates import parse_dates
 from .events import Event
@@ -71,7 +71,8 @@ def check_plain_ages(source: str, oldest: float, unit: str, options: FitOptions)
     """Refuse ages with no stated unit that are too great to be in `unit`."""
     if oldest * SECONDS_IN[unit] > _OLDEST_PLAUSIBLE_YEARS * SECONDS_IN["years"]:
         raise CaseError(
-            f"{source}: the ages have no unit and reach {amount(oldest)}, which is too old to be in {unit}. Give their "
+            f"{source}: the ages have no unit and reach {format_input(oldest)}, "
+            f"which is too old to be in {unit}. Give their "
             f"unit, as in {options.spell('age_unit', 'days')}, or how many make one {unit[:-1]}, as in "
             f"{options.spell('ages_per_unit', 2500)}"
         )

@@ -7,9 +7,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ...formulations.arrays import Bools
-from ...formulations.errors import CaseError, CaseWarning
-from ...formulations.wording import counted, listed
+from ...formulations.core.arrays import Bools
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted, listed
 from ..tables import Table, header_key
 from ..tables.cells import quoted
 from .options import FitOptions

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats, Ints
+from ...formulations.core.arrays import Bools, Floats, Ints
 from ..tables.cells import Texts
 from .windows import Windows
 

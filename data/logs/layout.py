@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ...formulations.errors import CaseError
-from ...formulations.time_units import SECONDS_IN
-from ...formulations.wording import listed
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
+from ...formulations.core.time_units import SECONDS_IN
 from ..tables import Table, header_key
 from .options import FitOptions, time_unit_named
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats
-from ...formulations.errors import CaseError
-from ...formulations.time_units import SECONDS_IN
-from ...formulations.wording import counted, listed
+from ...formulations.core.arrays import Bools, Floats
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import counted, listed
+from ...formulations.core.time_units import SECONDS_IN
 from ..tables.cells import quoted
 from .clock import Clock
 from .events import Event

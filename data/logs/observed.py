@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.errors import CaseError, CaseWarning
-from ...formulations.wording import counted
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted
 from .histories import Histories
 from .options import FitOptions
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from ...formulations.errors import CaseError
-from ...formulations.time_units import SECONDS_IN
-from ...formulations.wording import listed
-from ..faults import shown
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
+from ...formulations.core.time_units import SECONDS_IN
+from ..loading.faults import shown
 from ..tables import TableOptions
 
 LAWS = ("power", "weibull", "loglinear", "best")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.arrays import Bools
-from ...formulations.errors import CaseError, CaseWarning
-from ...formulations.wording import counted, listed
+from ...formulations.core.arrays import Bools
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted, listed
 from ..tables import Table, read_frame, read_table
 from ..tables.cells import quoted
 from .clock import Clock, clock_of_ages, clock_of_dates, drop_rows_before_install

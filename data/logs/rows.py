@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats, Ints
-from ...formulations.errors import CaseError
-from ...formulations.time_units import SECONDS_IN
+from ...formulations.core.arrays import Bools, Floats, Ints
+from ...formulations.core.errors import CaseError
+from ...formulations.core.time_units import SECONDS_IN
 from ..tables import Table
 from ..tables.cells import Texts, quoted, rows_in_words
 from .events import Event, Events

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats, Ints
-from ...formulations.errors import CaseError, CaseWarning
-from ...formulations.wording import counted, listed
+from ...formulations.core.arrays import Bools, Floats, Ints
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted, listed
 from ..tables import Table
 from ..tables.cells import Texts, as_texts, quoted, rows_in_words
 from .events import Event, Events

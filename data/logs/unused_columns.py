@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ...formulations.errors import CaseError
-from ...formulations.time_units import SECONDS_IN
-from ...formulations.wording import listed
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
+from ...formulations.core.time_units import SECONDS_IN
 from .layout import BARE_STARTS, holds_numbers
 from .options import FitOptions
 from .rows import Rows, read_dates

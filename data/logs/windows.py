@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...formulations.arrays import Bools, Floats, Ints
-from ...formulations.errors import CaseError
+from ...formulations.core.arrays import Bools, Floats, Ints
+from ...formulations.core.errors import CaseError
 from ..tables.cells import rows_in_words
 from .events import Event
 from .options import FitOptions

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 from .options import DecimalMark
 
 MAX_CELLS = 20_000_000

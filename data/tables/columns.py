@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ...formulations.errors import CaseError, CaseWarning
+from ...formulations.core.errors import CaseError, CaseWarning
 from .cells import MAX_COLUMNS, Grid, Indices, quoted, rows_in_words
 from .headers import KnownHeaders
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 from .cells import Column, Grid, Indices, Mask, Texts, as_texts, check_size, factorize
 from .headers import HEADER_SEARCH_ROWS, KnownHeaders, NumberedRow, accept_header, find_header
 from .numbers import parse_plain

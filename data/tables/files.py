@@ -5,7 +5,7 @@ from pathlib import Path
 
 import charset_normalizer
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 
 MEGABYTE = 1_000_000
 

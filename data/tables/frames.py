@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 from .cells import Column, Duration, Grid, Indices, Mask, StoredNumber, Texts, as_texts, check_size, factorize
 from .headers import KnownHeaders
 from .options import DecimalMark, TableOptions

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from ...formulations.errors import CaseError, CaseWarning
+from ...formulations.core.errors import CaseError, CaseWarning
 from .cells import quoted, quoted_row, rows_in_words
 
 HEADER_SEARCH_ROWS = 100

@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Literal
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy"]

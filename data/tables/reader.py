@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 from .cells import Grid
 from .columns import named_columns
 from .delimited import read_delimited

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from ...formulations.errors import CaseError, CaseWarning
+from ...formulations.core.errors import CaseError, CaseWarning
 from .cells import Grid, Indices, quoted_row, rows_in_words
 from .headers import header_key
 from .numbers import readings

@@ -13,7 +13,7 @@ from xml.parsers import expat
 
 import xlrd
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 from .cells import StoredNumber, Unreadable
 from .files import MEGABYTE, size_in_words
 

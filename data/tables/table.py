@@ -13,8 +13,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...formulations.errors import CaseError
-from ...formulations.time_units import SECONDS_IN
+from ...formulations.core.errors import CaseError
+from ...formulations.core.time_units import SECONDS_IN
 from .cells import CellFault, Column, Duration, Grid, Indices, StoredNumber, Texts, Unreadable, as_texts, quoted
 from .dates import orders_shown, parse_dates
 from .headers import header_key

@@ -19,7 +19,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetMetadata, Shee
 from xlrd.biffh import XLRDError
 from xlrd.compdoc import CompDocError
 
-from ...formulations.errors import CaseError, CaseWarning
+from ...formulations.core.errors import CaseError, CaseWarning
 from .cells import Column, Duration, Grid, StoredNumber, Texts, Unreadable, as_texts, check_size, rows_in_words
 from .headers import HEADER_SEARCH_ROWS, Header, KnownHeaders, accept_header, find_header
 from .options import TableOptions

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from ..failures import LogLinearLaw
+from ..core.failures import LogLinearLaw
 from .enclosures import Enclosure, exp, failures_by, intensity_at, rising
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Rng
-from ..failures import Law
-from ..sampling import draw_counts
-from ..schema import Repair
+from ..core.arrays import Floats, Rng
+from ..core.failures import FailureLaw
+from ..core.sampling import draw_counts
+from ..core.schema import Repair
 
 # Past this many failures in all runs, they are paid by their numbers, which have the same distribution.
 _MOST_DRAWN_SINGLY = 3_000_000
@@ -25,7 +25,7 @@ class Spells:
 
 
 def pay_in_every_run(
-    law: Law, spells: Spells, cover: float, repair: Repair, rng: Rng, runs: int, force: float = 0.0
+    law: FailureLaw, spells: Spells, cover: float, repair: Repair, rng: Rng, runs: int, force: float = 0.0
 ) -> Floats:
     """Each run goes through all the spells. A bill at time t counts exp(-force * t)."""
     start, age, length, weight = np.broadcast_arrays(spells.start, spells.age, spells.length, spells.weight)
@@ -45,7 +45,7 @@ def pay_in_every_run(
     return _pay_singly(run, start[spell] + failed_at - age[spell], cover, repair, runs, force)
 
 
-def pay_in_own_run(law: Law, spells: Spells, cover: float, repair: Repair, rng: Rng) -> Floats:
+def pay_in_own_run(law: FailureLaw, spells: Spells, cover: float, repair: Repair, rng: Rng) -> Floats:
     """Each run has one spell of its own."""
     start, age, length, weight = np.broadcast_arrays(spells.start, spells.age, spells.length, spells.weight)
     opens, closes = law.cumulative(age), law.cumulative(age + length)
@@ -64,7 +64,7 @@ def _pay_singly(run: Any, times: Floats, cover: float, repair: Repair, runs: int
     return np.bincount(run, weights=bills, minlength=runs).astype(float)
 
 
-def _discounted_counts(law: Law, spells: Spells, force: float, rng: Rng, runs: int) -> Floats:
+def _discounted_counts(law: FailureLaw, spells: Spells, force: float, rng: Rng, runs: int) -> Floats:
     """Failures are drawn by number in slices. Those of a slice all fall at one time, drawn as that of any of them."""
     opens = law.cumulative(spells.age)
     masses = np.maximum(spells.weight * (law.cumulative(spells.age + spells.length) - opens), 0)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..failures import Law
-from ..family import Answer, Decisions
+from ..core.arrays import Floats
+from ..core.failures import FailureLaw
+from ..core.solution import Decisions, Solution
 
 _REACH = 1e4
 _LIVES_TRIED, _DIPS_REFINED, _LEVELS_TRIED = 600, 3, 11
@@ -24,7 +24,9 @@ class Found(NamedTuple):
     level: float = 0.0
 
 
-def lives_to_scan(law: Law, price: float, repair_cost: float, shortest: float, longest: float) -> tuple[float, float]:
+def lives_to_scan(
+    law: FailureLaw, price: float, repair_cost: float, shortest: float, longest: float
+) -> tuple[float, float]:
     """The limits, or else far either side of the age by which failures have cost as much as a new machine."""
     natural = float(law.inverse(price / repair_cost)) if repair_cost else math.inf
     natural = float(np.clip(natural if 0 < natural < math.inf else 1.0, shortest, longest))
@@ -68,9 +70,9 @@ def best_level(at_level: Callable[[float], Found], low: float, high: float) -> F
     return min(best, at(refined.x))
 
 
-def scanned(best: Found, decisions: Callable[[], Decisions], last_scanned: float, longest: float) -> Answer:
+def scanned(best: Found, decisions: Callable[[], Decisions], last_scanned: float, longest: float) -> Solution:
     if best.rate == math.inf:
-        return Answer("no_solution", reason="the function gives no finite cost for any allowed life")
+        return Solution("no_solution", reason="the function gives no finite cost for any allowed life")
     if longest == math.inf and best.life > last_scanned / 2:
-        return Answer("no_solution", reason=f"the cost still falls at a life of {best.life:.3g}; set limits.max_life")
-    return Answer("feasible", best.rate, None, decisions(), reason=_UNPROVED)
+        return Solution("no_solution", reason=f"the cost still falls at a life of {best.life:.3g}; set limits.max_life")
+    return Solution("feasible", best.rate, None, decisions(), reason=_UNPROVED)

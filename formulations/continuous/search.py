@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..solving import Request
+from ..core.arrays import Bools, Floats, Ints
+from ..core.solver import Request
 from .enclosures import Enclosure, Span, variables
 
 # From the variables and the boxes' labels to the cost and, if there is a constraint, an excess that must not pass 0.

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from ..errors import CaseError, KeyFault
-from ..failures import FunctionLaw, SmoothLaw
-from ..schema import Case, NonNegative, Positive, Repair, Section
-from ..wording import amount, listed
+from ..core.errors import CaseError, KeyFault
+from ..core.failures import FunctionLaw, SmoothLaw
+from ..core.phrases import format_input, listed
+from ..core.schema import Case, NonNegative, Positive, Repair, Section
 
 # A real decision is known only to a solver's or a typist's precision, so it may pass a limit by this share.
 SLACK = 1e-9
@@ -64,13 +64,13 @@ class LifeLimits(IntensityLimit):
         if lowest * (1 - SLACK) <= value <= highest * (1 + SLACK):
             return None
         side, limit = ("min", lowest) if value < lowest else ("max", highest)
-        return f"limits.{side}_{name} is {amount(limit)}, and this has {amount(value)}"
+        return f"limits.{side}_{name} is {format_input(limit)}, and this has {format_input(value)}"
 
 
-def intensity_breach(limits: IntensityLimit, peak: float) -> str | None:
+def intensity_violation(limits: IntensityLimit, peak: float) -> str | None:
     if limits.max_intensity is None or peak <= limits.max_intensity * (1 + SLACK):
         return None
-    return f"limits.max_intensity is {amount(limits.max_intensity)}, and the intensity reaches {peak:.6g}"
+    return f"limits.max_intensity is {format_input(limits.max_intensity)}, and the intensity reaches {peak:.6g}"
 
 
 def read_numbers(given: Mapping[str, Any], names: Collection[str], derived: Collection[str] = ()) -> dict[str, float]:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import KeyFault
-from ..horizon.accounts.standing import initial_standing
-from ..horizon.accounts.wear import reading_of
-from ..horizon.actions import Menu
-from ..horizon.machines import Machines
-from ..horizon.plans import parts_of
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import KeyFault
+from ..equipment.actions import ActionSet
+from ..equipment.machines import Machines
+from ..evaluation.transitions import initial_state
+from ..evaluation.wear import meter_reading
+from ..network.optimal_plans import parts_of
 from .selection import select
 
 
@@ -82,28 +82,33 @@ class Assets:
         readings = np.full(len(self), None)
         for batch in metered:
             machines = batch.machines
-            readings[batch.rows] = reading_of(machines.models[0], initial_standing(machines, len(batch.rows)))
+            readings[batch.rows] = meter_reading(machines.models[0], initial_state(machines, len(batch.rows)))
         return readings if metered else None
 
     @cached_property
-    def menus(self) -> tuple[Menu, ...]:
+    def action_sets(self) -> tuple[ActionSet, ...]:
         """The distinct sets of actions. A code in a plan has its meaning in the menu of the asset's class."""
-        return tuple(dict.fromkeys(batch.machines.menu for batch in self.batches))
+        return tuple(dict.fromkeys(batch.machines.action_set for batch in self.batches))
 
     @cached_property
     def menu_numbers(self) -> Ints:
-        """Each asset's position in `menus`."""
-        numbers, positions = np.empty(len(self), dtype=int), {menu: at for at, menu in enumerate(self.menus)}
+        """Each asset's position in `action_sets`."""
+        numbers, positions = (
+            np.empty(len(self), dtype=int),
+            {action_set: at for at, action_set in enumerate(self.action_sets)},
+        )
         for batch in self.batches:
-            numbers[batch.rows] = positions[batch.machines.menu]
+            numbers[batch.rows] = positions[batch.machines.action_set]
         return numbers
 
-    def menu_of(self, row: int) -> Menu:
-        return self.menus[self.menu_numbers[row]]
+    def action_set_of(self, row: int) -> ActionSet:
+        return self.action_sets[self.menu_numbers[row]]
 
     def codes_of(self, action: str) -> Ints:
         """Return each asset's code for an action, or 0 where its class has no such action."""
-        return np.array([menu.codes.get(action, 0) for menu in self.menus], dtype=np.uint8)[self.menu_numbers]
+        return np.array([action_set.codes.get(action, 0) for action_set in self.action_sets], dtype=np.uint8)[
+            self.menu_numbers
+        ]
 
     def selected(self, where: Mapping[str, Any], key: str) -> Bools:
         """Return which assets have the wanted value in every column of `where`, which is in the table under `key`."""

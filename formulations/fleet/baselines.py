@@ -4,25 +4,29 @@ That policy replaces each machine when it reaches its economic life. When a limi
 first and the others wait. It overhauls only what can neither be kept nor replaced.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..horizon.actions import KEEP, KINDS
-from ..horizon.ages import build_network
-from ..horizon.equipment.memory import earliest_sale_of
-from ..horizon.limits import Limit, exceeds
-from ..horizon.machines import Machines
-from ..horizon.network import Network, in_period
-from ..horizon.plans import solve_batch
-from ..horizon.policies.economic_life import economic_lives
-from ..horizon.states.measures import on_choice
+from ..core.arrays import Bools, Floats, Ints
+from ..core.solution import Baseline, baseline_of
+from ..equipment.actions import ABSENT, KEEP, LETTERS
+from ..equipment.limits import Limit, exceeds
+from ..equipment.machines import Machines
+from ..equipment.state_caps import earliest_sale_of
+from ..evaluation.fixed_age import NEVER_ACT
+from ..mdp.economic_life import economic_lives
+from ..network.builder import build_network
+from ..network.network import Network, in_period
+from ..network.optimal_plans import solve_batch
+from ..network.resources import use_by_action
 from .assets import batches_holding
-from .ledger import ABSENT, Plans, accounts_of
-from .limits import limits_of
+from .components.limits import limits_of
+from .evaluation import Plans, evaluate_fleet
 from .problem import FleetCase
 
 BUYS_BEFORE_THE_SALE = "It takes no account of the final sale, which may explain part of the saving."
@@ -39,7 +43,7 @@ class AgePolicy:
     """The code of what is bought, if it can be. Otherwise, or at 0, it is the first purchase that is allowed."""
 
 
-def free_plans(case: FleetCase) -> tuple[Plans, Floats]:
+def unconstrained_plans(case: FleetCase) -> tuple[Plans, Floats]:
     """Each asset's own optimum, and what it costs for one machine."""
     size = len(case.assets)
     letters, costs = np.full((case.periods, size), ABSENT, dtype=np.uint8), np.zeros(size)
@@ -83,15 +87,17 @@ def oldest_first(case: FleetCase, policy: AgePolicy | None = None) -> Plans:
     policy, every = policy or economic_life_policy(case), limits_of(case)
     # A limit that also counts machines that are kept cannot be met by waiting.
     limits = [each for each in every if "K" not in each.measure.actions and np.isfinite(each.upper).all()]
-    choosable = dict.fromkeys(name for menu in case.assets.menus if len(menu.models) > 1 for name in menu.models)
+    choosable = dict.fromkeys(
+        name for action_set in case.assets.action_sets if len(action_set.models) > 1 for name in action_set.models
+    )
     options = [_queued(case, limits, policy)]
     for name in list(choosable)[:_MOST_MODELS_TRIED]:
         codes = case.assets.codes_of(name)
         options.append(_queued(case, limits, replace(policy, purchases=np.where(codes, codes, policy.purchases))))
     if len(options) == 1:
         return options[0]
-    prices = [accounts_of(case, plans, every).price for plans in options]
-    return options[min(range(len(options)), key=lambda at: (prices[at].broken is not None, prices[at].cost))]
+    prices = [evaluate_fleet(case, plans, every).total for plans in options]
+    return options[min(range(len(options)), key=lambda at: (prices[at].violation is not None, prices[at].cost))]
 
 
 def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
@@ -112,8 +118,8 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
             for positions, batch, network in parts
             if batch.periods.start <= period < batch.periods.stop
         ]
-        ages, offers = np.zeros(len(rows)), np.zeros((len(KINDS), len(rows)), dtype=np.uint8)
-        uses = np.zeros((len(KINDS), len(limits), len(rows)))
+        ages, offers = np.zeros(len(rows)), np.zeros((len(LETTERS), len(rows)), dtype=np.uint8)
+        uses = np.zeros((len(LETTERS), len(limits), len(rows)))
         for positions, network, own_period in serving:
             states[positions] = states[positions] if own_period else network.start
             ages[positions] = network.ages[states[positions]]
@@ -134,7 +140,7 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
             is_taken &= _fitting(extra, keep[queue] == 0, used[number], upper)
         replaced = queue[is_taken]
         used += [(replacing[at] - waiting_uses[at])[replaced] @ weights[at][replaced] for at in range(len(limits))]
-        actions = np.where((keep > 0) | (overhaul == 0), KEEP, overhaul)
+        actions = np.where((keep > 0) | (overhaul == 0), KEEP.code, overhaul)
         actions[replaced], extra_wear[replaced] = purchase[replaced], 0
         for positions, network, _ in serving:
             letters[period, positions] = actions[positions]
@@ -167,15 +173,18 @@ def _periods_of_extra_wear(machines: Machines) -> Any:
 def _offers(network: Network, period: int, states: Ints, preferred: Ints, limits: list[Limit]) -> tuple[Ints, Floats]:
     """Return by kind of action and machine the code of an allowed choice, or 0; and by limit too, what it uses."""
     machines, shape = np.arange(len(states)), (network.size, len(states))
-    codes, uses = np.zeros((len(KINDS), len(states)), dtype=np.uint8), np.zeros((len(KINDS), len(limits), len(states)))
+    codes, uses = (
+        np.zeros((len(LETTERS), len(states)), dtype=np.uint8),
+        np.zeros((len(LETTERS), len(limits), len(states))),
+    )
     running = np.broadcast_to(in_period(network.running_cost, period), shape)
     for choice in network.choices:
         cost = np.broadcast_to(choice.cost(period), shape)[states, machines] + running[choice.move.to[states], machines]
-        kind = KINDS.index(choice.kind)
+        kind = LETTERS.index(choice.kind.letter)
         is_taken = np.isfinite(cost) & ((codes[kind] == 0) | (preferred == choice.code))
         codes[kind, is_taken] = choice.code
         for use, limit in zip(uses[kind], limits, strict=True):
-            amounts = on_choice(limit.measure, network, choice)
+            amounts = use_by_action(limit.measure, network, choice)
             amount = 0 if amounts is None else np.broadcast_to(in_period(amounts, period), shape)[states, machines]
             np.copyto(use, amount, where=is_taken)
     return codes, uses
@@ -190,3 +199,56 @@ def _fitting(uses: Floats, is_forced: Bools, used: float, upper: float) -> Bools
         count = int((~exceeds(totals, upper)).sum())
         is_taken[waiting[:count]], used, waiting = True, totals[count - 1], waiting[count:]
     return is_taken
+
+
+# In machines times periods. A batch's period costs as much as this many machines do, however small the batch.
+_WORK_FOR_EVERY_AGE, _BATCH_OVERHEAD = 5_000_000, 500
+_FIRST_AGES = 4
+
+
+def fleet_baselines(case: FleetCase) -> list[Baseline]:
+    limits = limits_of(case)
+    caveats = " When a limit is reached, the oldest go first and the others wait." * bool(limits)
+    caveats += f" {BUYS_BEFORE_THE_SALE}" * (case.end_value == "sale")
+
+    def priced(name: str, plans: Plans, remark: str = "") -> Baseline:
+        return baseline_of(name, evaluate_fleet(case, plans, limits).total, remark)
+
+    kept = np.where(case.in_service, KEEP.code, ABSENT).astype(np.uint8)
+    rules = [
+        priced(NEVER_ACT, Plans(np.arange(len(case.assets)), case.assets.counts, kept)),
+        priced("Replace at the economic life", oldest_first(case), f"The life with the least annual cost.{caveats}"),
+    ]
+    if len(case.assets.class_names) > 1:
+        return rules  # No planner would replace sedans and fire engines at one age.
+
+    def at(age: int) -> Baseline:
+        name = f"Replace at a fixed age of {age}" + ", as the limits allow" * bool(limits)
+        return priced(name, oldest_first(case, fixed_age_policy(case, age)))
+
+    oldest = max(
+        int(np.minimum(each.machines.initial_age + each.machines.periods - 1, model.max_age).max())
+        for each in case.batches
+        for model in each.machines.models
+    )
+    oldest = max(oldest, 1)
+    work = case.periods * (int(case.assets.counts.sum()) + _BATCH_OVERHEAD * len(case.batches))
+    work *= (1 + len(case.action_set.models)) ** 2
+    best, tried = _best_age(at, oldest, try_all=work * oldest <= _WORK_FOR_EVERY_AGE)
+    if best.cost is not None:
+        remark = "The best fixed age." if tried == oldest else f"The best of {tried} ages tried."
+        best = replace(best, remark=remark + caveats)
+    return [*rules, best]
+
+
+def _best_age(at: Callable[[int], Baseline], oldest: int, try_all: bool) -> tuple[Baseline, int]:
+    """And how many ages were tried. Short of all, the gaps beside the best so far are halved until none is left."""
+    ages = set(range(1, oldest + 1) if try_all else np.geomspace(1, oldest, _FIRST_AGES).round().astype(int).tolist())
+    rules: dict[int, Baseline] = {}
+    while True:
+        rules |= {age: at(age) for age in ages}
+        known = sorted(rules, reverse=True)  # Where the limits make young ages tie, the oldest says the most.
+        best = int(np.argmin([math.inf if rules[age].cost is None else rules[age].cost or 0 for age in known]))
+        ages = {(known[best] + neighbour) // 2 for neighbour in known[max(best - 1, 0) : best + 2]} - rules.keys()
+        if not ages:
+            return rules[known[best]], len(rules)

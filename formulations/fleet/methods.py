@@ -4,15 +4,16 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..family import Answer
-from ..horizon.methods import count_arcs, explain_clash
-from ..solving import Request
-from .ledger import plans_in
-from .limits import limits_of, network_of
+from ..core.solution import Solution
+from ..core.solver import Request
+from ..evaluation.infeasibility import explain_infeasibility
+from ..network.network import count_arcs
+from .components.limits import limits_of, network_of
+from .evaluation import plans_in
 from .problem import FleetCase
 
 if TYPE_CHECKING:
-    from .rules import Rules
+    from .components.user_constraints import UserConstraints
 
 MOST_ARCS = 1_000_000
 # The MILP can usually close the gap of a fleet this small, where the decomposition's bound is weakest.
@@ -29,12 +30,12 @@ def arcs_in(case: FleetCase, most: int) -> int:
     return arcs
 
 
-def rules_of(case: FleetCase, request: Request | None) -> "Rules | str | None":
+def rules_of(case: FleetCase, request: Request | None) -> "UserConstraints | str | None":
     """The added rules as rows, or why they cannot be. They are read once for a request."""
     if request is None or request.extend is None:
         return None
     if (key := ("rules", id(case), request.extend)) not in request.remembered:
-        from .rules import NeedsModel, read_rules
+        from .components.user_constraints import NeedsModel, read_rules
 
         try:
             request.remembered[key] = read_rules(case, request.extend)
@@ -47,17 +48,17 @@ def decomposition_refusal(case: FleetCase, request: Request | None) -> str | Non
     return rules if isinstance(rules := rules_of(case, request), str) else None
 
 
-def solve_by_decomposition(case: FleetCase, request: Request) -> Answer:
-    from .decomposition import decompose
+def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
+    from .algorithms.decomposition import decompose
 
     rules = rules_of(case, request)
     assert not isinstance(rules, str)
-    answer = decompose(case, request, rules)
-    if answer.status == "feasible" and arcs_in(case, _FEW_ARCS) <= _FEW_ARCS:
-        return replace(answer, hand_over=_SECONDS_TO_PROVE * request.effort)
-    if answer.status == "no_solution" and arcs_in(case, _ARCS_WORTH_A_TRY) <= _ARCS_WORTH_A_TRY:
-        return replace(answer, hand_over=_SECONDS_TO_FIND)
-    return answer
+    solution = decompose(case, request, rules)
+    if solution.status == "feasible" and arcs_in(case, _FEW_ARCS) <= _FEW_ARCS:
+        return replace(solution, hand_over=_SECONDS_TO_PROVE * request.effort)
+    if solution.status == "no_solution" and arcs_in(case, _ARCS_WORTH_A_TRY) <= _ARCS_WORTH_A_TRY:
+        return replace(solution, hand_over=_SECONDS_TO_FIND)
+    return solution
 
 
 def milp_refusal(case: FleetCase, request: Request | None) -> str | None:
@@ -65,8 +66,8 @@ def milp_refusal(case: FleetCase, request: Request | None) -> str | None:
     return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit" if too_large else None
 
 
-def solve_by_milp(case: FleetCase, request: Request) -> Answer:
-    start: Answer | None = request.start
+def solve_by_milp(case: FleetCase, request: Request) -> Solution:
+    start: Solution | None = request.start
     takes_rules = not isinstance(rules_of(case, request), str) if not request.cross_check else False
     if start is None and not request.cross_check:
         # Without rules that it cannot take, its plan may still be a start, but its bound and prices are not theirs.
@@ -81,19 +82,19 @@ def solve_by_milp(case: FleetCase, request: Request) -> Answer:
     try:
         if start is not None and start.details.get("interrupted"):
             raise KeyboardInterrupt
-        answer = _solve_model(case, request, start)
+        solution = _solve_model(case, request, start)
     except TimeoutError:
-        answer = Answer("no_solution", reason="the time limit ran out")
+        solution = Solution("no_solution", reason="the time limit ran out")
     except KeyboardInterrupt:
         if in_hand is None or in_hand.objective is None:
             raise
-        answer = Answer("no_solution", reason="it was interrupted", details={"interrupted": True})
-    return answer if in_hand is None or answer.status == "infeasible" else _best_of(answer, in_hand, request.gap)
+        solution = Solution("no_solution", reason="it was interrupted", details={"interrupted": True})
+    return solution if in_hand is None or solution.status == "infeasible" else _best_of(solution, in_hand, request.gap)
 
 
-def _solve_model(case: FleetCase, request: Request, start: Answer | None) -> Answer:
-    from ..modelling import apply_extension
-    from . import milp
+def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> Solution:
+    from ..core.modelling import apply_extension
+    from . import model as milp
 
     request.progress("building the MILP")
     model, limit_rows = milp.build(case, lambda: request.seconds_left() == 0)
@@ -105,16 +106,16 @@ def _solve_model(case: FleetCase, request: Request, start: Answer | None) -> Ans
     request.progress("solving the MILP")
     outcome = request.solver.solve(model, request, warm_start=start is not None and bool(start.decisions))
     details: dict[str, Any] = {"solver": outcome.solver}
-    answer = Answer(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
+    solution = Solution(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
     if outcome.status == "infeasible":
-        return replace(answer, reason=explain_clash(case, model, limit_rows, extension.rows, request))
+        return replace(solution, reason=explain_infeasibility(case, model, limit_rows, extension.rows, request))
     if outcome.objective is not None:
         decisions = milp.read_plans(model).decisions(case)
-        answer = replace(answer, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
-    return answer
+        solution = replace(solution, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
+    return solution
 
 
-def _best_of(own: Answer, start: Answer, gap: float) -> Answer:
+def _best_of(own: Solution, start: Solution, gap: float) -> Solution:
     """The cheaper plan, the higher bound, and the relaxation's prices."""
     bound = max((each for each in (own.bound, start.bound) if each is not None), default=None)
     if start.objective is not None and (
@@ -125,4 +126,4 @@ def _best_of(own: Answer, start: Answer, gap: float) -> Answer:
         )
     if own.objective is not None and bound is not None and own.objective - bound <= gap * abs(own.objective):
         own = replace(own, status="optimal", reason=None)
-    return replace(own, bound=bound, evidence=start.evidence)
+    return replace(own, bound=bound, duals=start.duals)

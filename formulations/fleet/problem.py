@@ -12,15 +12,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 
-from ..arrays import Bools
-from ..errors import KeyFault
-from ..horizon.actions import Menu
-from ..horizon.equipment.consistency import check_limits
-from ..horizon.limits import Named, named_measures
-from ..horizon.machines import Forbidden
-from ..horizon.planning import Commitment, Constraint, Planning
-from ..horizon.states.reachable import age_is_all, count_states
-from ..schema import OneOrList
+from ..core.arrays import Bools
+from ..core.errors import KeyFault
+from ..core.schema import OneOrList
+from ..equipment.actions import ActionSet
+from ..equipment.consistency import check_limits
+from ..equipment.limits import NamedResources, named_resources
+from ..equipment.machines import ForbiddenAction
+from ..equipment.planning import Commitment, Constraint, Planning
+from ..network.states import age_is_all, count_states
 from .assets import Assets, Batch
 from .selection import Where
 
@@ -76,10 +76,10 @@ class FleetCase(Planning):
     @model_validator(mode="after")
     def _fits_its_assets(self) -> Self:
         check_limits(self, needs_policy=False)
-        if shared := set(self.menu.models) & set(self.menu.overhauls):
+        if shared := set(self.action_set.models) & set(self.action_set.overhauls):
             raise KeyFault("classes", f'"{min(shared)}" names a model and a kind of overhaul; rename one of them')
         named = {"models": "running", "quantity": "quantity", "grades": "grade"}
-        self.check_references(self.menu, **{key: list(self.named.get(each, ())) for key, each in named.items()})
+        self.check_references(self.action_set, **{key: list(self.named.get(each, ())) for key, each in named.items()})
         for batch in self.assets.batches:
             if lacking := self.named.get("quantity", {}).keys() - batch.machines.models[0].quantities.keys():
                 raise KeyFault(f"quantities.{min(lacking)}", f"missing for {self.assets.place(int(batch.rows[0]))}")
@@ -97,15 +97,17 @@ class FleetCase(Planning):
         return self
 
     @cached_property
-    def menu(self) -> Menu:
+    def action_set(self) -> ActionSet:
         """The names of all classes' choices. Its codes are not the plans': those are in `assets.menus`."""
-        menus = self.assets.menus
-        overhauls = dict.fromkeys(name for menu in menus for name in menu.overhauls)
-        return Menu(tuple(overhauls), tuple(dict.fromkeys(name for menu in menus for name in menu.models)))
+        action_sets = self.assets.action_sets
+        overhauls = dict.fromkeys(name for action_set in action_sets for name in action_set.overhauls)
+        return ActionSet(
+            tuple(overhauls), tuple(dict.fromkeys(name for action_set in action_sets for name in action_set.models))
+        )
 
     @cached_property
-    def named(self) -> Named:
-        return named_measures(batch.machines for batch in self.assets.batches)
+    def named(self) -> NamedResources:
+        return named_resources(batch.machines for batch in self.assets.batches)
 
     @cached_property
     def batches(self) -> tuple[Batch, ...]:
@@ -113,20 +115,23 @@ class FleetCase(Planning):
         if not self.commitments:
             return self.assets.batches
         assets, serves = self.assets, self.in_service
-        barred = {action: np.zeros_like(serves) for menu in assets.menus for action in menu.codes}
+        barred = {action: np.zeros_like(serves) for action_set in assets.action_sets for action in action_set.codes}
         for number, commitment in enumerate(self.commitments, 1):
             period, is_bound = self.period_of(commitment), self._bound_by(commitment, f"commitments[{number}]")
-            for position, menu in enumerate(assets.menus):
+            for position, action_set in enumerate(assets.action_sets):
                 rows = np.flatnonzero(is_bound & (assets.menu_numbers == position))
-                if len(rows) and commitment.action and not menu.covered_by([commitment.action]):
+                if len(rows) and commitment.action and not action_set.covered_by([commitment.action]):
                     cause = f'the class of "{assets.ids[rows[0]]}" has no "{commitment.action}"'
                     raise KeyFault(f"commitments[{number}].action", cause)
-                for action in commitment.ruled_out(menu):
+                for action in commitment.ruled_out(action_set):
                     barred[action][period, rows] = True
 
         def committed(batch: Batch) -> Batch:
             cells = batch.periods, batch.rows
-            bans = (Forbidden("a commitment", action, barred[action][cells]) for action in batch.machines.menu.codes)
+            bans = (
+                ForbiddenAction("a commitment", action, barred[action][cells])
+                for action in batch.machines.action_set.codes
+            )
             return replace(
                 batch, machines=replace(batch.machines, forbidden=tuple(ban for ban in bans if ban.where.any()))
             )

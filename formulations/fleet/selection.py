@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
-from ..arrays import Bools, Ints
-from ..errors import KeyFault
-from ..wording import listed
+from ..core.arrays import Bools, Ints
+from ..core.errors import KeyFault
+from ..core.phrases import listed
 
 
 def _holds_plain_values(where: dict[str, Any]) -> dict[str, Any]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Rng
-from ..horizon.simulation import run_plans
-from ..sampling import DEFAULT_RUNS, Simulation, summarise
+from ..core.arrays import Rng
+from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
+from ..evaluation.simulation import simulate_plans
 from .assets import batches_holding
-from .ledger import Plans
+from .evaluation import Plans
 from .problem import FleetCase
 
 _DRAWS, _DRAWS_AT_ONCE, _LEAST_RUNS = 10_000_000, 2_000_000, 30
@@ -19,7 +19,7 @@ def simulate(case: FleetCase, plans: Plans, rng: Rng, runs: int | None) -> Simul
     for entries, batch in batches_holding(case.batches, plans.rows):
         for start in range(0, len(entries), width):
             own, machines = entries[start : start + width], batch.machines.part(slice(start, start + width))
-            paid, step = run_plans(machines, plans.letters[batch.periods, own], rng, runs, plans.counts[own])
+            paid, step = simulate_plans(machines, plans.letters[batch.periods, own], rng, runs, plans.counts[own])
             costs += paid * (1 + case.discount_rate) ** -batch.first_period
             largest_step = max(largest_step, step)
-    return summarise(costs, largest_step)
+    return summarise_sample(costs, largest_step)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...formulations.errors import CaseError, CaseWarning, CheckFailed
+from ...formulations.core.errors import CaseError, CaseWarning, CheckFailed
 from . import commands
 from .exits import Exit
 from .fit_command import fit

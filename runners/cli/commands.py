@@ -7,12 +7,12 @@ import typer
 from typer import Argument, Option
 
 from ...data import CaseError, read_case
-from ...data.documents import parse_settings
-from ...formulations.family import Table
-from ...formulations.wording import counted
+from ...data.loading.documents import parse_settings
+from ...formulations.core.phrases import counted
 from .. import comparison, evaluation
 from ..input_files import input_files
 from ..output import as_json, check_destination, write_table, write_text
+from ..presentation.table import Table
 from . import views
 from .delivery import RESULT_ENDINGS, deliver, prepare, warn_of
 from .examples_command import examples

@@ -7,8 +7,8 @@ from typing import Any
 import typer
 
 from ...data import CaseError, CaseWarning, read_case
+from ...formulations.core.schema import Case
 from ...formulations.registry import family_of
-from ...formulations.schema import Case
 from ..input_files import input_files
 from ..output import as_json, check_destination, write_table, write_text
 from ..result import Result, check_table_names, plain_table, was_interrupted
@@ -19,7 +19,7 @@ RESULT_ENDINGS = (".json", ".csv", ".xlsx")
 
 def prepare(source: str, settings: list[str] | None, tables: list[str] | None, out: Path | None, *inputs: Any) -> Case:
     case = read_case(source, settings)
-    check_table_names(family_of(case), tables or [])
+    check_table_names(case, tables or [])
     if out is not None:
         check_destination(out, RESULT_ENDINGS, [*inputs, *input_files(case)])
         if out.suffix.lower() == ".csv" and len(tables or []) > 1:
@@ -51,7 +51,7 @@ def _write_result(result: Result, tables: list[str], out: Path) -> None:
     if out.suffix.lower() == ".json":
         write_text(out, as_json(result.to_dict(tables)) + "\n")
     elif out.suffix.lower() == ".xlsx":
-        from ..workbooks import write_result
+        from ..presentation.workbooks import write_result
 
         write_result(out, result, tables)
     elif (table := plain_table(result, tables[0] if tables else family_of(result.case).main_table)) is not None:

@@ -8,9 +8,9 @@ from typer import Argument, Option
 
 from ...data import CaseError
 from ...data.examples import example_paths, files_of, list_examples, log_paths
-from ...formulations.family import Table
-from ...formulations.wording import listed
+from ...formulations.core.phrases import listed
 from ..output import as_json, check_destination, write_text
+from ..presentation.table import Table
 from .options import AsJson
 from .printing import print_table, say
 

@@ -105,7 +105,7 @@ def fit(
     from ...data.fitting.estimation import fit_log
     from ...data.fitting.results import Fit
     from ...data.logs.reader import read_log
-    from ..fit_files import refuse_case_or_table, write_fit
+    from ..presentation.fit_files import refuse_case_or_table, write_fit
     from .fit_views import show_fit, show_fits
 
     if out is not None:
@@ -115,7 +115,7 @@ def fit(
         if out is not None:
             write_fit(out, fitted)
         if plot is not None:
-            from ..fit_plot import write_plot
+            from ..presentation.fit_plot import write_plot
 
             is_one = isinstance(fitted, Fit)
             write_plot(plot, {path.name: fitted} if is_one else {f"{by} {name}": fitted[name] for name in fitted})

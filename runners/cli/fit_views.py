@@ -2,8 +2,8 @@
 
 from ...data.fitting.results import Fit, Fits
 from ...data.fitting.shapes import KEYS
-from ...formulations.family import Table
-from ...formulations.wording import counted, listed
+from ...formulations.core.phrases import counted, listed
+from ..presentation.table import Table
 from .printing import print_table, say
 
 _LAWS = {"power": "Power law", "weibull": "Weibull law", "loglinear": "Log-linear law"}

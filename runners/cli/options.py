@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...formulations.errors import CaseError
+from ...formulations.core.errors import CaseError
 
 CaseName = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of an example.")]
 Settings = Annotated[

@@ -9,8 +9,8 @@ from functools import partial
 from shutil import get_terminal_size
 from typing import Any
 
-from ...formulations.family import Table
-from ...formulations.wording import decimals_for, figure, precisely
+from ...formulations.core.phrases import decimals_for, format_rate, format_result
+from ..presentation.table import Table
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 41
 
@@ -73,11 +73,11 @@ def _styles(table: Table, names: Sequence[str]) -> dict[str, Callable[[float], s
     def for_columns(names: Sequence[str], digits: int) -> Callable[[float], str]:
         sizes = [abs(cell) for name in names for cell in table.columns[name] if isinstance(cell, float)]
         largest = max(filter(math.isfinite, sizes), default=0)
-        return partial(figure, decimals=decimals_for(largest, digits), grouped=largest >= 10_000)
+        return partial(format_result, decimals=decimals_for(largest, digits), grouped=largest >= 10_000)
 
     for_money = for_columns([name for name in names if name in table.money], 5)
     styles = {name: for_money if name in table.money else for_columns([name], 4) for name in names}
-    return styles | {name: precisely for name in names if name in table.precise}
+    return styles | {name: format_rate for name in names if name in table.precise}
 
 
 @contextmanager

@@ -8,9 +8,9 @@ import typer
 from typer import Option
 
 from ...data import CaseError, read_case
-from ...formulations.registry import family_of
-from ...formulations.wording import listed
+from ...formulations.core.phrases import listed
 from ..output import check_destination, refuse_other_file
+from ..presentation.registry import presenter_of
 from .delivery import warn_of
 from .exits import Exit
 from .options import CaseName, Gap, Rules, Seed, Settings, SolverName, TimeLimit
@@ -38,12 +38,12 @@ def report(
 ) -> None:
     """Write a report for the person who signs, as one HTML file."""
     from .. import reporting
-    from ..reporting.plots import SIMULATION
-    from ..reporting.verdicts import check_of, why_no_plan
+    from ..presentation.report.plots import SIMULATION
+    from ..presentation.report.verdicts import check_of, why_no_plan
 
     case = read_case(source, settings)
     inputs = (*case.files, *([str(extend)] if extend else []))
-    if plot is not None and plot not in (names := [*family_of(case).charts, SIMULATION]):
+    if plot is not None and plot not in (names := [*presenter_of(case).charts, SIMULATION]):
         raise CaseError(f'there is no plot "{plot}" for this problem; choose {listed(names, "or")}')
     if out is None:
         out = Path("report.html")
@@ -56,8 +56,8 @@ def report(
         if plot is None:
             made.write(out)
         elif made.result is not None:
-            from ..figures import write_figure
-            from ..reporting.drawing import styled
+            from ..presentation.figures import write_figure
+            from ..presentation.report.drawing import styled
 
             metadata = {"Software": None} if out.suffix.lower() == ".png" else None
             with styled():
@@ -65,7 +65,7 @@ def report(
     comparison, result = made.comparison, made.result
     warn_of(result)
     if result is not None:
-        say(family_of(case).recommend(case, result.decisions))
+        say(presenter_of(case).recommend(case, result.decisions))
     elif comparison.agree is not False:
         say(" ".join(why_no_plan(comparison.results)))
     say(check_of(comparison).headline)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...formulations.family import Table
 from ..output import as_json
+from ..presentation.table import Table
 from .exits import Exit
 from .options import AsJson
 from .printing import print_table, progress_bar, say
 
 if TYPE_CHECKING:
-    from ..reproduction import Verdict
+    from ..studies.reproduction import Verdict
 
 
 def reproduce(
@@ -21,7 +21,7 @@ def reproduce(
 ) -> None:
     """Solve the papers' tables afresh: what they print, what is right, and why those differ."""
     from ...data.publications import paper_names, published_figures
-    from .. import reproduction
+    from ..studies import reproduction
 
     figures = [figure for name in ([paper] if paper else paper_names()) for figure in published_figures(name)]
     verdicts = []

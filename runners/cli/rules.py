@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...data.tables import read_text
-from ...formulations.errors import CaseError
-from ...formulations.solving import Extend, Model
+from ...formulations.core.errors import CaseError
+from ...formulations.core.solver import Extend, PyomoModel
 
 LARGEST_SCRIPT_BYTES = 10 * 2**20
 
@@ -32,7 +32,7 @@ class Rules:
             raise CaseError(f"{self.path}: there is no function extend(model)")
         return extend
 
-    def __call__(self, model: Model) -> object:
+    def __call__(self, model: PyomoModel) -> object:
         extend = self.load()
         with _running(self.path):
             return extend(model)

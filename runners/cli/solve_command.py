@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ...data.failure_logs import fitted_in
-from ...formulations.errors import CaseError
-from ...formulations.family import Table
-from ...formulations.wording import counted, figure, listed
-from .. import solution
+from ...data.loading.failure_logs import fitted_in
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import counted, format_result, listed
+from .. import solving as solution
+from ..presentation.registry import presenter_of
+from ..presentation.table import Table
 from ..result import Result, family_for, was_interrupted
 from . import views
 from .delivery import deliver, prepare
@@ -19,7 +20,7 @@ from .printing import print_table, progress_line, say
 from .rules import load_rules
 
 if TYPE_CHECKING:
-    from ..uncertainty import Uncertainty
+    from ..studies.uncertainty import Uncertainty
 
 
 def solve(
@@ -51,7 +52,7 @@ def solve(
     with progress_line() as progress:
         how |= {"seed": seed, "progress": progress}
         if uncertainty:
-            from ..uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
+            from ..studies.uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
 
             share, count = (
                 DEFAULT_REGRET if (given := read_share(regret)) is None else given,
@@ -103,7 +104,7 @@ def _show_uncertainty(assessed: "Uncertainty", result: Result) -> None:
     )
     if chosen.expected_regret is not None:
         share = "" if chosen.relative_regret is None else f" ({chosen.relative_regret:.2%})"
-        verdict += f" Its expected regret is {family_for(result).objective_text(chosen.expected_regret)}{share}."
+        verdict += f" Its expected regret is {presenter_of(result.case).objective_text(chosen.expected_regret)}{share}."
     if chosen.not_allowed:
         lacking = " or comes to a state that it has no action for," * family_for(result).decides_by_policy
         verdict += (
@@ -111,7 +112,9 @@ def _show_uncertainty(assessed: "Uncertainty", result: Result) -> None:
         )
     say(verdict)
     if assessed.ranges:
-        spans = (f"{name} {figure(low)} to {figure(high)}" for name, (low, high) in assessed.ranges.items())
+        spans = (
+            f"{name} {format_result(low)} to {format_result(high)}" for name, (low, high) in assessed.ranges.items()
+        )
         say(f"Nine in ten of their own optima have {listed(spans)}.")
     for note in assessed.notes:
         say(note)

@@ -9,9 +9,9 @@ from typer import Option
 
 from ...data import CaseError, read_case
 from ...data.tables import TableOptions
-from ...formulations.family import Table
-from ...formulations.wording import counted, listed
+from ...formulations.core.phrases import counted, listed
 from ..output import as_json
+from ..presentation.table import Table
 from .exits import Exit
 from .options import CaseName, Gap, Rules, Seed, Settings, SolverName, TimeLimit
 from .printing import print_table, progress_bar, say
@@ -47,8 +47,8 @@ def sweep(
     json: Annotated[bool, Option("--json", help="Print a line of JSON for each point.")] = False,
 ) -> None:
     """Solve a grid of values or a table of scenarios, into one table."""
-    from ..sweeps.running import plan_sweep
-    from ..sweeps.tasks import How
+    from ..studies.sweeps.running import plan_sweep
+    from ..studies.sweeps.tasks import How
 
     if decimal not in (None, ".", ","):
         raise CaseError(f'--decimal is "." or ",", not "{decimal}"')

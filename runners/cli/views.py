@@ -3,43 +3,44 @@
 from collections.abc import Iterable
 from functools import partial
 
-from ...formulations.family import Table
-from ...formulations.wording import figure
+from ...formulations.core.phrases import format_result
 from ..comparison import Comparison
 from ..evaluation import Evaluation
-from ..result import Result, answer_of, cost_text, family_for, plain_table, sale_remarks
+from ..presentation.registry import presenter_of
+from ..presentation.table import Table
+from ..result import Result, cost_text, family_for, plain_table, sale_remarks, solution_of
 from .printing import print_table, say
 
 
 def show_result(result: Result, tables: Iterable[str] = ()) -> None:
-    family = family_for(result)
+    presenter = presenter_of(result.case)
     _show_what_was_read(result)
     if result.objective is None:
         say(f"{result.case.source}: {result.status} ({result.method})")
         say(_why_no_plan(result))
         return
-    say(family.recommend(result.case, result.decisions))
-    say(f"{family.objective_name.capitalize()}: {cost_text(result)}, {_standing(result)}.")
-    for note in (*answer_of(result).notes, *sale_remarks(result)):
+    say(presenter.recommend(result.case, result.decisions))
+    say(f"{presenter.objective_name.capitalize()}: {cost_text(result)}, {_standing(result)}.")
+    for note in (*presenter.findings(result.case, result.decisions), *solution_of(result).notes, *sale_remarks(result)):
         say(note)
     _show_tables(result, tables)
 
 
 def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
-    family, best = family_for(own), own.optimum
-    brief, text = partial(family.brief, own.case), family.objective_text
+    presenter, best = presenter_of(own.case), own.optimum
+    brief, text = partial(presenter.brief, own.case), presenter.objective_text
     _show_what_was_read(own)
     if own.objective is None:
         say(f"Yours: {brief(own.decisions)}. {own.reason}")
     else:
-        say(f"Yours: {brief(own.decisions)}, {family.objective_name} {text(own.objective)}.")
+        say(f"Yours: {brief(own.decisions)}, {presenter.objective_name} {text(own.objective)}.")
     if best.objective is None:
         say(f"Best:  {best.status}. {_why_no_plan(best)}")
     else:
         say(f"Best:  {brief(best.decisions)}, {text(best.objective)}, {_standing(best)}.")
     if own.excess and own.contrast:
         share = f" ({own.excess / abs(best.objective):.2%})" if best.objective else ""
-        say(f"Yours costs {figure(own.excess)} more{share}. {own.contrast['explanation']}")
+        say(f"Yours costs {format_result(own.excess)} more{share}. {own.contrast['explanation']}")
     elif own.excess is not None:
         proof = "" if own.gap is None else f", and within {_percent(own.gap)} of the optimum"
         is_optimal = own.status == "optimal" and (own.gap or 0) <= 2e-6
@@ -61,7 +62,7 @@ def comparison_table(comparison: Comparison) -> Table:
             each.objective,
             each.bound,
             each.seconds,
-            family.brief(each.case, each.decisions) if each.decisions else None,
+            presenter_of(results[0].case).brief(each.case, each.decisions) if each.decisions else None,
         )
         for each in results
     ]
@@ -74,17 +75,19 @@ def comparison_table(comparison: Comparison) -> Table:
 
 def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
     best, first, simulation = comparison.best, comparison.results[0], comparison.simulation
-    family = family_for(first)
+    presenter = presenter_of(first.case)
     _show_what_was_read(first)
-    say(f"{first.case.source}: {family.objective_name}")
+    say(f"{first.case.source}: {presenter.objective_name}")
     print()
     print_table(comparison_table(comparison))
     print()
     if simulation is not None:
-        spread = f"90% of runs cost {figure(simulation.percentile_5)} to {figure(simulation.percentile_95)}"
-        say(f"simulation: standard error {figure(simulation.standard_error)}; {spread}.")
+        spread = (
+            f"90% of runs cost {format_result(simulation.percentile_5)} to {format_result(simulation.percentile_95)}"
+        )
+        say(f"simulation: standard error {format_result(simulation.standard_error)}; {spread}.")
     for result in comparison.results:
-        remarks = list(answer_of(result).notes)
+        remarks = list(solution_of(result).notes)
         if result.reason and result.objective is None and _status_word(result) not in ("skipped", "bound"):
             remarks.append(_why_no_plan(result))
         elif result.reason and result.status == "feasible":
@@ -94,7 +97,7 @@ def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
     for note in comparison.notes:
         say(note)
     if comparison.price_of_rules is not None:
-        price = figure(comparison.price_of_rules)
+        price = format_result(comparison.price_of_rules)
         say(f"{first.method} leaves out your rules, so its optimum is a bound. The rules cost {price}.")
     if comparison.reference and comparison.reference.agrees is not False:
         say(f"Your reference: {comparison.reference.explanation}")
@@ -103,18 +106,18 @@ def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
         say(f"- {disagreement}")
     if best is not None and with_schedule and comparison.agree is not False:
         print()
-        say(" ".join([family.recommend(best.case, best.decisions), *sale_remarks(best)]))
+        say(" ".join([presenter.recommend(best.case, best.decisions), *sale_remarks(best)]))
         _show_tables(best, ())
 
 
 def _show_what_was_read(result: Result) -> None:
-    if sentences := family_for(result).describe_input(result.case):
+    if sentences := presenter_of(result.case).describe_input(result.case):
         say(" ".join(sentences))
         print()
 
 
 def _show_tables(result: Result, asked: Iterable[str]) -> None:
-    usual = family_for(result).printed_tables
+    usual = presenter_of(result.case).printed_tables(result.case)
     for name in dict.fromkeys([*usual, *asked]):
         if (table := plain_table(result, name)) is not None:
             print_table(table)
@@ -137,7 +140,9 @@ def _percent(share: float | None) -> str:
 def _status_word(result: Result) -> str:
     if result.details.get("skipped"):
         return "skipped"
-    is_bound = answer_of(result).bound_only or (result.details.get("without_added_rules") and result.bound is not None)
+    is_bound = solution_of(result).bound_only or (
+        result.details.get("without_added_rules") and result.bound is not None
+    )
     return "bound" if is_bound else result.status
 
 

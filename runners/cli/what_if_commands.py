@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from ...formulations.family import Table
-from ...formulations.wording import amount, figure
+from ...formulations.core.phrases import format_input, format_result
 from ..output import PLOT_ENDINGS, as_json, check_destination, write_table, write_text
-from ..result import family_for
+from ..presentation.registry import presenter_of
+from ..presentation.table import Table
 from . import views
 from .delivery import prepare, warn_of
 from .exits import Exit
@@ -18,8 +18,8 @@ from .printing import print_table, progress_line, say
 from .rules import load_rules
 
 if TYPE_CHECKING:
-    from ..sensitivities import Sensitivity
-    from ..warranties import WarrantyValue
+    from ..studies.sensitivities import Sensitivity
+    from ..studies.warranties import WarrantyValue
 
 
 def sensitivity(
@@ -38,7 +38,7 @@ def sensitivity(
     json: AsJson = False,
 ) -> None:
     """How far each input may move before the decision changes."""
-    from .. import sensitivities
+    from ..studies import sensitivities
 
     case = prepare(source, settings, None, out, extend)
     if plot is not None:
@@ -58,7 +58,7 @@ def sensitivity(
     elif out is not None:
         write_table(out, found.rows, "Sensitivity")
     if plot is not None:
-        from ..figures import save_figure
+        from ..presentation.figures import save_figure
 
         save_figure(found.plot(), plot)
 
@@ -68,8 +68,8 @@ def _show_sensitivity(found: "Sensitivity") -> None:
     if result.objective is None:
         views.show_result(result)
         return
-    family = family_for(result)
-    say(f"{family.recommend(result.case, result.decisions)} It costs {family.objective_text(result.objective)}.")
+    presenter = presenter_of(result.case)
+    say(f"{presenter.recommend(result.case, result.decisions)} It costs {presenter.objective_text(result.objective)}.")
 
     def numbers(name: str) -> list[str]:
         return [
@@ -118,7 +118,7 @@ def warranty(
     json: AsJson = False,
 ) -> None:
     """What another warranty is worth to the buyer, and costs the vendor."""
-    from .. import warranties
+    from ..studies import warranties
 
     case, rules = prepare(source, settings, None, None), load_rules(extend)
     with progress_line() as progress:
@@ -135,22 +135,23 @@ def warranty(
 
 
 def _show_warranty(value: "WarrantyValue") -> None:
-    results, family = (value.current, value.offered), family_for(value.current)
+    results, presenter = (value.current, value.offered), presenter_of(value.current.case)
     if value.worth is None or value.vendor_costs is None or value.vendor_extra is None:
         length, result = next(
             (length, each) for length, each in zip(value.lengths, results, strict=True) if each.objective is None
         )
-        say(f"With a warranty of {amount(length)} there is no plan to price.")
+        say(f"With a warranty of {format_input(length)} there is no plan to price.")
         views.show_result(result)
         return
     basis = "on each machine bought" if value.per_machine else "(a present sum for the whole plan)"
-    change = f"a warranty of {amount(value.lengths[1])} in place of {amount(value.lengths[0])}"
+    change = f"a warranty of {format_input(value.lengths[1])} in place of {format_input(value.lengths[0])}"
     if value.worth >= 0:
-        say(f"Pay at most {figure(value.worth)} {basis} for {change}.")
+        say(f"Pay at most {format_result(value.worth)} {basis} for {change}.")
     else:
-        say(f"Ask for at least {figure(-value.worth)} {basis} to accept {change}.")
+        say(f"Ask for at least {format_result(-value.worth)} {basis} to accept {change}.")
     vendor = (
-        f"It {'costs' if value.vendor_extra >= 0 else 'saves'} the vendor {figure(abs(value.vendor_extra))} in repairs"
+        f"It {'costs' if value.vendor_extra >= 0 else 'saves'} the vendor "
+        f"{format_result(abs(value.vendor_extra))} in repairs"
     )
     room, proved = value.worth - value.vendor_extra, value.is_proved
     if abs(room) <= 1e-6 * max(abs(value.worth), abs(value.vendor_extra)):
@@ -158,19 +159,22 @@ def _show_warranty(value: "WarrantyValue") -> None:
     elif not proved and (value.doubt is None or abs(room) <= value.doubt):
         say(f"{vendor}. Whether both can gain is undecided.")
     elif room > 0:
-        say(f"{vendor}, so both gain at a price from {figure(value.vendor_extra)} to {figure(value.worth)}.")
+        say(
+            f"{vendor}, so both gain at a price from {format_result(value.vendor_extra)} "
+            f"to {format_result(value.worth)}."
+        )
     else:
         say(f"{vendor}, so there is no price at which both gain.")
     if not proved:
         say(
             "The plans are not proved optimal"
-            + ("." if value.doubt is None else f", so the worth may be off by {figure(value.doubt)}.")
+            + ("." if value.doubt is None else f", so the worth may be off by {format_result(value.doubt)}.")
         )
     columns = {
-        "warranty": list(map(amount, value.lengths)),
+        "warranty": list(map(format_input, value.lengths)),
         "objective": [each.objective for each in results],
         "vendor_cost": value.vendor_costs,
-        "decisions": [family.brief(each.case, each.decisions) for each in results],
+        "decisions": [presenter.brief(each.case, each.decisions) for each in results],
     }
     print()
-    print_table(Table("", columns, headings={"objective": family.objective_name}, precise=["objective"]))
+    print_table(Table("", columns, headings={"objective": presenter.objective_name}, precise=["objective"]))

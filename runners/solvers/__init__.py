@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...formulations.arrays import Floats
-from ...formulations.solving import GrowingLP, Model, Outcome, Request, Row
+from ...formulations.core.arrays import Floats
+from ...formulations.core.solver import PyomoModel, PyomoRow, Request, RestrictedMaster, SolverResult
 
 
 @dataclass(frozen=True)
@@ -19,17 +19,21 @@ class GuardedSolver:
 
             find_solver(self.name)
 
-    def growing_lp(self, ceiling: Floats) -> GrowingLP:
-        from .growing_lp import HighsGrowingLP
+    def restricted_master(self, ceiling: Floats) -> RestrictedMaster:
+        from .restricted_master import HighsGrowingLP
 
         return HighsGrowingLP(ceiling)
 
-    def solve(self, model: Model, request: Request, *, relax_first: bool = False, warm_start: bool = False) -> Outcome:
+    def solve(
+        self, model: PyomoModel, request: Request, *, relax_first: bool = False, warm_start: bool = False
+    ) -> SolverResult:
         from .guarded import solve_model
 
         return solve_model(model, self.name, request, relax_first, warm_start)
 
-    def least_breach(self, model: Model, rows: Sequence[Row], request: Request) -> Mapping[Row, float] | None:
-        from .elastic import least_breach
+    def least_violation(
+        self, model: PyomoModel, rows: Sequence[PyomoRow], request: Request
+    ) -> Mapping[PyomoRow, float] | None:
+        from .elastic import least_violation
 
-        return least_breach(model, rows, self.name, request)
+        return least_violation(model, rows, self.name, request)

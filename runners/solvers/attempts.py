@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...formulations.arrays import Floats
-from ...formulations.solving import Request, Status
+from ...formulations.core.arrays import Floats
+from ...formulations.core.solution import Status
+from ...formulations.core.solver import Request
 from .catalogue import proves_nonlinear, takes_integers
 from .program import OBJECTIVE, Attempt, Program, Settings
 from .scaling import Units
@@ -37,13 +38,13 @@ def solve_in_good_units(
             return replace(earlier, reason=solved.reason) if earlier and solved.x is None else solved
         x = np.where(np.abs(solved.x) < 1e-9 * units.columns, 0.0, solved.x)
         costs = np.abs(program.cost * units.columns)
-        turnover = float(np.abs(program.cost * x).sum()) or float(costs[costs > 0].min(initial=np.inf))
-        too_coarse = turnover < _LEAST_SCALED_TURNOVER * units.cost
+        magnitude = float(np.abs(program.cost * x).sum()) or float(costs[costs > 0].min(initial=np.inf))
+        too_coarse = magnitude < _LEAST_SCALED_TURNOVER * units.cost
         if not too_coarse and not x[units.capped(program)].any():
             return solved
         # A bound found in coarse units is no proof.
         earlier = replace(solved, status="feasible", bound=None, duals=None, reason="the costs span too wide a range")
-        better = units.for_turnover(program, turnover)
+        better = units.for_turnover(program, magnitude)
         if better.cost == units.cost:
             break
         units = better

@@ -9,8 +9,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from ...formulations.errors import CaseError
-from ...formulations.wording import listed
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
 
 # Pyomo's other names are frameworks, test doubles or remote services.
 _USUAL = (

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ...formulations.solving import Model, Request, Row
+from ...formulations.core.solver import PyomoModel, PyomoRow, Request
 from .exact import breaches, solve_exactly
 from .guarded import solver_for
 from .program import program_of
@@ -16,7 +16,9 @@ from .scaling import units_for
 MOST_SECONDS = 30.0
 
 
-def least_breach(model: Model, rows: Sequence[Row], name: str | None, request: Request) -> Mapping[Row, float] | None:
+def least_violation(
+    model: PyomoModel, rows: Sequence[PyomoRow], name: str | None, request: Request
+) -> Mapping[PyomoRow, float] | None:
     """Each row's breach counts in units of its largest coefficient: a budget's in machines, like a shop's."""
     program = program_of(model)
     if program.nonlinear or not rows:

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.arrays import Floats
-from ...formulations.solving import Request
+from ...formulations.core.arrays import Floats
+from ...formulations.core.solver import Request
 from .attempts import Solved, solve_in_good_units
 from .program import OBJECTIVE, Program
 from .scaling import Units
@@ -93,14 +93,14 @@ def _settled(program: Program, solved: Solved, request: Request) -> Floats:
 
 def _branches(program: Program, x: Floats, passed: Floats) -> list[Program] | None:
     """Below, above and at the value of an integer in a broken row. None if no integer is to blame."""
-    broken = abs(program.matrix[np.flatnonzero(passed)])
-    if (broken @ ~program.integer).any():
+    violation = abs(program.matrix[np.flatnonzero(passed)])
+    if (violation @ ~program.integer).any():
         # A continuous variable may carry the slip over from a row of its own.
-        linked = abs(program.matrix) @ (broken.sum(axis=0) * ~program.integer) > 0
-        broken = abs(program.matrix[np.flatnonzero(linked | (passed != 0))])
-    blame = broken.sum(axis=0) * (program.integer & (program.lower < program.upper)) * (1 + (x != 0))
+        linked = abs(program.matrix) @ (violation.sum(axis=0) * ~program.integer) > 0
+        violation = abs(program.matrix[np.flatnonzero(linked | (passed != 0))])
+    blame = violation.sum(axis=0) * (program.integer & (program.lower < program.upper)) * (1 + (x != 0))
     if not blame.any():
-        return None if program.nonlinear or (broken @ ~program.integer).any() else []
+        return None if program.nonlinear or (violation @ ~program.integer).any() else []
     column, children = int(np.argmax(blame)), []
     for low, high in ((-np.inf, x[column] - 1), (x[column] + 1, np.inf), (x[column], x[column])):
         lower, upper = program.lower.copy(), program.upper.copy()

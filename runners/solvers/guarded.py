@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.arrays import Floats
-from ...formulations.errors import CaseError
-from ...formulations.solving import Model, Outcome, Relaxation, Request
+from ...formulations.core.arrays import Floats
+from ...formulations.core.errors import CaseError
+from ...formulations.core.solver import PyomoModel, Relaxation, Request, SolverResult
 from .attempts import solve_in_good_units
 from .catalogue import find_solver, takes_integers, takes_nonlinear
 from .exact import breaches, rounded, solve_exactly
@@ -20,11 +20,13 @@ from .program import OBJECTIVE, Program, fixed_out_of_bounds, program_of
 from .scaling import Units, units_for
 
 
-def solve_model(model: Model, name: str | None, request: Request, relax_first: bool, warm_start: bool) -> Outcome:
+def solve_model(
+    model: PyomoModel, name: str | None, request: Request, relax_first: bool, warm_start: bool
+) -> SolverResult:
     program = program_of(model)
     name = solver_for(program, name)
     if (variable := fixed_out_of_bounds(model)) is not None:
-        return Outcome("infeasible", name, reason=f"{variable.name} is fixed at a value that it cannot take")
+        return SolverResult("infeasible", name, reason=f"{variable.name} is fixed at a value that it cannot take")
     units, relaxation, solved = units_for(program), None, None
     if relax_first and not program.nonlinear and takes_integers(name):
         relaxed = solve_in_good_units(replace(program, integer=np.zeros_like(program.integer)), name, units, request)
@@ -43,7 +45,7 @@ def solve_model(model: Model, name: str | None, request: Request, relax_first: b
     )
     if solved.x is None:
         bound = bound if solved.status == "no_solution" else None
-        return Outcome(solved.status, name, None, bound, solved.reason, relaxation)
+        return SolverResult(solved.status, name, None, bound, solved.reason, relaxation)
     x = _polished(program, solved.x, solved.units) if program.nonlinear else solved.x
     program.load(x)
     terms = program.objective_terms(x)
@@ -51,7 +53,7 @@ def solve_model(model: Model, name: str | None, request: Request, relax_first: b
     noise = 1e-10 * float(np.abs(terms).sum())
     proved = bound is not None and objective - bound <= request.gap * abs(objective) + noise
     reason = None if proved else solved.reason or f"{name} proved no bound within the gap"
-    return Outcome("optimal" if proved else "feasible", name, objective, bound, reason, relaxation)
+    return SolverResult("optimal" if proved else "feasible", name, objective, bound, reason, relaxation)
 
 
 def _polished(program: Program, x: Floats, units: Units) -> Floats:

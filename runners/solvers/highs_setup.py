@@ -21,6 +21,6 @@ def new_highs(**options: Any) -> Any:
     return highs
 
 
-def require(status: Any, deed: str) -> None:
+def require(status: Any, action_label: str) -> None:
     if status == highspy.HighsStatus.kError:
-        raise RuntimeError(f"HiGHS would not {deed}")
+        raise RuntimeError(f"HiGHS would not {action_label}")

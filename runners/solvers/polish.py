@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from scipy.optimize import minimize
 
-from ...formulations.arrays import Floats
+from ...formulations.core.arrays import Floats
 from .program import OBJECTIVE, Program
 from .scaling import Units
 

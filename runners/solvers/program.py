@@ -9,10 +9,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr.visitor import identify_variables
 from scipy import sparse
 
-from ...formulations.arrays import Bools, Floats
-from ...formulations.errors import CaseError
-from ...formulations.modelling import LinearParts, pyo
-from ...formulations.solving import Model, Row, Status
+from ...formulations.core.arrays import Bools, Floats
+from ...formulations.core.errors import CaseError
+from ...formulations.core.modelling import LinearParts, pyo
+from ...formulations.core.solution import Status
+from ...formulations.core.solver import PyomoModel, PyomoRow
 
 # The key of the objective among the nonlinear parts.
 OBJECTIVE = -1
@@ -31,7 +32,7 @@ class Program:
     upper: Floats
     integer: Bools
     variables: Sequence[Any] = ()
-    rows: Sequence[Row] = ()
+    rows: Sequence[PyomoRow] = ()
     nonlinear: Mapping[int, Any] = field(default_factory=dict)
     """By row, as Pyomo expressions in `variables`."""
     nonlinear_columns: Sequence[int] = ()
@@ -69,7 +70,7 @@ class Settings:
     start: Floats | None = None
 
 
-def program_of(model: Model) -> Program:
+def program_of(model: PyomoModel) -> Program:
     known = {
         pyo.Block,
         pyo.Constraint,
@@ -147,7 +148,7 @@ def program_of(model: Model) -> Program:
     return program
 
 
-def fixed_out_of_bounds(model: Model) -> Any:
+def fixed_out_of_bounds(model: PyomoModel) -> Any:
     """A fixed variable reaches a solver as a constant, so nothing else would notice that it breaks its own bounds."""
     for variable in model.component_data_objects(pyo.Var):
         if variable.fixed and variable.value is not None:

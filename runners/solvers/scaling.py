@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...formulations.arrays import Bools, Floats
-from ...formulations.errors import CaseError
+from ...formulations.core.arrays import Bools, Floats
+from ...formulations.core.errors import CaseError
 from .program import OBJECTIVE, Program
 
 WIDEST_ROW = 1e12
@@ -45,9 +45,9 @@ class Units:
             upper=program.upper / self.columns,
         )
 
-    def for_turnover(self, program: Program, turnover: float) -> "Units":
+    def for_turnover(self, program: Program, magnitude: float) -> "Units":
         """With the objective in units that suit a solution whose terms add up to that size."""
-        return replace(self, cost=_cost_unit(program, self.columns, turnover / 16))
+        return replace(self, cost=_cost_unit(program, self.columns, magnitude / 16))
 
 
 def units_for(program: Program) -> Units:

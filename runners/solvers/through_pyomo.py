@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.visitor import replace_expressions
 
-from ...formulations.errors import CaseError
-from ...formulations.modelling import pyo
-from ...formulations.solving import Model
+from ...formulations.core.errors import CaseError
+from ...formulations.core.modelling import pyo
+from ...formulations.core.solver import PyomoModel
 from .catalogue import has_new_interface, new_solver, quiet_pyomo
 from .program import OBJECTIVE, Attempt, Program, Settings
 from .scaling import Units
@@ -61,7 +61,7 @@ def run_through_pyomo(name: str, program: Program, units: Units, settings: Setti
     return Attempt("optimal" if proved else "feasible", np.clip(x, program.lower, program.upper), bound, None, reason)
 
 
-def _run_new(name: str, model: Model, gap: float, settings: Settings) -> tuple[str, bool, Any]:
+def _run_new(name: str, model: PyomoModel, gap: float, settings: Settings) -> tuple[str, bool, Any]:
     solver = new_solver(name)
     options: dict[str, Any] = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     if settings.seconds is not None:
@@ -83,7 +83,7 @@ def _run_new(name: str, model: Model, gap: float, settings: Settings) -> tuple[s
     return results.termination_condition.name, found, results.objective_bound
 
 
-def _run_legacy(name: str, model: Model, gap: float, settings: Settings) -> tuple[str, bool, Any]:
+def _run_legacy(name: str, model: PyomoModel, gap: float, settings: Settings) -> tuple[str, bool, Any]:
     solver = new_solver(name)
     gap_name, time_name = next(
         (names for start, names in _OPTION_NAMES.items() if name.startswith(start)), (None, None)
@@ -108,7 +108,7 @@ def _run_legacy(name: str, model: Model, gap: float, settings: Settings) -> tupl
     return ending, found, bound
 
 
-def _bare_model(program: Program, units: Units, settings: Settings) -> Model:
+def _bare_model(program: Program, units: Units, settings: Settings) -> PyomoModel:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(len(program.cost)))
     x = list(model.x.values())

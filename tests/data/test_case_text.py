@@ -1,8 +1,8 @@
 import pytest
 
-from wearplan.data.documents import parse_toml, parse_value, set_value
-from wearplan.data.linked import Links, take_table_options
-from wearplan.formulations.errors import CaseError, KeyFault
+from wearplan.data.loading.documents import parse_toml, parse_value, set_value
+from wearplan.data.loading.linked import Links, take_table_options
+from wearplan.formulations.core.errors import CaseError, KeyFault
 
 
 @pytest.mark.parametrize("part", ["a.", '"a" . ', "'a.b'.", '"\\"".'])

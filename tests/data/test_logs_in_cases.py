@@ -9,8 +9,8 @@ from simulated_logs import Design
 
 from wearplan.data import CaseError, CaseWarning, fit, make_case, read_case
 from wearplan.data.examples import example_paths
-from wearplan.data.failure_logs import fitted_in
-from wearplan.data.reading import revise
+from wearplan.data.loading.failure_logs import fitted_in
+from wearplan.data.loading.reading import revise
 from wearplan.runners import solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")

@@ -5,7 +5,7 @@ from pytest import approx
 
 from wearplan.data import CaseError, CaseWarning, make_case, read_case
 from wearplan.data.examples import example_paths
-from wearplan.data.reading import revise
+from wearplan.data.loading.reading import revise
 from wearplan.runners import evaluate, solve, warranty
 
 CASE = {

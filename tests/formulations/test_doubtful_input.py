@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.data.reading import revise
-from wearplan.formulations.horizon.equipment.resale import needs_resale_by
-from wearplan.formulations.horizon.machines import machines_of
+from wearplan.data.loading.reading import revise
+from wearplan.formulations.equipment.resale import needs_resale_by
+from wearplan.formulations.horizon.problem import machines_of
 from wearplan.runners import solve, sweep, warranty
 
 LOADER = {

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 from scipy.integrate import quad
 
-from wearplan.formulations.failures import LogLinearLaw, PowerLaw, TableLaw, WeibullLaw
+from wearplan.formulations.core.failures import LogLinearLaw, PowerLaw, TableLaw, WeibullLaw
 
 SMOOTH = [
     PowerLaw(alpha=2, beta=1.25),

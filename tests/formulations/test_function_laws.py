@@ -8,7 +8,7 @@ from pytest import approx
 
 from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations import build_model
-from wearplan.formulations.failures import FunctionLaw
+from wearplan.formulations.core.failures import FunctionLaw
 from wearplan.runners import compare, evaluate, solve
 
 RENEWAL = {"problem": "lifecycle", "repair.cost": 80, "replacement.price": 500}

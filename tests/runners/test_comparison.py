@@ -4,7 +4,10 @@ import pytest
 from pytest import approx
 
 from wearplan.data import read_case
-from wearplan.formulations.horizon import ages, methods, milp, simulation
+from wearplan.formulations.evaluation import flow_block as milp
+from wearplan.formulations.evaluation import simulation
+from wearplan.formulations.horizon import methods
+from wearplan.formulations.network import builder as ages
 from wearplan.runners import compare, solve
 
 

@@ -7,9 +7,12 @@ import pytest
 from pytest import approx
 
 from wearplan.data import CaseError
-from wearplan.formulations.family import Answer, Method
-from wearplan.runners import compare, comparison, solution, solve, uncertainty, warranty
-from wearplan.runners.uncertainty import assess_uncertainty
+from wearplan.formulations.core.family import Method
+from wearplan.formulations.core.solution import Solution
+from wearplan.runners import compare, comparison, solve, warranty
+from wearplan.runners import solving as solution
+from wearplan.runners.studies import uncertainty
+from wearplan.runners.studies.uncertainty import assess_uncertainty
 
 
 def leave_a_gap(monkeypatch, module, share):
@@ -46,9 +49,9 @@ def test_methods_agree_only_if_each_comes_near_the_best_cost(monkeypatch, plan, 
 
     def cut_short(method, case, request):
         if method.uses_model:
-            cost = plan and comparison.family_of(case).price(case, {"plan": plan}).cost
-            answer = Answer("feasible" if plan else "no_solution", cost, bound, {"plan": plan} if plan else {})
-            method = Method(method.name, lambda *_: answer)
+            cost = plan and comparison.family_of(case).evaluate(case, {"plan": plan}).cost
+            solution = Solution("feasible" if plan else "no_solution", cost, bound, {"plan": plan} if plan else {})
+            method = Method(method.name, lambda *_: solution)
         return run_method(method, case, request)
 
     monkeypatch.setattr(comparison, "run_method", cut_short)

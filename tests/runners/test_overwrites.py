@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from wearplan.data import CaseError
-from wearplan.runners import comparison, report, solution, sweep
+from wearplan.runners import comparison, report, sweep
+from wearplan.runners import solving as solution
 from wearplan.runners.output import write_text
 
 FLEET = """problem = "fleet"

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from wearplan.data.publications import published_figures
-from wearplan.formulations.preventive.problem import Maintenance
-from wearplan.runners.reproduction import reproduce
+from wearplan.formulations.continuous.preventive.problem import Maintenance
+from wearplan.runners.studies.reproduction import reproduce
 
 
 def test_every_figure_matches_or_differs_for_a_reason_that_holds(wearplan):

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from wearplan.formulations.horizon.actions import Menu
+from wearplan.formulations.equipment.actions import ActionSet
 from wearplan.runners import evaluate
 
 STORED = Path(__file__).parent / "format_1"
@@ -76,15 +76,15 @@ def test_other_columns_beside_a_fleets_plans_are_ignored(write):
 
 
 @pytest.mark.parametrize(
-    ("menu", "choices", "by_period"),
+    ("action_set", "choices", "by_period"),
     [
-        (Menu(models=("a", "b")), "b a", [None, "b", None, "a"]),
-        (Menu(overhauls=("a", "b")), "b", [None, None, "b", None]),
-        (Menu(("top", "full"), ("a", "b")), "b top a", [None, "b", "top", "a"]),
+        (ActionSet(models=("a", "b")), "b a", [None, "b", None, "a"]),
+        (ActionSet(overhauls=("a", "b")), "b", [None, None, "b", None]),
+        (ActionSet(("top", "full"), ("a", "b")), "b top a", [None, "b", "top", "a"]),
     ],
 )
-def test_choices_beside_a_plan_go_to_the_actions_that_have_names(menu, choices, by_period):
-    assert menu.read("KROR", choices, 4) == {"plan": "KROR", "choices": by_period}
+def test_choices_beside_a_plan_go_to_the_actions_that_have_names(action_set, choices, by_period):
+    assert action_set.read("KROR", choices, 4) == {"plan": "KROR", "choices": by_period}
 
 
 def test_a_schedule_in_continuous_time_is_refused_with_the_way_out(wearplan):

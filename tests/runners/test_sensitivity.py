@@ -11,7 +11,7 @@ from pytest import approx
 from random_cases import random_case
 
 from wearplan.data import CaseError, read_case
-from wearplan.data.documents import set_value
+from wearplan.data.loading.documents import set_value
 from wearplan.runners import evaluate, sensitivity, solve
 
 NO_BREAK = ("not tried", "not a valid case", "a case that cannot be solved")

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from wearplan.data import CaseError, read_case
-from wearplan.formulations.solving import Request
+from wearplan.formulations.core.solver import Request
 from wearplan.runners import compare
 from wearplan.runners.solvers import GuardedSolver, highs_setup
 

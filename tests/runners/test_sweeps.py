@@ -17,9 +17,9 @@ from pytest import approx
 
 from wearplan.data import CaseError, read_case
 from wearplan.data.examples import example_paths
-from wearplan.formulations.horizon import ages
+from wearplan.formulations.network import builder as ages
 from wearplan.runners import solve, sweep
-from wearplan.runners.sweeps import running, tasks
+from wearplan.runners.studies.sweeps import running, tasks
 
 GRID = ("--vary", "failures.beta=1.1:1.5:9", "--vary", "warranty.length=1,2,3")
 

@@ -5,9 +5,9 @@ from pytest import approx
 from simulated_logs import Design
 
 from wearplan.data import CaseError, make_case
-from wearplan.data.failure_logs import fitted_in
+from wearplan.data.loading.failure_logs import fitted_in
 from wearplan.runners import solve
-from wearplan.runners.uncertainty import assess_uncertainty
+from wearplan.runners.studies.uncertainty import assess_uncertainty
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 

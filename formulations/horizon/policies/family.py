@@ -1,34 +1,26 @@
 """The `horizon` family where its answer is a policy, as the runners see it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from ...arrays import Rng
-from ...errors import CaseError
-from ...family import Answer, Decisions, Family, Method, Price
-from ...sampling import Simulation
-from ...solving import Model, Request
-from ..family import check_doubts
+from ...core.arrays import Rng
+from ...core.errors import CaseError
+from ...core.family import Family, Method
+from ...core.sampling import Simulation
+from ...core.solution import Decisions, EvaluatedCost
+from ...core.solver import PyomoModel
+from ...mdp import simulation
+from ...mdp.policy import Policy
+from ...mdp.policy_rows import read_rows, rows_of_plan
+from ...mdp.summary import FIGURES
+from ..methods import check_and_warn
 from ..problem import HorizonCase
-from . import methods, simulation, tables, wording
-from .policy import Policy
-from .rows import read_rows, rows_of_plan, state_text
-from .schedule import schedule
-from .summary import FIGURES
+from . import methods
 
 
 class Policies(Family[HorizonCase]):
     case_model = HorizonCase
     decides_by_policy = True
-    tables = {  # noqa: RUF012
-        "schedule": schedule,
-        "policy": tables.policy,
-        "actions": tables.actions,
-        "limits": tables.limit_use,
-    }
-    printed_tables = ("policy", "schedule", "limits")
     main_table = "actions"
 
     def __init__(self, free_method: str, is_average: bool = False) -> None:
@@ -36,14 +28,13 @@ class Policies(Family[HorizonCase]):
             Method(free_method, methods.solve_freely, refusal=methods.free_refusal),
             Method("lp", methods.solve_lp, uses_model=True, refusal=methods.lp_refusal),
         )
-        self.objective_name = "average cost per period" if is_average else "expected present cost"
         self.objective_is_rate = is_average
 
     def check(self, case: HorizonCase) -> None:
         methods.setting_of(case)
-        check_doubts(case)
+        check_and_warn(case)
 
-    def build_model(self, case: HorizonCase) -> Model:
+    def build_model(self, case: HorizonCase) -> PyomoModel:
         return methods.build_model(case)
 
     def read_decisions(self, case: HorizonCase, given: Mapping[str, Any]) -> Decisions:
@@ -60,48 +51,14 @@ class Policies(Family[HorizonCase]):
         Policy(machines, rows)
         return methods.decisions_with(case, rows)
 
-    def pin(self, case: HorizonCase, model: Model, decisions: Decisions) -> None:
+    def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
         methods.pin_policy(case, model, decisions)
 
-    def price(self, case: HorizonCase, decisions: Decisions) -> Price:
+    def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
         return methods.price_policy(case, decisions)
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
-        return simulation.simulate(methods.course_of(case, decisions), rng, runs)
-
-    def brief(self, case: HorizonCase, decisions: Decisions) -> str:
-        is_allowed = "cycle" not in decisions and not self.price(case, decisions).broken
-        reached = {"policy": tables.reached_rows(methods.course_of(case, decisions))} if is_allowed else decisions
-        return wording.brief(case, reached)
-
-    def recommend(self, case: HorizonCase, decisions: Decisions) -> str:
-        course = methods.course_of(case, decisions)
-        now = np.unique(course.steps.codes[course.start[course.node] > 0]).tolist()
-        return wording.recommend(case, decisions, tables.reached_rows(course), map(case.menu.names.__getitem__, now))
-
-    def findings(self, case: HorizonCase, decisions: Decisions) -> Sequence[str]:
-        return wording.notes_on(case, decisions)
-
-    def cautions(self, case: HorizonCase, decisions: Decisions) -> list[str]:
-        steps = methods.course_of(case, decisions).steps
-        if case.is_infinite and decisions["economic_life"] is None and case.menu.is_among(steps.codes, "O").any():
-            return [
-                "the policy overhauls one machine for ever; rules.max_overhauls or rules.max_calendar_age ends that"
-            ]
-        return []
-
-    def contrast(self, case: HorizonCase, given: Decisions, best: Answer, request: Request) -> dict[str, Any]:
-        """The likeliest state in which the two differ."""
-        course, other = methods.course_of(case, given), methods.policy_of(case, best.decisions)
-        steps, chance = course.steps, course.presence[course.node] * course.share
-        entries = other.entries(steps.period, steps.before)
-        agrees = ((other.codes[entries] == steps.codes[:, np.newaxis]) & (other.shares[entries] > 0)).any(axis=1)
-        if not len(differing := np.flatnonzero((entries >= 0) & ~agrees)):
-            return super().contrast(case, given, best, request)
-        step, names = differing[np.argmax(chance[differing])], case.menu.names
-        state = state_text(course.policy.conditions_in(steps.period[step], steps.before.at([step]))[0])
-        own, better = (case.menu.deed(names[int(code)]) for code in (steps.codes[step], other.codes[entries[step], 0]))
-        return {"explanation": f"It most often differs at {state}: it would {own}, where the best would {better}."}
+        return simulation.simulate(methods.evaluation_of(case, decisions), rng, runs)
 
 
 _BY_GRADE, _DISCOUNTED, _AVERAGE = Policies("dp"), Policies("policy_iteration"), Policies("policy_iteration", True)

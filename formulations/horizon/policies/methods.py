@@ -6,28 +6,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import CaseError, KeyFault
-from ...family import Answer, Decisions, Price
-from ...solving import Model, Outcome, Request
-from ...wording import figure, listed
-from ..ages import build_network
-from ..diagnosis import first_gap
-from ..limits import Limit, limits_of
-from ..machines import Machines, machine_of
-from ..methods import MOST_ARCS, explain_clash
-from ..problem import HorizonCase
-from .dp import backward
-from .ledger import Course, Unfit, follow
-from .policy import Policy
-from .process import Process, Shares, process_of, rows_of
-from .rows import Row
-from .summary import decisions_of
-from .wording import notes_on
-from .working_age import needs_no_check, solve_endless
+from ...core.arrays import Floats
+from ...core.errors import CaseError, KeyFault
+from ...core.phrases import format_result, listed
+from ...core.solution import Decisions, Duals, EvaluatedCost, Solution
+from ...core.solver import PyomoModel, Request, SolverResult
+from ...equipment.limits import Limit, limits_of
+from ...equipment.machines import Machines
+from ...evaluation.infeasibility import explain_infeasibility
+from ...mdp.age_cap import needs_no_check, solve_endless
+from ...mdp.policy import Policy
+from ...mdp.policy_evaluation import InfeasiblePolicy, PolicyEvaluation, evaluate_policy
+from ...mdp.policy_rows import Row
+from ...mdp.process import Process, Shares, process_of, rows_of
+from ...mdp.recursion import backward
+from ...mdp.summary import decisions_of
+from ...network.builder import build_network
+from ...network.diagnosis import first_missing_input
+from ..methods import MOST_ARCS
+from ..problem import HorizonCase, machine_of
 
 if TYPE_CHECKING:
-    from .lp import Flows
+    from ...mdp.model import Flows
 
 # Below these, a frequency and a state's share are the solver's rounding.
 _NO_FREQUENCY, _NO_SHARE = 1e-14, 1e-10
@@ -44,7 +44,7 @@ def setting_of(case: HorizonCase) -> tuple[Machines, Process]:
             case.memo["endless"] = endless = solve_endless(machines, limits)
             case.memo["process"] = endless.machines, endless.process
         else:
-            if gap := first_gap(network := build_network(machines, limits)):
+            if gap := first_missing_input(network := build_network(machines, limits)):
                 raise gap[1]
             case.memo["process"] = machines, process_of(machines, network)
     return case.memo["process"]
@@ -54,30 +54,30 @@ def policy_of(case: HorizonCase, decisions: Decisions) -> Policy:
     return Policy(setting_of(case)[0], decisions["policy"])
 
 
-def course_of(case: HorizonCase, decisions: Decisions) -> Course:
+def evaluation_of(case: HorizonCase, decisions: Decisions) -> PolicyEvaluation:
     """Raises Unfit. The price, the warnings and each table ask for the same one, so the last is kept."""
-    rows, course = case.memo.get("course", (None, None))
-    if course is None or rows is not decisions["policy"]:
-        case.memo["course"] = decisions["policy"], (course := follow(policy_of(case, decisions)))
-    return course
+    rows, evaluation = case.memo.get("course", (None, None))
+    if evaluation is None or rows is not decisions["policy"]:
+        case.memo["course"] = decisions["policy"], (evaluation := evaluate_policy(policy_of(case, decisions)))
+    return evaluation
 
 
 def decisions_with(case: HorizonCase, rows: list[Row]) -> Decisions:
     try:
-        course = course_of(case, {"policy": rows}) if case.is_infinite else None
-    except Unfit:
-        course = None  # Its price will say why.
-    return decisions_of(setting_of(case)[0], rows, course)
+        evaluation = evaluation_of(case, {"policy": rows}) if case.is_infinite else None
+    except InfeasiblePolicy:
+        evaluation = None  # Its price will say why.
+    return decisions_of(setting_of(case)[0], rows, evaluation)
 
 
-def price_policy(case: HorizonCase, decisions: Decisions) -> Price:
+def price_policy(case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
     try:
-        return course_of(case, decisions).price(case, limits_of(case))
-    except Unfit as fault:
-        return Price(np.inf, 0.0, str(fault))
+        return evaluation_of(case, decisions).evaluate(case, limits_of(case))
+    except InfeasiblePolicy as fault:
+        return EvaluatedCost(np.inf, 0.0, str(fault))
 
 
-def solve_freely(case: HorizonCase, request: Request) -> Answer:
+def solve_freely(case: HorizonCase, request: Request) -> Solution:
     """By the recursion or by policy iteration, neither of which knows of limits on a mean."""
     machines, process = setting_of(case)
     if not process.has_policy:
@@ -89,11 +89,11 @@ def solve_freely(case: HorizonCase, request: Request) -> Answer:
     covered = [covered[0] & case.memo["endless"].is_exact[:, 0]] if case.is_infinite else covered
     decisions = decisions_with(case, rows_of(machines, process, shares, covered))
     left_out = [limit.name for limit in limits_of(case) if limit.is_expected]
-    if left_out and price_policy(case, decisions).broken:
-        reason = f"Only lp obeys {listed(left_out)}. The optimum without, {figure(optimum)}, is a bound."
-        return Answer("no_solution", bound=optimum, reason=reason, bound_only=True)
+    if left_out and price_policy(case, decisions).violation:
+        reason = f"Only lp obeys {listed(left_out)}. The optimum without, {format_result(optimum)}, is a bound."
+        return Solution("no_solution", bound=optimum, reason=reason, bound_only=True)
     details = {"states": process.network.size}
-    return Answer("optimal", optimum, optimum, decisions, details=details, notes=notes_on(case, decisions))
+    return Solution("optimal", optimum, optimum, decisions, details=details)
 
 
 def free_refusal(case: HorizonCase, request: Request | None) -> str | None:
@@ -109,8 +109,8 @@ def _free_optimum(case: HorizonCase, process: Process) -> tuple[float, Shares]:
     return solved.cost + upfront * (process.discount < 1), [solved.shares]
 
 
-def _infeasible(case: HorizonCase, process: Process) -> Answer:
-    return Answer("infeasible", reason=f"No policy keeps the rules: {process.dead_end(case)}.")
+def _infeasible(case: HorizonCase, process: Process) -> Solution:
+    return Solution("infeasible", reason=f"No policy keeps the rules: {process.dead_end(case)}.")
 
 
 def lp_refusal(case: HorizonCase, request: Request | None = None) -> str | None:
@@ -127,44 +127,51 @@ def lp_refusal(case: HorizonCase, request: Request | None = None) -> str | None:
     return None
 
 
-def build_model(case: HorizonCase) -> Model:
+def build_model(case: HorizonCase) -> PyomoModel:
     process = setting_of(case)[1]
     if refusal := lp_refusal(case) or (not process.has_policy and _infeasible(case, process).reason):
         raise CaseError(f"{case.source}: {refusal}")
     return _model_of(case)[0]
 
 
-def _model_of(case: HorizonCase) -> tuple[Model, dict[Any, tuple[Limit, int]]]:
-    from . import lp
+def _model_of(case: HorizonCase) -> tuple[PyomoModel, dict[Any, tuple[Limit, int]]]:
+    from ...mdp import model as lp
 
     machines, process = setting_of(case)
     return lp.build(machines, process, [limit for limit in limits_of(case) if limit.is_expected])
 
 
-def solve_lp(case: HorizonCase, request: Request) -> Answer:
-    from ...modelling import apply_extension
+def solve_lp(case: HorizonCase, request: Request) -> Solution:
+    from ...core.modelling import apply_extension
 
     if not (process := setting_of(case)[1]).has_policy:
         return _infeasible(case, process)
     model, limit_rows = _model_of(case)
     extension = apply_extension(model, request.extend)
     outcome = request.solver.solve(model, request, relax_first=True)
-    answer = Answer(
+    solution = Solution(
         outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details={"solver": outcome.solver}
     )
     if outcome.status == "infeasible":
-        clash = explain_clash(case, model, limit_rows, extension.rows, request)
-        return replace(answer, reason=clash.replace("No plan", "No policy"))
+        clash = explain_infeasibility(case, model, limit_rows, extension.rows, request)
+        return replace(solution, reason=clash.replace("No plan", "No policy"))
     if outcome.objective is None:
-        return answer
+        return solution
     prices = _shadow_prices(outcome, limit_rows)
-    answer = replace(answer, extended=extension.applied, added_cost=extension.added_cost(), evidence=prices)
+    duals = prices and Duals(
+        {
+            at: np.array([prices[each.name, row] for row in range(len(each.upper))])
+            for at, each in enumerate(limits_of(case))
+            if each.is_expected
+        }
+    )
+    solution = replace(solution, extended=extension.applied, added_cost=extension.added_cost(), duals=duals or None)
     frequencies = model.flows.as_arrays(model.frequency)
     if not hasattr(model, "on_the_way"):
-        return _with_policy(case, answer, frequencies)
+        return _with_policy(case, solution, frequencies)
     for way_in in _ways_in(case, model, frequencies[0], prices, request):
         in_long_run = (frequencies > _NO_FREQUENCY).any(axis=1, keepdims=True)
-        found = _with_policy(case, answer, np.where(in_long_run, frequencies, way_in))
+        found = _with_policy(case, solution, np.where(in_long_run, frequencies, way_in))
         # Under limits, a policy with several cycles may not share the start among them as the LP does.
         if (
             not (limit_rows or extension.applied)
@@ -172,13 +179,14 @@ def solve_lp(case: HorizonCase, request: Request) -> Answer:
         ):
             return found
     reason = (
-        f"The least average cost, {figure(outcome.objective)}, needs a population that is split for good, which no one "
+        f"The least average cost, {format_result(outcome.objective)}, needs a "
+        "population that is split for good, which no one "
         "policy does. A small discount_rate gives a policy that comes near it."
     )
-    return Answer("no_solution", bound=outcome.bound, reason=reason, details=answer.details)
+    return Solution("no_solution", bound=outcome.bound, reason=reason, details=solution.details)
 
 
-def pin_policy(case: HorizonCase, model: Model, decisions: Decisions) -> None:
+def pin_policy(case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
     """No frequency may pass what the policy makes it, which leaves none any room below."""
     frequencies = _frequencies_of(case, decisions)
     for arc, position in model.flows.places.items():
@@ -187,23 +195,23 @@ def pin_policy(case: HorizonCase, model: Model, decisions: Decisions) -> None:
 
 def _frequencies_of(case: HorizonCase, decisions: Decisions) -> Floats:
     """By period, choice and state, as the ledger finds them."""
-    course, (machines, process) = course_of(case, decisions), setting_of(case)
-    network, before = process.network, course.steps.before
+    evaluation, (machines, process) = evaluation_of(case, decisions), setting_of(case)
+    network, before = process.network, evaluation.steps.before
     before = before._replace(
-        **{name: np.minimum(getattr(before, name), cap) for name, cap in machines.memory._asdict().items()}
+        **{name: np.minimum(getattr(before, name), cap) for name, cap in machines.state_caps._asdict().items()}
     )
     numbers = {state: at for at, state in enumerate(map(tuple, np.column_stack([*network.states.values()]).tolist()))}
     states = [
         numbers[tuple(each)] for each in np.column_stack([getattr(before, name) for name in network.states]).tolist()
     ]
-    positions = np.argmax([course.steps.codes == choice.code for choice in network.choices], axis=0)
+    positions = np.argmax([evaluation.steps.codes == choice.code for choice in network.choices], axis=0)
     frequencies = np.zeros((network.periods, len(network.choices), network.size))
-    places: Any = (course.steps.period, positions, states)
-    np.add.at(frequencies, places, course.presence[course.node] * course.share)
+    places: Any = (evaluation.steps.period, positions, states)
+    np.add.at(frequencies, places, evaluation.presence[evaluation.node] * evaluation.share)
     return frequencies
 
 
-def _with_policy(case: HorizonCase, answer: Answer, frequencies: Floats) -> Answer:
+def _with_policy(case: HorizonCase, solution: Solution, frequencies: Floats) -> Solution:
     machines, process = setting_of(case)
     frequencies = np.where(frequencies > _NO_FREQUENCY, frequencies, 0.0)
     frequencies[frequencies < _NO_SHARE * frequencies.sum(axis=1, keepdims=True)] = 0
@@ -216,19 +224,23 @@ def _with_policy(case: HorizonCase, answer: Answer, frequencies: Floats) -> Answ
             for own, free in zip(shares, _free_optimum(case, process)[1], strict=True)
         ]
     decisions = decisions_with(case, rows_of(machines, process, shares, list(process.reached(shares))))
-    return replace(answer, decisions=decisions, notes=notes_on(case, decisions))
+    return replace(solution, decisions=decisions)
 
 
-def _shadow_prices(outcome: Outcome, limit_rows: dict[Any, tuple[Limit, int]]) -> dict[tuple[str, int], float] | None:
+def _shadow_prices(
+    outcome: SolverResult, limit_rows: dict[Any, tuple[Limit, int]]
+) -> dict[tuple[str, int], float] | None:
     """By limit's name and row: the fall in the objective for one more unit."""
     if outcome.relaxation is None or not outcome.relaxation.integral or not outcome.relaxation.duals:
         return None
     return {(limit.name, row): 0.0 - outcome.relaxation.duals[each] for each, (limit, row) in limit_rows.items()}
 
 
-def _ways_in(case: HorizonCase, model: Model, frequencies: Floats, prices: Any, request: Request) -> Iterator[Floats]:
+def _ways_in(
+    case: HorizonCase, model: PyomoModel, frequencies: Floats, prices: Any, request: Request
+) -> Iterator[Floats]:
     """Into the long run of an average: the cheapest way, with the limits at their prices; the shortest; and any."""
-    from .lp import build_way_in
+    from ...mdp.model import build_way_in
 
     flows: Flows = model.flows
     costs = dict(flows.costs)

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from wearplan.data.tables import read_table, read_text
-from wearplan.formulations.errors import CaseError
+from wearplan.formulations.core.errors import CaseError
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from wearplan.data.tables import header_key
-from wearplan.formulations.errors import CaseError, CaseWarning
+from wearplan.formulations.core.errors import CaseError, CaseWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 quickly = settings(

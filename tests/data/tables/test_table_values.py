@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from wearplan.data.tables import TableOptions
-from wearplan.formulations.errors import CaseError
+from wearplan.formulations.core.errors import CaseError
 
 pytestmark = pytest.mark.filterwarnings("error")
 quickly = settings(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from wearplan.data.tables import TableOptions, read_frame
-from wearplan.formulations.errors import CaseError
+from wearplan.formulations.core.errors import CaseError
 
 REGISTER = "Equip No;ID;Hours;Bought\nA;1;1.250;03/04/2001\nB;2;2,5;25/04/2001\nC;3;lots;\n"
 

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 import xlwt
 
-from wearplan.formulations.errors import CaseError, CaseWarning
+from wearplan.formulations.core.errors import CaseError, CaseWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,9 +10,10 @@ from scipy.optimize import brentq
 
 from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations.continuous.enclosures import variables
-from wearplan.formulations.lifecycle.formula import cost_rate
+from wearplan.formulations.continuous.lifecycle.formula import cost_rate
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve, warranty
+from wearplan.runners.presentation.registry import presenter_of
 
 FORCE = math.log(1.1)
 # The intensity is 2 t, so a failure rate of 20 t in money.
@@ -221,8 +222,8 @@ def test_a_rate_at_which_the_end_of_a_life_counts_for_nothing_gets_a_warning():
 
 def test_the_report_prices_the_plan_that_ignores_discounting():
     case, blind = read_case("lifecycle_discounted"), solve(TRUCK | {"discount_rate": 0}).decisions
-    rules = {each.name: each.cost for each in family_of("lifecycle").usual_rules(case)}
+    rules = {each.name: each.cost for each in presenter_of(case).baselines(case)}
     assert rules["Plan with no discounting"] == approx(by_hand(TRUCK, blind["life"], blind["overhauls"]))
     result = solve(case)
-    bars = family_of("lifecycle").charts["discounting"](case, result._answer).panels[0].series
+    bars = presenter_of(case).charts["discounting"](case, result._solution).panels[0].series
     assert bars[0].y.sum() == approx(result.objective * (1 - 1.08 ** -result.decisions["life"]) / math.log(1.08))

@@ -6,12 +6,13 @@ from pytest import approx
 from random_cases import unequal_case
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.formulations.lifecycle.unequal.descent import Prices
-from wearplan.formulations.lifecycle.unequal.floor import Relaxation
-from wearplan.formulations.lifecycle.unequal.pieces import Pieces
-from wearplan.formulations.lifecycle.unequal.region import region_of
+from wearplan.formulations.continuous.lifecycle.unequal.descent import Prices
+from wearplan.formulations.continuous.lifecycle.unequal.floor import Relaxation
+from wearplan.formulations.continuous.lifecycle.unequal.pieces import Pieces
+from wearplan.formulations.continuous.lifecycle.unequal.search_bounds import region_of
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve, sweep
+from wearplan.runners.presentation.registry import presenter_of
 
 COMPRESSOR = read_case("lifecycle_unequal").model_dump(exclude_none=True)
 SLOW_WEAR = COMPRESSOR | {"discount_rate": 0.08, "failures": {"law": "loglinear", "intercept": 0, "slope": 0.07}}
@@ -135,7 +136,7 @@ def test_a_region_holds_the_life_that_puts_dear_required_overhauls_off():
 def test_a_row_that_cannot_be_searched_is_left_empty_and_the_answer_stands():
     case = with_overhaul(COMPRESSOR, improvement=1, cost=500) | {"limits": {"max_overhauls": 3}}
     result, faint = solve(case), case | {"failures": COMPRESSOR["failures"] | {"intercept": -800}}
-    table = family_of("lifecycle").tables["by_overhauls"](make_case(faint), result._answer)
+    table = presenter_of(result.case).tables["by_overhauls"](make_case(faint), result._solution)
     assert (set(table.columns["life"]), "failures.intercept" in table.note) == ({None}, True)
     assert solve(SLOW_WEAR).table("by_overhauls")["life"].notna().all()
 
@@ -184,16 +185,19 @@ def test_a_chosen_improvement_beats_every_fixed_one():
 def test_given_decisions_are_priced_and_the_rest_is_chosen():
     family, case = family_of("lifecycle"), make_case(COMPRESSOR)
     own = family.read_decisions(case, {"intervals": [4, 0, 3]})
-    assert family.price(case, own).cost == approx(rate_of(COMPRESSOR, [4, 0, 3]))
-    assert "an interval has no length" in family.cautions(case, own)[0]
+    assert family.evaluate(case, own).cost == approx(rate_of(COMPRESSOR, [4, 0, 3]))
+    assert "an interval has no length" in presenter_of(case).cautions(case, own)[0]
     assert family.read_decisions(case, {"interval": 3, "overhauls": 2})["intervals"] == [3, 3, 3]
     spaced = evaluate(COMPRESSOR, {"life": 12, "overhauls": 1})
     assert spaced.objective == approx(least_on(lambda first: rate_of(COMPRESSOR, [first, 12 - first]), 3, 9))
     assert family.read_decisions(case, spaced.optimum.decisions) == spaced.optimum.decisions
     short = make_case(COMPRESSOR | {"limits": {"max_interval": 4}})
-    assert "max_interval" in family.price(short, family.read_decisions(short, {"life": 9, "overhauls": 1})).broken
+    assert "max_interval" in family.evaluate(short, family.read_decisions(short, {"life": 9, "overhauls": 1})).violation
     early_peak = family.read_decisions(case, {"intervals": [5, 0.1]})
-    assert "max_intensity" in family.price(make_case(COMPRESSOR | {"limits": {"max_intensity": 2}}), early_peak).broken
+    assert (
+        "max_intensity"
+        in family.evaluate(make_case(COMPRESSOR | {"limits": {"max_intensity": 2}}), early_peak).violation
+    )
 
 
 def test_added_rules_reach_single_intervals_and_the_negotiated_warranty():
@@ -271,11 +275,11 @@ def test_a_sweep_an_export_and_the_report_show_the_intervals(wearplan):
     table = sweep("lifecycle_unequal", {"warranty.length": [5.2]})
     assert [float(each.split()[0]) for each in table["intervals"]] == approx([5.2])
     assert wearplan("export", "lifecycle_unequal", "model.nl").status == 0
-    result, family = solve("lifecycle_unequal"), family_of("lifecycle")
-    rules = {each.name: each.cost for each in family.usual_rules(result.case)}
+    result = solve("lifecycle_unequal")
+    rules = {each.name: each.cost for each in presenter_of(result.case).baselines(result.case)}
     equal = min(least_on(lambda s: rate_of(COMPRESSOR, [s] * count), 2, 7, 10) for count in (1, 2, 3))
     assert rules["Overhaul at equal intervals"] == approx(equal)
-    late = family.charts["life"](result.case, result._answer).panels[0].series[0]
+    late = presenter_of(result.case).charts["life"](result.case, result._solution).panels[0].series[0]
     assert late.y[-1] <= rate_of(COMPRESSOR, [5, late.x[-1] - 5]) * (1 + 1e-6)
-    teeth = family.charts["intensity"](result.case, result._answer).panels[0].series[0]
+    teeth = presenter_of(result.case).charts["intensity"](result.case, result._solution).panels[0].series[0]
     assert teeth.y.max() == approx(peak(COMPRESSOR, result.decisions["intervals"], 0.7))

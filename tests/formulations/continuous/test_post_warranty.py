@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 from wearplan.data import CaseError, read_case
-from wearplan.formulations.post_warranty.belief import belief_after
+from wearplan.formulations.continuous.post_warranty.belief import belief_after
 from wearplan.runners import compare, solve
 
 FIRST_CYCLE = {

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, report, sensitivity, solve, sweep, warranty
+from wearplan.runners.presentation.registry import presenter_of
 from wearplan.runners.solvers import GuardedSolver
 
 BY_VISIT = {"maintenance.level_by_visit": True}
@@ -26,7 +26,7 @@ BEST, BEST_COST = [2, 1, 0], 160 - (60 - 40) - (20 - 15)
 
 
 def rules_of(case):
-    return {rule.name: rule.cost for rule in family_of("preventive").usual_rules(make_case(case))}
+    return {rule.name: rule.cost for rule in presenter_of(make_case(case)).baselines(make_case(case))}
 
 
 def test_the_usual_rules_against_hand_values():

@@ -14,8 +14,8 @@ from random_cases import random_case
 from scipy.integrate import quad
 
 from wearplan.data import make_case, read_case
-from wearplan.formulations.preventive.by_visit import labels
-from wearplan.formulations.preventive.by_visit.floors import Visits, floors_of
+from wearplan.formulations.continuous.preventive.by_visit import labels
+from wearplan.formulations.continuous.preventive.by_visit.floors import Visits, floors_of
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve
 

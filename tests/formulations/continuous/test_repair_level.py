@@ -7,7 +7,7 @@ from pytest import approx
 from random_cases import random_case
 
 from wearplan.data import read_case
-from wearplan.formulations.repair_level.family import FAMILY
+from wearplan.formulations.continuous.repair_level.family import FAMILY
 from wearplan.runners import compare, evaluate, solve
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wearplan.data import CaseError, read_case
-from wearplan.formulations.fleet import recovery
+from wearplan.formulations.fleet.algorithms import heuristic as recovery
 from wearplan.runners import compare, evaluate, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
@@ -158,7 +158,7 @@ def test_plans_with_choices_are_read_back_from_every_form_that_they_are_written_
     best = solve(case)
     assert best.decisions["assets"][0]["choices"][1] == "electric"
     best.table("assets").to_csv(tmp_path / "plans.csv", index=False)
-    spelt = [each | {"plan": case.menu.spelt(each), "choices": None} for each in best.decisions["assets"]]
+    spelt = [each | {"plan": case.action_set.spelt(each), "choices": None} for each in best.decisions["assets"]]
     for given_as in (best.decisions, tmp_path / "plans.csv", best.table("assets"), {"assets": spelt}):
         assert evaluate(case, given_as).objective == approx(best.objective)
     with pytest.raises(CaseError, match=r'for "a": in period 0, R needs a choice: write R\(diesel\) or R\(electric\)'):

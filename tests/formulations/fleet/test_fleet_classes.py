@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wearplan.data import CaseError
-from wearplan.formulations.fleet import recovery
-from wearplan.formulations.horizon.planning import Planning
+from wearplan.formulations.equipment.planning import Planning
+from wearplan.formulations.fleet.algorithms import heuristic as recovery
 from wearplan.runners import compare, evaluate, report, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")

@@ -10,7 +10,7 @@ from fleet_cases import write_fleet
 from pytest import approx
 
 from wearplan.data import CaseError, CaseWarning, read_case
-from wearplan.formulations.fleet import rules
+from wearplan.formulations.fleet.components import user_constraints as rules
 from wearplan.runners import compare, evaluate, solve
 
 GALLERY = dict(

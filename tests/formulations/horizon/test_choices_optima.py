@@ -21,7 +21,7 @@ def assert_finds_the_cheapest(case, method):
         assert result.status == "infeasible"
         return
     assert (result.status, result.objective) == ("optimal", approx(min(costs.values()), rel=1e-9, abs=1e-9))
-    plan = tuple(result.case.menu.actions(result.decisions))
+    plan = tuple(result.case.action_set.actions(result.decisions))
     assert costs[plan] == approx(result.objective, rel=1e-9, abs=1e-9)
     assert sum(row["present_cost"] for row in result.to_dict(["policy", "options"])["schedule"]) == approx(
         costs[plan], abs=1e-9
@@ -47,8 +47,8 @@ def test_any_plan_is_priced_or_refused_as_by_hand(case, random):
     family = family_of(own)
     typed = [tuple(random.choices(actions_of(case), k=case["periods"])) for _ in range(10)]
     for plan in typed + random.sample(list(allowed), min(len(allowed), 5)):
-        price = family.price(own, family.read_decisions(own, {"plan": spelt(case, plan)}))
-        assert (None if price.broken else price.cost) == (
+        price = family.evaluate(own, family.read_decisions(own, {"plan": spelt(case, plan)}))
+        assert (None if price.violation else price.cost) == (
             approx(allowed[plan][0], abs=1e-9) if plan in allowed else None
         )
 

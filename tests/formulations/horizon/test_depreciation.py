@@ -5,7 +5,7 @@ from choices_by_hand import MACRS
 from pytest import approx
 
 from wearplan.data import CaseError, make_case
-from wearplan.formulations.horizon.equipment.tax import macrs_shares
+from wearplan.formulations.equipment.tax import macrs_shares
 from wearplan.runners import compare, solve
 
 COSTS, RESALE = [1500, 1900, 2600, 3600, 4900, 6500], [7000, 5200, 3900, 2800, 1900, 1200]

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from wearplan.data import make_case, read_case
-from wearplan.formulations.horizon.equipment.columns import NO_LIMIT
-from wearplan.formulations.horizon.machines import machines_of
-from wearplan.formulations.horizon.policies.economic_life import economic_lives
+from wearplan.formulations.equipment.equipment_model import NO_LIMIT
+from wearplan.formulations.horizon.problem import machines_of
+from wearplan.formulations.mdp.economic_life import economic_lives
 
 TRUCK = {
     "problem": "horizon",
@@ -68,9 +68,9 @@ def test_the_best_model_is_among_those_on_offer_in_the_period():
     }
     machines = machines_of(make_case(TRUCK | {"models": models}))
     now, then = economic_lives(machines), economic_lives(machines, 2)
-    assert (now.action[0], now.life[0], now.age[0]) == (machines.menu.codes["used"], 3, 5)
+    assert (now.action[0], now.life[0], now.age[0]) == (machines.action_set.codes["used"], 3, 5)
     assert now.annual_cost[0] == approx((90 + 10 * (25 - 4)) / 3)
-    assert (then.action[0], then.life[0], then.annual_cost[0]) == (machines.menu.codes["later"], 2, approx(40))
+    assert (then.action[0], then.life[0], then.annual_cost[0]) == (machines.action_set.codes["later"], 2, approx(40))
 
 
 def test_rules_that_allow_no_life_give_no_purchase():

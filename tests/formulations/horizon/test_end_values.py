@@ -9,12 +9,12 @@ from pytest import approx
 from scipy import sparse
 
 from wearplan.data import CaseError, make_case
-from wearplan.formulations.horizon.accounts.standing import Standing
-from wearplan.formulations.horizon.machines import machines_of
-from wearplan.formulations.horizon.plans import solve_batch
-from wearplan.formulations.horizon.policies import end_value
-from wearplan.formulations.horizon.policies.chains import Chain
-from wearplan.formulations.horizon.policies.paths import Paths
+from wearplan.formulations.equipment.state import MachineState
+from wearplan.formulations.horizon.problem import machines_of
+from wearplan.formulations.mdp import terminal_values as end_value
+from wearplan.formulations.mdp.chains import Chain
+from wearplan.formulations.mdp.paths import Paths
+from wearplan.formulations.network.optimal_plans import solve_batch
 from wearplan.runners import compare, evaluate, solve
 
 PUMP = {
@@ -45,7 +45,7 @@ def test_a_machine_is_worth_what_its_remaining_periods_save_against_the_annual_c
     betas[:3], prices[-1], betas[-1], ages[-1] = 1, prices[-2], betas[-2], ages[-2]
     columns = {"replacement.price": prices, "failures.beta": betas, "initial_age": ages}
     machines = machines_of(make_case(PUMP | {"discount_rate": rate}), columns)
-    found = machines.end_values.at(Standing(0, ages + 3, 0, 0))
+    found = machines.terminal_values.at(MachineState(0, ages + 3, 0, 0))
     # A machine that does not wear is as good as new.
     assert found[:3] == approx(prices[:3])
     for price, beta, age, worth in list(zip(prices, betas, ages + 3, found, strict=True))[3:]:
@@ -93,7 +93,7 @@ def test_each_machine_of_a_batch_has_its_own_overhauls_and_rules_after_the_plan(
         "rules": {"max_age": 5, "max_calendar_age": limits_calendar and 5},
     }
     machines = machines_of(make_case(STRANDED | keys), dict(list(columns.items())[: 5 + limits_calendar]))
-    assert machines.end_values.bars_some == limits_calendar
+    assert machines.terminal_values.bars_some == limits_calendar
     expected = [by_value_iteration(4, *own) for own in zip(*(each.tolist() for each in columns.values()), strict=True)]
     assert solve_batch(machines)[0] == approx(expected, rel=1e-9)
 

@@ -10,10 +10,10 @@ from pytest import approx
 from scipy import sparse
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.formulations.horizon.policies import ledger
-from wearplan.formulations.horizon.policies.chains import Chain
-from wearplan.formulations.registry import family_of
+from wearplan.formulations.mdp import policy_evaluation as evaluation
+from wearplan.formulations.mdp.chains import Chain
 from wearplan.runners import compare, evaluate, solve, sweep
+from wearplan.runners.presentation.registry import presenter_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
@@ -146,9 +146,12 @@ def test_what_cannot_go_on_for_ever_is_refused(keys, message):
 def test_with_the_stationary_end_value_a_plan_of_any_length_starts_as_the_endless_one(name, periods):
     endless = solve(read_case(name, ENDLESS))
     compared = compare(read_case(name, {"periods": periods, "end_value": "stationary"}), runs=200)
-    actions, cycle = list(endless.case.menu.actions(endless.decisions)), endless.decisions["cycle"]
+    actions, cycle = list(endless.case.action_set.actions(endless.decisions)), endless.decisions["cycle"]
     assert compared.agree
-    assert list(endless.case.menu.actions(compared.best.decisions)) == (actions + actions[-cycle:] * periods)[:periods]
+    assert (
+        list(endless.case.action_set.actions(compared.best.decisions))
+        == (actions + actions[-cycle:] * periods)[:periods]
+    )
     rate = endless.case.discount_rate
     all_later_machines = endless.decisions["equivalent_annual_cost"] / rate / (1 + rate) ** periods
     assert compared.best.objective + all_later_machines == approx(endless.objective, rel=1e-11)
@@ -245,7 +248,7 @@ def test_a_policy_that_runs_past_the_working_age_is_priced_at_its_true_ages(monk
     case = read_case("horizon", ENDLESS)
     by_hand = (1250 - 500 * 0.85**99 + 171 * 2 * 2**1.25 + 190 * 2 * (100**1.25 - 2**1.25)) / 100
     assert evaluate(case, plan="K" * 100 + "R").objective == approx(by_hand)
-    monkeypatch.setattr(ledger, "OLDEST_AGE_FOLLOWED", 50)
+    monkeypatch.setattr(evaluation, "OLDEST_AGE_FOLLOWED", 50)
     assert "past age 50" in evaluate(case, {"policy": [{"action": "K"}]}).reason
 
 
@@ -298,9 +301,9 @@ def test_an_age_that_is_not_counted_to_the_last_is_neither_shown_nor_offered_to_
 
 def test_the_usual_rule_of_a_fixed_age_is_tried_past_the_ages_that_the_policy_needs():
     free, bounded = (make_case(GRADED | last) for last in ({}, {"rules.max_age": 60}))
-    by_age, by_grade = family_of(free).usual_rules(free)
+    by_age, by_grade = presenter_of(free).baselines(free)
     assert (by_age.cost, by_grade.cost) == (
-        approx(family_of(bounded).usual_rules(bounded)[0].cost),
+        approx(presenter_of(bounded).baselines(bounded)[0].cost),
         approx(19_000 / 11),
     )
 

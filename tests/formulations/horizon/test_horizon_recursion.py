@@ -11,12 +11,12 @@ from pytest import approx
 
 from wearplan.data import make_case, read_case
 from wearplan.formulations import build_model
-from wearplan.formulations.horizon import plans
-from wearplan.formulations.horizon.dp import backward
-from wearplan.formulations.horizon.machines import machines_of
+from wearplan.formulations.core.solver import Request
 from wearplan.formulations.horizon.methods import network_of
-from wearplan.formulations.horizon.network import Move
-from wearplan.formulations.solving import Request
+from wearplan.formulations.horizon.problem import machines_of
+from wearplan.formulations.network import optimal_plans as plans
+from wearplan.formulations.network.network import Move
+from wearplan.formulations.network.recursion import backward_recursion
 from wearplan.runners import solve
 from wearplan.runners.solvers import GuardedSolver
 
@@ -26,11 +26,11 @@ def test_the_duals_of_the_flow_rows_are_the_dps_values_along_the_optimal_path(ra
     case = read_case("horizon", {"discount_rate": rate})
     model, network, solver = build_model(case), network_of(case), GuardedSolver()
     duals = solver.solve(model, Request(solver), relax_first=True).relaxation.duals
-    values = backward(network)
+    values = backward_recursion(network)
     path = [(period, age) for (period, age, _), flow in model.flow.items() if pyo.value(flow) == 1]
     assert len(path) == 12
     for period, age in path:
-        value = plans.outlooks(network, values, period)[:, age].min()
+        value = plans.action_values(network, values, period)[:, age].min()
         assert duals[model.flow_balance[period, age]] == approx(value / (1 + rate) ** period, rel=1e-10)
 
 
@@ -77,7 +77,7 @@ def test_a_network_given_as_plain_tables_needs_no_slicing(case):
     network = network_of(make_case(case))
     choices = tuple(replace(choice, move=Move(choice.move.to)) for choice in network.choices)
     general = replace(network, choices=choices, ageing=Move(network.ageing.to))
-    assert plans.best_paths(general, backward(general)).cost[0] == approx(min(costs.values()), abs=1e-9)
+    assert plans.best_paths(general, backward_recursion(general)).cost[0] == approx(min(costs.values()), abs=1e-9)
     assert all((one.after == other.after).all() for one, other in zip(network.walk(), general.walk(), strict=True))
 
 

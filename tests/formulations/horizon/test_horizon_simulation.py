@@ -6,10 +6,10 @@ from pytest import approx
 from scipy.stats import poisson
 
 from wearplan.data import make_case, read_case
+from wearplan.formulations.evaluation.plans import codes_of
+from wearplan.formulations.evaluation.simulation import simulate_plans
 from wearplan.formulations.horizon.family import FAMILY
-from wearplan.formulations.horizon.ledger import codes_of
-from wearplan.formulations.horizon.machines import machine_of
-from wearplan.formulations.horizon.simulation import run_plans
+from wearplan.formulations.horizon.problem import machine_of
 from wearplan.runners import compare, solve
 
 ONE_COST = {"problem": "horizon", "periods": 4, "replacement.price": 1e9, "repair.cost": 10}
@@ -64,7 +64,7 @@ def test_usage_scales_the_failures_that_are_shown_and_drawn_as_it_scales_their_c
     result = solve(case)
     schedule = result.table("schedule")
     assert (schedule["failures"].tolist(), schedule["repair_cost"].tolist()) == ([2, 6, 0], [20, 60, 0])
-    plan = codes_of(result.case.menu, result.decisions)
-    costs = run_plans(machine_of(result.case), plan, np.random.default_rng(0), 20_000)[0]
+    plan = codes_of(result.case.action_set, result.decisions)
+    costs = simulate_plans(machine_of(result.case), plan, np.random.default_rng(0), 20_000)[0]
     # Eight failures are expected, so the variance of their Poisson count is 8 too.
     assert (costs.mean(), costs.var()) == pytest.approx((80, 800), rel=0.05)

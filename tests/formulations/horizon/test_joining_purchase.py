@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wearplan.data import make_case
-from wearplan.formulations.horizon.ages import build_network
-from wearplan.formulations.horizon.ledger import follow
-from wearplan.formulations.horizon.limits import Measure
-from wearplan.formulations.horizon.machines import machines_of
-from wearplan.formulations.horizon.plans import solve_batch
-from wearplan.formulations.horizon.simulation import run_plans
-from wearplan.formulations.horizon.states.measures import on_choice
+from wearplan.formulations.equipment.limits import Resource
+from wearplan.formulations.evaluation.plans import evaluate_plans
+from wearplan.formulations.evaluation.simulation import simulate_plans
+from wearplan.formulations.horizon.problem import machines_of
+from wearplan.formulations.network.builder import build_network
+from wearplan.formulations.network.optimal_plans import solve_batch
+from wearplan.formulations.network.resources import use_by_action
 from wearplan.runners import compare
 
 CASE = {
@@ -40,28 +40,28 @@ def test_it_is_bought_once_at_the_price_and_with_the_running_costs_of_its_own_pe
     # Untaxed: 200 to buy, 10 a period to run, and 80 from the sale. With no discounting, tax halves the sum.
     machines, expected = joining(), (200 + 2 * 10 - 80) / 2
     costs, plans = solve_batch(machines)
-    ledger = follow(machines, plans)
+    evaluation = evaluate_plans(machines, plans)
     assert plans.tobytes() == b"KK"
-    assert ledger.capital[:, 0].tolist() == [200, 0, 0]
-    simulated = run_plans(machines, plans, np.random.default_rng(0), 1)[0]
-    assert [costs[0], ledger.present_cost.sum(), simulated[0]] == approx([expected] * 3)
+    assert evaluation.capital[:, 0].tolist() == [200, 0, 0]
+    simulated = simulate_plans(machines, plans, np.random.default_rng(0), 1)[0]
+    assert [costs[0], evaluation.present_cost.sum(), simulated[0]] == approx([expected] * 3)
 
 
 @pytest.mark.parametrize(
     ("measure", "expected"),
     [
-        (Measure(("O", "R"), "capital"), 200),
-        (Measure(of="capital"), 200),
-        (Measure(("K", "O"), "capital"), 0),
-        (Measure(("R",)), 0),
-        (Measure(("current",)), 1),
+        (Resource(("O", "R"), "capital"), 200),
+        (Resource(of="capital"), 200),
+        (Resource(("K", "O"), "capital"), 0),
+        (Resource(("R",)), 0),
+        (Resource(("current",)), 1),
     ],
 )
 def test_it_counts_against_limits_on_purchases_but_is_no_replacement(measure, expected):
     machines = joining()
     network = build_network(machines)
-    on_keeping = on_choice(measure, network, network.choices[0])
-    assert follow(machines, solve_batch(machines)[1]).use(measure)[:, 0].tolist() == [expected, 0]
+    on_keeping = use_by_action(measure, network, network.choices[0])
+    assert evaluate_plans(machines, solve_batch(machines)[1]).use(measure)[:, 0].tolist() == [expected, 0]
     assert ([0, 0] if on_keeping is None else on_keeping[:, 0, 0].tolist()) == [expected, 0]
 
 

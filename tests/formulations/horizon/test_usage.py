@@ -23,8 +23,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.formulations.horizon.machines import machine_of
-from wearplan.formulations.horizon.policies.economic_life import economic_lives
+from wearplan.formulations.horizon.problem import machine_of
+from wearplan.formulations.mdp.economic_life import economic_lives
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve, sweep
 
@@ -69,8 +69,8 @@ def test_the_methods_the_evaluation_and_the_simulation_agree_with_enumeration(ca
     typed = [tuple(random.choices(actions_of(case), k=case["periods"])) for _ in range(5)]
     for plan in typed + random.sample(list(allowed), min(len(allowed), 5)):
         decisions = family.read_decisions(own, {"plan": spelt(case, plan)})
-        price = family.price(own, decisions)
-        assert bool(price.broken) == (plan not in allowed)
+        price = family.evaluate(own, decisions)
+        assert bool(price.violation) == (plan not in allowed)
         if plan in allowed:
             runs = family.simulate(own, decisions, np.random.default_rng(0), 1000)
             assert price.cost == approx(allowed[plan][0], abs=1e-9)

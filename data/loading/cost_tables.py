@@ -1,0 +1,84 @@
+"""`by_age.table`: the lists of `[by_age]`, read from a table with a row for each age."""
+
+import warnings
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from ...formulations.core.arrays import Floats, Ints
+from ...formulations.core.errors import CaseError, CaseWarning, KeyFault
+from ...formulations.core.phrases import format_input, listed
+from .. import tables
+from .documents import Document
+from .linked import Links, take_table_options
+
+RUNNING = ("operating_cost", "revenue")
+SALES = ("resale", "final_value")
+_AGE_HEADERS = ("age", "year", "period")
+
+
+def expand_cost_table(document: Document, links: Links) -> None:
+    by_age = document.get("by_age")
+    if not isinstance(by_age, dict) or "table" not in by_age:
+        return
+    path = links.path("by_age.table", by_age.pop("table"))
+    table = tables.read_table(path, (*_AGE_HEADERS, *RUNNING, *SALES), take_table_options(by_age, "by_age."))
+    names = [name for name in table.columns if name in RUNNING + SALES]
+    age_column = next((name for name in _AGE_HEADERS if name in table.columns), None)
+    for name in set(table.columns) - {*names, age_column}:
+        if close := get_close_matches(name, RUNNING + SALES, 1, 0.6):
+            raise CaseError(f'{path}: column "{table.header(name)}" is not known. Did you mean {close[0]}?')
+        warnings.warn(f'{path}: column "{table.header(name)}" is not used', CaseWarning, stacklevel=2)
+    if not names or not len(table):
+        raise CaseError(f"{path}: there are no rows under a column {listed(RUNNING + SALES, 'or')}")
+
+    order, first_age = _by_age(table, age_column)
+    for name in names:
+        if name in by_age:
+            raise KeyFault(f"by_age.{name}", f"{path} has this column too; keep one of them")
+        values, rows = table.numbers(name)[order], order
+        if name in SALES and first_age == 0:
+            _check_value_when_new(table, name, int(order[0]), float(values[0]), document)
+            values, rows = values[1:], order[1:]
+        by_age[name] = _filled(table, name, values, rows)
+
+
+def _by_age(table: "tables.Table", column: str | None) -> tuple[Ints, int]:
+    """The rows in order of age, and the first age."""
+    if column is None:
+        return np.arange(len(table)), 1
+    ages = table.whole_numbers(column, required=True)
+    order = np.argsort(ages, kind="stable")
+    first = 0 if ages[order[0]] == 0 else 1
+    for expected, row in enumerate(order.tolist(), first):
+        if ages[row] != expected:
+            cause = f"{ages[row]:g} stands where {expected} should: each age from 0 or 1 on needs one row"
+            raise table.fault(row, column, cause)
+    return order, first
+
+
+def _check_value_when_new(table: "tables.Table", name: str, row: int, value: float, document: Document) -> None:
+    """A value at age 0 that is not the price suggests that the column is meant one row later."""
+    replacement = document.get("replacement")
+    price: Any = replacement.get("price") if isinstance(replacement, dict) else None
+    if not np.isnan(value) and value not in (0, price[0] if isinstance(price, list) and price else price):
+        raise table.fault(
+            row,
+            name,
+            f"{format_input(value)} stands at age 0, when nothing is sold. If it is the value after one period, number "
+            "the rows from 1; if the next row is, empty this cell",
+        )
+
+
+def _filled(table: "tables.Table", name: str, values: Floats, rows: Ints) -> list[float]:
+    """A column may end before the others, but has no holes."""
+    given = np.flatnonzero(~np.isnan(values))
+    if not len(given):
+        raise table.fault(0, name, "the column is empty; fill it or remove it")
+    for value, row in zip(values[: given[-1] + 1].tolist(), rows.tolist(), strict=False):
+        if np.isnan(value):
+            raise table.fault(row, name, "the cell is empty, though later ages have a value")
+        if value < 0 and name in RUNNING:
+            raise table.fault(row, name, f"must be at least 0, not {format_input(value)}")
+    return values[: given[-1] + 1].tolist()

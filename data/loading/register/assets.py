@@ -1,0 +1,239 @@
+"""Puts a fleet's assets together: each row of the register is its class's case with some keys overridden."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ....formulations.core.arrays import Bools, Ints
+from ....formulations.core.errors import CaseError, CaseWarning, KeyFault
+from ....formulations.core.phrases import counted, listed
+from ....formulations.equipment.actions import ActionSet
+from ....formulations.equipment.consistency import warnings_about
+from ....formulations.equipment.planning import Planning
+from ....formulations.fleet import problem
+from ....formulations.fleet.assets import Assets, Batch
+from ....formulations.fleet.selection import group_numbers
+from ....formulations.horizon.problem import HorizonCase, machines_of
+from ...tables import Table, header_key
+from ..documents import Document, value_at
+from ..failure_logs import GROUPS
+from ..faults import faults_in, shown
+from ..law_units import UNIT_COLUMN
+from ..linked import Links
+from ..offers import classes_in
+from .asset_cases import AssetCases, Group, is_numeric
+from .attributes import description_columns, descriptions_in, referenced_columns, references_in
+from .classes import AssetClass, assign_classes
+from .group_laws import with_group_laws
+from .headers import REGISTER_COLUMNS, check_not_fleet_wide, key_headers, refuse_near_keys
+from .key_columns import KeyColumns, read_key_columns
+from .options import register_options
+from .rows import read_register
+from .service import Service, read_service, whole_column
+from .summary import summarise
+
+_FOR_EVERY_MACHINE = set(Planning.model_fields) - {"limits", "constraints", "commitments"}
+_FLEET_KEYS = (*problem.FleetCase.model_fields, "classes", "already_paid")
+
+
+def attach_assets(document: Document, links: Links) -> None:
+    """Put the checked assets in place of the register's name, and take out the keys that they have absorbed."""
+    options = register_options(document)
+    problem.check_has_plans(document)
+    planning, known = _planning_of(document), key_headers(document)
+    register, service = read_service(read_register(document, options, links), planning)
+    joined_on = value_at(document, f"failures.{GROUPS}.by")
+    table = with_group_laws(register.table, document.get("failures"))
+    keys = [known[name] for name in table.columns if name in known]
+    check_not_fleet_wide(table, keys)
+    references, has_classes = references_in(document, table), bool(classes_in(document))
+    attributes = [name for name in table.columns if name not in (*known, *REGISTER_COLUMNS, UNIT_COLUMN)]
+    used = {each.column for each in references} | {*service.date_columns}
+    used |= {header_key(header) for header in (*options.where, joined_on or "")}
+    unused = [name for name in attributes if name not in used]
+    if options.columns is None:
+        refuse_near_keys(table, unused, known, document)
+
+    counts = whole_column(table, "count", 1, 1, problem.MOST_MACHINES)
+    _check_size(table, counts, planning.periods)
+    columns = read_key_columns(table, keys, service.ages, options, planning.time_unit)
+    classes = assign_classes(table, document.pop("classes", None), _take_machine_keys(document))
+    _check_scale(options.scale, columns, classes)
+    is_new = _new_assets(table, columns, classes, service)
+    is_bought = is_new & service.joins_later & ~_already_paid(table, classes)
+    groups = [
+        list(
+            AssetCases(table, columns, each, options.scale, links).groups(
+                service.first_period, service.last_period, is_bought
+            )
+        )
+        if len(each.rows)
+        else []
+        for each in classes
+    ]
+    every_group = [group for own in groups for group in own]
+    if not has_classes and document.get("interchangeable") is not True:
+        _refuse_unlike_models(table, every_group)
+    batches = tuple(
+        batch for own in zip(classes, groups, strict=True) for batch in _batches(table, *own, service, is_bought)
+    )
+    for doubt in dict.fromkeys(_doubts(classes, groups)):
+        warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
+
+    class_names, class_numbers = _class_labels(table, classes)
+    own_classes = np.array(class_names, dtype=object)[class_numbers] if has_classes else None
+    described_by = description_columns(register, own_classes)
+    texts, numbers = referenced_columns(table, references, known, every_group, own_classes)
+    labels = {"description": descriptions_in(table, described_by)} if described_by else {}
+    if class_names:
+        labels["class"] = own_classes if has_classes else table.text("class")
+    assets = Assets(
+        source=table.source,
+        row_numbers=table.row_numbers,
+        ids=table.text("id"),
+        counts=counts,
+        batches=batches,
+        class_names=class_names,
+        class_numbers=class_numbers,
+        texts={name: table.text(name) for name in attributes} | texts | labels,
+        numbers=numbers,
+        key_columns=columns.numeric_keys,
+        has_own_value=columns.filled(),
+    )
+    unused = [name for name in unused if name not in described_by]
+    unused += ["in_service"] * ("in_service" in table.columns and not service.date_columns)
+    summary = summarise(register, assets, planning.time_unit, service.date_columns, unused, columns.unknown_prices)
+    document["assets"] = replace(assets, summary=summary)
+
+
+def _planning_of(document: Document) -> Planning:
+    """The periods and the calendar, which the register is read against."""
+    shared = {key: document[key] for key in _FOR_EVERY_MACHINE if key in document}
+    for key in document.keys() - {*_FLEET_KEYS, *HorizonCase.model_fields}:
+        if close := get_close_matches(key, _FLEET_KEYS, 1, 0.8):
+            raise KeyFault(key, f'not a key of problem "fleet". Did you mean {close[0]}?')
+    try:
+        return Planning.model_validate(shared)
+    except ValidationError as error:
+        raise faults_in(error, Planning, shared)[0] from None
+
+
+def _take_machine_keys(document: Document) -> Document:
+    own = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
+    return own | {key: document[key] for key in _FOR_EVERY_MACHINE if key in document}
+
+
+def _check_size(table: Table, counts: Ints, periods: int) -> None:
+    for size, most, what in (
+        (counts.sum(), problem.MOST_MACHINES, "machines"),
+        (counts.sum() * periods, problem.MOST_MACHINE_PERIODS, "machines times periods"),
+        (len(table) * periods, problem.MOST_ROW_PERIODS, "rows times periods"),
+    ):
+        if size > most:
+            raise CaseError(f"{table.source}: {size:,} {what} are past the limit of {most:,}")
+
+
+def _check_scale(scale: dict[str, float], columns: KeyColumns, classes: Sequence[AssetClass]) -> None:
+    for key in scale:
+        if key not in columns.numbers and not any(is_numeric(value_at(each.keys, key)) for each in classes):
+            hint = "".join(f". Did you mean {close}?" for close in get_close_matches(key, columns.numeric_keys, 1))
+            raise KeyFault(f"assets.scale.{key}", f"no column, class or table of the case has such a number{hint}")
+
+
+def _new_assets(table: Table, columns: KeyColumns, classes: Sequence[AssetClass], service: Service) -> Bools:
+    """Return which assets have never run. One with no age is new only if it joins later; otherwise that is an error."""
+    ages = {
+        key: columns.numbers.get(key, np.full(len(table), np.nan)).copy()
+        for key in ("initial_age", "initial_calendar_age")
+    }
+    for each in classes:
+        for key, values in ages.items():
+            if key in each.keys:
+                # A value that is no number is reported with the rest of the class's keys.
+                stated = each.keys[key] if type(each.keys[key]) in (int, float) else 0
+                values[each.rows] = np.nan_to_num(values[each.rows], nan=stated)
+    if (is_unknown := np.isnan(ages["initial_age"]) & (service.first_period == 0)).any():
+        column = "in_service" if service.date_columns else "initial_age"
+        if column in table.columns:
+            cause = (
+                f"the cell is empty, as in {counted(int(is_unknown.sum()), 'row')} in all, so the age is not known. "
+                "Give initial_age in the case or the class for such rows, or map in_service to a list of headers, "
+                "of which the first that is filled counts"
+            )
+            raise table.fault(int(np.argmax(is_unknown)), column, cause)
+        raise CaseError(
+            f"{table.source}: {'no asset has an' if is_unknown.all() else 'some assets have no'} age. Map one of its "
+            f"headers ({listed(map(table.header, table.columns), most=30)}) to initial_age or in_service with "
+            "assets.columns. If the machines are new, set initial_age = 0"
+        )
+    return ~(ages["initial_age"] > 0) & ~(ages["initial_calendar_age"] > 0)
+
+
+def _already_paid(table: Table, classes: Sequence[AssetClass]) -> Bools:
+    paid = table.flags("already_paid") if "already_paid" in table.columns else np.full(len(table), np.nan)
+    for each in classes:
+        if not isinstance(stated := each.keys.get("already_paid", False), bool):
+            raise each.where_written(KeyFault("already_paid", f"must be true or false, not {shown(stated)}"))
+        paid[each.rows] = np.nan_to_num(paid[each.rows], nan=stated)
+    return paid > 0
+
+
+def _refuse_unlike_models(table: Table, groups: Sequence[Group]) -> None:
+    """Trucks and dozers may each be given as a model, and then the cheaper would replace the other."""
+    cases = [group.case for group in sorted(groups, key=lambda group: group.rows[0])]
+    models = dict.fromkeys(case.initial_model for case in cases if case.initial_model in case.action_set.models)
+    if len(models) > 1:
+        first, second, *_ = models
+        cause = (
+            f"{table.source} starts with {listed(models)}, which are all on offer, so {second} could replace "
+            f"{first}. If they do different work, make each a class: [classes.{first}], with a class column. "
+            "If any may replace any other, set interchangeable = true"
+        )
+        raise KeyFault("models", cause)
+
+
+def _batches(
+    table: Table, of_class: AssetClass, groups: Sequence[Group], service: Service, is_bought: Bools
+) -> Iterator[Batch]:
+    """Yield the batches of one class. They share a menu, so that an action has one code throughout the class."""
+    overhauls = tuple(dict.fromkeys(name for group in groups for name in group.case.action_set.overhauls))
+    for group in groups:
+        row, action_set = group.rows[0], ActionSet(overhauls, groups[0].case.action_set.models)
+        if overhauls and any(each.overhaul for each in group.case.equipment.values()):
+            raise table.fault(
+                row, None, "it has an [overhaul] with no name, and other assets have named kinds; name them all"
+            )
+        served = range(int(service.first_period[row]), int(service.last_period[row]) + 1)
+        try:
+            machines = machines_of(group.case, group.columns, len(group.rows), served, action_set, bool(is_bought[row]))
+        except KeyFault as fault:
+            raise of_class.where_written(fault) from None
+        if of_class.name and not action_set.models:
+            # So that a limit on the model "current" counts only the classes that have models to change to.
+            models = tuple(replace(each, name=f"{each.name} {of_class.name}") for each in machines.models)
+            machines = replace(machines, models=models)
+        yield Batch(group.rows, served.start, machines)
+
+
+def _doubts(classes: Sequence[AssetClass], groups: Sequence[Sequence[Group]]) -> Iterator[str]:
+    for each, own in zip(classes, groups, strict=True):
+        for group in own:
+            yield from (f'in class "{each.name}", ' * bool(each.name) + doubt for doubt in warnings_about(group.case))
+
+
+def _class_labels(table: Table, classes: Sequence[AssetClass]) -> tuple[tuple[str, ...], Any]:
+    """Return the classes' names and each asset's position among them. With no `[classes]`, a class is only a label."""
+    numbers = np.zeros(len(table), dtype=int)
+    if classes[0].name:
+        for number, each in enumerate(classes):
+            numbers[each.rows] = number
+        return tuple(each.name for each in classes), numbers
+    if "class" not in table.columns:
+        return (), numbers
+    numbers = group_numbers(texts := table.text("class"))
+    return tuple(texts[np.unique(numbers, return_index=True)[1]].tolist()), numbers

@@ -1,0 +1,100 @@
+"""The rows of a register that are planned: its columns under wearplan's names, filtered, with one row for each id."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....formulations.core.errors import CaseError, KeyFault
+from ....formulations.core.phrases import counted, listed
+from ....formulations.fleet.problem import MOST_ROWS
+from ....formulations.fleet.selection import select
+from ...tables import Table, header_key, read_table
+from ..documents import Document
+from ..law_units import UNIT_COLUMN
+from ..linked import Links, take_table_options
+from .headers import REGISTER_COLUMNS, check_mapping, key_headers
+from .options import RegisterOptions
+
+
+@dataclass(frozen=True)
+class Register:
+    table: Table
+    options: RegisterOptions
+    left_out: dict[str, int] = field(default_factory=dict)
+    """How many rows of the file are not in `table`, by the reason in words."""
+
+    def keeping(self, is_kept: np.ndarray, reason: str) -> "Register":
+        if is_kept.all():
+            return self
+        if not is_kept.any():
+            raise CaseError(f"{self.table.source}: no asset is left, with {len(is_kept):,} left out {reason}")
+        left_out = self.left_out | {reason: int((~is_kept).sum())}
+        return replace(self, table=self.table.take(is_kept), left_out=left_out)
+
+
+def read_register(document: Document, options: RegisterOptions, links: Links) -> Register:
+    """Read the register. The file is read once for a case and all its revisions."""
+    known = key_headers(document)
+    check_mapping(options, known)
+    reading = take_table_options(options.model_dump(exclude_none=True), "assets.")
+    if (kept_as := ("assets", repr((options.table, options.columns, list(options.where), reading)))) not in links.kept:
+        mapped = [header for key in options.columns or () for header in options.headers_of(key)]
+        expected = (*mapped, *REGISTER_COLUMNS, *options.where, UNIT_COLUMN, *known)
+        links.kept[kept_as] = read_table(links.path("assets", options.table), expected, reading)
+    as_typed: Table = links.kept[kept_as]
+    register = Register(_mapped(as_typed, options), options)
+    is_selected = np.ones(len(as_typed), dtype=bool)
+    for header, wanted in options.where.items():
+        table = register.table if header in (options.columns or ()) and options.headers_of(header) else as_typed
+        key = f"assets.where.{header}"
+        is_selected &= select(table.text(column_named(table, header, key)), wanted, key)
+    register = _with_unique_ids(register.keeping(is_selected, "by assets.where"))
+    if len(register.table) > MOST_ROWS:
+        raise CaseError(f"{as_typed.source}: {len(register.table):,} rows are past the limit of {MOST_ROWS:,}")
+    return register
+
+
+def column_named(table: Table, header: str, key: str) -> str:
+    """Return the column that the case names under `key`, or raise KeyFault there."""
+    try:
+        return table.key(header)
+    except CaseError as error:
+        raise KeyFault(key, str(error)) from None
+
+
+def _mapped(table: Table, options: RegisterOptions) -> Table:
+    headers = {}
+    for key in options.columns or ():
+        columns = [column_named(table, header, f"assets.columns.{key}") for header in options.headers_of(key)]
+        if columns:
+            headers[key] = columns[0]
+        elif header_key(key) in table.columns:
+            headers[f"{key} (unmapped)"] = key
+    return table.renamed(headers)
+
+
+def _with_unique_ids(register: Register) -> Register:
+    table, keep = register.table, register.options.duplicates
+    if "id" not in table.columns:
+        headers = listed(map(table.header, table.columns), most=30)
+        raise CaseError(
+            f"{table.source}: there is no column id. The headers are {headers}: map one with assets.columns.id"
+        )
+    ids = table.text("id", required=True).tolist()
+    if len(set(ids)) == len(ids):
+        return register
+    if keep is None:
+        repeated = [name for name, count in Counter(ids).items() if count > 1]
+        rows = {name: table.row_numbers[[at for at, own in enumerate(ids) if own == name]] for name in repeated[:10]}
+        places = (f'"{name}" (rows {listed(rows.get(name, ()), most=4)})' for name in repeated)
+        raise CaseError(
+            f"{table.source}, column {table.header('id')}: {counted(len(repeated), 'id')} "
+            f"{'stands' if len(repeated) == 1 else 'stand'} in more than one row: {listed(places, most=10)}. "
+            'To keep one row of each, set assets.duplicates = "first" or "last"'
+        )
+    # A later entry of a dictionary replaces an earlier one.
+    order = range(len(ids)) if keep == "last" else reversed(range(len(ids)))
+    is_kept = np.zeros(len(ids), dtype=bool)
+    is_kept[list({ids[row]: row for row in order}.values())] = True
+    return register.keeping(is_kept, f"as repeats of an id, of which the {keep} row counts")

@@ -1,0 +1,126 @@
+"""When each asset serves, and how old it is at the start: from ages, in-service dates or model years."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ....formulations.core.arrays import Bools, Floats, Ints
+from ....formulations.core.errors import KeyFault
+from ....formulations.core.phrases import counted
+from ....formulations.core.time_units import SECONDS_IN
+from ....formulations.equipment.keys import OLDEST_INITIAL_AGE
+from ....formulations.equipment.planning import Planning
+from ...tables import Table
+from .rows import Register
+
+_YEAR = re.compile(r"[12]\d{3}(\.0+)?")
+# A two-digit year is past, unless it is so soon after the start that it is more likely a delivery than a century old.
+_DAYS_ON_ORDER = 3 * 365
+
+
+@dataclass(frozen=True)
+class Service:
+    """Each array has shape (assets,)."""
+
+    first_period: Ints
+    last_period: Ints
+    ages: dict[str, Floats]
+    """The columns `initial_age` and `initial_calendar_age` as the dates complete them, with NaN where unknown."""
+    date_columns: list[str]
+    """The columns that were read as in-service dates."""
+    joins_later: Bools
+    """Whether the asset is not yet there when the plan starts. It may still arrive in period 0."""
+
+
+def read_service(register: Register, planning: Planning) -> tuple[Register, Service]:
+    """Return the register without the assets that `future_dates` leaves out, and the service of the others."""
+    table, last = register.table, planning.periods - 1
+    firsts, lasts = whole_column(table, "first_period", 0, 0, last), whole_column(table, "last_period", last, 0, last)
+    columns, ages, is_future = _date_columns(register, planning), {}, np.zeros(len(table), dtype=bool)
+    if columns:
+        exactly = _periods_in_service(table, columns, planning, firsts)
+        elapsed = np.floor(exactly + 0.5)
+        if (is_future := np.where(firsts == 0, exactly, elapsed) < 0).any():
+            joins = firsts - np.where(is_future, elapsed, 0).astype(int)
+            if register.options.future_dates is None:
+                raise _future_fault(table, columns[0], is_future)
+            is_kept = ~is_future | ((register.options.future_dates == "join") & (joins <= last))
+            register = register.keeping(is_kept, "as not yet in service")
+            table, firsts, lasts, elapsed = register.table, joins[is_kept], lasts[is_kept], elapsed[is_kept].clip(0)
+            is_future = is_future[is_kept]
+        ages = _ages(table, columns[0], elapsed, planning.time_unit)
+    if (firsts > lasts).any():
+        raise table.fault(int(np.argmax(firsts > lasts)), "last_period", "is before first_period")
+    return register, Service(firsts, lasts, ages, columns, is_future | (firsts > 0))
+
+
+def whole_column(table: Table, name: str, default: int, least: int, most: int) -> Ints:
+    if name not in table.columns:
+        return np.full(len(table), default)
+    values = np.nan_to_num(table.whole_numbers(name), nan=default)
+    if (outside := (values < least) | (values > most)).any():
+        row = int(np.argmax(outside))
+        raise table.fault(row, name, f"must be from {least} to {most:,}, not {values[row]:g}")
+    return values.astype(int)
+
+
+def _date_columns(register: Register, planning: Planning) -> list[str]:
+    table, headers = register.table, register.options.headers_of("in_service")
+    if "in_service" not in table.columns:
+        return []
+    if planning.start is not None:
+        return ["in_service", *map(table.key, headers[1:])]
+    if not headers and "initial_age" in table.columns:
+        return []
+    cause = f"missing: ages from {table.header('in_service')} need the plan's start. Give start_date or start_year"
+    raise KeyFault("start_date", cause)
+
+
+def _periods_in_service(table: Table, columns: list[str], planning: Planning, firsts: Ints) -> Floats:
+    """Return the periods from each asset's date to its first period. The first filled column counts."""
+    joining: Any = planning.period_starts(firsts)
+    latest = (joining.max().astype("datetime64[D]") + _DAYS_ON_ORDER).item()
+    since = np.full(len(table), np.datetime64("NaT", "s"))
+    for column in columns:
+        rows = np.flatnonzero(np.isnat(since))
+        codes, labels = table.take(rows).categories(column)
+        years = np.array([float(each) if _YEAR.fullmatch(each) else 0 for each in labels.tolist()], dtype=int)[codes]
+        since[rows[years > 0]] = (years[years > 0] - 1970).astype("datetime64[Y]")
+        if len(dated := rows[years == 0]):
+            since[dated] = table.take(dated).dates(column, not_after=latest if isinstance(latest, date) else None)
+    return (joining - since) / np.timedelta64(1, "s") / SECONDS_IN[planning.time_unit]
+
+
+def _future_fault(table: Table, column: str, is_future: Any) -> Exception:
+    cause = (
+        f"the date is after the asset's first period starts, as in {counted(int(is_future.sum()), 'row')} in all. "
+        'Set assets.future_dates = "join" to plan such assets from that date, or "skip" to leave them out'
+    )
+    return table.fault(int(np.argmax(is_future)), column, cause)
+
+
+def _ages(table: Table, column: str, elapsed: Floats, unit: str) -> dict[str, Floats]:
+    """A row's `initial_age` is its age as overhauls have lowered it, so beside it the date gives the calendar age."""
+    if (elapsed > OLDEST_INITIAL_AGE).any():
+        row = int(np.nanargmax(elapsed))
+        raise table.fault(
+            row, column, f"gives an age of {elapsed[row]:,.0f} {unit}, past the limit of {OLDEST_INITIAL_AGE:,}"
+        )
+    stated = {
+        key: table.whole_numbers(key) if key in table.columns else np.full(len(table), np.nan)
+        for key in ("initial_age", "initial_calendar_age")
+    }
+    age = np.where(np.isnan(stated["initial_age"]), elapsed, stated["initial_age"])
+    for key, differs in (
+        ("initial_age", age > elapsed),
+        ("initial_calendar_age", abs(stated["initial_calendar_age"] - elapsed) > 0),
+    ):
+        if differs.any():
+            row = int(np.argmax(differs))
+            cause = f"is {stated[key][row]:g}, but {table.header(column)} gives {elapsed[row]:g} {unit} in service"
+            raise table.fault(row, key, f"{cause}. To ignore one, set it to false in assets.columns")
+    calendar_age = np.where(age < elapsed, elapsed, stated["initial_calendar_age"])
+    return {"initial_age": age} | ({} if np.isnan(calendar_age).all() else {"initial_calendar_age": calendar_age})

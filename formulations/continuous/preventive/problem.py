@@ -1,0 +1,123 @@
+"""The `preventive` case, after Kim.
+
+Visits fall every `interval` from the option's start, strictly before the end of life: from 0 for `whole_life`, and from
+the warranty's end for `after_warranty`. Level m keeps the share (1 + m) exp(-m) of the ageing since the last visit, so
+after j visits from the start s the item's age is s + interval * (the sum of their shares). All visits have one level,
+or with `level_by_visit` each has its own, which may be 0: free, and with the share 1.
+
+Of a failure at time t the vendor pays cover(t) * (cost - cost_in_warranty). The cover is 1 until `pro_rata_from`, and
+falls in a straight line to 0 at the warranty's end. The buyer pays the rest, and for the visits.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ...core.errors import KeyFault
+from ...core.failures import AnyLaw
+from ...core.phrases import counted
+from ...core.schema import Items, NonNegative, Positive, Section, Share
+from ..sections import ContinuousCase, CoveredRepair, IntensityLimit, Warranty
+from .means import Mean, mean_of
+
+OPTIONS = ("none", "after_warranty", "whole_life")
+MOST_VISITS = 10_000
+MOST_LEVELS = 100
+MOST_VISITS_WITH_OWN_LEVEL = 400
+MOST_VISIT_LEVELS = 4_000
+
+# One level for all visits, or one for each.
+Levels = int | Sequence[int]
+
+
+class ProRataWarranty(Warranty):
+    pro_rata_from: NonNegative | None = None
+
+    @property
+    def full_until(self) -> float:
+        return self.length if self.pro_rata_from is None else min(self.pro_rata_from, self.length)
+
+    @property
+    def is_pro_rata(self) -> bool:
+        return self.full_until < self.length
+
+
+class Maintenance(Section):
+    interval: Positive
+    costs: Items[NonNegative]
+    ageing: Items[Share] | None = None
+    level_by_visit: bool = False
+
+    @model_validator(mode="after")
+    def _has_levels(self) -> Self:
+        if len(self.costs) > MOST_LEVELS:
+            raise KeyFault("costs", f"has more than {MOST_LEVELS} levels")
+        if self.ageing is not None and len(self.ageing) != len(self.costs):
+            raise KeyFault("ageing", f"has {counted(len(self.ageing), 'item')}, but costs has {len(self.costs)}")
+        return self
+
+    def share_kept(self, level: int) -> float:
+        return self.ageing[level - 1] if self.ageing and level else (1 + level) * math.exp(-level)
+
+    @property
+    def shares(self) -> list[float]:
+        """By level, from 0."""
+        return [self.share_kept(level) for level in range(len(self.costs) + 1)]
+
+    @property
+    def fees(self) -> list[float]:
+        """By level, from 0."""
+        return [0.0, *self.costs]
+
+
+class PreventiveCase(ContinuousCase):
+    life: Positive
+    failures: AnyLaw
+    warranty: ProRataWarranty = Field(default_factory=ProRataWarranty)
+    repair: CoveredRepair
+    maintenance: Maintenance
+    limits: IntensityLimit = Field(default_factory=IntensityLimit)
+
+    @model_validator(mode="after")
+    def _is_small_enough(self) -> Self:
+        if self.life / self.maintenance.interval > MOST_VISITS:
+            raise KeyFault("maintenance.interval", f"makes more than {MOST_VISITS:,} visits in a life")
+        visits, levels = self.visits("whole_life"), len(self.maintenance.costs)
+        if self.maintenance.level_by_visit and (
+            visits > MOST_VISITS_WITH_OWN_LEVEL or visits * levels > MOST_VISIT_LEVELS
+        ):
+            size = f"{counted(visits, 'visit')} and {counted(levels, 'level')} make {visits * levels:,} pairs"
+            most = f"at most {MOST_VISITS_WITH_OWN_LEVEL:,} visits and {MOST_VISIT_LEVELS:,} pairs"
+            cut = "lengthen maintenance.interval" + " or list fewer costs" * (visits <= MOST_VISITS_WITH_OWN_LEVEL)
+            raise KeyFault("maintenance.level_by_visit", f"takes {most}, and {size}; {cut}")
+        return self
+
+    @cached_property
+    def mean_failures(self) -> Mean:
+        """For the ages that a pro-rata warranty can cover."""
+        return mean_of(self.failures, min(self.warranty.length, self.life))
+
+    def start_of(self, option: str) -> float:
+        return {"whole_life": 0.0, "after_warranty": min(self.warranty.length, self.life), "none": self.life}[option]
+
+    def visits(self, option: str) -> int:
+        # 2.1 / 0.7 is a hair above 3, and yet the third visit would fall at the end of life.
+        return max(math.ceil((self.life - self.start_of(option)) / self.maintenance.interval - 1e-9) - 1, 0)
+
+    def choices(self) -> list[tuple[str, int]]:
+        """In the order in which ties are broken."""
+        levels = range(1, len(self.maintenance.costs) + 1)
+        return [("none", 0), *((option, level) for option in self.options_with_visits() for level in levels)]
+
+    def options_with_visits(self) -> list[str]:
+        return [each for each in OPTIONS[1:] if self.same_as(each) == each]
+
+    def at_each_visit(self, option: str, levels: Levels) -> list[int]:
+        return [levels] * self.visits(option) if isinstance(levels, int) else list(levels)
+
+    def same_as(self, option: str) -> str:
+        """An option with no visits is none, and with no warranty there is only the whole life."""
+        return "none" if not self.visits(option) else "whole_life" if self.warranty.length == 0 else option

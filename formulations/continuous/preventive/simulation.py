@@ -1,0 +1,60 @@
+"""Monte-Carlo lives under an option and its levels."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Rng
+from ...core.sampling import Simulation, draw_counts, summarise_sample
+from ..draws import Spells, pay_in_every_run
+from .evaluation import follow
+from .problem import Levels, PreventiveCase
+
+_MOST_DRAWN_IN_A_RUN, _MOST_DRAWN_AT_ONCE = 128, 1_000_000
+
+
+def simulate(case: PreventiveCase, option: str, levels: Levels, rng: Rng, runs: int) -> Simulation:
+    stretches, warranty = follow(case, option, levels), case.warranty
+    start, age = np.array([(each.start, each.age) for each in stretches]).T
+    length = np.array([min(each.end - each.start, case.life - each.age) for each in stretches])
+
+    def between(earliest: float, latest: float) -> Spells:
+        begin, end = (np.clip(time - start, 0, length) for time in (earliest, latest))
+        return Spells(start=start + begin, age=age + begin, length=end - begin)
+
+    def at_flat_prices(spells: Spells) -> Floats:
+        return pay_in_every_run(case.failures, spells, warranty.length, case.repair, rng, runs)
+
+    if warranty.is_pro_rata:
+        repairs = at_flat_prices(between(0, warranty.full_until)) + at_flat_prices(between(warranty.length, np.inf))
+        repairs += _pay_pro_rata(case, between(warranty.full_until, warranty.length), rng, runs)
+    else:
+        repairs = at_flat_prices(between(0, np.inf))
+    return summarise_sample(sum(each.visit_cost for each in stretches) + repairs, case.repair.cost)
+
+
+def _pay_pro_rata(case: PreventiveCase, spells: Spells, rng: Rng, runs: int) -> Floats:
+    """Each failure is paid for by when it happens.
+
+    Where a run has too many, they are counted in slices, and one drawn from each slice stands for the others in it.
+    That leaves the mean as it is.
+    """
+    law, warranty, repair = case.failures, case.warranty, case.repair
+    opens = law.cumulative(spells.age)
+    totals = np.append(0.0, np.cumsum(law.cumulative(np.minimum(spells.age + spells.length, case.life)) - opens))
+    expected, slices = float(totals[-1]), _MOST_DRAWN_IN_A_RUN
+
+    def bills(places: Floats) -> Floats:
+        """Of the failures that come that far through the expected ones, from 0 to below 1."""
+        spell = np.searchsorted(totals[1:-1], places * expected, side="right")
+        failed_at = law.inverse(opens[spell] + (places * expected - totals[spell]))
+        time = spells.start[spell] + np.clip(failed_at - spells.age[spell], 0, spells.length[spell])
+        return np.interp(time, [warranty.full_until, warranty.length], [repair.cost_in_warranty, repair.cost])
+
+    def pay(runs: int) -> Floats:
+        if expected <= slices:
+            run = np.repeat(np.arange(runs), rng.poisson(max(expected, 0), runs))
+            return np.bincount(run, weights=bills(rng.random(len(run))), minlength=runs).astype(float)
+        counts = draw_counts(rng, np.array(expected / slices), (runs, slices))
+        return (counts * bills((np.arange(slices) + rng.random((runs, slices))) / slices)).sum(axis=1)
+
+    batch = int(_MOST_DRAWN_AT_ONCE / np.clip(expected, 1, slices))
+    return np.concatenate([pay(min(batch, runs - done)) for done in range(0, runs, batch)])

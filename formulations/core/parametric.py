@@ -1,0 +1,120 @@
+"""What a family tells sweeps, sensitivity and the pricing of a warranty. Each has a subclass in its `workbench.py`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic
+
+from .arrays import Floats
+from .family import C
+from .solution import Decisions
+
+_LABELS = ("format", "start_year", "commitments", "observed", "assets", "failures.beta.points")
+# Names, and chances that must add up to 1.
+_NOT_SCALED = ("where", "match", "grades", "to", "barred", "transitions", "initial")
+
+
+@dataclass(frozen=True)
+class Input:
+    """One number that a case rests on. A list or a column moves as a whole, by a factor whose value is 1."""
+
+    key: str
+    value: float
+    changes: Callable[[float], dict[str, Any]]
+    is_whole: bool = False
+    is_factor: bool = False
+
+
+class Parametric(ABC, Generic[C]):
+    has_regret = True
+    """Whether decisions are real or many, so that any change moves the optimum a little."""
+    resolution = 1e-4
+    """To what share of an input's value the end of its range is found."""
+    effort = 1.0
+    """For each of the many solves behind a range."""
+
+    def batch_keys(self, case: C) -> Collection[str]:
+        """The numbers in which the cases of one `solve_batch` may differ."""
+        return ()
+
+    def solve_batch(self, case: C, columns: Mapping[str, Floats]) -> tuple[Floats, Mapping[str, list[Any]]]:
+        """Proved and checked optima with their decisions, and NaN for each case that needs a solve of its own."""
+        raise NotImplementedError
+
+    def inputs(self, case: C, document: Mapping[str, Any]) -> Iterator[Input]:
+        """By default the numbers that the case gives."""
+        for key, value in numbers_in(document):
+            if isinstance(value, list):
+                if not _all_whole(value_at(case, key)):
+                    yield Input(key, 1.0, partial(_scaled, key, value), is_factor=True)
+            else:
+                yield Input(key, value, partial(_set, key), is_whole=self.is_whole(case, key))
+
+    def is_whole(self, case: C, key: str) -> bool:
+        return _all_whole(value_at(case, key))
+
+    def is_linear(self, case: C, key: str) -> bool:
+        """Whether every decision's cost is linear in that input, and its being allowed does not depend on it."""
+        return False
+
+    @abstractmethod
+    def vendor_cost(self, case: C, decisions: Decisions) -> float:
+        """What the warranty's repairs cost the vendor: in all, or for each machine if the objective is a rate."""
+
+    def share_after_tax(self, case: C) -> float:
+        """Of a deductible payment: how much the objective feels."""
+        return 1.0
+
+    def with_warranty(self, case: C, length: float) -> dict[str, float]:
+        """Return the changes that give the case a warranty of that length."""
+        return {"warranty.length": length}
+
+    def with_premium(self, case: C, premium: float) -> dict[str, float] | None:
+        """The changes by which each purchase costs that much more. None if that leaves no price."""
+        price = value_at(case, "replacement.price") + premium
+        return {"replacement.price": price} if price > 0 else None
+
+    def cycle_length(self, case: C, decisions: Decisions) -> float | None:
+        """The time from one purchase to the next, where the objective is a rate."""
+        return None
+
+
+def numbers_in(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Numbers and lists of numbers by dotted key, less those that only label or record."""
+    for name, value in document.items():
+        key = f"{prefix}{name}"
+        if key in _LABELS or name in _NOT_SCALED or isinstance(value, bool):
+            continue
+        if isinstance(value, Mapping):
+            yield from numbers_in(value, f"{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            for number, item in enumerate(value, 1):
+                yield from numbers_in(item, f"{key}[{number}].")
+        elif isinstance(value, int | float) or (isinstance(value, list) and value and not isinstance(value[0], str)):
+            yield key, value
+
+
+def value_at(case: Any, key: str) -> Any:
+    """As the case model holds it, which tells a whole number from one that was only typed without a point."""
+    for step in key.replace("[", ".").replace("]", "").split("."):
+        if isinstance(case, Mapping):
+            case = case.get(step)
+        else:
+            case = case[int(step) - 1] if step.isdigit() else getattr(case, step, None)
+    return case
+
+
+def _all_whole(value: Any) -> bool:
+    return all(map(_all_whole, value)) if isinstance(value, list) else isinstance(value, int)
+
+
+def _set(key: str, value: float) -> dict[str, Any]:
+    return {key: value}
+
+
+def _scaled(key: str, values: list[Any], factor: float) -> dict[str, Any]:
+    def times(item: Any) -> Any:
+        return [times(each) for each in item] if isinstance(item, list) else item * factor
+
+    return {key: times(values)}

@@ -1,0 +1,96 @@
+"""What a method is asked for, and the solver that a runner passes in with the request."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from .arrays import Floats
+from .solution import Status
+
+# A Pyomo model, block or constraint. Pyomo makes their attributes at run time, which no type checker follows.
+PyomoModel = Any
+PyomoRow = Any
+Extend = Callable[[PyomoModel], object]
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The linear relaxation of a MILP, in the model's own units."""
+
+    objective: float
+    integral: bool
+    duals: Mapping[PyomoRow, float]
+
+
+@dataclass(frozen=True)
+class SolverResult:
+    """How a solve ended. With an objective, the model's variables hold the solution, its integers rounded."""
+
+    status: Status
+    solver: str
+    objective: float | None = None
+    bound: float | None = None
+    reason: str | None = None
+    relaxation: Relaxation | None = None
+
+
+class RestrictedMaster(Protocol):
+    """Minimise costs @ x, with matrix @ x <= ceiling and x >= 0."""
+
+    def add_columns(self, costs: Floats, matrix: Any) -> None: ...
+
+    def set_costs(self, costs: Floats) -> None:
+        """Of the first columns."""
+
+    def solve(self) -> tuple[float, Floats, Floats] | None:
+        """The objective, x and the rows' duals, or None if it failed."""
+
+
+class Solver(Protocol):
+    @property
+    def name(self) -> str | None:
+        """The one that the analyst asked for, if any."""
+
+    def restricted_master(self, ceiling: Floats) -> RestrictedMaster: ...
+
+    def solve(
+        self, model: PyomoModel, request: "Request", *, relax_first: bool = False, warm_start: bool = False
+    ) -> SolverResult:
+        """Minimise within the request's gap and time. `warm_start` starts from the variables' values."""
+        ...
+
+    def least_violation(
+        self, model: PyomoModel, rows: Sequence[PyomoRow], request: "Request"
+    ) -> Mapping[PyomoRow, float] | None:
+        """By how much those rows must give for a linear model to be feasible: positive above, negative below.
+
+        None if no such change was found.
+        """
+        ...
+
+
+def _ignore(message: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Request:
+    solver: Solver
+    extend: Extend | None = None
+    gap: float = 1e-6
+    time_limit: float | None = None
+    seed: int = 0
+    cross_check: bool = False
+    """In a cross-check, no method may start from another's answer."""
+    progress: Callable[[str], None] = _ignore
+    effort: float = 1.0
+    """Scales how long a search with no proof in sight goes on."""
+    start: Any = None
+    """The Answer of the method that handed over to this one."""
+    remembered: dict[Any, Any] = field(default_factory=dict)
+    """What a method worked out to say whether it takes the case, and needs again to solve it."""
+    started: float = field(default_factory=time.monotonic)
+
+    def seconds_left(self) -> float | None:
+        return None if self.time_limit is None else max(0.0, self.time_limit - (time.monotonic() - self.started))

@@ -1,0 +1,222 @@
+"""The table of actions, the set of them that a case offers, and plans made of them.
+
+Each kind of action is a row of `ACTION_KINDS`, which says what it does to the machine. The rest of wearplan asks a kind
+whether it sells, buys or rejuvenates, and does not test its letter. Where a case names kinds of overhaul or equipment
+models, an action also has a choice, which is that name. A plan is held as one byte for each period: the action's code.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Bools, Ints
+from ..core.errors import CaseError
+from ..core.phrases import counted, listed
+
+
+@dataclass(frozen=True)
+class ActionKind:
+    """What an owner can do with a machine at the start of a period."""
+
+    letter: str
+    """What stands for it in a plan, in a case's `actions` and in the Pyomo model."""
+    verb: str
+    noun: str
+    sells: bool = False
+    """Whether the machine in place is sold."""
+    buys: bool = False
+    """Whether a machine is bought. The choices of such a kind are the equipment models on offer."""
+    rejuvenates: bool = False
+    """Whether the machine in place is made younger. The choices of such a kind are the kinds of overhaul."""
+
+    @property
+    def code(self) -> int:
+        """The byte that stands for it in a plan, where it has no choice."""
+        return ord(self.letter)
+
+    @property
+    def spends_capital(self) -> bool:
+        return self.buys or self.rejuvenates
+
+
+KEEP = ActionKind("K", "keep", "keep")
+OVERHAUL = ActionKind("O", "overhaul", "overhaul", rejuvenates=True)
+REPLACE = ActionKind("R", "replace", "replacement", sells=True, buys=True)
+
+ACTION_KINDS = {kind.letter: kind for kind in (KEEP, OVERHAUL, REPLACE)}
+"""By letter, in the order in which ties are broken."""
+LETTERS = tuple(ACTION_KINDS)
+CAPITAL_LETTERS = tuple(letter for letter, kind in ACTION_KINDS.items() if kind.spends_capital)
+ABSENT = ord("-")
+"""The code for a period in which a fleet's asset is not in service."""
+
+MOST_NAMES = 20
+"""The most choices that one kind of action may have."""
+# Codes past ASCII stand for choices. Each kind has a block of them.
+_FIRST_CHOICE, _CODES_PER_KIND = 128, 32
+_FIRST_CODE_OF = {letter: _FIRST_CHOICE + at * _CODES_PER_KIND for at, letter in enumerate(CAPITAL_LETTERS)}
+_KIND_OF_CODE = np.arange(256, dtype=np.uint8)
+for _letter, _first in _FIRST_CODE_OF.items():
+    _KIND_OF_CODE[_first : _first + _CODES_PER_KIND] = ord(_letter)
+
+
+def kinds_of(codes: Ints) -> Ints:
+    """Return the code of each action's kind, in the shape of `codes`."""
+    return codes if codes.max(initial=0) < _FIRST_CHOICE else _KIND_OF_CODE[codes]
+
+
+def _is_of(codes: Ints, kinds: Iterable[ActionKind]) -> Bools:
+    own = kinds_of(codes)
+    return reduce(np.logical_or, (own == kind.code for kind in kinds))
+
+
+def sells(codes: Ints) -> Bools:
+    """Return which of those actions sell the machine in place."""
+    return _is_of(codes, (kind for kind in ACTION_KINDS.values() if kind.sells))
+
+
+def buys(codes: Ints) -> Bools:
+    """Return which of those actions buy a machine."""
+    return _is_of(codes, (kind for kind in ACTION_KINDS.values() if kind.buys))
+
+
+def rejuvenates(codes: Ints) -> Bools:
+    """Return which of those actions make the machine in place younger."""
+    return _is_of(codes, (kind for kind in ACTION_KINDS.values() if kind.rejuvenates))
+
+
+@dataclass(frozen=True)
+class ActionSet:
+    """The names of a case's kinds of overhaul, and of its models."""
+
+    overhauls: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return self.overhauls + self.models
+
+    def choices_of(self, kind: ActionKind) -> tuple[str, ...]:
+        return self.models if kind.buys else self.overhauls if kind.rejuvenates else ()
+
+    def of_kind(self, kind: ActionKind) -> tuple[str, ...]:
+        """Return the actions of that kind: its choices, or else its letter."""
+        return self.choices_of(kind) or (kind.letter,)
+
+    @cached_property
+    def codes(self) -> dict[str, int]:
+        """The code of each action, in the order in which ties are broken."""
+        codes = {}
+        for letter, kind in ACTION_KINDS.items():
+            named = {name: _FIRST_CODE_OF[letter] + at for at, name in enumerate(self.choices_of(kind))}
+            codes |= named or {letter: kind.code}
+        return codes
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        return {code: name for name, code in self.codes.items()}
+
+    def kind(self, action: str) -> ActionKind:
+        """Return the kind of an action, which is given as a letter or as a choice."""
+        return ACTION_KINDS.get(action) or (REPLACE if action in self.models else OVERHAUL)
+
+    def covered_by(self, wanted: Collection[str]) -> list[str]:
+        """The actions that these letters and names stand for."""
+        return [action for action in self.codes if action in wanted or self.kind(action).letter in wanted]
+
+    def is_among(self, codes: Ints, wanted: Collection[str]) -> Bools:
+        found = [codes == self.codes[action] for action in self.covered_by(wanted)]
+        return found[0] if len(found) == 1 else np.any([np.zeros(codes.shape, dtype=bool), *found], axis=0)
+
+    def action_label(self, action: str) -> str:
+        """As in "to replace with electric"."""
+        verb = self.kind(action).verb
+        return verb if action in LETTERS else f"{verb} with {action}" if action in self.models else f"{verb} ({action})"
+
+    def spell(self, action: str) -> str:
+        return action if action not in self.choices else f"{self.kind(action).letter}({action})"
+
+    def decisions(self, codes: Ints | bytes) -> dict[str, Any]:
+        """One plan as a result gives it: `plan` by kind, and beside it any `choices` by period."""
+        column = np.frombuffer(codes, dtype=np.uint8) if isinstance(codes, bytes) else codes
+        plan = kinds_of(column).tobytes().decode()
+        if not self.choices:
+            return {"plan": plan}
+        return {"plan": plan, "choices": [self.names[c] if c >= _FIRST_CHOICE else None for c in column.tolist()]}
+
+    def actions(self, decisions: Any) -> Sequence[str]:
+        """By period: the choice, or else the letter."""
+        if not self.choices:
+            return decisions["plan"]
+        return [choice or letter for letter, choice in zip(decisions["plan"], decisions["choices"], strict=True)]
+
+    def encode(self, decisions: Any) -> bytes:
+        if not self.choices:
+            return decisions["plan"].encode()
+        return bytes(self.codes.get(action) or ord(action) for action in self.actions(decisions))
+
+    def spelt(self, decisions: Any) -> str:
+        """As in KKO(rebuild)KR(electric), which `read` takes too."""
+        return "".join(map(self.spell, self.actions(decisions))) if self.choices else decisions["plan"]
+
+    def read(self, plan: Any, choices: Any, periods: int | None, may_be_absent: bool = False) -> dict[str, Any]:
+        """A plan as people type it: in either case, with or without spaces and commas, or as a list.
+
+        A choice follows its letter, as R(name) or R:name, or stands in `choices`, for each period or each O and R.
+        """
+        text = " ".join(map(str, plan)) if isinstance(plan, list | tuple) else str(plan)
+        letters = (*LETTERS, *chr(ABSENT) * may_be_absent)
+        spacers = r"\s,;'" if may_be_absent else r"\s,;\-"
+        steps = re.findall(rf"([^{spacers}])(?:\s*\(\s*([^()]*?)\s*\)|:([\w-]+))?", text)
+        kinds = [letter.upper() for letter, *_ in steps]
+        for period, letter in enumerate(kinds):
+            if letter not in letters:
+                ways = "use " + listed((f"{each} ({kind.verb})" for each, kind in ACTION_KINDS.items()), "or")
+                ways += f", and name a choice as in {self.spell(self.choices[-1])}" if self.choices else ""
+                raise CaseError(f'the plan has "{letter}" for period {period}; {ways}')
+        if periods is not None and len(kinds) != periods:
+            raise CaseError(
+                f"the plan has {counted(len(kinds), 'letter')}, but needs one for each period from 0 to {periods - 1}"
+            )
+        beside = self._choices_by_period(choices, kinds)
+        actions = []
+        for period, (kind, (_, *inline), other) in enumerate(zip(kinds, steps, beside, strict=True)):
+            if len(named := {name.casefold() for name in (*inline, other) if name}) > 1:
+                raise CaseError(f"the plan and its choices differ in period {period}")
+            actions.append(self.action_of(kind, next(iter(named), None), f"in period {period}"))
+        return self.decisions(bytes(self.codes.get(action) or ord(action) for action in actions))
+
+    def action_of(self, kind: str, choice: str | None, place: str) -> str:
+        """The choice may be left out where there is only one."""
+        names = self.choices_of(ACTION_KINDS[kind]) if kind in ACTION_KINDS else ()
+        fitting = [name for name in names if choice is None or name.casefold() == choice.casefold()]
+        if len(fitting) == 1 or (not names and choice is None):
+            return fitting[0] if fitting else kind
+        if not names:
+            raise CaseError(f'{place}, {kind} has the choice "{choice}", but the case has no choices for {kind}')
+        fault = "needs a choice" if choice is None else f'has the choice "{choice}", which is not known'
+        raise CaseError(f"{place}, {kind} {fault}: write {listed(map(self.spell, names), 'or')}")
+
+    def _choices_by_period(self, choices: Any, kinds: list[str]) -> list[str | None]:
+        """Spread choices over the periods. They are given for each period, each O and R, or each one that has names."""
+        if isinstance(choices, int | float):
+            # A DataFrame holds a model named 2030 as a number, and no choice as NaN.
+            choices = f"{choices:.0f}" if choices % 1 == 0 else None
+        given = re.findall(r"[^\s,;']+", choices) if isinstance(choices, str) else choices
+        names = (
+            [str(name) if name and name == name else None for name in given] if isinstance(given, list | tuple) else []
+        )
+        if not any(names):
+            return [None] * len(kinds)
+        with_names = [letter for letter, kind in ACTION_KINDS.items() if self.choices_of(kind)]
+        for chosen_kinds in (set(kinds), CAPITAL_LETTERS, with_names):
+            periods = [period for period, kind in enumerate(kinds) if kind in chosen_kinds]
+            if len(periods) == len(names):
+                return list(map(dict(zip(periods, names, strict=True)).get, range(len(kinds))))
+        raise CaseError(
+            f"the plan has {counted(len(names), 'choice')} beside it; give one for each period, or for each O and R"
+        )

@@ -1,0 +1,133 @@
+"""What a machine's state must remember beside its age.
+
+The calendar age and the count of overhauls multiply the states, so each is counted only as far as any cost or rule
+can tell the difference. Past its cap it stays at the cap, and with a cap of 0 it is not counted at all.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..core.failures import SmoothLaw, TableLaw
+from .equipment_model import NO_LIMIT, EquipmentModel
+from .tax import periods_to_fade
+
+if TYPE_CHECKING:
+    from .machines import Machines
+
+
+class StateCaps(NamedTuple):
+    calendar_age: int = 0
+    overhauls: int = 0
+    age: int = NO_LIMIT
+    """Only an endless horizon caps this one: see `policies/working_age.py`."""
+
+
+def state_caps_for(
+    models: Sequence[EquipmentModel], was_overhauled: bool, inflation: float, oldest: int = NO_LIMIT
+) -> StateCaps:
+    """Return the caps on the counts that those models need.
+
+    `was_overhauled` says that the machine in place may be older than its age. No period starts at a calendar age
+    above `oldest`, so a limit past that cannot bind.
+    """
+    caps = [cap for model in models for cap in _calendar_caps(model, inflation, oldest)]
+    # An age that says whether the warranty holds saves counting the calendar for it.
+    hides_warranty = any(
+        (was_overhauled or model.age_when_bought or any(each.rejuvenation.share for each in model.overhauls.values()))
+        and model.warranty.any()
+        for model in models
+    )
+    hides_minimum = any(
+        model.min_calendar_age is not None and (was_overhauled or model.is_rejuvenated) for model in models
+    )
+    if caps or hides_warranty or hides_minimum:
+        caps += map(earliest_sale_of, models)
+    if any(model.active_meter and (caps or was_overhauled or model.is_rejuvenated) for model in models):
+        caps.append(NO_LIMIT)  # It gives the meter's reading, so it is counted in full or the age stands in for it.
+    counts = [int(model.max_overhauls.max()) for model in models if model.max_overhauls is not None]
+    return StateCaps(max(caps, default=0), max(counts, default=0))
+
+
+def depends_on_purchase_date(model: EquipmentModel) -> bool:
+    return model.improvement is not None or (len(model.price) > 1 and bool(model.tax or model.resale_of_price_paid))
+
+
+def earliest_sale_of(model: EquipmentModel) -> int:
+    """Return the calendar age from which neither the warranty nor `min_calendar_age` bars the sale of any machine."""
+    minimum = 0 if model.min_calendar_age is None else int(model.min_calendar_age.max())
+    return max(model.age_when_bought + int(model.warranty.max()), minimum)
+
+
+def _calendar_caps(model: EquipmentModel, inflation: float, oldest: int) -> Iterator[int]:
+    if model.max_calendar_age is not None and model.max_calendar_age.min() <= oldest:
+        yield int(model.max_calendar_age.max())
+    if depends_on_purchase_date(model) or (model.tax and model.tax.book_value_keeps_changing(inflation)):
+        yield NO_LIMIT  # It tells when the machine was bought.
+    if model.tax:
+        yield model.age_when_bought + model.tax.periods_of_writing_off + 1
+    if model.resale_by == "calendar_age":
+        yield age_of_last_resale_change(model)
+
+
+def age_of_last_resale_change(model: EquipmentModel) -> int:
+    """For a list, the first age past its end."""
+    lists = [model.by_age[name].shape[1] for name in ("resale", "final_value") if name in model.by_age]
+    declines = set(model.resale_decline.tolist()) if model.resale_first_year.any() else {0}
+    return max([*lists, model.age_when_bought + 1 + max(map(periods_to_fade, declines))])
+
+
+def binding_caps(machines: "Machines") -> dict[str, int]:
+    """The caps at which a count stands for greater ones too, since some machine can pass them."""
+    caps, models = machines.state_caps, machines.models
+    real_age = machines.initial_age if machines.initial_calendar_age is None else machines.initial_calendar_age
+    can_pass = {
+        "calendar_age": real_age.max() > caps.calendar_age
+        or any(each.max_calendar_age is None or each.max_calendar_age.max() > caps.calendar_age for each in models),
+        "overhauls": np.max(0 if machines.initial_overhauls is None else machines.initial_overhauls) > caps.overhauls
+        or any(each.max_overhauls is None and each.overhauls for each in models),
+    }
+    return {name: getattr(caps, name) for name in can_pass if can_pass[name]}
+
+
+def has_no_last_age(model: EquipmentModel) -> bool:
+    has_max_age = model.max_age[0] != NO_LIMIT
+    if meter := model.active_meter:
+        wears_out = model.max_meter is not None or (has_max_age and not model.is_rejuvenated)
+        return model.max_calendar_age is None and not (wears_out and meter.per_period.min() > 0)
+    return model.max_calendar_age is None and not has_max_age
+
+
+def age_of_last_change(model: EquipmentModel) -> int | None:
+    """The age from which nothing depends on the age any more, if there is one."""
+    grows = any(kind.cost_per_age is not None and kind.cost_per_age.any() for kind in model.overhauls.values())
+    if grows or model.active_meter or trend_of(model) != 0 or any(list_lengths_of(model)) or not has_no_last_age(model):
+        return None
+    return max(last_threshold_of(model), age_of_last_resale_change(model) if model.resale_by == "age" else 1)
+
+
+def trend_of(model: EquipmentModel) -> int | None:
+    """Of the failure intensity. A table counts as rising, since its end is reported as any list's."""
+    if model.law is None or isinstance(model.law, TableLaw):
+        return int(model.law is not None)
+    if not isinstance(model.law, SmoothLaw):
+        return None
+    return model.law.model_copy(update={name: np.ravel(value)[0] for name, value in model.law}).trend
+
+
+def list_lengths_of(model: EquipmentModel) -> Iterator[int]:
+    by_calendar = ("resale",) * (model.resale_by != "age")
+    yield from (table.shape[1] for name, table in model.by_age.items() if name not in ("final_value", *by_calendar))
+    yield from (each.by_age.shape[1] - 1 for each in model.quantities.values())
+    for kind in model.overhauls.values():
+        yield from (len(kind.rejuvenation.by_age), 0 if kind.cost_by_age is None else kind.cost_by_age.shape[1])
+    yield len(getattr(model.law, "per_period", ()))
+
+
+def last_threshold_of(model: EquipmentModel) -> int:
+    """The age from which no action is barred for being too early."""
+    steps = [each.rejuvenation for each in model.overhauls.values()]
+    steps = [math.ceil(1 / each.share) if each.share else each.periods for each in steps]
+    return max(earliest_sale_of(model) + max(steps, default=0), int(model.min_age.max()))

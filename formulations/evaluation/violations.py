@@ -1,0 +1,125 @@
+"""The rules of a case, as the ledger checks given actions against them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.phrases import format_input
+from ..equipment.actions import KEEP, OVERHAUL, sells
+from ..equipment.equipment_model import EquipmentModel
+from ..equipment.keys import overhaul_key
+from .cash_flows import Steps, in_periods
+from .transitions import age_shown, held
+from .wear import is_below_min_age, wear_of, would_pass_max_age, would_pass_max_meter
+
+Rule = tuple[Any, str, Any]
+"""Where it is broken, its wording, and the figure to put into that."""
+
+DEAD_END = 'with end_value = "stationary" it must be able to keep the rules after the last period too'
+
+
+@dataclass(frozen=True)
+class Violation:
+    machine: int
+    period: int
+    cause: str
+
+
+def first_violation(steps: Steps, subject: str = "plan") -> Violation | None:
+    """The earliest broken rule. From there on the figures mean nothing."""
+    found = []
+    for violation, rule, figures in _rules(steps):
+        if violation.any():
+            place = tuple(np.argwhere(violation)[0].tolist())
+            period, code, age, figure = (
+                np.broadcast_to(each, violation.shape)[place].item()
+                for each in (steps.period, steps.codes, age_shown(steps.machines, steps.before), figures)
+            )
+            action_label = (
+                f"the {subject} would {steps.machines.action_set.action_label(steps.machines.action_set.names[code])} "
+                f"at age {age}"
+            )
+            found.append(
+                Violation(
+                    place[-1],
+                    period,
+                    f"{action_label}, but {rule.format(format_input(figure) if isinstance(figure, float) else figure)}",
+                )
+            )
+    return min(found, key=lambda breach: breach.period, default=None)
+
+
+def _rules(steps: Steps) -> Iterator[Rule]:
+    machines, action_set = steps.machines, steps.machines.action_set
+    on_wear = "its wear by the meter would be too high: " * machines.wears_by_meter
+    for place, model in enumerate(machines.models):
+        owned, runs = steps.before.model == place, steps.running.model == place
+        for name in action_set.of_kind(OVERHAUL):
+            if (done := (steps.codes == action_set.codes[name]) & owned).any():
+                yield from _among(done, _on_overhaul(steps, model, name))
+        sold = (sells(steps.codes)) & owned
+        yield sold & (held(model, steps.before.calendar_age) < model.warranty), "warranty.length is {}", model.warranty
+        yield sold & is_below_min_age(model, steps.before), "rules.min_age is {}", model.min_age
+        if (youngest := model.min_calendar_age) is not None:
+            yield sold & (steps.before.calendar_age < youngest), "rules.min_calendar_age is {}", youngest
+        for action in (action for action, successor in machines.successors.items() if successor == place):
+            bought = steps.codes == action_set.codes[action]
+            yield from _among(bought, _on_purchase(steps, model, action))
+        yield runs & would_pass_max_age(model, steps.running), f"{on_wear}rules.max_age is {{}}", model.max_age
+        if model.max_meter is not None:
+            passes = runs & would_pass_max_meter(model, steps.running)
+            yield passes, "its meter would pass rules.max_meter, which is {}", model.max_meter
+        if (oldest := model.max_calendar_age) is not None:
+            yield runs & (steps.running.calendar_age >= oldest), f"{model.calendar_limit_key} is {{}}", oldest
+        if model.condition:
+            yield from _among((steps.codes == KEEP.code) & owned, _on_grade(steps, model, "K"))
+    for each in machines.forbidden:
+        committed = (steps.codes == action_set.codes[each.action]) & in_periods(each.where, steps.period)
+        yield committed, f"{each.reason} rules that out", 0
+    if machines.terminal_values is not None and machines.terminal_values.bars_some and not machines.grades:
+        ends_badly = np.isneginf(machines.terminal_values.at(steps.running.older()))
+        yield ends_badly & (steps.period == machines.periods - 1), DEAD_END, 0
+
+
+def _among(applies: Any, rules: Iterator[Rule]) -> Iterator[Rule]:
+    return ((applies & violation, rule, figures) for violation, rule, figures in rules)
+
+
+def _on_overhaul(steps: Steps, model: EquipmentModel, name: str) -> Iterator[Rule]:
+    machines, before, key = steps.machines, steps.before, overhaul_key(name)
+    if name not in model.overhauls:
+        yield True, f"{model.name if machines.action_set.models else 'the case'} has no [{key}]", 0
+        return
+    rejuvenation = model.overhauls[name].rejuvenation
+    taken_off = rejuvenation.at(wear := wear_of(model, before))
+    if not rejuvenation.share:
+        youngest = model.warranty + taken_off
+        subject = "its wear by the meter is too low: " * machines.wears_by_meter
+        yield wear < youngest, f"{subject}warranty.length + {key}.age_reduction is {{}}", youngest
+    if not rejuvenation.is_fixed:
+        yield (taken_off == 0) | (wear < 1), f"{key} takes nothing off that age", 0
+    yield held(model, before.calendar_age) < model.warranty, "warranty.length is {}", model.warranty
+    if model.max_overhauls is not None:
+        yield before.overhauls >= model.max_overhauls, "rules.max_overhauls is {}", model.max_overhauls
+    if not machines.is_infinite:
+        last = model.no_overhaul_in_last
+        yield steps.period >= machines.periods - last, "rules.no_overhaul_in_last is {}", last
+    yield from _on_grade(steps, model, name)
+
+
+def _on_purchase(steps: Steps, model: EquipmentModel, action: str) -> Iterator[Rule]:
+    if not steps.machines.is_infinite:
+        outlasts = model.finish_warranty & (steps.period + model.warranty > steps.machines.periods)
+        yield outlasts, "rules.finish_warranty wants {} periods left to run", model.warranty
+    if model.on_offer is not None:
+        yield ~in_periods(model.on_offer, steps.period), f"{model.name} is not on offer then", 0
+    yield from _on_grade(steps, model, action)
+
+
+def _on_grade(steps: Steps, model: EquipmentModel, action: str) -> Iterator[Rule]:
+    if condition := model.condition:
+        for grade in np.flatnonzero(condition.effect(steps.machines.action_set.kind(action), action).barred).tolist():
+            name = condition.grades[grade].replace("{", "{{").replace("}", "}}")
+            yield steps.before.grade == grade, f'that is barred in grade "{name}"', 0

@@ -1,0 +1,70 @@
+"""A fleet's limits, with a weight for each asset."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Bools
+from ...core.errors import KeyFault
+from ...equipment.limits import Limit, constraint_limit, standard_limits
+from ...network.builder import build_network
+from ...network.network import Network
+from ..assets import Assets, Batch
+from ..problem import FleetCase, FleetConstraint
+from ..selection import group_numbers
+
+MOST_LIMIT_ROWS = 5_000
+_MOST_WEIGHTS = 20_000_000
+
+
+def limits_of(case: FleetCase) -> list[Limit]:
+    limits = standard_limits(case)
+    for number, constraint in enumerate(case.constraints, 1):
+        key, template = f"constraints[{number}]", constraint_limit(constraint, number, case.periods)
+        for label, members in _groups(case.assets, constraint, key):
+            weights = members * 1.0
+            if constraint.weight not in (None, "capital"):
+                column = case.assets.numbers[constraint.weight]
+                if (unknown := members & np.isnan(column)).any():
+                    asset = case.assets.place(int(np.argmax(unknown)))
+                    raise KeyFault(f"{key}.weight", f"{asset} has no {constraint.weight}; give 0 if it uses none")
+                weights = np.where(members, column, 0.0)
+            limits.append(replace(template, name=template.name + label, label=template.label + label, weights=weights))
+            if (
+                sum(len(limit.upper) for limit in limits) > MOST_LIMIT_ROWS
+                or len(limits) * len(members) > _MOST_WEIGHTS
+            ):
+                most = min(MOST_LIMIT_ROWS, _MOST_WEIGHTS // len(members) * case.periods)
+                raise KeyFault(key, f"makes too many limits: this fleet may have {most:,} rows of them, in all periods")
+    return limits
+
+
+def _groups(assets: Assets, constraint: FleetConstraint, key: str) -> Iterator[tuple[str, Bools]]:
+    """Yield the end of each limit's name, and the assets that it counts."""
+    members = assets.selected(constraint.where, key)
+    if (column := constraint.for_each) is None:
+        yield "", members
+        return
+    cells, weights = assets.texts[column], assets.numbers.get(constraint.weight or "", 1)
+    if (is_unplaced := members & (cells == "") & (weights != 0)).any():
+        cause = (
+            f"{assets.place(int(np.argmax(is_unplaced)))} has no {column}, so no limit would count it. "
+            f"To leave out such assets, list the values of {column} in where"
+        )
+        raise KeyFault(f"{key}.for_each", cause)
+    groups = group_numbers(cells)
+    for number in np.unique(groups[members & (cells != "")]).tolist():
+        own = members & (groups == number)
+        yield f" {'for' if column.casefold() == 'class' else 'at'} {cells[np.argmax(own)]}", own
+
+
+def network_of(batch: Batch, limits: list[Limit]) -> Network:
+    """Without the arcs that alone would pass a limit, which also raises the bound of a small fleet."""
+    own = [
+        replace(limit, weights=weights, upper=limit.upper[batch.periods])
+        for limit in limits
+        if limit.span == "period" and limit.weights.min() >= 0
+        if (weights := limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights).any()
+    ]
+    return build_network(batch.machines, own)

@@ -1,0 +1,1 @@
+"""Markov decision processes: condition grades, infinite horizons and terminal values."""

@@ -1,0 +1,172 @@
+"""`end_value = "stationary"`: what a machine is worth after the last period, to an owner who goes on for ever.
+
+From then on the last period's prices, costs and offers hold, and no limit does. With V the cost of that future from a
+state, or its bias where nothing is discounted, and Q its cost for an owner who must first buy a machine:
+
+    worth(state) = Q - V(state)
+
+So a machine is worth at least its resale value, if it may be sold. A plan may not end in a state from which no policy
+keeps the rules for ever: its worth is minus infinity.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import KeyFault
+from ..equipment.actions import REPLACE
+from ..equipment.consistency import LEAST_ENDLESS_RATE
+from ..equipment.machines import Machines
+from ..equipment.state_caps import depends_on_purchase_date
+from ..equipment.terminal_values import TerminalValues
+from ..network.builder import build_network
+from ..network.diagnosis import first_missing_input
+from ..network.network import Network, as_tuples
+from ..network.states import State, age_is_all, count_states, states_of
+from .age_cap import groups_for_age_caps, solve_capped, with_age_caps
+from .constant_terms import model_bought_in, with_constant_terms
+from .policy_iteration import Stationary
+
+# States times machines. Arrays of this size stay in the processor's cache.
+_CELLS_AT_ONCE = 100_000
+_SAME_GAIN = 1e-9
+
+
+def compute_terminal_values(machines: Machines) -> TerminalValues:
+    """Return the worth of each machine in every state in which its plan can end.
+
+    KeyFault if the case must name a last age or give longer lists, or if some worth has no finite value.
+    """
+    figures = np.array([np.zeros(machines.count), *machines.columns()])
+    _, examples, types = np.unique(figures, axis=1, return_index=True, return_inverse=True)
+    distinct, grades = machines.part(examples), range(max(len(machines.grades), 1))
+    # One machine's policy table looks at every age, and so past those that a plan can reach.
+    oldest_start = (int(machines.initial_age[0]) + machines.periods) * (machines.count == 1)
+    every = as_tuples(states_of(machines, oldest_start).attributes)[:: len(grades)]
+    rows = {(*state, grade): at * len(grades) + grade for at, state in enumerate(every) for grade in grades}
+    worth = np.full((len(rows) + 1, len(examples)), np.nan)
+    for group in groups_for_age_caps(distinct):
+        for some in _slices(group, count_states(machines)):
+            ends, can_end = _ends_of(part := distinct.part(some), oldest_start)
+            if ends:
+                own_rows = [rows[*state, grade] for state in ends for grade in grades]
+                worth[np.array(own_rows)[:, np.newaxis], some] = _worth(*_future_of(part, ends), can_end)
+    types = types.ravel() if len(examples) > 1 else np.zeros(1, dtype=int)
+    return TerminalValues(machines.state_caps, rows, worth, types, bool(np.isneginf(worth).any()))
+
+
+def _slices(positions: Ints, states: int) -> Iterator[Ints]:
+    width = max(1, _CELLS_AT_ONCE // states)
+    return (positions[first : first + width] for first in range(0, len(positions), width))
+
+
+def _ends_of(machines: Machines, oldest_start: int) -> tuple[list[State], Bools]:
+    """Return the states in which some plan can end; and by those states, in each grade, which machines' plans can."""
+    network = build_network(machines, oldest_start=oldest_start)
+    if oldest_start and age_is_all(machines):
+        ages = network.states["age"][:, np.newaxis]
+        can_end = (ages > 0) & (ages <= machines.models[0].max_age)
+    else:
+        *_, last = network.walk()
+        can_end = last.after
+    some = can_end.any(axis=1)
+    return as_tuples({name: own[some] for name, own in network.states.items()})[:: network.grade_count], can_end[some]
+
+
+def _future_of(machines: Machines, ends: list[State]) -> tuple[Machines, list[State]]:
+    """Return the infinite-horizon machines that follow the plan, and those states in their terms.
+
+    Where it matters when a machine was bought, each period's purchase lives on as a model of its own.
+    """
+    last, starts, vintages = machines.periods - 1, [], dict[tuple[int, int], int]()
+    for place, age, calendar_age, overhauls in ends:
+        if depends_on_purchase_date(model := machines.models[place]):
+            period = machines.periods - (calendar_age - model.age_when_bought)
+            place = vintages.setdefault((place, period), len(machines.models) + len(vintages))
+        starts.append((place, age, calendar_age, overhauls))
+    purchases = [*((place, last) for place in range(len(machines.models))), *vintages]
+    future = with_constant_terms(machines, last, tuple(model_bought_in(machines, *each, last) for each in purchases))
+    cap = future.state_caps.calendar_age
+    return future, [(place, age, min(calendar_age, cap), count) for place, age, calendar_age, count in starts]
+
+
+def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
+    """Return the worth in the shape of `can_end`. A machine's age cap is raised until all of it is exact."""
+    worth, unsolved = np.full(can_end.shape, np.nan), np.ones(future.count, dtype=bool)
+    candidates = list(with_age_caps(future, ends))
+    for capped in candidates:
+        if not unsolved.any():
+            break
+        for some in _slices(np.flatnonzero(unsolved), states_of(capped, starts=ends).size // 2 + 1):
+            network = build_network(part := capped.part(some), starts=ends)
+            _check_discounting(network)
+            wanted, purchases = network.numbers_of(ends), list(_purchases(part, network))
+            needed = np.zeros((network.size, len(some)), dtype=bool)
+            for state, machines in zip(wanted, can_end[:, some], strict=True):
+                needed[state] |= machines
+            is_bought = np.isin(
+                np.arange(network.size), [network.choices[at].move.to[state] for at, state in purchases]
+            )
+            if gap := first_missing_input(network, needed | is_bought[:, np.newaxis]):
+                raise gap[1]
+            endless = solve_capped(part, network)
+            cost, gain, following = _best_purchase(endless.solved, purchases)
+            is_exact = (endless.is_exact | ~(needed | following)).all(axis=0)
+            if capped is candidates[-1] and not is_exact.all():
+                raise endless.cap_too_low(needed | following)
+            worth[:, some] = _against_purchase(endless.solved, wanted, can_end[:, some] & is_exact, cost, gain)
+            unsolved[some] = ~is_exact
+    return worth
+
+
+def _check_discounting(network: Network) -> None:
+    rate = 1 / network.discount - 1
+    if ((rate != 0) & (rate < LEAST_ENDLESS_RATE * (1 - 1e-9))).any():
+        cause = f'with end_value = "stationary" it is 0, or {LEAST_ENDLESS_RATE} at least, after any inflation'
+        raise KeyFault("discount_rate", cause)
+
+
+def _purchases(machines: Machines, network: Network) -> Iterator[tuple[int, int]]:
+    """Yield the position of each purchase on offer, with a state of the best grade in which it may be made."""
+    for position, choice in enumerate(network.choices):
+        if not choice.kind.buys:
+            continue
+        model = machines.models[machines.successors[choice.name]]
+        is_barred = model.condition.effect(REPLACE, choice.name).barred if model.condition else np.zeros(1, dtype=bool)
+        if (model.on_offer is None or model.on_offer.all()) and not is_barred.all():
+            yield position, int(is_barred.argmin())
+
+
+def _best_purchase(solved: Stationary, purchases: list[tuple[int, int]]) -> tuple[Floats, Floats, Bools]:
+    """Return Q and its gain by machine, and by state and machine where the best purchase can lead."""
+    network, is_dead = solved.process.network, ~solved.is_live
+    (cost, gain), following = np.full((2, network.machines), np.inf), np.zeros(is_dead.shape, dtype=bool)
+    grades = network.grade_count
+    for position, state in purchases:
+        choice = network.choices[position]
+        assert choice.capital is not None
+        if (first := solved.process.successors[position, state] // grades * grades) == network.size:
+            continue
+        after, chances = first + np.arange(grades), np.ones(1) if choice.chances is None else choice.chances[state]
+        own_gain, value, risk = (chances @ each[after] for each in (solved.gain, solved.values, is_dead))
+        paid = np.broadcast_to(choice.capital[0], is_dead.shape)[state] + network.running_cost[0, choice.move.to[state]]
+        own_cost, noise = paid + network.discount * value - own_gain, _SAME_GAIN * np.abs(own_gain)
+        is_better = (own_gain < gain - noise) | ((own_gain <= gain + noise) & (own_cost < cost))
+        is_better &= np.isfinite(own_cost) & (risk == 0)
+        cost, gain = np.where(is_better, own_cost, cost), np.where(is_better, own_gain, gain)
+        following = np.where(is_better, np.isin(np.arange(network.size), after[chances > 0])[:, np.newaxis], following)
+    if np.isinf(cost).any():
+        cause = "no machine can be bought after the last period and then kept within the rules for ever"
+        raise KeyFault("end_value", f'{cause}. Loosen [rules], or set end_value = "sale"')
+    return cost, gain, following
+
+
+def _against_purchase(solved: Stationary, states: Ints, is_wanted: Bools, cost: Floats, gain: Floats) -> Floats:
+    """Return the worth in those states, given a purchase's cost and gain, or NaN where it is not wanted."""
+    is_live, extra_gain = solved.is_live[states], solved.gain[states] - gain
+    noise = _SAME_GAIN * np.abs(gain)
+    if (is_wanted & is_live & (extra_gain < -noise)).any():
+        cause = "a machine that is kept for ever would beat any successor, without limit"
+        raise KeyFault("end_value", f"{cause}. Give a discount_rate, or rules.max_calendar_age")
+    return np.where(is_wanted, np.where(is_live & (extra_gain <= noise), cost - solved.values[states], -np.inf), np.nan)

@@ -1,0 +1,1 @@
+"""The first derivation: states and arcs as arrays, and the backward recursion over them."""

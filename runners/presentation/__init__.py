@@ -1,0 +1,1 @@
+"""How results are shown: sentences, tables, charts, workbooks and the report."""

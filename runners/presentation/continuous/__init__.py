@@ -1,0 +1,1 @@
+"""The output for the problems in continuous time."""

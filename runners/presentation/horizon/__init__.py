@@ -1,0 +1,1 @@
+"""The output for one machine with a plan."""

@@ -1,0 +1,165 @@
+"""Fills the templates: the report's page, and what a notebook shows. Jinja2 escapes every text."""
+
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ....formulations.core.phrases import format_result
+from ...comparison import Comparison
+from ...result import Result, cost_text, family_for, plain_table, sale_remarks, solution_of
+from ..registry import presenter_of
+from .listings import Listing, inputs_of, listing_of, parts_that_fit, provenance_of
+from .verdicts import (
+    Saving,
+    beaten_by_a_rule,
+    check_of,
+    percent,
+    proof_of,
+    saving_sentence,
+    savings_of,
+    status_of,
+    why_no_plan,
+)
+
+if TYPE_CHECKING:
+    from ...reporting import Report
+
+
+def report_page(report: "Report") -> str:
+    comparison, result = report.comparison, report.result
+    case, checked = comparison.results[0].case, _checked(comparison)
+    content: dict[str, Any] = {"plots": [], "tables": [], "savings": None, "saving": "", "cautions": []}
+    if result is not None:
+        from .drawing import as_svg
+        from .plots import charts_of
+
+        savings = savings_of(result)
+        if beaten := beaten_by_a_rule(result, savings):
+            checked["verdicts"] = [beaten, *(each for each in checked["verdicts"] if each.tone != "good")]
+        content = {
+            "plots": [(name, chart, as_svg(chart, name)) for name, chart in charts_of(result, comparison.simulation)],
+            "tables": _tables(result, presenter_of(result.case).printed_tables(result.case)),
+            "savings": _savings(result, savings) if savings else None,
+            "saving": " ".join(
+                [saving_sentence(result, savings), *presenter_of(result.case).findings(case, result.decisions)]
+            ),
+            "cautions": [*result.case.doubts, *result.warnings, *(each.rstrip(".") for each in sale_remarks(result))],
+        }
+    return _render(
+        "report.html",
+        name=Path(case.source).name,
+        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        glossary=presenter_of(comparison.results[0].case).glossary,
+        currency=case.currency,
+        what_was_read=presenter_of(comparison.results[0].case).describe_input(case),
+        inputs=inputs_of(case),
+        provenance=provenance_of(report.inputs, report.options),
+        **checked,
+        **content,
+    )
+
+
+def result_fragment(result: Result) -> str:
+    lead = _lead(result, [result])
+    verdicts = [] if result.objective is None else [proof_of(result)]
+    tables = _tables(result, [family_for(result).main_table])
+    remarks = [f"From {result.method} alone; compare cross-checks it.", *result.case.doubts, *result.warnings]
+    remarks += ["This answer leaves out the added rules."] * bool(result.details.get("without_added_rules"))
+    return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)
+
+
+def comparison_fragment(comparison: Comparison) -> str:
+    checked = _checked(comparison)
+    return _render("fragment.html", tables=[checked.pop("methods")], **checked)
+
+
+def _checked(comparison: Comparison) -> dict[str, Any]:
+    best, verdicts = comparison.best, [check_of(comparison)]
+    if comparison.agree is False:
+        lead = ("No recommendation: the checks disagree.", "")
+    else:
+        lead = _lead(best, comparison.results)
+        verdicts = verdicts if best is None else [proof_of(best, comparison.results), *verdicts]
+    remarks = [f"Disagreement: {each}." for each in comparison.disagreements] + comparison.notes
+    remarks += [
+        f"{each.method}: {each.reason.removesuffix('.')}."
+        for each in comparison.results
+        if each.reason and each.reason != lead[1] and status_of(each) not in ("skipped", "bound only")
+    ]
+    proved = [each for each in comparison.results if status_of(each) == "optimal"]
+    if comparison.agree and len({presenter_of(each.case).brief(each.case, each.decisions) for each in proved}) > 1:
+        remarks.append("The methods' decisions differ, but cost the same: they tie.")
+    if comparison.price_of_rules is not None:
+        remarks.append(f"The rules that the first method leaves out cost {format_result(comparison.price_of_rules)}.")
+    return {"lead": lead, "verdicts": verdicts, "methods": _methods(comparison), "remarks": remarks}
+
+
+def _lead(best: Result | None, results: list[Result]) -> tuple[str, str]:
+    if best is None or best.objective is None:
+        return why_no_plan(results)
+    presenter = presenter_of(best.case)
+    cost = f"{presenter.objective_name.capitalize()}: {cost_text(best)}"
+    # The analyst's shorthand has its place in the tables.
+    advice = presenter.recommend(best.case, best.decisions).replace(
+        f" ({presenter.brief(best.case, best.decisions)})", ""
+    )
+    return advice, cost + " (below 0: a net income)" * (best.objective < 0) + "."
+
+
+def _methods(comparison: Comparison) -> Listing:
+    presenter, simulation = presenter_of(comparison.results[0].case), comparison.simulation
+
+    def text(value: float | None) -> str:
+        return "" if value is None else presenter.objective_text(value)
+
+    rows = [
+        [
+            each.method + (f" on {each.details['solver']}" if "solver" in each.details else ""),
+            status_of(each),
+            text(each.objective),
+            text(each.bound),
+            presenter.brief(each.case, each.decisions) if each.decisions else "",
+        ]
+        for each in comparison.results
+    ]
+    note = ""
+    if simulation is not None:
+        rows.append(["simulation", f"{simulation.runs:,} runs", text(simulation.mean), "", ""])
+        note = f"The simulation differs by chance; its standard error is {format_result(simulation.standard_error)}."
+    headings = ["method", "outcome", "cost", "no plan costs less than", "decisions"]
+    return Listing("", headings, rows, [False, False, True, True, False], note)
+
+
+def _savings(result: Result, savings: list[Saving]) -> Listing:
+    text = presenter_of(result.case).objective_text
+    rows = [
+        [
+            each.rule.name,
+            "" if each.rule.cost is None else text(each.rule.cost),
+            "" if each.amount is None else text(each.amount),
+            "" if each.share is None else percent(each.share),
+            each.rule.remark,
+        ]
+        for each in savings
+    ]
+    note = "The usual rules are not held to the added rules, whose costs are left out of these savings."
+    headings = ["usual rule", "its cost", "this plan saves", "share", "remark"]
+    return Listing("", headings, rows, [False, True, True, True, False], note * solution_of(result).extended)
+
+
+def _tables(result: Result, names: Any) -> list[Listing]:
+    tables = (table for name in names if (table := plain_table(result, name)) is not None)
+    return [part for table in tables for part in parts_that_fit(listing_of(table), table.key_columns)]
+
+
+def _render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(**values)
+
+
+@cache
+def _templates() -> Environment:
+    loader = FileSystemLoader(Path(__file__).parent)
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)

@@ -1,0 +1,131 @@
+"""What may honestly be said of an answer: how far it is proved, how far it is checked, and what it saves."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from ....formulations.core.phrases import format_result
+from ....formulations.core.solution import Baseline
+from ...comparison import Comparison
+from ...result import Result, family_for, solution_of
+from ..registry import presenter_of
+
+# The default gap, with room for rounding. A wider one is never called optimal, whatever gap was asked for.
+_PROVED = 2e-6
+_UNPROVED = "a plan, not proved"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Literal["good", "doubt", "bad"]
+    headline: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Saving:
+    rule: Baseline
+    amount: float | None
+    share: float | None
+    """Of the rule's cost."""
+
+
+def proof_of(result: Result, others: Iterable[Result] = ()) -> Verdict:
+    """Another method's bound counts too, if it was found under the same rules."""
+    assert result.objective is not None
+    peers = [result, *(each for each in others if not each.details.get("without_added_rules"))]
+    bounds = [each.bound for each in peers if each.bound is not None]
+    if not bounds:
+        return Verdict("doubt", "Not proved optimal.", "It is the best that was found, and a cheaper plan may exist.")
+    room = max(result.objective - max(bounds), 0.0)
+    if room <= _PROVED * abs(result.objective) and any(each.status == "optimal" for each in peers):
+        margin = f", by more than {format_result(room)}" * (room > 1e-9 * abs(result.objective))
+        return Verdict("good", "Proved optimal.", f"On these inputs, no allowed plan costs less{margin}.")
+    share = f" ({percent(room / abs(result.objective))})" if result.objective else ""
+    return Verdict("doubt", "Not proved optimal.", f"A better plan could save at most {format_result(room)}{share}.")
+
+
+def check_of(comparison: Comparison) -> Verdict:
+    if comparison.agree is False:
+        return Verdict("bad", "The checks disagree.", "Do not act on any figure here until that is explained.")
+    simulated = " A simulation bears out the plan's cost." * (comparison.simulation is not None)
+    if comparison.agree is None:
+        return Verdict("doubt", "Not cross-checked.", f"There are not two methods' answers to compare.{simulated}")
+    if comparison.best is None:
+        if len({each.status for each in comparison.results}) == 1:
+            return Verdict("good", "Cross-checked.", "Both methods find this.")
+        return Verdict("doubt", "Only partly cross-checked.", "One method alone finds this.")
+    if sum(status_of(each) in ("optimal", _UNPROVED) for each in comparison.results) < 2:
+        detail = "One method found this plan; the other could only give a bound."
+        return Verdict("doubt", "Only partly cross-checked.", detail + simulated)
+    if comparison.notes:
+        detail = "The two methods do not contradict each other, but the check is loose."
+        return Verdict("doubt", "Only partly cross-checked.", detail + simulated)
+    return Verdict("good", "Cross-checked.", f"Two separate methods give consistent answers.{simulated}")
+
+
+def status_of(result: Result) -> str:
+    if result.details.get("skipped"):
+        return "skipped"
+    if solution_of(result).bound_only or result.details.get("without_added_rules"):
+        return "bound only"
+    if result.status == "feasible" or (result.status == "optimal" and (result.gap or 0) > _PROVED):
+        return _UNPROVED
+    return result.status.replace("_", " ")
+
+
+def why_no_plan(results: Iterable[Result]) -> tuple[str, str]:
+    """A headline and the reason, from the method that proved the most."""
+    headlines = {
+        "infeasible": "No plan keeps all the rules and limits.",
+        "unbounded": "No plan is the best: the cost can always be lowered further.",
+    }
+    last_first = list(results)[::-1]
+    for result in last_first:
+        if result.status in headlines and not result.details.get("without_added_rules"):
+            return headlines[result.status], result.reason or ""
+    return "No plan was found, though one may exist.", next((each.reason for each in last_first if each.reason), "")
+
+
+def savings_of(result: Result) -> list[Saving]:
+    """Without what added rules cost, which is not known for the usual rules."""
+    assert result.objective is not None
+    own, savings = result.objective - solution_of(result).added_cost, []
+    for rule in presenter_of(result.case).baselines(result.case):
+        if rule.cost is None:
+            savings.append(Saving(rule, None, None))
+            continue
+        is_same = abs(rule.cost - own) <= max(family_for(result).near_enough, 1e-9) * abs(own)
+        amount = 0.0 if is_same else rule.cost - own
+        savings.append(Saving(rule, amount, amount / rule.cost if rule.cost > 0 and own >= 0 else None))
+    return savings
+
+
+def beaten_by_a_rule(result: Result, savings: Iterable[Saving]) -> Verdict | None:
+    """As a search that was cut short can be. Under added rules it is no fault, since the usual rules ignore them."""
+    margin = _PROVED * abs(result.objective or 0)
+    if solution_of(result).extended or all((each.amount or 0) >= -margin for each in savings):
+        return None
+    return Verdict(
+        "bad", "A usual rule costs less.", "Do not sign this plan: solve again, with more time or a smaller gap."
+    )
+
+
+def saving_sentence(result: Result, savings: Iterable[Saving]) -> str:
+    """Against the cheapest of the usual rules, so that a straw man never makes the headline."""
+    least = min((each for each in savings if each.amount is not None), key=lambda each: each.amount or 0, default=None)
+    if least is None:
+        return ""
+    rule = f"the best of the usual rules below ({least.rule.name[0].lower()}{least.rule.name[1:]})"
+    if not least.amount:
+        return f"That is the same as {rule}."
+    size = presenter_of(result.case).objective_text(abs(least.amount))
+    size += "" if least.share is None else f" ({percent(abs(least.share))})"
+    return f"That is {size} {'less' if least.amount > 0 else 'more'} than {rule}."
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% by rounding."""
+    if 0.9995 <= share < 1:
+        return "over 99.9%"
+    return f"{share:.1%}" if abs(share) >= 0.001 or not share else f"{100 * share:.2g}%"

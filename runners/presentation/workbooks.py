@@ -1,0 +1,116 @@
+"""Workbooks in which numbers are numbers and text is text, even if it looks like a formula."""
+
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...data.loading.reading import shown_document
+from ...formulations.core.errors import CaseError
+from ..output import replacing
+from ..result import Result, family_for, plain_table
+from .registry import presenter_of
+from .table import Table
+
+MOST_SHEET_ROWS = 1_048_575
+_LONGEST_TEXT = 32_767
+# A workbook holds what XML cannot as _xHHHH_, and so escapes the underscore of text that already looks like that.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+# A sheet is a row of headings, and rows of cells.
+Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+
+    def cell_of(sheet: Any, value: Any, bold: bool = False) -> Any:
+        if not isinstance(value, str):
+            return None if isinstance(value, float) and not math.isfinite(value) else value
+        cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)[:_LONGEST_TEXT])
+        cell.data_type = "s"
+        if bold:
+            cell.font = Font(bold=True)
+        return cell
+
+    with replacing(path) as scratch, _discarded_on_failure(book):
+        for name, (headings, rows) in sheets.items():
+            sheet: Any = book.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for number, heading in enumerate(headings, 1):
+                sheet.column_dimensions[get_column_letter(number)].width = max(
+                    len(heading) + 3, 30 if len(headings) <= 2 else 14
+                )
+            sheet.append([cell_of(sheet, heading, bold=True) for heading in headings])
+            for number, row in enumerate(rows, 1):
+                if number > MOST_SHEET_ROWS:
+                    raise CaseError(f"{path}: a sheet holds {MOST_SHEET_ROWS:,} rows; write a .csv")
+                sheet.append([cell_of(sheet, value) for value in row])
+        # In memory first, since an archive that fails on a full disk fails again when it is collected.
+        book.save(content := io.BytesIO())
+        scratch.write_bytes(content.getbuffer())
+
+
+@contextmanager
+def _discarded_on_failure(book: Any) -> Iterator[None]:
+    """Close and remove the temporary file of each sheet, which openpyxl would leave to fail noisily at exit."""
+    try:
+        yield
+    except BaseException:
+        for sheet in book.worksheets:
+            for step in (sheet.close, *((sheet._writer.close, sheet._writer.cleanup) if sheet._writer else ())):
+                with suppress(Exception):
+                    step()
+        raise
+
+
+def sheet_of(table: Table) -> Sheet:
+    return list(table.columns), zip(*table.columns.values(), strict=True)
+
+
+def write_result(path: Path, result: Result, tables: Iterable[str]) -> None:
+    family = family_for(result)
+    sheets: dict[str, Sheet] = {"Summary": (("item", "value"), _summary(result))}
+    for name in dict.fromkeys(
+        ["schedule", *presenter_of(result.case).printed_tables(result.case), family.main_table, *tables]
+    ):
+        if (table := plain_table(result, name)) is not None:
+            sheets[name.replace("_", " ").capitalize()] = sheet_of(table)
+    write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(shown_document(result.case)))})
+
+
+def _summary(result: Result) -> Iterator[tuple[Any, ...]]:
+    presenter = presenter_of(result.case)
+    if result.objective is not None:
+        yield "recommendation", presenter.recommend(result.case, result.decisions)
+    yield from (("case", result.case.source), ("minimises", presenter.objective_name))
+    yield from (
+        (name, getattr(result, name)) for name in ("problem", "method", "status", "objective", "bound", "gap", "reason")
+    )
+    yield from ((name, value) for name, value in result.decisions.items() if not isinstance(value, list))
+    yield from (("warning", warning) for warning in (*result.case.doubts, *result.warnings))
+    yield "wearplan", version("wearplan")
+
+
+def _inputs(value: Any, key: str = "") -> Iterator[tuple[Any, ...]]:
+    """A row for each key. A list runs across."""
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _inputs(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list) and any(isinstance(item, Mapping | list) for item in value):
+        for number, item in enumerate(value, 1):
+            yield from _inputs(item, f"{key}[{number}]")
+    elif isinstance(value, list):
+        yield (key, *value) if len(value) < 16_000 else (key, json.dumps(value))
+    else:
+        yield key, value if isinstance(value, str | int | float) else repr(value)

@@ -1,0 +1,1 @@
+"""What-if studies, which solve a case many times."""

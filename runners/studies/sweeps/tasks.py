@@ -1,0 +1,143 @@
+"""The work of a sweep, as a worker does it. A task carries all that it needs, so workers share no files."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....data.loading.points import LABELS, changes_of
+from ....data.loading.reading import revise
+from ....formulations.core.arrays import Bools, Ints
+from ....formulations.core.errors import CaseError, CaseWarning, CheckFailed
+from ....formulations.core.schema import Case
+from ....formulations.core.solver import Extend
+from ....formulations.registry import parametric_of
+from ...comparison import compare
+from ...presentation.registry import presenter_of
+from ...result import uninterrupted
+from ...solving import solve
+
+# Finished points: their numbers under "point", and then columns of the table.
+Rows = dict[str, list[Any]]
+Coded = Mapping[str, tuple[list[Any], Ints]]
+
+_LEAST_BATCH = 4
+
+
+@dataclass(frozen=True)
+class How:
+    compare: bool = False
+    method: str | None = None
+    solver: str | None = None
+    gap: float | None = None
+    time_limit: float | None = None
+    extend: Extend | None = None
+    seed: int = 0
+
+    @property
+    def allows_batches(self) -> bool:
+        return not self.compare and self.solver is None and self.extend is None
+
+
+def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) -> Rows:
+    row: dict[str, Any] = {"point": number}
+    options = {
+        "solver": how.solver,
+        "gap": how.gap,
+        "time_limit": how.time_limit,
+        "extend": how.extend,
+        "seed": how.seed,
+    }
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CaseWarning)
+            own = revise(case, changes_of(values))
+            if how.compare:
+                comparison = compare(own, **options)
+                result, reason = comparison.best or comparison.results[0], "; ".join(comparison.disagreements)
+                row["agree"] = comparison.agree
+            else:
+                result, reason = solve(own, method=how.method, **options), ""
+        cautions, measure = list(uninterrupted(result).warnings), presenter_of(own).objective_name
+        # Those of the case itself were shown once, when it was read.
+        raised = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
+        cautions += [text for text in dict.fromkeys(raised) if text not in case.doubts]
+        cautions += [f"this objective is the {measure}"] * (measure != presenter_of(case).objective_name)
+        row["warning"] = "; ".join(cautions) or None
+        cells = presenter_of(case).cells(own, result.decisions) if result.objective is not None else {}
+        row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
+        row |= {
+            "status": result.status,
+            "objective": result.objective,
+            "gap": result.gap,
+            "reason": reason or result.reason,
+        }
+    except (CaseError, CheckFailed) as error:
+        row |= {"status": "error", "reason": str(error).replace(f"{case.source}: ", "")}
+    except Exception as error:  # One point's failure must not cost the others.
+        row |= {"status": "error", "reason": f"{type(error).__name__}: {error}"}
+    return {name: [cell] for name, cell in row.items()}
+
+
+def solve_block(case: Case, numbers: Ints, coded: Coded) -> Rows:
+    """Those of the points that can be solved in batches."""
+    keys = parametric_of(case).batch_keys(case)
+    batched = [key for key, (values, _) in coded.items() if key in keys and {*map(type, values)} <= {int, float}]
+    groups = np.zeros(len(numbers), dtype=int)
+    for key in coded.keys() - {*batched, *LABELS}:
+        texts = np.unique([repr(value) for value in coded[key][0]], return_inverse=True)[1]
+        groups = np.unique(groups * len(numbers) + texts[coded[key][1]], return_inverse=True)[1]
+    order, rows = np.argsort(groups, kind="stable"), {"point": []}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaseWarning)
+        for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if batched else ():
+            if len(members) >= _LEAST_BATCH:
+                own = {key: (values, codes[members]) for key, (values, codes) in coded.items()}
+                for name, cells in _solve_group(case, numbers[members], own, batched).items():
+                    rows.setdefault(name, []).extend(cells)
+    return rows
+
+
+def _solve_group(case: Case, numbers: Ints, coded: Coded, batched: list[str]) -> Rows:
+    """Points that differ only in batched keys. One valid point stands for their shape."""
+    parametric = parametric_of(case)
+    for position in np.linspace(0, len(numbers) - 1, 7).astype(int)[[3, 1, 5, 0, 6, 2, 4]].tolist():
+        changes = changes_of({key: values[codes[position]] for key, (values, codes) in coded.items()})
+        if (template := revised_if_valid(case, changes)) is not None:
+            break
+    else:
+        return {}
+    if not set(batched) <= set(parametric.batch_keys(template)):
+        return {}
+    columns = {key: np.array(coded[key][0], dtype=float)[coded[key][1]] for key in batched}
+    valid = np.all([_is_valid(template, key, values) for key, values in columns.items()], axis=0)
+    if not valid.any():
+        return {}
+    costs, decisions = parametric.solve_batch(template, {key: values[valid] for key, values in columns.items()})
+    solved = np.flatnonzero(~np.isnan(costs)).tolist()
+    cells = {
+        name: column if len(solved) == len(costs) else [column[each] for each in solved]
+        for name, column in decisions.items()
+    }
+    sure = {"status": ["optimal"] * len(solved), "gap": [0.0] * len(solved)}
+    return {"point": numbers[valid][solved].tolist(), "objective": costs[solved].tolist(), **sure, **cells}
+
+
+def _is_valid(template: Case, key: str, values: Any) -> Bools:
+    """A number's limits are a range, so all between two valid values are valid."""
+    is_whole = values % 1 == 0 if parametric_of(template).is_whole(template, key) else np.isfinite(values)
+    distinct = np.unique(values[is_whole]).tolist()
+    low, high = (
+        next((value for value in each if revised_if_valid(template, {key: value})), np.nan)
+        for each in (distinct, distinct[::-1])
+    )
+    return is_whole & (low <= values) & (values <= high)
+
+
+def revised_if_valid(case: Case, changes: Mapping[str, Any]) -> Case | None:
+    try:
+        return revise(case, changes)
+    except CaseError:
+        return None
