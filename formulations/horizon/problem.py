@@ -12,12 +12,11 @@ is sold. The expected present cost is minimised.
 `equipment/` holds the tables that describe a machine, and the keys that add choices and states to this model.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
-from ..core.phrases import listed
 from ..equipment.actions import ActionSet
 from ..equipment.case import MachineCase
 from ..equipment.machines import Machines, build_machines
@@ -26,15 +25,6 @@ from ..mdp.terminal_values import compute_terminal_values
 
 class HorizonCase(MachineCase):
     """One machine, planned over a finite or an infinite horizon."""
-
-    def advice(self, actions: Sequence[str], first_period: int = 0) -> list[str]:
-        """Each action but keeping, with the periods in which it is taken."""
-        steps = []
-        for action in sorted(set(actions) - {"K"}, key=actions.index):
-            when = [at for at, own in enumerate(actions, first_period + (self.first_year or 0)) if own == action]
-            unit = "" if self.first_year is not None else "periods " if len(when) > 1 else "period "
-            steps.append(f"{self.action_set.action_label(action)} in {unit}{listed(when, most=8)}")
-        return steps
 
     @cached_property
     def memo(self) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from typing import Any, Literal
 from ...formulations.core.arrays import Ints
 
 # What a mark means. The runner chooses its colour and shape.
-Role = Literal["plan", "chosen", "keep", "overhaul", "replace", "tie", "limit", "floor", "other", "second", "absent"]
+Role = Literal[
+    "plan", "chosen", "keep", "overhaul", "replace", "tie", "limit", "lower_limit", "other", "second", "absent"
+]
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ def intensity(case: LifecycleCase, solution: Solution) -> Chart | None:
     if equal.objective is not None:
         series.append(_teeth(policy_of(case, equal.decisions), "the best equal intervals", "other"))
     if 0 < policy.warranty <= policy.life:
-        series.append(Series("the warranty ends", "rule", "floor", [policy.warranty]))
+        series.append(Series("the warranty ends", "rule", "lower_limit", [policy.warranty]))
     if (limit := case.limits.max_intensity) is not None:
         series.append(Series("limit", "line", "limit", [0, policy.life], [limit, limit]))
     caption = "Failures grow more frequent with age. Each drop is an overhaul, and a line ends at the replacement."

@@ -132,7 +132,7 @@ def limits(case: FleetCase, solution: Solution) -> Chart | None:
         series = [
             Series("used", "bars", "other", x, uses[number]),
             Series("at most", "level", "limit", x, ceilings[number]),
-            Series("at least", "level", "floor", x, floors[number]),
+            Series("at least", "level", "lower_limit", x, floors[number]),
         ]
         panels.append(Panel(x_label, "use", [each for each in series if np.isfinite(each.y).any()], title=limit.label))
         if has_prices:

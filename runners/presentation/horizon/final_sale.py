@@ -12,6 +12,7 @@ from ....formulations.equipment.planning import Planning
 from ....formulations.horizon.problem import HorizonCase, machine_of
 from ....formulations.mdp.end_effect import is_optimal_start, with_stationary_end
 from ....formulations.network.optimal_plans import solve_batch
+from ..periods import describe_actions
 from ..presenter import SaleEffect
 
 
@@ -31,7 +32,7 @@ def sale_effect(case: HorizonCase, plan: Ints) -> SaleEffect | None:
     first = int(np.argmax(plan != other))
     is_next = not (plan[:first] != KEEP.code).any() and not is_optimal_start(lasting, plan[: first + 1], limits)[0]
     change = "what to do next" if is_next else f"it from {case.period_name(first)} on"
-    steps = case.advice([case.action_set.names[code] for code in other[:, 0].tolist()])
+    steps = describe_actions(case, [case.action_set.names[code] for code in other[:, 0].tolist()])
     instead = "; ".join(steps) or "keep the machine throughout"
     remark = f'{ends_in_a_sale(case)}, which changes {change}. An owner who carries on (end_value = "stationary")'
     # A change in the first half of the plan is near enough to be budgeted for now.

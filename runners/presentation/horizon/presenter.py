@@ -10,6 +10,7 @@ from ....formulations.evaluation.plans import codes_of
 from ....formulations.horizon import methods
 from ....formulations.horizon.problem import HorizonCase
 from ..charts import Chart
+from ..periods import describe_actions
 from ..presenter import Presenter, SaleEffect
 from . import tables
 
@@ -52,7 +53,7 @@ class PlanPresenter(Presenter[HorizonCase]):
         return plan if len(plan) <= longest else f"{plan[: longest - 3]}..."
 
     def recommend(self, case: HorizonCase, decisions: Decisions) -> str:
-        advice = "; ".join(case.advice(case.action_set.actions(decisions))) or "keep the machine throughout"
+        advice = "; ".join(describe_actions(case, case.action_set.actions(decisions))) or "keep the machine throughout"
         return f"{advice[0].upper()}{advice[1:]} ({self.brief(case, decisions)})."
 
     def sale_effect(self, case: HorizonCase, decisions: Decisions) -> SaleEffect | None:

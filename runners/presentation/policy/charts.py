@@ -106,7 +106,7 @@ def limits(case: HorizonCase, solution: Solution) -> Chart | None:
         series = [
             Series("expected", "bars", "other", times, limit.totals(evaluation.use(limit)[0])),
             Series("at most", "level", "limit", times, limit.upper),
-            Series("at least", "level", "floor", times, limit.lower),
+            Series("at least", "level", "lower_limit", times, limit.lower),
         ]
         shown = [each for each in series if np.isfinite(each.y).any()]
         panels.append(Panel("all periods together" if is_one else time_label(case), "use", shown, title=limit.label))

@@ -9,6 +9,7 @@ from ....formulations.core.solution import Decisions
 from ....formulations.equipment.actions import OVERHAUL, REPLACE
 from ....formulations.horizon.problem import HorizonCase
 from ....formulations.mdp.policy_rows import Row, action_in, least_of, state_text
+from ..periods import describe_actions
 
 _LONGEST_BRIEF, _MOST_STATES_NAMED = 80, 4
 
@@ -30,7 +31,7 @@ def recommend(case: HorizonCase, decisions: Decisions, reached: Iterable[Row], n
         first = listed(map(case.action_set.action_label, now), "or")
         return f"For now, {first}. {'By the grade found' if case.condition else 'In general'}: {rules}."
     lead, cycle = _lead_and_cycle(case, decisions)
-    once, repeated = case.advice(lead), case.advice(cycle, len(lead))
+    once, repeated = describe_actions(case, lead), describe_actions(case, cycle, len(lead))
     every = counted(len(cycle), "period").removeprefix("1 ")
     then = f"{'; '.join(repeated)}, and so again every {every}" if repeated else "keep the machine for ever"
     advice = f"{'; '.join(once)}. Then {then}" if once else then

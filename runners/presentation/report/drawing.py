@@ -27,7 +27,7 @@ COLOURS: dict[Role, str] = {
     "replace": BLUE,
     "tie": YELLOW,
     "limit": "#000000",
-    "floor": "#000000",
+    "lower_limit": "#000000",
     "other": SKY,
     "second": "#666666",
     "absent": "#FFFFFF",
@@ -36,7 +36,7 @@ COLOURS: dict[Role, str] = {
 _RANKED = ("#BBBBBB", SKY, ORANGE, GREEN, PURPLE, BLUE, YELLOW, VERMILION)
 _RANKED_HATCHES, _RANKED_MARKERS = ("", "", "//", "", "..", "", "\\\\", "xx"), "Do^vPX<>"
 _MARKERS = {"overhaul": ("D", 8), "replace": ("s", 9), "chosen": ("*", 16), "second": ("^", 6)}
-_DASHES = {"limit": "--", "floor": ":", "other": "--", "second": "-."}
+_DASHES = {"limit": "--", "lower_limit": ":", "other": "--", "second": "-."}
 _STYLE = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 10, "axes.titlesize": 10}
 _WIDTH, _MOST_BARS, _MOST_LETTERED, _LONGEST_NAME = 8.6, 100, 50, 44
 
