@@ -1,15 +1,18 @@
 """The keys of one machine in discrete time: a `horizon` case, or one asset of a fleet."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from ..core.errors import KeyFault
+from ..core.phrases import format_input, listed
 from ..core.schema import Count
-from . import consistency
-from .actions import ActionSet
-from .keys import Age, Equipment, Offer
+from .actions import LETTERS, MOST_NAMES, ActionSet
+from .keys import Age, Equipment, Offer, check_names
 from .planning import Planning
 from .usage import Usage
 
@@ -26,7 +29,7 @@ class MachineCase(Equipment, Planning):
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
-        consistency.check(self)
+        _check_case(self)
         return self
 
     def _lists_by_period(self) -> Iterator[tuple[str, Any]]:
@@ -53,3 +56,219 @@ class MachineCase(Equipment, Planning):
     def needs_policy(self) -> bool:
         """Whether the answer is a rule for each state, and no list of actions."""
         return self.is_infinite or self.condition is not None
+
+
+IN_PLACE = "current"
+"""The name of the machine in place, among the models."""
+
+# Nearer to 0, the values of an endless horizon are too large for their differences to show.
+MIN_INFINITE_HORIZON_RATE = 1e-4
+
+
+def _check_case(case: "MachineCase") -> None:
+    _check_choices(case)
+    _check_initial_state(case)
+    _check_condition(case)
+    for prefix, equipment in case.equipment.items():
+        if equipment.tax and equipment.tax.depreciation == "macrs" and case.time_unit != "years":
+            cause = f"MACRS goes by years, and a period is in {case.time_unit}; give a list with each period's share"
+            raise KeyFault(f"{prefix}tax.depreciation", cause)
+        if equipment.rules.max_meter is not None and case.usage is None:
+            raise KeyFault("usage.nominal", f"missing: {prefix}rules.max_meter needs the meter units of a period")
+        costs = equipment.running_costs
+        if costs and case.stages * math.log10((1 + max(costs.escalation, 0)) * (1 - min(costs.improvement, 0))) > 18:
+            raise KeyFault(f"{prefix}running_costs", "they grow past 1e18 times their level; the rates are per period")
+    _check_inflation(case)
+    if case.is_infinite or case.end_value == "stationary":
+        _check_can_go_on(case)
+    if case.constraints or case.commitments:
+        case.check_references(
+            case.action_set,
+            models=[*case.models, *[IN_PLACE] * bool(case.models and not case.initial_model)],
+            grades=case.condition.grades if case.condition else (),
+            quantity=list(case.quantities),
+        )
+    check_limits(case, case.needs_policy)
+    _check_percentages(case)
+    _check_failures_are_given(case)
+    _check_resale_base(case)
+    _check_budget_allows_a_purchase(case)
+
+
+def check_limits(case: "Planning", needs_policy: bool) -> None:
+    """A plan's limits are all firm. A policy's are firm in each period by itself, or else hold on average."""
+    expected = {"limits.expected_budget": case.limits.expected_budget is not None}
+    for number, constraint in enumerate(case.constraints, 1):
+        key = f"constraints[{number}]"
+        expected[f"{key}.expected"] = constraint.is_expected
+        if case.is_infinite and constraint.per == "horizon":
+            raise KeyFault(f"{key}.per", "an infinite horizon has no total; limit the mean with expected = true")
+        if (
+            needs_policy
+            and not constraint.is_expected
+            and (constraint.per != "period" or constraint.at_least is not None)
+        ):
+            raise KeyFault(key, "a policy can keep a total or a lower limit only on average; add expected = true")
+    if needs_policy and case.limits.carry_over:
+        raise KeyFault("limits.carry_over", "a policy cannot carry money over; use limits.expected_budget")
+    if not needs_policy and any(expected.values()):
+        cause = 'a limit on the mean needs one machine with [condition] or periods = "infinite"; a plan\'s are firm'
+        raise KeyFault(next(key for key, is_given in expected.items() if is_given), cause)
+
+
+def _check_choices(case: "MachineCase") -> None:
+    action_set, everything = case.action_set, case.equipment
+    for table, names in (("models", case.models), ("overhauls", action_set.overhauls)):
+        if len(names) > MOST_NAMES:
+            raise KeyFault(table, f"there are {len(names):,}, past the limit of {MOST_NAMES}")
+    check_names("overhauls", action_set.overhauls, LETTERS)
+    check_names("models", case.models, (*LETTERS, IN_PLACE, *action_set.overhauls))
+    if case.models and not action_set.models:
+        raise KeyFault("models", "none is on offer; to rule out replacements, set limits.replacements = 0")
+    quantities = {name for equipment in everything.values() for name in equipment.quantities}
+    for prefix, equipment in everything.items():
+        if equipment.overhaul is not None and action_set.overhauls:
+            raise KeyFault(f"{prefix}overhaul", "other kinds have names, so give it one too: [overhauls.NAME]")
+        if lacking := quantities - equipment.quantities.keys():
+            raise KeyFault(f"{prefix}quantities.{min(lacking)}", "missing, though a model has it; give 0 for none")
+    for name, offer in case.models.items():
+        for key in ("first_period", "last_period"):
+            if case.first_year and (getattr(offer, key) or 0) >= max(case.first_year, case.stages):
+                raise KeyFault(f"models.{name}.{key}", f"periods count from 0, which is {case.first_year}")
+
+
+def _check_initial_state(case: "MachineCase") -> None:
+    calendar_age = case.initial_age if case.initial_calendar_age is None else case.initial_calendar_age
+    if calendar_age < case.initial_age:
+        raise KeyFault("initial_calendar_age", "is below initial_age, which is the age that overhauls have lowered")
+    if case.initial_model is not None and case.initial_model not in case.models:
+        names = listed(case.models, "or") or "a table of [models.NAME]"
+        raise KeyFault("initial_model", f'must be {names}, not "{case.initial_model}"')
+    if case.initial_model is not None and calendar_age < (age := case.models[case.initial_model].age):
+        raise KeyFault("initial_age", f"is below {age}, the age at which {case.initial_model} is bought")
+
+
+def _check_condition(case: "MachineCase") -> None:
+    grades = case.condition and case.condition.grades
+    for prefix, equipment in case.equipment.items():
+        if (equipment.condition and equipment.condition.grades) != grades:
+            raise KeyFault(f"{prefix}condition.grades", "all models share the grades of the case's own [condition]")
+        for name in equipment.condition.overhauls if equipment.condition else ():
+            if name not in case.action_set.overhauls:
+                raise KeyFault(f"{prefix}condition.overhauls.{name}", f"there is no [overhauls.{name}]")
+
+
+def _check_inflation(case: "MachineCase") -> None:
+    span = case.stages + (case.initial_calendar_age or case.initial_age)
+    if span * abs(math.log10(1 + case.inflation)) > 18:
+        raise KeyFault("inflation", "prices change by more than 1e18 times; the rate is per period, and 3% is 0.03")
+    if not case.inflation or not (case.is_infinite or case.end_value == "stationary"):
+        return
+    asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
+    if not case.discount_rate or case.real_discount_rate < MIN_INFINITE_HORIZON_RATE:
+        cause = f"with {asked} it needs a discount_rate above 0 and above inflation"
+        raise KeyFault(
+            "inflation", f"{cause}, by a real rate of {MIN_INFINITE_HORIZON_RATE} at least. That rate is nominal"
+        )
+    for prefix, equipment in case.equipment.items():
+        tax, rules = equipment.tax, equipment.rules
+        has_last_age = rules.max_calendar_age or (rules.max_age and rules.max_calendar_age is None)
+        if tax and tax.book_value_keeps_changing(case.inflation) and not has_last_age:
+            cause = f"missing: with {asked}, inflation changes the real value of what is never written off at every age"
+            raise KeyFault(f"{prefix}rules.max_calendar_age", cause)
+    on_capital = {f"limits.{key}": getattr(case.limits, key) is not None for key in ("budget", "expected_budget")}
+    on_capital |= {f"constraints[{at}]": each.weight == "capital" for at, each in enumerate(case.constraints, 1)}
+    for key in filter(on_capital.get, on_capital) if case.is_infinite else ():
+        cause = f"limits are nominal, so with {asked} inflation would wear this one away"
+        raise KeyFault(
+            key, f"{cause}. For one that grows with prices, leave inflation out and give a real discount_rate"
+        )
+
+
+def _check_can_go_on(case: "MachineCase") -> None:
+    """An endless horizon needs a future in which nothing changes."""
+    asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
+    if 0 < case.discount_rate < MIN_INFINITE_HORIZON_RATE:
+        raise KeyFault(
+            "discount_rate", f"with {asked} it is 0, for the average cost, or {MIN_INFINITE_HORIZON_RATE} at least"
+        )
+    for prefix, equipment in case.equipment.items() if case.is_infinite else ():
+        changing = {
+            f"running_costs.{key}": getattr(equipment.running_costs, key, 0) for key in ("escalation", "improvement")
+        }
+        changing["first_period"] = getattr(equipment, "first_period", 0)
+        changing["last_period"] = getattr(equipment, "last_period", None) is not None
+        for key in filter(changing.get, changing):
+            cause = (
+                f'makes the periods differ, and with {asked} all are alike. Plan some, with end_value = "stationary"'
+            )
+            raise KeyFault(prefix + key, cause)
+    offers = [case.models[name] for name in case.action_set.models]
+    last = case.stages - 1
+    if offers and not any(each.is_offered(last) for each in offers):
+        raise KeyFault("end_value", "no model is on offer in the last period, so the machine has no successor")
+
+
+def _check_percentages(case: "MachineCase") -> None:
+    """Refuse a number that only makes sense as a percentage, where a share is meant."""
+    if case.discount_rate >= 1:
+        cause = f"must be below 1: {case.discount_rate:g} is {case.discount_rate:.0%} a period, and 5% is written 0.05"
+        raise KeyFault("discount_rate", cause)
+    for prefix, equipment in case.equipment.items():
+        if equipment.condition and max(equipment.condition.resale_factor or [0]) > 2:
+            raise KeyFault(f"{prefix}condition.resale_factor", "must be at most 2 in each grade; 80% is written 0.8")
+    for number, constraint in enumerate(case.constraints, 1):
+        counts_machines = constraint.per == "period" and not (constraint.weight or constraint.quantity)
+        if case.needs_policy and constraint.is_expected and counts_machines and np.max(constraint.at_most or 0) > 1:
+            raise KeyFault(f"constraints[{number}].at_most", "is a share, so it is at most 1; 7% is written 0.07")
+
+
+def _check_failures_are_given(case: "MachineCase") -> None:
+    """Refuse keys that act on failures in a case that has none."""
+    if all(each.failures is None for each in case.equipment.values()):
+        if any(each.repair and (each.repair.cost or each.repair.cost_in_warranty) for each in case.equipment.values()):
+            cause = "missing: repair.cost is the cost of one failure, so it needs a failure law"
+            raise KeyFault("failures", f"{cause}. For repairs by the period, use by_age.operating_cost in its place")
+        if any(each.condition and each.condition.failure_factor for each in case.equipment.values()):
+            raise KeyFault("failures", "missing: condition.failure_factor multiplies the failures of a failure law")
+
+
+def _check_resale_base(case: "MachineCase") -> None:
+    """Refuse a resale curve that would sell a machine for more than it cost, unless it says what it rests on."""
+    for prefix in [f"models.{name}." for name in case.action_set.models] or [""]:
+        prices, curve = case.equipment[prefix].replacement.price, case.equipment[prefix].replacement.resale
+        if isinstance(prices, list) and curve and not curve.of and curve.first_year * prices[0] > min(prices):
+            sale = (
+                f"a machine bought for {format_input(min(prices))} would sell for "
+                f"{format_input(curve.first_year * prices[0])}"
+            )
+            cause = f'missing: with resale as a share of the first price, {sale}. Write "price_paid" or "first_price"'
+            raise KeyFault(f"{prefix}replacement.resale.of", cause)
+
+
+def _check_budget_allows_a_purchase(case: "MachineCase") -> None:
+    """Under a policy, a budget below every price is most likely meant as a mean."""
+    if case.needs_policy and isinstance(budget := case.limits.budget, float) and case.limits.replacements != 0:
+        prices = [each.replacement.price for each in case.models.values() or [case]]
+        if all(isinstance(price, float) and price > budget for price in prices):
+            cause = "bars every purchase, since it holds in each period by itself"
+            advice = "limits.expected_budget limits the mean spending; to buy nothing, add limits.replacements = 0"
+            raise KeyFault("limits.budget", f"{cause}. {advice}")
+
+
+def warnings_about(case: "MachineCase") -> list[str]:
+    """Return warnings about input that has one clear meaning, but is unusual."""
+    doubts, said = [], set[str]()
+    for prefix, equipment in case.equipment.items():
+        own = [doubt for doubt in _doubts_about_equipment(equipment) if doubt not in said]
+        doubts += [prefix + doubt for doubt in own]
+        said.update(own)
+    return doubts
+
+
+def _doubts_about_equipment(equipment: Equipment) -> Iterator[str]:
+    if equipment.repair and equipment.repair.cost_in_warranty > equipment.repair.cost:
+        yield "repair.cost_in_warranty is above repair.cost, so the warranty makes failures cost more"
+    for name in ("resale", "final_value"):
+        if min(getattr(equipment.by_age, name) or [0]) < 0:
+            yield f"by_age.{name} has a negative item, which is taken as a cost of disposal"

@@ -44,9 +44,9 @@ class Effect:
     """What an action does, by the grade in which it is taken."""
 
     to: Ints
-    chances: Floats
+    probabilities: Floats
     extra_cost: Floats
-    barred: Bools
+    is_forbidden: Bools
 
 
 class Condition(Section):
@@ -95,7 +95,7 @@ class Condition(Section):
             raise KeyFault(key, f'"{grade}" is not a grade; choose {listed(self.grades, "or")}')
 
     @property
-    def initial_chances(self) -> Floats:
+    def initial_probabilities(self) -> Floats:
         if isinstance(self.initial, list):
             return np.array(self.initial) / math.fsum(self.initial)
         return np.array([float(grade == (self.initial or self.grades[0])) for grade in self.grades])

@@ -47,7 +47,7 @@ class Limit:
     """In a sentence."""
     label: str
     """In a table."""
-    measure: Resource
+    resource: Resource
     weights: Floats
     """What each machine's measure is multiplied by; one for all, or one each."""
     span: Literal["period", "so_far", "horizon"]
@@ -120,7 +120,7 @@ def standard_limits(case: Planning) -> list[Limit]:
                 Limit(
                     name=f"limits.{key}",
                     label=key,
-                    measure=Resource(tuple(kinds), "capital" if key.endswith("budget") else "machines"),
+                    resource=Resource(tuple(kinds), "capital" if key.endswith("budget") else "machines"),
                     weights=np.ones(1),
                     span="so_far" if carried else "period",
                     lower=_by_row(None, case.stages, -np.inf),
@@ -136,7 +136,7 @@ def constraint_limit(constraint: Constraint, number: int, periods: int) -> Limit
     return Limit(
         name=f'constraint "{constraint.name}"' if constraint.name else f"constraints[{number}]",
         label=constraint.name or f"constraint {number}",
-        measure=Resource(
+        resource=Resource(
             tuple(sorted(set(constraint.actions or LETTERS))),
             "quantity" if constraint.quantity else "capital" if constraint.weight == "capital" else "machines",
             constraint.quantity or "",

@@ -3,22 +3,19 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.failures import FailureLaw
 from .actions import ActionSet
-from .case import MachineCase
-from .consistency import IN_PLACE
+from .case import IN_PLACE, MachineCase
 from .equipment_model import Columns, EquipmentModel, OverhaulKind, Quantity, model_of
 from .meters import USAGE_KEYS, groups_of_like_wear, with_meters
 from .state_caps import StateCaps, depends_on_purchase_date, state_caps_for
+from .terminal_values import TerminalValues
 from .usage import MeterColumns
-
-if TYPE_CHECKING:
-    from .terminal_values import TerminalValues
 
 # The keys that may differ within a batch, beside the failure law's numbers. Any other changes the network's shape.
 COLUMN_KEYS = frozenset(
@@ -294,3 +291,16 @@ def _columns_in(value: Any) -> Iterator[Any]:
 
 def _mapped(mapping: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
     return {name: change(value) for name, value in mapping.items()}
+
+
+def binding_caps(machines: "Machines") -> dict[str, int]:
+    """The caps at which a count stands for greater ones too, since some machine can pass them."""
+    caps, models = machines.state_caps, machines.models
+    real_age = machines.initial_age if machines.initial_calendar_age is None else machines.initial_calendar_age
+    can_pass = {
+        "calendar_age": real_age.max() > caps.calendar_age
+        or any(each.max_calendar_age is None or each.max_calendar_age.max() > caps.calendar_age for each in models),
+        "overhauls": np.max(0 if machines.initial_overhauls is None else machines.initial_overhauls) > caps.overhauls
+        or any(each.max_overhauls is None and each.overhauls for each in models),
+    }
+    return {name: getattr(caps, name) for name in can_pass if can_pass[name]}

@@ -17,6 +17,11 @@ class MachineState(NamedTuple):
     def at(self, index: Any) -> "MachineState":
         return MachineState(*(each[index] if isinstance(each, np.ndarray) else each for each in self))
 
+    def split(self) -> "list[MachineState]":
+        """Return one state of plain integers for each entry of these arrays, which have shape (n,)."""
+        columns = (column.tolist() for column in np.broadcast_arrays(*self))
+        return list(map(MachineState._make, zip(*columns, strict=True)))
+
     def older(self) -> "MachineState":
         return self._replace(age=self.age + 1, calendar_age=self.calendar_age + 1)
 

@@ -6,16 +6,13 @@ can tell the difference. Past its cap it stays at the cap, and with a cap of 0 i
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.failures import SmoothLaw, TableLaw
 from .equipment_model import NO_LIMIT, EquipmentModel
 from .tax import periods_to_fade
-
-if TYPE_CHECKING:
-    from .machines import Machines
 
 
 class StateCaps(NamedTuple):
@@ -77,19 +74,6 @@ def age_of_last_resale_change(model: EquipmentModel) -> int:
     lists = [model.by_age[name].shape[1] for name in ("resale", "final_value") if name in model.by_age]
     declines = set(model.resale_decline.tolist()) if model.resale_first_year.any() else {0}
     return max([*lists, model.age_when_bought + 1 + max(map(periods_to_fade, declines))])
-
-
-def binding_caps(machines: "Machines") -> dict[str, int]:
-    """The caps at which a count stands for greater ones too, since some machine can pass them."""
-    caps, models = machines.state_caps, machines.models
-    real_age = machines.initial_age if machines.initial_calendar_age is None else machines.initial_calendar_age
-    can_pass = {
-        "calendar_age": real_age.max() > caps.calendar_age
-        or any(each.max_calendar_age is None or each.max_calendar_age.max() > caps.calendar_age for each in models),
-        "overhauls": np.max(0 if machines.initial_overhauls is None else machines.initial_overhauls) > caps.overhauls
-        or any(each.max_overhauls is None and each.overhauls for each in models),
-    }
-    return {name: getattr(caps, name) for name in can_pass if can_pass[name]}
 
 
 def has_no_last_age(model: EquipmentModel) -> bool:

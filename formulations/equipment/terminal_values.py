@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from .state import STATE_VARIABLES, MachineState
+from .state import MachineState
 from .state_caps import StateCaps
 
 
@@ -19,17 +19,17 @@ class TerminalValues:
     """By row and type of machine. NaN where no plan can end, as in all of the last row."""
     types: Ints
     """By machine, or one for all."""
-    bars_some: bool
+    has_infeasible_states: bool
     """Whether any worth is minus infinity."""
 
     def part(self, positions: slice | Ints) -> "TerminalValues":
         return replace(self, types=self.types[positions]) if len(self.types) > 1 else self
 
-    def of(self, attributes: Mapping[str, Ints]) -> Floats:
+    def of(self, attributes: MachineState) -> Floats:
         """By state and machine, and 0 where no plan can or may end. The ledger would notice one that did."""
         return np.nan_to_num(self._in_states(attributes), copy=False, neginf=0.0)
 
-    def barred(self, attributes: Mapping[str, Ints]) -> Bools:
+    def barred(self, attributes: MachineState) -> Bools:
         """By state and machine: whether a plan may not end there."""
         return np.isneginf(self._in_states(attributes))
 
@@ -37,8 +37,8 @@ class TerminalValues:
         """Each machine's own."""
         return self.worth[self._rows(state), self.types]
 
-    def _in_states(self, attributes: Mapping[str, Ints]) -> Floats:
-        rows = self._rows(MachineState(*(attributes.get(name, 0) for name in STATE_VARIABLES)))
+    def _in_states(self, attributes: MachineState) -> Floats:
+        rows = self._rows(attributes)
         return self.worth[np.ix_(rows, self.types)]
 
     def _rows(self, state: MachineState) -> Ints:

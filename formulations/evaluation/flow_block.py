@@ -127,7 +127,9 @@ def add_limits(
         model.add_component(name, rows)
         for row, sides in enumerate(zip(limit.lower.tolist(), limit.upper.tolist(), strict=True)):
             periods = limit.periods_of(row, len(model.periods))
-            use = pyo.quicksum(weight * total(limit.measure, period) for total, weight in members for period in periods)
+            use = pyo.quicksum(
+                weight * total(limit.resource, period) for total, weight in members for period in periods
+            )
             lower, upper = (side if np.isfinite(side) else None for side in sides)
             rows[row] = (lower, 0 * idle if isinstance(use, int | float) else use, upper)
             meanings[rows[row]] = (limit, row)

@@ -78,7 +78,7 @@ def _rules(steps: Steps) -> Iterator[Rule]:
     for each in machines.forbidden:
         committed = (steps.codes == action_set.codes[each.action]) & in_periods(each.where, steps.period)
         yield committed, f"{each.reason} rules that out", 0
-    if machines.terminal_values is not None and machines.terminal_values.bars_some and not machines.grades:
+    if machines.terminal_values is not None and machines.terminal_values.has_infeasible_states and not machines.grades:
         ends_badly = np.isneginf(machines.terminal_values.at(steps.running.older()))
         yield ends_badly & (steps.period == machines.periods - 1), DEAD_END, 0
 
@@ -120,6 +120,8 @@ def _on_purchase(steps: Steps, model: EquipmentModel, action: str) -> Iterator[R
 
 def _on_grade(steps: Steps, model: EquipmentModel, action: str) -> Iterator[Rule]:
     if condition := model.condition:
-        for grade in np.flatnonzero(condition.effect(steps.machines.action_set.kind(action), action).barred).tolist():
+        for grade in np.flatnonzero(
+            condition.effect(steps.machines.action_set.kind(action), action).is_forbidden
+        ).tolist():
             name = condition.grades[grade].replace("{", "{{").replace("}", "}}")
             yield steps.before.grade == grade, f'that is barred in grade "{name}"', 0

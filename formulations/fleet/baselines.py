@@ -86,7 +86,7 @@ def oldest_first(case: FleetCase, policy: AgePolicy | None = None) -> Plans:
     """
     policy, every = policy or economic_life_policy(case), limits_of(case)
     # A limit that also counts machines that are kept cannot be met by waiting.
-    limits = [each for each in every if "K" not in each.measure.actions and np.isfinite(each.upper).all()]
+    limits = [each for each in every if "K" not in each.resource.actions and np.isfinite(each.upper).all()]
     choosable = dict.fromkeys(
         name for action_set in case.assets.action_sets if len(action_set.models) > 1 for name in action_set.models
     )
@@ -145,8 +145,8 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
         for positions, network, _ in serving:
             letters[period, positions] = actions[positions]
             after = np.select(
-                [actions[positions] == each.code for each in network.choices],
-                [each.move.to[states[positions]] for each in network.choices],
+                [actions[positions] == each.code for each in network.actions],
+                [each.move.to[states[positions]] for each in network.actions],
             )
             states[positions] = np.minimum(network.ageing.to[after], network.size - 1)
     return Plans(rows, np.ones(len(rows), dtype=int), letters).merged()
@@ -178,13 +178,13 @@ def _offers(network: Network, period: int, states: Ints, preferred: Ints, limits
         np.zeros((len(LETTERS), len(limits), len(states))),
     )
     running = np.broadcast_to(in_period(network.running_cost, period), shape)
-    for choice in network.choices:
+    for choice in network.actions:
         cost = np.broadcast_to(choice.cost(period), shape)[states, machines] + running[choice.move.to[states], machines]
         kind = LETTERS.index(choice.kind.letter)
         is_taken = np.isfinite(cost) & ((codes[kind] == 0) | (preferred == choice.code))
         codes[kind, is_taken] = choice.code
         for use, limit in zip(uses[kind], limits, strict=True):
-            amounts = use_by_action(limit.measure, network, choice)
+            amounts = use_by_action(limit.resource, network, choice)
             amount = 0 if amounts is None else np.broadcast_to(in_period(amounts, period), shape)[states, machines]
             np.copyto(use, amount, where=is_taken)
     return codes, uses

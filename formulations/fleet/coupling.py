@@ -59,7 +59,7 @@ class Rows:
             weights = limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights.repeat(len(lanes))
             if len(members := np.flatnonzero(weights)):
                 resources = number * self.periods + batch.first_period + periods
-                pieces += features.terms(limit.measure, weights[members], periods, members, resources)
+                pieces += features.terms(limit.resource, weights[members], periods, members, resources)
         if (rules := self.rules) is not None:
             is_own = np.isin(rules.asset, batch.rows)
             is_own &= (batch.first_period <= rules.period) & (rules.period < batch.periods.stop)
@@ -73,7 +73,7 @@ class Rows:
                 )
                 pieces += features.terms(rules.measures[feature], rules.coefficient[terms], period, machine, resources)
         amounts, places, resources = (np.concatenate(each) for each in zip(([], [], []), *pieces, strict=True))
-        shape = ((len(network.choices) + len(features.meters)) * network.periods * len(lanes), self.combine.shape[1])
+        shape = ((len(network.actions) + len(features.meters)) * network.periods * len(lanes), self.combine.shape[1])
         matrix = sparse.csr_array((amounts, (places.astype(np.int32), resources.astype(np.int32))), shape=shape)
         matrix.eliminate_zeros()
         return matrix, features.meters
@@ -99,7 +99,7 @@ class _Features:
 
     def _split(self, measure: Resource) -> Iterator[tuple[int, Any]]:
         network = self.network
-        if all(covers(measure, choice) for choice in network.choices) and measure.of != "capital":
+        if all(covers(measure, choice) for choice in network.actions) and measure.of != "capital":
             if measure.of == "age":
                 yield self._meter("any", network.ages[np.newaxis, :, np.newaxis], 1.0)
                 return
@@ -109,7 +109,7 @@ class _Features:
         # The price level goes into the factors, so that no meter needs an entry for each period.
         level = 1.0 if network.price_level is None or measure.of != "capital" else network.price_level[:, np.newaxis]
         real = replace(network, price_level=None)
-        for position, choice in enumerate(network.choices):
+        for position, choice in enumerate(network.actions):
             if (amounts := use_by_action(measure, real, choice)) is not None:
                 feature, factor = (position, amounts[:, 0]) if amounts.shape[1] == 1 else self._meter(position, amounts)
                 yield feature, factor * level
@@ -118,7 +118,7 @@ class _Features:
         """Its readings are near 1, as a choice's is, so that rows can be scaled by their entries."""
         unit = unit or (float(np.exp2(np.round(np.log2(amounts[amounts > 0].mean())))) if amounts.any() else 1.0)
         self.meters.append(Meter(step, amounts / unit))
-        return len(self.network.choices) + len(self.meters) - 1, unit
+        return len(self.network.actions) + len(self.meters) - 1, unit
 
 
 def rows_of(periods: int, limits: list[Limit], rules: "UserConstraints | None") -> Rows:

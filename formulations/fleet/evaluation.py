@@ -47,7 +47,7 @@ class Plans:
         if not case.action_set.choices:
             return self.texts()
         entries = zip(self.texts(), self.choices(case), strict=True)
-        return [case.action_set.spelt({"plan": plan, "choices": choices}) for plan, choices in entries]
+        return [case.action_set.format_plan({"plan": plan, "choices": choices}) for plan, choices in entries]
 
     def merged(self) -> "Plans":
         """In the order of the rows and then of the alphabet, with no plan twice in a row."""
@@ -120,7 +120,7 @@ def evaluate_fleet(case: FleetCase, plans: Plans, limits: Sequence[Limit]) -> Fl
             magnitude += worth * float(evaluation.magnitude @ counts)
         for use, limit in zip(uses, limits, strict=True):
             weights = counts * (limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights)
-            use[batch.periods] += evaluation.use(limit.measure) @ weights if weights.any() else 0
+            use[batch.periods] += evaluation.use(limit.resource) @ weights if weights.any() else 0
         if breach := evaluation.breach:
             period, name = batch.first_period + breach.period, case.assets.ids[batch.rows[breach.machine]]
             breaches.append((period, f'for "{name}" in {case.period_name(period)} {breach.cause}'))

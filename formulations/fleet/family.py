@@ -14,6 +14,7 @@ from ..core.phrases import counted
 from ..core.sampling import Simulation
 from ..core.solution import Decisions, EvaluatedCost, Solution
 from ..core.solver import PyomoModel, Request
+from ..equipment.plan_parsing import parse_plan
 from ..equipment.resale import resale_by_fault
 from ..network.builder import build_network
 from ..network.diagnosis import first_missing_input
@@ -69,8 +70,12 @@ class Fleet(Family[FleetCase]):
             try:
                 if not isinstance(count, int | float) or not count >= 1 or count % 1:
                     raise CaseError(f"the count must be a whole number from 1 up, not {count}")
-                plan = assets.action_set_of(assets.row_of[name]).read(
-                    entry["plan"], entry.get("choices"), case.periods, may_be_absent=True
+                plan = parse_plan(
+                    assets.action_set_of(assets.row_of[name]),
+                    entry["plan"],
+                    entry.get("choices"),
+                    case.periods,
+                    may_be_absent=True,
                 )
                 read.append({"id": name, "count": int(count), **plan})
             except CaseError as error:

@@ -16,11 +16,11 @@ from ..core.arrays import Bools
 from ..core.errors import KeyFault
 from ..core.schema import OneOrList
 from ..equipment.actions import ActionSet
-from ..equipment.consistency import check_limits
+from ..equipment.case import check_limits
 from ..equipment.limits import NamedResources, named_resources
 from ..equipment.machines import ForbiddenAction
 from ..equipment.planning import Commitment, Constraint, Planning
-from ..network.states import age_is_all, count_states
+from ..network.states import count_states, is_age_only
 from .assets import Assets, Batch
 from .selection import Where
 
@@ -86,7 +86,7 @@ class FleetCase(Planning):
         sizes = [
             (each.machines, count_states(each.machines))
             for each in self.assets.batches
-            if not age_is_all(each.machines)
+            if not is_age_only(each.machines)
         ]
         if (cells := sum(machines.count * machines.periods * states for machines, states in sizes)) > MOST_CELLS:
             size = f"rows times periods times up to {max(states for _, states in sizes):,} states make {cells:,}"

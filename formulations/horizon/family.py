@@ -9,6 +9,7 @@ from ..core.family import Family, Method
 from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
 from ..core.solution import Decisions, EvaluatedCost
 from ..core.solver import PyomoModel
+from ..equipment.plan_parsing import parse_plan
 from ..evaluation.plans import codes_of
 from ..evaluation.simulation import simulate_plans
 from ..network.diagnosis import first_missing_input
@@ -46,7 +47,7 @@ class Horizon(Family[HorizonCase]):
             raise CaseError(f"the plan starts in {given['start_year']}, and the case in {case.first_year}")
         if "plan" not in given:
             raise CaseError("give a plan: one letter K, O or R for each period")
-        return case.action_set.read(given["plan"], given.get("choices"), case.periods)
+        return parse_plan(case.action_set, given["plan"], given.get("choices"), case.periods)
 
     def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
         methods.pin_plan(model, case.action_set.actions(decisions))

@@ -12,7 +12,7 @@ from ..core.phrases import format_result, listed
 from ..core.solution import Decisions, EvaluatedCost, Solution
 from ..core.solver import PyomoModel, Request
 from ..equipment.actions import LETTERS
-from ..equipment.consistency import warnings_about
+from ..equipment.case import warnings_about
 from ..equipment.limits import Limit, limits_of, named_resources
 from ..equipment.resale import resale_by_fault
 from ..evaluation.infeasibility import explain_infeasibility
@@ -41,7 +41,7 @@ def evaluation_of(case: HorizonCase, decisions: Decisions) -> PlanEvaluation:
 
 def cost_of_plan(case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
     evaluation = evaluation_of(case, decisions)
-    breaches = [limit.first_violation(evaluation.use(limit.measure)[:, 0], case) for limit in limits_of(case)]
+    breaches = [limit.first_violation(evaluation.use(limit.resource)[:, 0], case) for limit in limits_of(case)]
     if breach := evaluation.breach:
         breaches.insert(0, (breach.period, f"in {case.period_name(breach.period)} {breach.cause}"))
     first = min(filter(None, breaches), key=lambda found: found[0], default=(None, None))
@@ -64,7 +64,9 @@ def solve_dp(case: HorizonCase, request: Request) -> Solution:
             return Solution("no_solution", bound=optimum, reason=reason, bound_only=True)
     notes = ()
     if len(plans) > 1 or more:
-        others = listed(map(case.action_set.spelt, plans[1:]), most=3) if case.periods <= 40 and not more else None
+        others = (
+            listed(map(case.action_set.format_plan, plans[1:]), most=3) if case.periods <= 40 and not more else None
+        )
         notes = (
             f"Tied with {others}." if others else f"{'Over ' * more}{len(plans)} plans tie; --json lists {len(plans)}.",
         )

@@ -52,7 +52,7 @@ class HorizonParametric(Parametric[HorizonCase]):
                 prices = evaluation.present_cost.sum(axis=0)
                 holds = np.abs(prices - claims[solved]) <= 1e-9 * evaluation.magnitude
                 for limit in limits:
-                    holds &= ~exceeds(evaluation.use(limit.measure), limit.upper[:, np.newaxis]).any(axis=0)
+                    holds &= ~exceeds(evaluation.use(limit.resource), limit.upper[:, np.newaxis]).any(axis=0)
                 costs[solved] = np.where(holds, prices, np.nan)
         texts = np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()
         return costs, {"plan": texts}
@@ -61,7 +61,7 @@ class HorizonParametric(Parametric[HorizonCase]):
         return super().inputs(case, {**document, "discount_rate": case.discount_rate})
 
     def is_linear(self, case: HorizonCase, key: str) -> bool:
-        key, limits_capital = generic_key(key), any(each.measure.of == "capital" for each in limits_of(case))
+        key, limits_capital = generic_key(key), any(each.resource.of == "capital" for each in limits_of(case))
         return case.end_value == "sale" and (key.startswith(_OTHER_COSTS) or (key in _CAPITAL and not limits_capital))
 
     def share_after_tax(self, case: HorizonCase) -> float:

@@ -18,11 +18,11 @@ from ..core.failures import LogLinearLaw, ShapedLaw
 from ..equipment.equipment_model import NO_LIMIT
 from ..equipment.limits import Limit
 from ..equipment.machines import Machines
+from ..equipment.state import MachineState
 from ..equipment.state_caps import age_of_last_change, has_no_last_age, last_threshold_of, list_lengths_of, trend_of
 from ..network.builder import build_network
 from ..network.diagnosis import first_missing_input
 from ..network.network import Network
-from ..network.states import State
 from .policy_iteration import Stationary, iterate
 from .process import Process, process_of
 
@@ -49,7 +49,7 @@ class Endless:
 
     def cap_too_low(self, needed: Bools) -> KeyFault:
         """Return the error for a model whose cap keeps some of those states from being exact."""
-        places = self.process.network.states.get("model", np.zeros(len(needed), dtype=int))[:, np.newaxis]
+        places = self.process.network.states.model[:, np.newaxis]
         suspects = np.unique(places[self.is_inexact.any(axis=1)]).tolist()
         place = max(suspects, key=lambda at: (self.solved.leading_to(self.is_inexact & (places == at)) & needed).any())
         cause = f"missing: it may pay to run a machine past age {self.machines.state_caps.age:,}, so give a last age"
@@ -98,7 +98,7 @@ def groups_for_age_caps(machines: Machines) -> list[Ints]:
     return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
 
 
-def with_age_caps(machines: Machines, starts: Sequence[State] = ()) -> Iterator[Machines]:
+def with_age_caps(machines: Machines, starts: Sequence[MachineState] = ()) -> Iterator[Machines]:
     """Yield one of those groups under each age cap to try, from the lowest. KeyFault if no cap can be exact."""
     open_ended = list(filter(has_no_last_age, machines.models))
     if not open_ended:
@@ -132,12 +132,12 @@ def solve_capped(machines: Machines, network: Network) -> Endless:
 def _states_affected_by_cap(machines: Machines, solved: Stationary) -> tuple[Bools, Bools]:
     """Return the states at the cap where the policy gains from it, and where an older machine might do better."""
     network, oldest = solved.process.network, machines.state_caps.age
-    ages, (understated, unbounded) = network.states["age"], np.zeros((2, *solved.values.shape), dtype=bool)
-    places = network.states.get("model", np.zeros_like(ages))
+    ages, (understated, unbounded) = network.states.age, np.zeros((2, *solved.values.shape), dtype=bool)
+    places = network.states.model
     for state in np.flatnonzero(ages == oldest).tolist():
         model = machines.models[places[state]]
         is_ageless = (age_of_last_change(model) or NO_LIMIT) <= oldest
-        for position, choice in enumerate(network.choices):
+        for position, choice in enumerate(network.actions):
             is_safe = solved.is_safe[position, state]
             is_taken = is_safe & (solved.chosen[state] == position)
             if not choice.kind.buys and ages[choice.move.to[state]] == oldest and not is_ageless:
@@ -153,12 +153,12 @@ def _states_affected_by_cap(machines: Machines, solved: Stationary) -> tuple[Boo
 def _extra_if_older(solved: Stationary, position: int, state: int) -> Floats:
     """Return what that overhaul would cost beyond the best choice, by the age at which it might leave each machine."""
     network, values, gain = solved.process.network, solved.values, solved.gain
-    choice, states, grades = network.choices[position], network.states, network.grade_count
+    choice, states, grades = network.actions[position], network.states, network.grade_count
     landing = int(choice.move.to[state])
-    alike = [column == column[landing] for name, column in states.items() if name != "age"]
-    landings = np.flatnonzero(np.all([states["age"] >= states["age"][landing], *alike], axis=0))
+    alike = [column == column[landing] for name, column in states._asdict().items() if name != "age"]
+    landings = np.flatnonzero(np.all([states.age >= states.age[landing], *alike], axis=0))
     following = network.ageing.to[landings, np.newaxis] // grades * grades + np.arange(grades)
-    chances = np.ones(1) if choice.chances is None else choice.chances[state]
+    chances = np.ones(1) if choice.probabilities is None else choice.probabilities[state]
     cost = np.broadcast_to(choice.cost(0), values.shape)[state] + network.running_cost[0, landings]
     by_value = cost + network.discount * (chances @ values[following]) - values[state] - gain[state]
     by_gain = chances @ gain[following] - gain[state]
@@ -167,8 +167,8 @@ def _extra_if_older(solved: Stationary, position: int, state: int) -> Floats:
     return np.where(np.abs(extra) > _ROUNDING * size, extra, 0.0)
 
 
-def _ages_to_pass(machines: Machines, starts: Sequence[State]) -> Iterator[int]:
-    yield from (int(machines.initial_age.max()), machines.state_caps.calendar_age, *(state[1] for state in starts))
+def _ages_to_pass(machines: Machines, starts: Sequence[MachineState]) -> Iterator[int]:
+    yield from (int(machines.initial_age.max()), machines.state_caps.calendar_age, *(state.age for state in starts))
     for model in machines.models:
         yield from (last_threshold_of(model) - 1, *(length + 1 for length in list_lengths_of(model) if length))
         yield model.age_when_bought

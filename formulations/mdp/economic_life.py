@@ -117,11 +117,11 @@ def _cash_flows(machines: Machines, longest: int) -> tuple[Floats, Floats, Float
     oldest = machines.models[0].age_when_bought + longest + 1
     state_caps = machines.state_caps._replace(age=oldest, calendar_age=min(machines.state_caps.calendar_age, oldest))
     network = build_network(replace(machines, state_caps=state_caps))
-    purchase = next(choice for choice in network.choices if choice.kind.buys)
+    purchase = next(choice for choice in network.actions if choice.kind.buys)
     assert purchase.capital is not None
     shape, price = (network.size, machines.count), purchase.capital[0, 0]
     running, proceeds = network.running_cost[0], price - purchase.cost(0)
-    for gap in network.gaps:
+    for gap in network.missing_inputs:
         if gap.step == RUN:
             running = np.where(gap.where[0], np.inf, running)
         else:

@@ -55,7 +55,7 @@ class Flows:
             if is_last and not network.is_infinite:
                 costs = costs + process.discount * process.expected(process.final_cost)
             for state, position in np.argwhere((is_safe & reached).T).tolist():
-                arc, row = Arc(period, state, network.choices[position].name), position * network.size + state
+                arc, row = Arc(period, state, network.actions[position].name), position * network.size + state
                 self.places[arc], self.costs[arc] = position, float(costs[position, state])
                 self.leaving[period, state].append(arc)
                 self.in_period[period].append(arc)
@@ -74,13 +74,13 @@ class Flows:
 
     def amounts(self, measure: Resource) -> dict[Arc, float]:
         network = self.process.network
-        tables = [use_by_action(measure, network, choice) for choice in network.choices]
+        tables = [use_by_action(measure, network, choice) for choice in network.actions]
         return {arc: 0.0 if tables[at] is None else entry(tables[at], *arc[:2]) for arc, at in self.places.items()}
 
     def as_arrays(self, flow: Any) -> Floats:
         """A solved variable, by period, choice and state."""
         network = self.process.network
-        values = np.zeros((network.periods, len(network.choices), network.size))
+        values = np.zeros((network.periods, len(network.actions), network.size))
         for arc, position in self.places.items():
             values[arc.period, position, arc.state] = flow[arc].value or 0
         return values

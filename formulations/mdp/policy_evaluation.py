@@ -118,7 +118,7 @@ class PolicyEvaluation:
 
     def use(self, limit: Limit) -> tuple[Floats, float]:
         """By period, the mean or else the most that it may come to; and by how much that may pass the limit."""
-        uses = resource_use(limit.measure, self.steps, self.entries.capital)
+        uses = resource_use(limit.resource, self.steps, self.entries.capital)
         if limit.is_expected:
             return self.mean(uses), _SLACK * float(uses.max())
         most = np.zeros(self.machines.periods)
@@ -136,7 +136,7 @@ def evaluate_policy(policy: Policy) -> PolicyEvaluation:
     """Raises Unfit."""
     machines, numbers = policy.machines, dict[tuple[int, ...], int]()
     condition, oldest = machines.models[0].condition, max(OLDEST_AGE_FOLLOWED, policy.last_told["age"])
-    first_chances = np.ones(1) if condition is None else condition.initial_chances
+    first_chances = np.ones(1) if condition is None else condition.initial_probabilities
     first = initial_state(machines, int(np.count_nonzero(first_chances)))._replace(grade=np.flatnonzero(first_chances))
 
     def numbered(period: int, state: MachineState) -> Ints:
@@ -187,7 +187,7 @@ def next_grades(steps: Steps) -> Floats:
         for code in np.unique(steps.codes[steps.running.model == place]).tolist() if model.condition else ():
             assert model.condition is not None
             action, own = machines.action_set.names[code], (steps.codes == code) & (steps.running.model == place)
-            chances[own] = model.condition.effect(machines.action_set.kind(action), action).chances[
+            chances[own] = model.condition.effect(machines.action_set.kind(action), action).probabilities[
                 steps.before.grade[own]
             ]
     return chances

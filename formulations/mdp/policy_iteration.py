@@ -98,8 +98,8 @@ def _costs_of_safe_choices(process: Process) -> Floats:
     """Return costs by choice, state and machine: infinite where a choice is barred, or may lead to where all are."""
     network = process.network
     running = np.where((network.ageing.to < network.size)[:, np.newaxis], network.running_cost[0], np.inf)
-    costs = np.empty((len(network.choices), network.size, network.machines))
-    for own, choice in zip(costs, network.choices, strict=True):
+    costs = np.empty((len(network.actions), network.size, network.machines))
+    for own, choice in zip(costs, network.actions, strict=True):
         own[:] = choice.cost(0) + running[choice.move.to]
     is_dead = np.zeros(costs.shape[1:], dtype=bool)
     while (newly_dead := np.isinf(costs).all(axis=0) & ~is_dead).any():

@@ -13,10 +13,10 @@ import numpy as np
 from ..core.errors import CaseError
 from ..core.phrases import listed
 from ..equipment.actions import ACTION_KINDS
-from ..equipment.consistency import IN_PLACE
-from ..equipment.machines import Machines
+from ..equipment.case import IN_PLACE
+from ..equipment.machines import Machines, binding_caps
+from ..equipment.plan_parsing import parse_plan, resolve_action
 from ..equipment.state import STATE_VARIABLES, capped_label
-from ..equipment.state_caps import binding_caps
 from ..evaluation.transitions import apply_actions, initial_state
 
 Row = dict[str, Any]
@@ -92,7 +92,7 @@ def _read_row(machines: Machines, cells: Row) -> Row:
     if not isinstance(share := cells.get("share", 1), int | float) or not 0 <= share <= 1:
         raise CaseError(f"the share must be from 0 to 1, not {share}")
     choice = str(cells["choice"]) if cells.get("choice") else None
-    return row | action_fields(machines, machines.action_set.action_of(kind, choice, "there"), float(share))
+    return row | action_fields(machines, resolve_action(machines.action_set, kind, choice, "there"), float(share))
 
 
 def _read_count(name: str, cell: Any, least: int, most: int) -> int | str:
@@ -106,14 +106,14 @@ def rows_of_plan(machines: Machines, text: Any, choices: Any) -> list[Row]:
     """Whatever the grade. With no end, the plan says what to do in each state that it passes through."""
     action_set, plan = machines.action_set, text.replace("[", "").replace("]", "") if isinstance(text, str) else text
     actions = list(
-        action_set.actions(action_set.read(plan, choices, None if machines.is_infinite else machines.periods))
+        action_set.actions(parse_plan(action_set, plan, choices, None if machines.is_infinite else machines.periods))
     )
     if not machines.is_infinite:
         return [{"period": period, **action_fields(machines, action)} for period, action in enumerate(actions)]
     if not actions:
         raise CaseError("the plan is empty")
     repeated = text.partition("[")[2].replace("]", "") if isinstance(text, str) else ""
-    cycle = list(action_set.actions(action_set.read(repeated, None, None)))
+    cycle = list(action_set.actions(parse_plan(action_set, repeated, None, None)))
     # Until the counts stop, a cycle with no purchase leads to new states.
     turns = 1 + (
         min(max(machines.state_caps[:2]), _MOST_TURNS) if not any(action_set.kind(each).buys for each in cycle) else 0

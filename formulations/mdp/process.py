@@ -41,7 +41,7 @@ class Process:
     @cached_property
     def successors(self) -> Ints:
         """The next state, before chance picks its grade. One past the last state where there is none."""
-        return self.network.ageing.to[np.array([choice.move.to for choice in self.network.choices])]
+        return self.network.ageing.to[np.array([choice.move.to for choice in self.network.actions])]
 
     @cached_property
     def moves(self) -> Any:
@@ -51,7 +51,9 @@ class Process:
         network, grades = self.network, self.network.grade_count
         following = self.successors.reshape(-1, 1)
         certain = np.ones((network.size, 1))
-        chances = np.concatenate([certain if each.chances is None else each.chances for each in network.choices])
+        chances = np.concatenate(
+            [certain if each.probabilities is None else each.probabilities for each in network.actions]
+        )
         rows, grade = np.nonzero(chances * (following < network.size))
         columns = following[rows, 0] // grades * grades + grade
         return sparse.csr_array((chances[rows, grade], (rows, columns)), shape=(len(following), network.size))
@@ -60,7 +62,7 @@ class Process:
         """Infinite where the choice is barred."""
         network = self.network
         running = np.where(network.ageing.to < network.size, in_period(network.running_cost, period)[:, 0], np.inf)
-        return np.array([each.cost(period)[:, 0] + running[each.move.to] for each in network.choices])
+        return np.array([each.cost(period)[:, 0] + running[each.move.to] for each in network.actions])
 
     def expected(self, values: Floats) -> Floats:
         """Of the next state, after each choice. The values are by state, or by state and machine."""
@@ -130,7 +132,7 @@ class Process:
 
 def process_of(machines: Machines, network: Network) -> Process:
     start, condition = np.zeros(network.size), machines.models[0].condition
-    chances = np.ones(1) if condition is None else condition.initial_chances
+    chances = np.ones(1) if condition is None else condition.initial_probabilities
     start[network.start[0] : network.start[0] + len(chances)] = chances
     return Process(network, start)
 
@@ -144,13 +146,13 @@ def rows_of(machines: Machines, process: Process, shares: Shares, covered: Seque
 
     @cache
     def conditions(state: int) -> Row:
-        own, place = network.describe(state), int(network.states["model"][state]) if len(models) > 1 else 0
+        own, place = network.describe(state), int(network.states.model[state]) if len(models) > 1 else 0
         if stops_ageing[place]:
             own["age"] = capped_label(own["age"], machines.state_caps.age)
         return own | ({"model": models[place]} if "model" in own else {})
 
     for period, (own, is_covered) in enumerate(zip(shares, covered, strict=True)):
         for state, position in np.argwhere((own * is_covered).T).tolist():
-            action = action_fields(machines, network.choices[position].name, float(own[position, state]))
+            action = action_fields(machines, network.actions[position].name, float(own[position, state]))
             rows.append(({} if machines.is_infinite else {"period": period}) | conditions(state) | action)
     return rows

@@ -30,7 +30,7 @@ def simulate(evaluation: PolicyEvaluation, rng: Rng, runs: int | None) -> Simula
             rng.choice(len(evaluation.start), runs, p=evaluation.long_run / evaluation.long_run.sum())
         )
     elif condition:
-        start = start._replace(grade=rng.choice(len(condition.grades), runs, p=condition.initial_chances))
+        start = start._replace(grade=rng.choice(len(condition.grades), runs, p=condition.initial_probabilities))
 
     yard, costs, worth, dearest, dearest_period = (
         SimulatedMachines(machines, start),
@@ -75,7 +75,7 @@ def _inspect(yard: SimulatedMachines, codes: Ints, found: Ints, rng: Rng) -> Non
     for place, model in enumerate(yard.machines.models):
         for action, code in yard.machines.action_set.codes.items() if model.condition else ():
             if model.condition and len(own := np.flatnonzero((yard.model == place) & (codes == code))):
-                chances = model.condition.effect(yard.machines.action_set.kind(action), action).chances
+                chances = model.condition.effect(yard.machines.action_set.kind(action), action).probabilities
                 yard.grade[own] = _draw(chances[found[own]], rng)
 
 

@@ -27,7 +27,7 @@ def _randomised(machines: Machines, rows: Sequence[Row]) -> list[Row]:
     conditions, states = conditions_of(machines, rows), defaultdict(dict)
     for row in (row for row in rows if 0 < row["share"] < 1):
         state = tuple((name, row[name]) for name in conditions if name in row)
-        states[state][machines.action_set.spell(action_in(row))] = row["share"]
+        states[state][machines.action_set.format_action(action_in(row))] = row["share"]
     return [{**dict(state), "shares": shares} for state, shares in states.items()]
 
 

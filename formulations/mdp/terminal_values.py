@@ -16,14 +16,15 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import KeyFault
 from ..equipment.actions import REPLACE
-from ..equipment.consistency import LEAST_ENDLESS_RATE
+from ..equipment.case import MIN_INFINITE_HORIZON_RATE
 from ..equipment.machines import Machines
+from ..equipment.state import MachineState
 from ..equipment.state_caps import depends_on_purchase_date
 from ..equipment.terminal_values import TerminalValues
 from ..network.builder import build_network
 from ..network.diagnosis import first_missing_input
-from ..network.network import Network, as_tuples
-from ..network.states import State, age_is_all, count_states, states_of
+from ..network.network import Network
+from ..network.states import count_states, is_age_only, states_of
 from .age_cap import groups_for_age_caps, solve_capped, with_age_caps
 from .constant_terms import model_bought_in, with_constant_terms
 from .policy_iteration import Stationary
@@ -43,14 +44,14 @@ def compute_terminal_values(machines: Machines) -> TerminalValues:
     distinct, grades = machines.part(examples), range(max(len(machines.grades), 1))
     # One machine's policy table looks at every age, and so past those that a plan can reach.
     oldest_start = (int(machines.initial_age[0]) + machines.periods) * (machines.count == 1)
-    every = as_tuples(states_of(machines, oldest_start).attributes)[:: len(grades)]
-    rows = {(*state, grade): at * len(grades) + grade for at, state in enumerate(every) for grade in grades}
+    every = states_of(machines, oldest_start).states.split()
+    rows = {state: row for row, state in enumerate(every)}
     worth = np.full((len(rows) + 1, len(examples)), np.nan)
     for group in groups_for_age_caps(distinct):
         for some in _slices(group, count_states(machines)):
             ends, can_end = _ends_of(part := distinct.part(some), oldest_start)
             if ends:
-                own_rows = [rows[*state, grade] for state in ends for grade in grades]
+                own_rows = [rows[state._replace(grade=grade)] for state in ends for grade in grades]
                 worth[np.array(own_rows)[:, np.newaxis], some] = _worth(*_future_of(part, ends), can_end)
     types = types.ravel() if len(examples) > 1 else np.zeros(1, dtype=int)
     return TerminalValues(machines.state_caps, rows, worth, types, bool(np.isneginf(worth).any()))
@@ -61,37 +62,38 @@ def _slices(positions: Ints, states: int) -> Iterator[Ints]:
     return (positions[first : first + width] for first in range(0, len(positions), width))
 
 
-def _ends_of(machines: Machines, oldest_start: int) -> tuple[list[State], Bools]:
+def _ends_of(machines: Machines, oldest_start: int) -> tuple[list[MachineState], Bools]:
     """Return the states in which some plan can end; and by those states, in each grade, which machines' plans can."""
     network = build_network(machines, oldest_start=oldest_start)
-    if oldest_start and age_is_all(machines):
-        ages = network.states["age"][:, np.newaxis]
+    if oldest_start and is_age_only(machines):
+        ages = network.states.age[:, np.newaxis]
         can_end = (ages > 0) & (ages <= machines.models[0].max_age)
     else:
         *_, last = network.walk()
         can_end = last.after
     some = can_end.any(axis=1)
-    return as_tuples({name: own[some] for name, own in network.states.items()})[:: network.grade_count], can_end[some]
+    return network.states.at(some).split()[:: network.grade_count], can_end[some]
 
 
-def _future_of(machines: Machines, ends: list[State]) -> tuple[Machines, list[State]]:
+def _future_of(machines: Machines, ends: list[MachineState]) -> tuple[Machines, list[MachineState]]:
     """Return the infinite-horizon machines that follow the plan, and those states in their terms.
 
     Where it matters when a machine was bought, each period's purchase lives on as a model of its own.
     """
     last, starts, vintages = machines.periods - 1, [], dict[tuple[int, int], int]()
-    for place, age, calendar_age, overhauls in ends:
+    for state in ends:
+        place = state.model
         if depends_on_purchase_date(model := machines.models[place]):
-            period = machines.periods - (calendar_age - model.age_when_bought)
+            period = machines.periods - (state.calendar_age - model.age_when_bought)
             place = vintages.setdefault((place, period), len(machines.models) + len(vintages))
-        starts.append((place, age, calendar_age, overhauls))
+        starts.append(state._replace(model=place))
     purchases = [*((place, last) for place in range(len(machines.models))), *vintages]
     future = with_constant_terms(machines, last, tuple(model_bought_in(machines, *each, last) for each in purchases))
     cap = future.state_caps.calendar_age
-    return future, [(place, age, min(calendar_age, cap), count) for place, age, calendar_age, count in starts]
+    return future, [state._replace(calendar_age=min(state.calendar_age, cap)) for state in starts]
 
 
-def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
+def _worth(future: Machines, ends: list[MachineState], can_end: Bools) -> Floats:
     """Return the worth in the shape of `can_end`. A machine's age cap is raised until all of it is exact."""
     worth, unsolved = np.full(can_end.shape, np.nan), np.ones(future.count, dtype=bool)
     candidates = list(with_age_caps(future, ends))
@@ -106,7 +108,7 @@ def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
             for state, machines in zip(wanted, can_end[:, some], strict=True):
                 needed[state] |= machines
             is_bought = np.isin(
-                np.arange(network.size), [network.choices[at].move.to[state] for at, state in purchases]
+                np.arange(network.size), [network.actions[at].move.to[state] for at, state in purchases]
             )
             if gap := first_missing_input(network, needed | is_bought[:, np.newaxis]):
                 raise gap[1]
@@ -122,18 +124,20 @@ def _worth(future: Machines, ends: list[State], can_end: Bools) -> Floats:
 
 def _check_discounting(network: Network) -> None:
     rate = 1 / network.discount - 1
-    if ((rate != 0) & (rate < LEAST_ENDLESS_RATE * (1 - 1e-9))).any():
-        cause = f'with end_value = "stationary" it is 0, or {LEAST_ENDLESS_RATE} at least, after any inflation'
+    if ((rate != 0) & (rate < MIN_INFINITE_HORIZON_RATE * (1 - 1e-9))).any():
+        cause = f'with end_value = "stationary" it is 0, or {MIN_INFINITE_HORIZON_RATE} at least, after any inflation'
         raise KeyFault("discount_rate", cause)
 
 
 def _purchases(machines: Machines, network: Network) -> Iterator[tuple[int, int]]:
     """Yield the position of each purchase on offer, with a state of the best grade in which it may be made."""
-    for position, choice in enumerate(network.choices):
+    for position, choice in enumerate(network.actions):
         if not choice.kind.buys:
             continue
         model = machines.models[machines.successors[choice.name]]
-        is_barred = model.condition.effect(REPLACE, choice.name).barred if model.condition else np.zeros(1, dtype=bool)
+        is_barred = (
+            model.condition.effect(REPLACE, choice.name).is_forbidden if model.condition else np.zeros(1, dtype=bool)
+        )
         if (model.on_offer is None or model.on_offer.all()) and not is_barred.all():
             yield position, int(is_barred.argmin())
 
@@ -144,11 +148,14 @@ def _best_purchase(solved: Stationary, purchases: list[tuple[int, int]]) -> tupl
     (cost, gain), following = np.full((2, network.machines), np.inf), np.zeros(is_dead.shape, dtype=bool)
     grades = network.grade_count
     for position, state in purchases:
-        choice = network.choices[position]
+        choice = network.actions[position]
         assert choice.capital is not None
         if (first := solved.process.successors[position, state] // grades * grades) == network.size:
             continue
-        after, chances = first + np.arange(grades), np.ones(1) if choice.chances is None else choice.chances[state]
+        after, chances = (
+            first + np.arange(grades),
+            np.ones(1) if choice.probabilities is None else choice.probabilities[state],
+        )
         own_gain, value, risk = (chances @ each[after] for each in (solved.gain, solved.values, is_dead))
         paid = np.broadcast_to(choice.capital[0], is_dead.shape)[state] + network.running_cost[0, choice.move.to[state]]
         own_cost, noise = paid + network.discount * value - own_gain, _SAME_GAIN * np.abs(own_gain)

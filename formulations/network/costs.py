@@ -98,7 +98,7 @@ def _failures(group: ModelStates) -> Floats:
             # States of one age share their failures, so the law is read once at each age.
             totals = law.cumulative(np.arange(ages[-1] + 2.0)[np.newaxis, :, np.newaxis])
             before, after = totals[:, :-1], totals[:, 1:]
-            if len(group.states.attributes) > 1 or len(ages) != ages[-1] + 1:
+            if len(group.states.variables) > 1 or len(ages) != ages[-1] + 1:
                 before, after = before[:, ages], after[:, ages]
         else:
             before, after = law.cumulative(group.wear), law.cumulative(group.wear_after)

@@ -7,27 +7,27 @@ from ..core.errors import KeyFault
 from ..core.phrases import counted, format_input, listed
 from ..equipment.actions import OVERHAUL, REPLACE, ActionSet
 from ..equipment.planning import Planning
-from .network import END, RUN, Choice, MissingInput, Network, entry, in_period
+from .network import END, RUN, Action, MissingInput, Network, entry, in_period
 
 
 def first_missing_input(network: Network, first: Bools | None = None) -> tuple[int, KeyFault] | None:
     """A machine that can reach an age which its case does not cover, and the fault."""
-    if not network.gaps:
+    if not network.missing_inputs:
         return None
     for stage in network.walk(first):
         reached = [({RUN}, stage.running)]
         reached += [
-            ({each.name, each.kind.letter}, taken) for each, taken in zip(network.choices, stage.taken, strict=True)
+            ({each.name, each.kind.letter}, taken) for each, taken in zip(network.actions, stage.taken, strict=True)
         ]
         if stage.period == network.periods - 1:
             reached.append(({END}, stage.after))
-        for gap in network.gaps:
+        for gap in network.missing_inputs:
             for states in (states for steps, states in reached if gap.step in steps):
                 if (hits := states & in_period(gap.where, stage.period)).any():
                     state, machine = (int(index) for index in np.argwhere(hits)[0])
                     if network.wears_by_meter and gap.by == "age":
                         return machine, _wear_gap_fault(gap, int(network.ages[state]))
-                    return machine, _gap_fault(gap, int(network.states[gap.by][state]), stage.period, network)
+                    return machine, _gap_fault(gap, int(getattr(network.states, gap.by)[state]), stage.period, network)
     return None
 
 
@@ -51,7 +51,7 @@ def _gap_fault(gap: MissingInput, age: int, period: int, network: Network) -> Ke
     cause = (
         f"too short: the machine can {action_label} {gap.by.replace('_', ' ')} {age}{when}, which needs item {needed}"
     )
-    if not runs and age <= int(network.states[gap.by][network.start].max()):
+    if not runs and age <= int(getattr(network.states, gap.by)[network.start].max()):
         return KeyFault(gap.key, f"{cause}. Lengthen the list: the machine starts that old, whatever {rule} says")
     return KeyFault(gap.key, f"{cause}. Lengthen the list, or set {rule} to {max(needed - 1, 1)}")
 
@@ -68,23 +68,23 @@ def explain_dead_end(network: Network, case: Planning, machine: int = 0, first_p
 
 
 def explain_blocked_actions(network: Network, period: int, states: list[int], machine: int = 0) -> str:
-    named = [choice for choice in network.choices if choice.name != choice.kind.letter]
+    named = [choice for choice in network.actions if choice.name != choice.kind.letter]
     action_set = ActionSet(*(tuple(each.name for each in named if each.kind == kind) for kind in (OVERHAUL, REPLACE)))
     causes = [
         _why_not(network, choice, action_set.action_label(choice.name), period, states, machine)
-        for choice in network.choices
+        for choice in network.actions
     ]
-    if all(not choice.kind.rejuvenates for choice in network.choices):
+    if all(not choice.kind.rejuvenates for choice in network.actions):
         causes.append("the case has no [overhaul]")
     return "; ".join(causes)
 
 
-def _why_not(network: Network, choice: Choice, action_label: str, period: int, states: list[int], machine: int) -> str:
+def _why_not(network: Network, choice: Action, action_label: str, period: int, states: list[int], machine: int) -> str:
     reasons: dict[str, None] = {}
     for state in states:
-        own = [ban.reason for ban in choice.bans if entry(ban.where, period, state, machine)]
+        own = [ban.reason for ban in choice.masks if entry(ban.where, period, state, machine)]
         left_in = int(choice.move.to[state])
-        after = [ban.reason for ban in network.running_bans if entry(ban.where, period, left_in, machine)]
+        after = [ban.reason for ban in network.running_masks if entry(ban.where, period, left_in, machine)]
         reasons.update(dict.fromkeys(own or after))
     price = ""
     if "limits.budget" in reasons and choice.capital is not None:

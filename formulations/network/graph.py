@@ -71,7 +71,7 @@ class _Measured:
     def __call__(self, measure: Resource) -> Mapping[str, Any]:
         if measure not in self.known:
             self.known[measure] = {
-                choice.name: use_by_action(measure, self.network, choice) for choice in self.network.choices
+                choice.name: use_by_action(measure, self.network, choice) for choice in self.network.actions
             }
         return self.known[measure]
 
@@ -83,7 +83,7 @@ def graphs_of(network: Network, first_period: int = 0) -> list[Graph]:
     discount = np.broadcast_to(network.discount, network.machines)
     for stage in network.walk():
         period = first_period + stage.period
-        for choice, taken in zip(network.choices, stage.taken, strict=True):
+        for choice, taken in zip(network.actions, stage.taken, strict=True):
             states, machines = np.nonzero(taken)
             running = choice.move.to[states]
             following = network.ageing.to[running]

@@ -10,7 +10,7 @@ from ..equipment.keys import overhaul_key
 from ..equipment.machines import Machines
 from ..equipment.usage import ROUNDING
 from .model_states import ModelStates, joined
-from .network import ActionMask, Choice, Network
+from .network import Action, ActionMask, Network
 
 Rules = list[tuple[str, Any]]
 """What bans a step: each reason, and where."""
@@ -64,13 +64,13 @@ def on_purchase(machines: Machines, action: str) -> Rules:
     return rules
 
 
-def on_ending(network: Network, choice: Choice, barred: Bools) -> tuple[ActionMask, ...]:
+def on_ending(network: Network, choice: Action, barred: Bools) -> tuple[ActionMask, ...]:
     """Return the ban on a last action that can leave a machine in one of the states barred by the end value."""
     grades = network.grade_count
     by_grade = np.pad(barred, ((0, grades), (0, 0))).reshape(-1, grades, barred.shape[1])
     ends_badly = by_grade[network.ageing.to[choice.move.to] // grades]
-    if choice.chances is not None:
-        ends_badly &= choice.chances[:, :, np.newaxis] > 0
+    if choice.probabilities is not None:
+        ends_badly &= choice.probabilities[:, :, np.newaxis] > 0
     is_last = np.arange(network.periods)[:, np.newaxis, np.newaxis] == network.periods - 1
     return binding([("end_value, since no policy keeps the rules from there on", is_last & ends_badly.any(axis=1))])
 

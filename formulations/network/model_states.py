@@ -25,7 +25,7 @@ class ModelStates:
 
     def __post_init__(self) -> None:
         self.age = self.attribute("age")
-        self.counts_calendar = "calendar_age" in self.states.attributes
+        self.counts_calendar = "calendar_age" in self.states.variables
         # Where the calendar is not counted, the age gives the same answer to all that is asked of it.
         self.calendar_age = self.attribute("calendar_age") if self.counts_calendar else self.age
         self.held = self.since_bought(self.calendar_age)
@@ -49,9 +49,9 @@ class ModelStates:
         return amounts if self.meter is None else amounts * self.meter.pace
 
     def attribute(self, name: str) -> Ints:
-        if name not in self.states.attributes:
+        if name not in self.states.variables:
             return np.zeros((1, 1, 1), dtype=int)
-        return self.states.attributes[name][np.newaxis, self.span, np.newaxis]
+        return getattr(self.states.states, name)[np.newaxis, self.span, np.newaxis]
 
     def since_bought(self, age: Ints) -> Ints:
         return np.maximum(age - self.model.age_when_bought, 0) if self.model.age_when_bought else age
@@ -106,7 +106,7 @@ def _items(table: Floats, items: Ints) -> Floats:
 def states_by_model(machines: Machines, states: States, gaps: list[MissingInput]) -> list[ModelStates]:
     if len(machines.models) == 1:
         return [ModelStates(machines, machines.models[0], states, slice(0, states.size), gaps)]
-    ends = np.searchsorted(states.attributes["model"], np.arange(len(machines.models) + 1)).tolist()
+    ends = np.searchsorted(states.states.model, np.arange(len(machines.models) + 1)).tolist()
     return [
         ModelStates(machines, model, states, slice(*ends[at : at + 2]), gaps)
         for at, model in enumerate(machines.models)

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..equipment.actions import ActionKind
-from ..equipment.state import STATE_VARIABLES, capped_label
+from ..equipment.state import MachineState, capped_label
 
 # The steps of a period that are no choice. No name of a choice has these signs.
 RUN, END = "<run>", "<end>"
@@ -59,16 +59,16 @@ class MissingInput:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Action:
     name: str
     kind: ActionKind
     move: Move
     capital: Floats | None = None
     resale: Floats | None = None
-    bans: tuple[ActionMask, ...] = ()
+    masks: tuple[ActionMask, ...] = ()
     tax: Floats | None = None
     """On the sale; or, below 0, what deducting an overhaul saves."""
-    chances: Floats | None = None
+    probabilities: Floats | None = None
     """By state and grade: what the next inspection finds."""
     code: int = 0
     """What stands for it in a plan."""
@@ -81,7 +81,7 @@ class Choice:
             if term is not None:
                 varies = len(term) > 1
                 parts[varies] = term if parts[varies] is None else parts[varies] + term
-        for ban in self.bans:
+        for ban in self.masks:
             varies = len(ban.where) > 1
             barrier = np.where(ban.where, np.inf, 0.0)
             parts[varies] = barrier if parts[varies] is None else parts[varies] + barrier
@@ -96,16 +96,17 @@ class Choice:
 class Network:
     periods: int
     machines: int
-    states: Mapping[str, Ints]
+    state_variables: tuple[str, ...]
+    states: MachineState
     """Each state's attributes."""
     start: Ints
-    choices: tuple[Choice, ...]
+    actions: tuple[Action, ...]
     """In the order in which ties are broken."""
     ageing: Move
     """May lead one past the last state, but only from states in which running is banned or never happens."""
     running_cost: Floats
     """In the money of the period's start, and infinite where banned."""
-    running_bans: tuple[ActionMask, ...]
+    running_masks: tuple[ActionMask, ...]
     final_cost: Floats
     """By state and machine."""
     upfront_cost: Floats
@@ -113,13 +114,13 @@ class Network:
     """What a unit of money one period later is worth."""
     extent: Ints
     """In each period, only the first so many states can be reached."""
-    gaps: tuple[MissingInput, ...] = ()
+    missing_inputs: tuple[MissingInput, ...] = ()
     models: Sequence[str] = ()
     """The names behind `states["model"]`."""
     grades: Sequence[str] = ()
     quantities: Mapping[str, Floats] = field(default_factory=dict)
     """What running from a state uses or emits."""
-    open_ends: Mapping[str, int] = field(default_factory=dict)
+    binding_caps: Mapping[str, int] = field(default_factory=dict)
     """The values at which attributes stand for greater ones too."""
     is_infinite: bool = False
     """Whether its one period repeats for ever."""
@@ -141,7 +142,11 @@ class Network:
     @property
     def ages(self) -> Ints:
         """By state: the age that users see. With a meter, overhauls lower the wear, and this is the calendar age."""
-        return self.states.get("calendar_age", self.states["age"]) if self.wears_by_meter else self.states["age"]
+        return (
+            self.states.calendar_age
+            if self.wears_by_meter and "calendar_age" in self.state_variables
+            else self.states.age
+        )
 
     def nominal(self, amount: Any, period: int) -> Any:
         """Return an amount that is paid at that period's start, in the money of that time."""
@@ -163,9 +168,9 @@ class Network:
         seen = before
         for period in range(self.size if self.is_infinite else self.periods):
             can_run = np.broadcast_to(np.isfinite(in_period(self.running_cost, period)), shape)
-            taken = [before & np.isfinite(each.cost(period)) & can_run[each.move.to] for each in self.choices]
+            taken = [before & np.isfinite(each.cost(period)) & can_run[each.move.to] for each in self.actions]
             running = np.zeros(shape, dtype=bool)
-            for choice, sources in zip(self.choices, taken, strict=True):
+            for choice, sources in zip(self.actions, taken, strict=True):
                 _mark(running, choice.move, sources)
             after = np.zeros((self.size + 1, self.machines), dtype=bool)
             _mark(after, self.ageing, running)
@@ -179,15 +184,15 @@ class Network:
     def numbers_of(self, states: Sequence[tuple[int, ...]]) -> Ints:
         """Of those states, written as `as_tuples` writes them, in each grade."""
         grades = self.grade_count
-        numbers = {state: number for number, state in enumerate(as_tuples(self.states)[::grades])}
+        numbers = {state: number for number, state in enumerate(self.states.split()[::grades])}
         return np.add.outer([numbers[state] * grades for state in states], np.arange(grades)).ravel()
 
     def describe(self, state: int) -> dict[str, Any]:
         """A state's attributes, with names in place of positions."""
         names = {"model": self.models, "grade": self.grades}
-        values = {name: int(column[state]) for name, column in self.states.items()}
+        values = {name: int(getattr(self.states, name)[state]) for name in self.state_variables}
         return {
-            name: names[name][value] if name in names else capped_label(value, self.open_ends.get(name))
+            name: names[name][value] if name in names else capped_label(value, self.binding_caps.get(name))
             for name, value in values.items()
         }
 
@@ -202,12 +207,6 @@ class Stage:
     """For each choice, the states in which it is open."""
     running: Bools
     after: Bools
-
-
-def as_tuples(attributes: Mapping[str, Ints]) -> list[Any]:
-    """Each state's model, age, calendar age and overhauls, with 0 for what is not counted."""
-    columns = (attributes.get(name, np.zeros_like(attributes["age"])) for name in STATE_VARIABLES[:-1])
-    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def in_period(array: Any, period: int) -> Any:

@@ -11,7 +11,7 @@ from ..equipment.limits import Limit
 from ..equipment.machines import Machines
 from .builder import build_network
 from .network import END, RUN, Network, in_period
-from .recursion import DualCosts, backward_recursion, choice_costs
+from .recursion import DualCosts, action_costs, backward_recursion
 from .states import count_states
 
 TIE = 1e-10
@@ -24,7 +24,7 @@ def action_values(network: Network, values: Floats, period: int) -> Floats:
     """For one machine: the cost from this period on, by choice and state, if all later choices are the best."""
     after = values[period, :, 0]
     count = network.extent[period]
-    return np.array([each.cost(period)[:count, 0] + after[each.move.to[:count]] for each in network.choices])
+    return np.array([each.cost(period)[:count, 0] + after[each.move.to[:count]] for each in network.actions])
 
 
 def tied_plans(network: Network, values: Floats) -> Iterator[tuple[float, str]]:
@@ -33,8 +33,8 @@ def tied_plans(network: Network, values: Floats) -> Iterator[tuple[float, str]]:
     A plan has the character of a choice's code for each period.
     """
     costs_of = _scalar_outlooks(network, values)
-    letters = [chr(choice.code) for choice in network.choices]
-    following = [network.ageing.to[choice.move.to].tolist() for choice in network.choices]
+    letters = [chr(choice.code) for choice in network.actions]
+    following = [network.ageing.to[choice.move.to].tolist() for choice in network.actions]
     period, state = 0, int(network.start[0])
     optimum = min(costs_of(period, state)) + float(network.upfront_cost[0])
     if optimum == np.inf:
@@ -62,7 +62,7 @@ def _scalar_outlooks(network: Network, values: Floats) -> Any:
     """`action_values` of one state. Along a single path Python's floats are several times as fast as arrays."""
     after = values[:, :, 0].item
     terms = []
-    for choice in network.choices:
+    for choice in network.actions:
         steady, varying = choice.costs
         by_state = [0.0] if steady is None else steady.ravel().tolist()
         by_period = None if varying is None else np.broadcast_to(varying[:, :, 0], values.shape[:2]).item
@@ -83,8 +83,8 @@ class Paths:
     """The first optimal plan of each machine of a batch. Where it has none, its cost is infinite."""
 
     cost: Floats
-    choices: Ints
-    """By period and machine, as positions in `network.choices`."""
+    actions: Ints
+    """By period and machine, as positions in `network.actions`."""
     states: Ints
     """Before each choice."""
 
@@ -93,14 +93,14 @@ def best_paths(network: Network, values: Floats, surcharges: DualCosts | None = 
     width = network.machines
     lanes = np.arange(width)
     state = np.broadcast_to(network.start, width)
-    costs = choice_costs(network, surcharges)
-    following = np.minimum([network.ageing.to[choice.move.to] for choice in network.choices], network.size - 1).ravel()
+    costs = action_costs(network, surcharges)
+    following = np.minimum([network.ageing.to[choice.move.to] for choice in network.actions], network.size - 1).ravel()
     chosen = np.empty((network.periods, width), dtype=np.int8)
     states, total = np.empty(chosen.shape, dtype=np.int32), network.upfront_cost
     for period in range(network.periods):
         after, cells = values[period], state * width + lanes
         states[period], options = state, []
-        for choice, parts in zip(network.choices, costs, strict=True):
+        for choice, parts in zip(network.actions, costs, strict=True):
             move = choice.move
             if move.constant:
                 option = after[move.to[0]]
@@ -140,7 +140,7 @@ def parts_of(machines: Machines) -> Iterator[slice]:
 
 def codes_of_paths(network: Network, choices: Ints) -> Ints:
     """The choices' codes, which is how a batch holds its plans."""
-    return np.array([choice.code for choice in network.choices], dtype=np.uint8).take(choices)
+    return np.array([choice.code for choice in network.actions], dtype=np.uint8).take(choices)
 
 
 def solve_batch(machines: Machines, limits: Sequence[Limit] = ()) -> tuple[Floats, Ints]:
@@ -159,8 +159,8 @@ def solve_batch(machines: Machines, limits: Sequence[Limit] = ()) -> tuple[Float
         cells = shape[0] * shape[1] * shape[2]
         spare = spare if len(spare) >= cells else np.empty(cells)
         paths = best_paths(network, backward_recursion(network, out=spare[:cells].reshape(shape)))
-        costs[part], plans[:, part] = network.nominal(paths.cost, 0), codes_of_paths(network, paths.choices)
-        if network.gaps:
+        costs[part], plans[:, part] = network.nominal(paths.cost, 0), codes_of_paths(network, paths.actions)
+        if network.missing_inputs:
             costs[part][rests_on_missing_input(network)[0, network.start, np.arange(network.machines)]] = np.nan
     return costs, plans
 
@@ -170,7 +170,7 @@ def rests_on_missing_input(network: Network) -> Bools:
     shape = (network.size, network.machines)
 
     def gaps(period: int, *steps: str) -> Bools:
-        found = (in_period(gap.where, period) for gap in network.gaps if gap.step in steps)
+        found = (in_period(gap.where, period) for gap in network.missing_inputs if gap.step in steps)
         return np.any([np.broadcast_to(where, shape) for where in (np.False_, *found)], axis=0)
 
     rests = np.zeros((network.periods + 1, network.size + 1, network.machines), dtype=bool)
@@ -178,7 +178,7 @@ def rests_on_missing_input(network: Network) -> Bools:
     for period in reversed(range(network.periods)):
         can_run = np.broadcast_to(np.isfinite(in_period(network.running_cost, period)), shape)
         after = gaps(period, RUN) | rests[period + 1, network.ageing.to]
-        for choice in network.choices:
+        for choice in network.actions:
             is_open = np.isfinite(choice.cost(period)) & can_run[choice.move.to]
             rests[period, :-1] |= is_open & (gaps(period, choice.name, choice.kind.letter) | after[choice.move.to])
     return rests

@@ -26,7 +26,7 @@ def backward_recursion(network: Network, surcharges: DualCosts | None = None, ou
     values = np.empty((network.periods, network.size, network.machines)) if out is None else out
     ahead = np.full((network.size + 1, network.machines), np.inf)
     ahead[:-1] = network.final_cost
-    costs, running = choice_costs(network, surcharges), network.running_cost
+    costs, running = action_costs(network, surcharges), network.running_cost
     for surcharge in (surcharges or ())[len(costs) :]:
         running = running if surcharge is None else running + surcharge
     # Early periods need fewer states. Cutting the arrays anew pays once it spares a few thousand entries.
@@ -36,9 +36,9 @@ def backward_recursion(network: Network, surcharges: DualCosts | None = None, ou
     return values
 
 
-def choice_costs(network: Network, surcharges: DualCosts | None) -> list[tuple[Any, Any]]:
+def action_costs(network: Network, surcharges: DualCosts | None) -> list[tuple[Any, Any]]:
     """Each choice's cost in two parts, either of which may be None: the same in every period, and the rest."""
-    costs = [choice.costs for choice in network.choices]
+    costs = [choice.costs for choice in network.actions]
     for position, surcharge in enumerate((surcharges or ())[: len(costs)]):
         if surcharge is not None:
             steady, varying = costs[position]
@@ -53,7 +53,7 @@ def _sweep(
     count = int(network.extent[periods[0]])
     best, _, aged = ahead[:count], *network.ageing.among(count)
     steps = []
-    for choice, (steady, varying) in zip(network.choices, costs, strict=True):
+    for choice, (steady, varying) in zip(network.actions, costs, strict=True):
         sources, targets = choice.move.among(count)
         trial = np.empty_like(best)
         trial[: sources.start] = np.inf

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..equipment.limits import Resource
-from .network import Choice, Network
+from .network import Action, Network
 
 
-def covers(measure: Resource, choice: Choice) -> bool:
+def covers(measure: Resource, choice: Action) -> bool:
     return choice.kind.letter in measure.actions or choice.name in measure.actions
 
 
@@ -18,12 +18,14 @@ def use_while_running(measure: Resource, network: Network) -> Any:
     amounts = network.quantities[measure.quantity] if measure.of == "quantity" else None
     if not measure.models:
         return amounts
-    models = network.states.get("model", np.zeros(1, dtype=int))
-    is_named = np.isin(network.models, measure.models)[models][np.newaxis, :, np.newaxis]
+    models = network.states.model
+    is_named = np.isin(network.models, measure.models)[models if len(network.models) > 1 else models[:1]][
+        np.newaxis, :, np.newaxis
+    ]
     return is_named * (1.0 if amounts is None else amounts)
 
 
-def use_by_action(measure: Resource, network: Network, choice: Choice) -> Floats | None:
+def use_by_action(measure: Resource, network: Network, choice: Action) -> Floats | None:
     """By period, state before that choice, and machine. None where it does not count. Capital is nominal."""
     amounts: Any = choice.capital if measure.of == "capital" else np.ones((1, 1, 1))
     amounts = amounts if covers(measure, choice) else None
@@ -40,7 +42,7 @@ def use_by_action(measure: Resource, network: Network, choice: Choice) -> Floats
     if measure.of == "age":
         amounts = amounts * network.ages[:, np.newaxis]
     if measure.grades:
-        amounts = amounts * np.isin(network.grades, measure.grades)[network.states["grade"], np.newaxis]
+        amounts = amounts * np.isin(network.grades, measure.grades)[network.states.grade, np.newaxis]
     if (running := use_while_running(measure, network)) is not None:
         to = choice.move.to[:1] if choice.move.constant else choice.move.to
         amounts = amounts * (running[:, to] if running.shape[1] > 1 else running)

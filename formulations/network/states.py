@@ -18,7 +18,7 @@ from ..core.errors import KeyFault
 from ..core.phrases import listed
 from ..equipment.equipment_model import NO_LIMIT, EquipmentModel, Rejuvenation
 from ..equipment.machines import Machines
-from ..equipment.state import STATE_VARIABLES
+from ..equipment.state import STATE_VARIABLES, MachineState
 from ..equipment.state_caps import StateCaps
 from ..equipment.usage import snapped
 from .network import Move
@@ -30,15 +30,13 @@ MOST_GRADED_CELLS = 1_000_000
 # Rounding must not drop a state that the rules allow.
 _LEEWAY = 1e-6
 
-State = tuple[int, int, int, int]
-"""A model's position, the age, the calendar age and the count of overhauls."""
-
 
 @dataclass(frozen=True)
 class States:
     """In order of model and age."""
 
-    attributes: Mapping[str, Ints]
+    states: MachineState
+    variables: tuple[str, ...]
     """"age", and those of "model", "calendar_age", "overhauls" and "grade" that matter."""
     start: Ints
     """By machine; with grades, its state in the first."""
@@ -79,12 +77,12 @@ class _Layout(NamedTuple):
     models: tuple[_Model, ...]
     successors: tuple[tuple[str, int], ...]
     state_caps: StateCaps
-    starts: tuple[State, ...]
+    starts: tuple[MachineState, ...]
     periods: int | None
     grades: int
 
 
-def age_is_all(machines: Machines) -> bool:
+def is_age_only(machines: Machines) -> bool:
     model = machines.models[0]
     return (
         len(machines.models) == 1
@@ -94,9 +92,9 @@ def age_is_all(machines: Machines) -> bool:
     )
 
 
-def states_of(machines: Machines, oldest_start: int = 0, starts: Iterable[State] = ()) -> States:
+def states_of(machines: Machines, oldest_start: int = 0, starts: Iterable[MachineState] = ()) -> States:
     """They also cover a start at any age up to `oldest_start`, where the age is all, or else in any of `starts`."""
-    if age_is_all(machines):
+    if is_age_only(machines):
         return _by_age_alone(machines, oldest_start)
     caps = machines.state_caps
     calendar_age = machines.initial_age if machines.initial_calendar_age is None else machines.initial_calendar_age
@@ -107,7 +105,7 @@ def states_of(machines: Machines, oldest_start: int = 0, starts: Iterable[State]
         np.minimum(calendar_age, caps.calendar_age),
         np.minimum(overhauls, caps.overhauls),
     )
-    firsts = list(zip(*(each.tolist() for each in np.broadcast_arrays(*attributes)), strict=True))
+    firsts = MachineState(*attributes).split()
     models = tuple(
         _Model(
             model.age_when_bought,
@@ -137,7 +135,7 @@ def _wear_bounds(model: EquipmentModel) -> _Wear | None:
 
 
 def count_states(machines: Machines) -> int:
-    if not age_is_all(machines):
+    if not is_age_only(machines):
         return states_of(machines).size
     return min(int(machines.initial_age.max()) + machines.periods, int(machines.models[0].max_age.max())) + 1
 
@@ -150,20 +148,29 @@ def _by_age_alone(machines: Machines, oldest_start: int) -> States:
     for name, kind in model.overhauls.items():
         moves[name] = Move(np.maximum(ages - kind.rejuvenation.periods, 0), shift=-kind.rejuvenation.periods)
     extent = np.minimum(np.arange(first_age + 1, first_age + machines.periods + 2), oldest + 1)
-    return States({"age": ages}, machines.initial_age, moves, Move(ages + 1, shift=1), extent)
+    return States(
+        MachineState(0 * ages, ages, 0 * ages, 0 * ages, 0 * ages),
+        ("age",),
+        machines.initial_age,
+        moves,
+        Move(ages + 1, shift=1),
+        extent,
+    )
 
 
 @lru_cache(maxsize=16)
-def _walked(layout: _Layout) -> tuple[States, dict[State, int]]:
+def _walked(layout: _Layout) -> tuple[States, dict[MachineState, int]]:
     caps, grades = layout.state_caps, max(layout.grades, 1)
     most = min(MOST_STATES, (MOST_GRADED_CELLS if layout.grades else MOST_CELLS) // (layout.periods or 1)) // grades
     bought = {
-        action: (place, age, min(age, caps.calendar_age), 0)
+        action: MachineState(place, age, min(age, caps.calendar_age), 0)
         for action, place in layout.successors
         for age in [layout.models[place].age_when_bought]
     }
-    overhauled: dict[str, dict[State, State]] = {name: {} for model in layout.models for name, _ in model.overhauls}
-    aged: dict[State, State] = {}
+    overhauled: dict[str, dict[MachineState, MachineState]] = {
+        name: {} for model in layout.models for name, _ in model.overhauls
+    }
+    aged: dict[MachineState, MachineState] = {}
     inspected, frontier, running = set(layout.starts), set(layout.starts), set(bought.values())
     found = inspected | running
     for _ in range(layout.periods or NO_LIMIT):
@@ -173,9 +180,11 @@ def _walked(layout: _Layout) -> tuple[States, dict[State, int]]:
                 running.add(after)
         running |= frontier
         for state in running:
-            place, age, calendar_age, overhauls = state
+            place, age, calendar_age, overhauls, _ = state
             if _may_run(state, layout):
-                aged[state] = (place, min(age + 1, caps.age), min(calendar_age + 1, caps.calendar_age), overhauls)
+                aged[state] = MachineState(
+                    place, min(age + 1, caps.age), min(calendar_age + 1, caps.calendar_age), overhauls
+                )
         frontier = {aged[state] for state in running if state in aged} - inspected
         inspected |= frontier
         found |= running
@@ -199,16 +208,23 @@ def _walked(layout: _Layout) -> tuple[States, dict[State, int]]:
     }
     moves |= {name: Move(with_grades([numbers[to]] * len(table)), constant=grades == 1) for name, to in bought.items()}
     ageing = Move(with_grades([numbers[aged[each]] if each in aged else len(table) for each in table]))
-    values = [*np.array(table).repeat(grades, axis=0).T, np.tile(np.arange(grades), len(table))]
+    values = [*np.array(table).repeat(grades, axis=0).T[:-1], np.tile(np.arange(grades), len(table))]
     columns = dict(zip(STATE_VARIABLES, values, strict=True))
     matters = {"model": len(layout.models) > 1, "age": True, **caps._asdict(), "grade": layout.grades}
-    attributes = {name: np.ascontiguousarray(column) for name, column in columns.items() if matters[name]}
-    return States(attributes, np.zeros(0, dtype=int), moves, ageing, np.zeros(0, dtype=int)), numbers
+    states = MachineState(*map(np.ascontiguousarray, values))
+    return States(
+        states,
+        tuple(name for name in columns if matters[name]),
+        np.zeros(0, dtype=int),
+        moves,
+        ageing,
+        np.zeros(0, dtype=int),
+    ), numbers
 
 
-def _may_run(state: State, layout: _Layout) -> bool:
+def _may_run(state: MachineState, layout: _Layout) -> bool:
     """Return whether the rules may let any machine of the batch run from that state."""
-    place, age, calendar_age, _ = state
+    place, age, calendar_age, *_ = state
     model = layout.models[place]
     if model.wear is None:
         return age < model.max_age and calendar_age < model.max_calendar_age
@@ -218,8 +234,8 @@ def _may_run(state: State, layout: _Layout) -> bool:
     return elapsed < model.max_calendar_age and not is_worn_out
 
 
-def _overhauls_from(state: State, layout: _Layout) -> Iterable[tuple[str, State]]:
-    place, age, calendar_age, overhauls = state
+def _overhauls_from(state: MachineState, layout: _Layout) -> Iterable[tuple[str, MachineState]]:
+    place, age, calendar_age, overhauls, _ = state
     model = layout.models[place]
     wear: float = age
     if model.wear is not None:
@@ -229,7 +245,10 @@ def _overhauls_from(state: State, layout: _Layout) -> Iterable[tuple[str, State]
     for name, rejuvenation in model.overhauls if overhauls < model.max_overhauls else ():
         taken_off = _taken_off(rejuvenation, wear)
         if wear - taken_off + _LEEWAY >= (0 if rejuvenation.share else model.warranty):
-            yield name, (place, age - taken_off, calendar_age, min(overhauls + 1, layout.state_caps.overhauls))
+            yield (
+                name,
+                MachineState(place, age - taken_off, calendar_age, min(overhauls + 1, layout.state_caps.overhauls)),
+            )
 
 
 @lru_cache(maxsize=4096)

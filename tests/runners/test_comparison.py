@@ -21,7 +21,7 @@ def plant_in_dp(monkeypatch):
 def plant_in_milp(monkeypatch):
     """It loses its overhauls: the plan is priced right, and is not the best."""
     real = milp.graphs_of
-    monkeypatch.setattr(milp, "graphs_of", lambda network: real(replace(network, choices=network.choices[::2])))
+    monkeypatch.setattr(milp, "graphs_of", lambda network: real(replace(network, actions=network.actions[::2])))
 
 
 def plant_in_simulation(monkeypatch):

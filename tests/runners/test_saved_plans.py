@@ -13,6 +13,7 @@ import pytest
 from pytest import approx
 
 from wearplan.formulations.equipment.actions import ActionSet
+from wearplan.formulations.equipment.plan_parsing import parse_plan
 from wearplan.runners import evaluate
 
 STORED = Path(__file__).parent / "format_1"
@@ -84,7 +85,7 @@ def test_other_columns_beside_a_fleets_plans_are_ignored(write):
     ],
 )
 def test_choices_beside_a_plan_go_to_the_actions_that_have_names(action_set, choices, by_period):
-    assert action_set.read("KROR", choices, 4) == {"plan": "KROR", "choices": by_period}
+    assert parse_plan(action_set, "KROR", choices, 4) == {"plan": "KROR", "choices": by_period}
 
 
 def test_a_schedule_in_continuous_time_is_refused_with_the_way_out(wearplan):

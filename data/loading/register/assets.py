@@ -13,7 +13,7 @@ from ....formulations.core.arrays import Bools, Ints
 from ....formulations.core.errors import CaseError, CaseWarning, KeyFault
 from ....formulations.core.phrases import counted, listed
 from ....formulations.equipment.actions import ActionSet
-from ....formulations.equipment.consistency import warnings_about
+from ....formulations.equipment.case import warnings_about
 from ....formulations.equipment.planning import Planning
 from ....formulations.fleet import problem
 from ....formulations.fleet.assets import Assets, Batch

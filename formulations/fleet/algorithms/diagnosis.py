@@ -19,7 +19,7 @@ from .subproblems import Subproblems
 def blocked_asset(case: FleetCase, fleet: Subproblems) -> str | None:
     for part in fleet.parts:
         # A machine that may always be kept has a plan.
-        if part.network.running_bans or part.network.choices[0].bans:
+        if part.network.running_masks or part.network.actions[0].masks:
             for machine in np.flatnonzero(np.isinf(best_paths(part.network, backward_recursion(part.network)).cost))[
                 :1
             ].tolist():
@@ -50,7 +50,7 @@ def with_costs(fleet: Subproblems, solution: PrimalSolution) -> PrimalSolution:
     for part in fleet.parts:
         own = np.flatnonzero((part.types.start <= solution.plans.types) & (solution.plans.types < part.types.stop))
         letters = solution.plans.letters[own, part.batch.periods].T
-        choices = np.argmax([letters == choice.code for choice in part.network.choices], axis=0)
+        choices = np.argmax([letters == choice.code for choice in part.network.actions], axis=0)
         pieces.append(candidates_of(fleet, part, solution.plans.types[own] - part.types.start, choices))
         counts.append(solution.counts[own])
     return solution_of(fleet, joined(pieces), np.concatenate(counts))
@@ -82,11 +82,11 @@ def _forced_use(case: FleetCase, fleet: Subproblems, row: int) -> str | None:
     place = limit.place(meaning.row, case)
     if meaning.sign < 0:
         return f"{place}, {limit.name} asks for {format_input(side)}, and the rules allow {format_input(total)} at most"
-    if "K" in limit.measure.actions and (limit.measure.of == "quantity" or limit.measure.models):
+    if "K" in limit.resource.actions and (limit.resource.of == "quantity" or limit.resource.models):
         return (
             f"{place}, {limit.name} allows {format_input(side)}, and no plans can use less than {format_input(total)}"
         )
-    causes = sorted({ban.reason for part in fleet.parts for ban in part.network.running_bans})
+    causes = sorted({ban.reason for part in fleet.parts for ban in part.network.running_masks})
     causes += ["commitments"] * bool(case.commitments)
     machines = counted(int(fleet.counts[uses > 0].sum()), "machine")
     action_label = "act or be bought" if any(each.machines.is_bought_on_joining for each in case.batches) else "act"

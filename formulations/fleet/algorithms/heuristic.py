@@ -206,6 +206,6 @@ def _charges(fleet: Subproblems, part: Part, plans: Candidates, excess: Floats, 
     held = np.asarray(plans.uses[feature % network.machines, row]).ravel() if len(row) else 0.0
     without = excess[row] - held
     added = np.maximum(without + entries.data, 0) - np.maximum(without, 0)
-    is_metered = feature >= len(network.choices) * cells
+    is_metered = feature >= len(network.actions) * cells
     added = np.where(is_metered, entries.data * (excess[row] > 0), added)
     return np.bincount(feature, added * weights[row], part.uses.shape[0]).astype(float)

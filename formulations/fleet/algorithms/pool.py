@@ -14,7 +14,7 @@ from ...core.arrays import Floats, Ints
 from ...equipment.actions import ABSENT
 from ...network.network import in_period
 from ...network.optimal_plans import Paths, codes_of_paths
-from ...network.recursion import choice_costs
+from ...network.recursion import action_costs
 from .subproblems import Part, Subproblems
 
 
@@ -55,10 +55,10 @@ def candidates_of(fleet: Subproblems, part: Part, machines: Ints, choices: Ints)
         np.empty(choices.shape, dtype=int),
         part.worth[0] * np.broadcast_to(network.upfront_cost, network.machines)[machines],
     )
-    moves = np.array([choice.move.to for choice in network.choices])
+    moves = np.array([choice.move.to for choice in network.actions])
     for period, chosen in enumerate(choices):
         states[period] = state
-        paid = np.choose(chosen, [_cost_at(choice.costs, period, state, machines) for choice in network.choices])
+        paid = np.choose(chosen, [_cost_at(choice.costs, period, state, machines) for choice in network.actions])
         after = moves[chosen, state]
         costs = costs + part.worth[period] * (paid + _cost_at((network.running_cost,), period, after, machines))
         state = network.ageing.to[after]
@@ -75,7 +75,7 @@ def best_at(fleet: Subproblems, prices: Floats) -> Candidates:
 
 
 def all_of(fleet: Subproblems, part: Part, paths: Paths) -> Candidates:
-    return candidates_of(fleet, part, np.arange(part.network.machines), paths.choices)
+    return candidates_of(fleet, part, np.arange(part.network.machines), paths.actions)
 
 
 def in_mixture(fleet: Subproblems, best: Candidates, mixture: list[tuple[Floats, slice]]) -> list[Candidates]:
@@ -89,7 +89,7 @@ def in_mixture(fleet: Subproblems, best: Candidates, mixture: list[tuple[Floats,
             wanted[span] = True
         for part in fleet.parts:
             if wanted[part.types].any():
-                choices = fleet.solve_part(part, prices)[2].choices
+                choices = fleet.solve_part(part, prices)[2].actions
                 differs = (best.letters[part.types, part.batch.periods] != codes_of_paths(part.network, choices).T).any(
                     axis=1
                 )
@@ -118,8 +118,8 @@ def _near_best_in(
     """Forward, keeping the partial plans of least regret. Each can be finished with none, so no better plan is lost."""
     network = part.network
     values, surcharges, _ = fleet.solve_part(part, prices)
-    costs = choice_costs(network, surcharges)
-    following = np.array([network.ageing.to[choice.move.to] for choice in network.choices])
+    costs = action_costs(network, surcharges)
+    following = np.array([network.ageing.to[choice.move.to] for choice in network.actions])
     machines = np.arange(network.machines)
     state, regret = np.broadcast_to(network.start, network.machines), np.zeros(network.machines)
     strayed, steps = np.zeros(network.machines, dtype=bool), []
@@ -127,7 +127,7 @@ def _near_best_in(
         outlooks = np.array(
             [
                 values[period, choice.move.to[state], machines] + _cost_at(own, period, state, machines)
-                for choice, own in zip(network.choices, costs, strict=True)
+                for choice, own in zip(network.actions, costs, strict=True)
             ]
         )
         regrets = regret + (outlooks - outlooks.min(axis=0)) * (part.worth[period] / fleet.money_unit)

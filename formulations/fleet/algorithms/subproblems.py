@@ -43,7 +43,7 @@ class Part:
 
     def surcharges(self, charges: Floats) -> DualCosts:
         """From present charges by feature to what the DP takes."""
-        network, count = self.network, len(self.network.choices)
+        network, count = self.network, len(self.network.actions)
         charges = charges.reshape(-1, network.periods, 1, network.machines) / self.worth[:, np.newaxis, np.newaxis]
         by_step: list[Any] = [charges[at] if self.used_features[at] else None for at in range(count)] + [None]
         for meter, charge in zip(self.meters, charges[count:], strict=True):
@@ -61,11 +61,11 @@ class Part:
         features, amounts = choices.astype(int) * size + cells, np.broadcast_to(counts, cells.shape)
         if self.meters:
             readings, shape = [], (network.periods, network.size, network.machines)
-            running = np.array([choice.move.to for choice in network.choices])[choices, states]
+            running = np.array([choice.move.to for choice in network.actions])[choices, states]
             for step, table in self.meters:
                 reading = np.broadcast_to(table, shape)[periods, running if step == "run" else states, machines]
                 readings.append(amounts * reading * (isinstance(step, str) or choices == step))
-            metered = ((len(network.choices) + number) * size + cells for number in range(len(self.meters)))
+            metered = ((len(network.actions) + number) * size + cells for number in range(len(self.meters)))
             features, amounts = np.vstack([features, *metered]), np.vstack([amounts, *readings])
         starts = np.arange(len(machines) + 1) if starts is None else starts
         pieces = (
@@ -121,7 +121,7 @@ class Subproblems:
             starts = np.clip(groups[first : last + 1] - part.types.start, 0, len(counts))
             totals[first:last] += np.add.reduceat(paths.cost * counts, starts[:-1])
             resources[first:last] += part.resources(
-                np.arange(len(counts)), paths.choices, paths.states, counts, starts
+                np.arange(len(counts)), paths.actions, paths.states, counts, starts
             ).toarray()
         uses = (self.combine @ resources.T).T
         return Priced(totals - uses @ prices, uses, float(totals.sum() - prices @ self.ceiling))
@@ -132,7 +132,7 @@ class Subproblems:
         def free(network: Network) -> Network:
             return replace(
                 network,
-                choices=tuple(replace(choice, capital=None, resale=None, tax=None) for choice in network.choices),
+                actions=tuple(replace(choice, capital=None, resale=None, tax=None) for choice in network.actions),
                 running_cost=np.where(np.isfinite(network.running_cost), 0.0, np.inf),
                 final_cost=np.zeros_like(network.final_cost),
                 upfront_cost=np.zeros(1),
@@ -185,7 +185,7 @@ def build_subproblems(case: FleetCase, rows: Rows) -> tuple[Subproblems, Ints]:
 def _typical_money(parts: list[Part]) -> float:
     """About what one action costs or, where actions are free, a young machine's period."""
     for amounts in (
-        [choice.capital for part in parts for choice in part.network.choices if choice.capital is not None],
+        [choice.capital for part in parts for choice in part.network.actions if choice.capital is not None],
         [part.network.running_cost[:, :3] for part in parts],
     ):
         sizes = np.abs(np.concatenate([each.ravel()[:1000] for each in amounts]))

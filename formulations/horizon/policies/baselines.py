@@ -45,7 +45,7 @@ def _ages_to_try(case: HorizonCase, purchase: str) -> range:
     machines, process = _setting(case)
     youngest, oldest = (
         machines.models[machines.successors[purchase]].age_when_bought + 1,
-        process.network.states["age"].max(),
+        process.network.states.age.max(),
     )
     return range(youngest, oldest + 1, math.ceil((oldest + 1) / (_MOST_AGES + 1)))
 
@@ -70,10 +70,10 @@ def _priced(case: HorizonCase, name: str, purchase: str, age: float, grade: floa
     """Replace from that age or grade on, and where the machine may not be kept. What is barred gives way."""
     machines, process = _setting(case)
     network = process.network
-    is_due = (network.states["age"] >= age) | (network.states.get("grade", 0) >= grade)
+    is_due = (network.states.age >= age) | (network.states.grade >= grade)
     likings = {"K": np.where(is_due, 1, 4), "R": 2, "O": 0}
     liking = np.broadcast_arrays(
-        *(3 if each.name == purchase else likings[each.kind.letter] for each in network.choices)
+        *(3 if each.name == purchase else likings[each.kind.letter] for each in network.actions)
     )
     ranks = (np.where(is_safe, liking, -1) for is_safe in process.safe)
     shares = [first_of(rank == rank.max(axis=0)) for rank in ranks]

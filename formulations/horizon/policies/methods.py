@@ -84,7 +84,7 @@ def solve_freely(case: HorizonCase, request: Request) -> Solution:
         return _infeasible(case, process)
     optimum, shares = _free_optimum(case, process)
     # An analyst can look up any age and grade. Past those, only the states that the policy leads to are worth listing.
-    is_small = not {"calendar_age", "overhauls"} & process.network.states.keys()
+    is_small = not {"calendar_age", "overhauls"} & set(process.network.state_variables)
     covered = list(process.reached(process.safe if is_small else shares))
     covered = [covered[0] & case.memo["endless"].is_exact[:, 0]] if case.is_infinite else covered
     decisions = decisions_with(case, rows_of(machines, process, shares, covered))
@@ -200,12 +200,18 @@ def _frequencies_of(case: HorizonCase, decisions: Decisions) -> Floats:
     before = before._replace(
         **{name: np.minimum(getattr(before, name), cap) for name, cap in machines.state_caps._asdict().items()}
     )
-    numbers = {state: at for at, state in enumerate(map(tuple, np.column_stack([*network.states.values()]).tolist()))}
+    numbers = {
+        state: at
+        for at, state in enumerate(
+            map(tuple, np.column_stack([getattr(network.states, name) for name in network.state_variables]).tolist())
+        )
+    }
     states = [
-        numbers[tuple(each)] for each in np.column_stack([getattr(before, name) for name in network.states]).tolist()
+        numbers[tuple(each)]
+        for each in np.column_stack([getattr(before, name) for name in network.state_variables]).tolist()
     ]
-    positions = np.argmax([evaluation.steps.codes == choice.code for choice in network.choices], axis=0)
-    frequencies = np.zeros((network.periods, len(network.choices), network.size))
+    positions = np.argmax([evaluation.steps.codes == choice.code for choice in network.actions], axis=0)
+    frequencies = np.zeros((network.periods, len(network.actions), network.size))
     places: Any = (evaluation.steps.period, positions, states)
     np.add.at(frequencies, places, evaluation.presence[evaluation.node] * evaluation.share)
     return frequencies
@@ -245,7 +251,7 @@ def _ways_in(
     flows: Flows = model.flows
     costs = dict(flows.costs)
     for limit in (limit for limit in limits_of(case) if limit.is_expected and prices):
-        for arc, amount in flows.amounts(limit.measure).items():
+        for arc, amount in flows.amounts(limit.resource).items():
             costs[arc] += prices[limit.name, 0] * amount
     average = sum(cost * frequencies[flows.places[arc], arc.state] for arc, cost in costs.items())
     # A hair below it, so that rounding never makes it pay to go round a cycle for ever.

@@ -14,7 +14,7 @@ from ....formulations.equipment.limits import Limit, Resource, limits_of, named_
 from ....formulations.equipment.planning import Planning
 from ....formulations.horizon.methods import evaluation_of
 from ....formulations.horizon.problem import HorizonCase, machine_of
-from ....formulations.network.states import age_is_all
+from ....formulations.network.states import is_age_only
 from ..charts import Chart, Grid, Panel, Series, Shade
 from . import tables
 
@@ -111,7 +111,7 @@ def quantities_chart(case: Planning, totals: Mapping[str, Floats], limits: Seque
     for name, total in list(totals.items())[:_MOST_QUANTITIES]:
         series = [Series(name, "bars", "other", times_of(case), total)]
         for limit in limits:
-            is_total = limit.measure == Resource(of="quantity", quantity=name) and (limit.weights == 1).all()
+            is_total = limit.resource == Resource(of="quantity", quantity=name) and (limit.weights == 1).all()
             if is_total and limit.span == "period" and np.isfinite(limit.upper).all():
                 series.append(Series(f"at most ({limit.label})", "level", "limit", times_of(case), limit.upper))
         panels.append(Panel(time_label(case), name, series))
@@ -152,7 +152,7 @@ def capital(case: HorizonCase, solution: Solution) -> Chart | None:
 
 
 def policy(case: HorizonCase, solution: Solution) -> Chart | None:
-    if not age_is_all(machine_of(case)) or (table := tables.policy(case, solution)) is None:
+    if not is_age_only(machine_of(case)) or (table := tables.policy(case, solution)) is None:
         return None
     ages = evaluation_of(case, solution.decisions).age[:-1, 0]
     columns, rows = list(table.columns.values())[1:], max(2 * int(ages.max()), 12)

@@ -49,7 +49,7 @@ class PlanPresenter(Presenter[HorizonCase]):
         return ("schedule", "options") if case.action_set.choices else ("schedule",)
 
     def brief(self, case: HorizonCase, decisions: Decisions) -> str:
-        plan, longest = case.action_set.spelt(decisions), _LONGEST_BRIEF * (2 if case.action_set.choices else 1)
+        plan, longest = case.action_set.format_plan(decisions), _LONGEST_BRIEF * (2 if case.action_set.choices else 1)
         return plan if len(plan) <= longest else f"{plan[: longest - 3]}..."
 
     def recommend(self, case: HorizonCase, decisions: Decisions) -> str:
@@ -83,4 +83,4 @@ class PlanPresenter(Presenter[HorizonCase]):
         return ("plan",)
 
     def cells(self, case: HorizonCase, decisions: Decisions) -> Mapping[str, Any]:
-        return {"plan": case.action_set.spelt(decisions)}
+        return {"plan": case.action_set.format_plan(decisions)}

@@ -18,7 +18,7 @@ from ....formulations.horizon.problem import HorizonCase, machine_of
 from ....formulations.network.builder import build_network
 from ....formulations.network.optimal_plans import TIE, action_values, rests_on_missing_input
 from ....formulations.network.recursion import backward_recursion
-from ....formulations.network.states import age_is_all
+from ....formulations.network.states import is_age_only
 from ..table import Table
 
 EXTRA = {letter: f"extra_if_{kind.verb}" for letter, kind in ACTION_KINDS.items()}
@@ -47,7 +47,7 @@ def extra_costs(case: HorizonCase, plan: Sequence[str]) -> list[dict[str, float]
     """In each period, what each open action costs beyond the plan's, if the best actions follow either."""
     network = network_of(case)
     values = backward_recursion(network)
-    choices = {choice.name: choice for choice in network.choices}
+    choices = {choice.name: choice for choice in network.actions}
     state, worth, extras = int(network.start[0]), 1.0, []
     for period, action in enumerate(plan):
         costs = dict(zip(choices, action_values(network, values, period)[:, state].tolist(), strict=True))
@@ -115,7 +115,9 @@ def options(case: HorizonCase, solution: Solution) -> Table | None:
     if not recursion_applies(case, solution):
         return None
     extras = extra_costs(case, case.action_set.actions(solution.decisions))
-    costs = {case.action_set.spell(action): [each.get(action) for each in extras] for action in case.action_set.codes}
+    costs = {
+        case.action_set.format_action(action): [each.get(action) for each in extras] for action in case.action_set.codes
+    }
     return Table(
         "What each other action would add to the present cost",
         period_columns(case, case.periods) | costs,
@@ -132,7 +134,7 @@ def policy(case: HorizonCase, solution: Solution) -> Table | None:
         return None
     machines = machine_of(case)
     note = 'Two letters are a tie; "-": no plan from there; "?": the case has no data for ages that could follow.'
-    if age_is_all(machines):
+    if is_age_only(machines):
         oldest = min(case.initial_age + case.periods - 1, max(case.rules.max_age or math.inf, case.initial_age))
         network = build_network(machines, limits_of(case), oldest_start=int(oldest))
         rows = np.arange(int(oldest) + 1)
@@ -145,17 +147,17 @@ def policy(case: HorizonCase, solution: Solution) -> Table | None:
         reached = np.array([stage.before[:, 0] for stage in network.walk()])
         rows = np.flatnonzero(reached.any(axis=0))
         if machines.wears_by_meter:
-            rows = rows[np.lexsort((network.ages[rows], network.states.get("model", network.ages)[rows]))]
+            rows = rows[np.lexsort((network.ages[rows], network.states.model[rows]))]
         reached = reached[:, rows]
     values = backward_recursion(network)
-    unknown = rests_on_missing_input(network)[:, :, 0] if network.gaps else None
+    unknown = rests_on_missing_input(network)[:, :, 0] if network.missing_inputs else None
     words, states = (
-        [case.action_set.spell(each.name) for each in network.choices],
+        [case.action_set.format_action(each.name) for each in network.actions],
         list(map(network.describe, rows.tolist())),
     )
-    columns: dict[str, Any] = {name: [state[name] for state in states] for name in network.states}
+    columns: dict[str, Any] = {name: [state[name] for state in states] for name in network.state_variables}
     if machines.wears_by_meter and any(model.is_rejuvenated for model in machines.models):
-        columns["wear_removed"] = (network.ages - network.states["age"])[rows].tolist()
+        columns["wear_removed"] = (network.ages - network.states.age)[rows].tolist()
         columns["age"] = columns.pop("calendar_age")
     for period in range(case.periods):
         costs = action_values(network, values, period)[:, rows]
@@ -168,5 +170,5 @@ def policy(case: HorizonCase, solution: Solution) -> Table | None:
             cells[unknown[period, rows]] = "?"
         cells[~reached[period]] = None
         columns[str(period + (case.first_year or 0))] = cells.tolist()
-    where = "at each age" if len(network.states) == 1 else "in each state"
+    where = "at each age" if len(network.state_variables) == 1 else "in each state"
     return Table(f"Policy: the best action {where} (rows) in each period (columns)", columns, note)

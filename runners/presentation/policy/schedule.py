@@ -73,7 +73,7 @@ def schedule(case: HorizonCase, solution: Solution) -> Table:
     if "cycle" in solution.decisions:
         codes = mean(evaluation.steps.codes)[:-1].round().astype(int).tolist()
         columns["age"] = [*(None if age is None else round(age) for age in figures.pop("age")[:-1]), None]
-        columns["action"] = [*(case.action_set.spell(case.action_set.names[code]) for code in codes), "later"]
+        columns["action"] = [*(case.action_set.format_action(case.action_set.names[code]) for code in codes), "later"]
         unused += ["overhauls", "replacements", *(name for name in measures if name.startswith("running_"))]
     else:
         note = f"All figures are means for one machine; its state is that before the action. {note}"

@@ -17,10 +17,10 @@ _LONGEST_BRIEF, _MOST_STATES_NAMED = 80, 4
 def brief(case: HorizonCase, decisions: Decisions) -> str:
     """A plan with the part that repeats in brackets, or else the actions by grade."""
     if "cycle" in decisions:
-        lead, cycle = (map(case.action_set.spell, each) for each in _lead_and_cycle(case, decisions))
+        lead, cycle = (map(case.action_set.format_action, each) for each in _lead_and_cycle(case, decisions))
         text = f"{''.join(lead)}[{''.join(cycle)}]"
     else:
-        text = "; ".join(_by_grade(case, decisions["policy"], case.action_set.spell, "from", ""))
+        text = "; ".join(_by_grade(case, decisions["policy"], case.action_set.format_action, "from", ""))
     return text if len(text) <= _LONGEST_BRIEF else f"{text[: _LONGEST_BRIEF - 3]}..."
 
 

@@ -51,7 +51,7 @@ def policy(case: HorizonCase, solution: Solution) -> Table:
     down = [*(name for name in conditions_of(machines, rows) if name not in (across, "age")), "age"]
     cells: dict[tuple[Any, ...], dict[Any, str]] = defaultdict(dict)
     for row in rows:
-        own, word = cells[tuple(row[name] for name in down)], case.action_set.spell(action_in(row))
+        own, word = cells[tuple(row[name] for name in down)], case.action_set.format_action(action_in(row))
         word += f" {percent(row['share'])}" * (row["share"] < 1)
         own[row.get(across)] = f"{own[row.get(across)]}, {word}" if row.get(across) in own else word
 

@@ -158,7 +158,7 @@ def test_plans_with_choices_are_read_back_from_every_form_that_they_are_written_
     best = solve(case)
     assert best.decisions["assets"][0]["choices"][1] == "electric"
     best.table("assets").to_csv(tmp_path / "plans.csv", index=False)
-    spelt = [each | {"plan": case.action_set.spelt(each), "choices": None} for each in best.decisions["assets"]]
+    spelt = [each | {"plan": case.action_set.format_plan(each), "choices": None} for each in best.decisions["assets"]]
     for given_as in (best.decisions, tmp_path / "plans.csv", best.table("assets"), {"assets": spelt}):
         assert evaluate(case, given_as).objective == approx(best.objective)
     with pytest.raises(CaseError, match=r'for "a": in period 0, R needs a choice: write R\(diesel\) or R\(electric\)'):

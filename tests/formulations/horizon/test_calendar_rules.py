@@ -49,7 +49,7 @@ def test_the_default_follows_each_assets_own_max_age(tmp_path, rules, costs):
 
 
 def test_the_calendar_age_is_counted_only_where_its_limit_can_bind():
-    counted = ["calendar_age" in network_of(make_case(with_rules(max_age=age))).states for age in (5, 6)]
+    counted = ["calendar_age" in network_of(make_case(with_rules(max_age=age))).state_variables for age in (5, 6)]
     assert counted == [True, False]
 
 

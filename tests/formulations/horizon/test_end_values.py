@@ -93,7 +93,7 @@ def test_each_machine_of_a_batch_has_its_own_overhauls_and_rules_after_the_plan(
         "rules": {"max_age": 5, "max_calendar_age": limits_calendar and 5},
     }
     machines = machines_of(make_case(STRANDED | keys), dict(list(columns.items())[: 5 + limits_calendar]))
-    assert machines.terminal_values.bars_some == limits_calendar
+    assert machines.terminal_values.has_infeasible_states == limits_calendar
     expected = [by_value_iteration(4, *own) for own in zip(*(each.tolist() for each in columns.values()), strict=True)]
     assert solve_batch(machines)[0] == approx(expected, rel=1e-9)
 

@@ -75,8 +75,8 @@ def test_a_network_given_as_plain_tables_needs_no_slicing(case):
     costs = all_plans(case)
     assume(costs)
     network = network_of(make_case(case))
-    choices = tuple(replace(choice, move=Move(choice.move.to)) for choice in network.choices)
-    general = replace(network, choices=choices, ageing=Move(network.ageing.to))
+    choices = tuple(replace(choice, move=Move(choice.move.to)) for choice in network.actions)
+    general = replace(network, actions=choices, ageing=Move(network.ageing.to))
     assert plans.best_paths(general, backward_recursion(general)).cost[0] == approx(min(costs.values()), abs=1e-9)
     assert all((one.after == other.after).all() for one, other in zip(network.walk(), general.walk(), strict=True))
 

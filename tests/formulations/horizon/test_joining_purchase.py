@@ -60,7 +60,7 @@ def test_it_is_bought_once_at_the_price_and_with_the_running_costs_of_its_own_pe
 def test_it_counts_against_limits_on_purchases_but_is_no_replacement(measure, expected):
     machines = joining()
     network = build_network(machines)
-    on_keeping = use_by_action(measure, network, network.choices[0])
+    on_keeping = use_by_action(measure, network, network.actions[0])
     assert evaluate_plans(machines, solve_batch(machines)[1]).use(measure)[:, 0].tolist() == [expected, 0]
     assert ([0, 0] if on_keeping is None else on_keeping[:, 0, 0].tolist()) == [expected, 0]
 
