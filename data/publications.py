@@ -13,7 +13,7 @@ FOLDER = Path(__file__).parent / "published"
 
 
 @dataclass(frozen=True)
-class Figure:
+class PublishedValue:
     """One printed figure. A reason counts only if `imitation` gives the printed figure, or the result is `right`."""
 
     paper: str
@@ -35,7 +35,7 @@ def paper_names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
-def published_figures(paper: str) -> Iterator[Figure]:
+def published_values(paper: str) -> Iterator[PublishedValue]:
     matching = [name for name in paper_names() if paper.lower() in (name, *name.split("-"))]
     if not matching:
         raise CaseError(f'no tables are held for "{paper}"; choose {listed(paper_names(), "or")}')
@@ -47,7 +47,7 @@ def published_figures(paper: str) -> Iterator[Figure]:
             for column in table["columns"]:
                 reason, imitations = column.get("reason"), column.get("imitate")
                 imitation = imitations[number % len(imitations)] if imitations else None
-                yield Figure(
+                yield PublishedValue(
                     paper=matching[0],
                     table=table["name"],
                     row=row,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..data.loading.reading import as_case
-from ..data.loading.references import read_reference
+from ..data.loading.reference_answers import read_reference
 from ..formulations.core.errors import CaseError
 from ..formulations.core.family import Method
 from ..formulations.core.phrases import format_input, format_result

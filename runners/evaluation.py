@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..data.loading.reading import as_case
-from ..data.loading.references import read_reference
+from ..data.loading.reference_answers import read_reference
 from ..formulations.core.errors import CaseError
 from ..formulations.core.family import Family
 from ..formulations.core.schema import Case

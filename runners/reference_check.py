@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..data.loading.references import Reference
+from ..data.loading.reference_answers import Reference
 from ..formulations.core.errors import CaseError
 from ..formulations.core.family import Family
 from ..formulations.core.phrases import format_input, format_result

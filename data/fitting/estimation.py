@@ -13,12 +13,12 @@ from ..examples import find_log
 from ..logs.histories import Histories
 from ..logs.options import FitOptions, Pairs
 from ..logs.reader import Log, read_log
-from . import checks
-from .late_records import check_observed_from_new
+from . import diagnostics as checks
+from .diagnostics import check_observed_from_new
+from .intensities import KEYS, SHAPES
 from .likelihood import Profile
-from .plausible import intervals_of
 from .results import Fit, Fits
-from .shapes import KEYS, SHAPES
+from .uncertainty import intervals_of
 
 FEWEST_FAILURES = 3
 FEWEST_FAILURES_FOR_EFFECT = 8

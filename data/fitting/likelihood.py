@@ -15,8 +15,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from ...formulations.core.arrays import Floats, Ints
 from ..logs.histories import Histories, ranges
-from .overhauls import largest_effect, parts_of
-from .shapes import Shape
+from .intensities import Shape, largest_effect, parts_of
 
 _EFFECTS_TRIED = 41
 _PEAKS_REFINED = 3

@@ -10,10 +10,10 @@ import numpy as np
 from ...formulations.core.phrases import counted, listed
 from ..loading.law_units import LARGEST_ROUNDING
 from ..tables.cells import quoted
-from .checks import Check, Dispersion, failures_by_unit
+from .diagnostics import Check, Dispersion, failures_by_unit
+from .intensities import KEYS
 from .likelihood import Profile
-from .plausible import CONFIDENCE
-from .shapes import KEYS
+from .uncertainty import CONFIDENCE
 
 NO_WEAR = "overhauls and replacements will not pay on failures alone"
 
@@ -94,11 +94,11 @@ class Fit:
         return f"expected failures by age t = {' = '.join(forms[:: -1 if self.law == 'weibull' else 1])}"
 
     @property
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What the analyst should know before planning with this law."""
-        return list(self._cautions())
+        return list(self._warnings())
 
-    def _cautions(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[str]:
         histories, verdict = self.profile.histories, self.checks["trend"].verdict
         if verdict == "improving":
             yield f"The data show no wear: failures grow rarer with age, so {NO_WEAR}."
@@ -153,7 +153,7 @@ class Fit:
             "units_without_end": int((~histories.has_end).sum()),
             "tests": {name: asdict(check) for name, check in self.checks.items()},
             "notes": list(self.notes),
-            "warnings": self.cautions,
+            "warnings": self.warnings,
         }
 
 

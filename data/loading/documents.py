@@ -140,3 +140,10 @@ def plain(value: Any) -> Any:
     if hasattr(value, "__fspath__"):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def apply_changes(document: Document, changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        if key.startswith("assets.") and isinstance(document.get("assets"), str):
+            document["assets"] = {"table": document["assets"]}
+        set_value(document, key, plain(value))

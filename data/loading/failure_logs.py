@@ -12,9 +12,9 @@ from ...formulations.core.phrases import counted, listed
 from ...formulations.core.schema import Case
 from ...formulations.registry import family_of
 from .documents import Document, set_value, value_at
-from .faults import dotted_keys, shown
-from .linked import Links
-from .offers import for_each_class_and_model
+from .inheritance import for_each_class_and_model
+from .linked_files import Links
+from .validation_errors import dotted_keys, shown
 
 if TYPE_CHECKING:
     from ...formulations.core.arrays import Rng
@@ -47,7 +47,7 @@ class Fitted:
 
     def draws(self, count: int, rng: "Rng") -> list[dict[str, Any]]:
         """Plausible values of the fitted keys, as changes to the case."""
-        from ..fitting.plausible import draw
+        from ..fitting.uncertainty import draw
 
         drawn = {
             group: [
@@ -158,7 +158,7 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
         log = log.of_group(str(group))
     if is_prior:
         from ..fitting.estimation import check_without_fitting
-        from ..logs.observed import observed_units
+        from ..logs.histories import observed_units
 
         if "observed" in document:
             raise KeyFault("observed", "failures.log gives the observed units too; keep one of them")
@@ -178,7 +178,7 @@ def _expand_log(document: Document, keys: set[str], links: Links, unit: str | No
 
 def _check_log_unit(log: "Log", options: "FitOptions", keys: set[str], periods: Any) -> None:
     """Refuse a log whose unit of time may not be the case's. A plan's periods are years unless it says otherwise."""
-    from ..logs.clock import check_plain_ages
+    from ..logs.ages import check_plain_ages
 
     source, own, oldest = log.histories.source, log.histories.time_unit, float(log.histories.closes.max(initial=0))
     if options.unit is None and log.is_dated:
@@ -203,7 +203,7 @@ def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[st
         raise KeyFault("failures.effect", f"is {effect}, but the case gives overhaul.{rival.pop()}; keep one of them")
     kept = Fitted(fitted, sets_effect=overhaul is not None and effect not in overhaul)
     for fit in kept.groups.values():
-        for caution in fit.cautions:
+        for caution in fit.warnings:
             _warn(f"{fit.source}: {caution}")
         if overhaul is not None:
             _check_effect(fit, effect, overhaul.get(effect))

@@ -17,13 +17,11 @@ from ...formulations.core.schema import Case
 from ...formulations.registry import PROBLEMS, family_of
 from ..examples import example_paths
 from ..tables import read_text
-from .cost_tables import expand_cost_table
-from .documents import Document, Overrides, line_of, parse_settings, parse_toml, plain, value_at, within
+from .documents import Document, Overrides, apply_changes, line_of, parse_settings, parse_toml, plain, value_at, within
 from .failure_logs import expand_failures
-from .faults import faults_in, shown
-from .linked import Links
-from .offers import check_what_is_taken_over, fill_in_models, for_each_class_and_model, where_written
-from .overrides import apply_changes, shadowing_of
+from .inheritance import check_what_is_taken_over, fill_in_models, for_each_class_and_model, shadowing_of, where_written
+from .linked_files import Links, expand_cost_table
+from .validation_errors import faults_in, shown
 
 LARGEST_CASE_BYTES = 10 * 2**20
 _MOST_FAULTS_SHOWN = 8

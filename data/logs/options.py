@@ -10,7 +10,7 @@ from typing import Any
 from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import listed
 from ...formulations.core.time_units import SECONDS_IN
-from ..loading.faults import shown
+from ..loading.validation_errors import shown
 from ..tables import TableOptions
 
 LAWS = ("power", "weibull", "loglinear", "best")

@@ -13,15 +13,13 @@ from ...formulations.core.errors import CaseError, CaseWarning
 from ...formulations.core.phrases import counted, listed
 from ..tables import Table, read_frame, read_table
 from ..tables.cells import quoted
-from .clock import Clock, clock_of_ages, clock_of_dates, drop_rows_before_install
-from .events import Event, read_events
+from .ages import clock_of_ages, clock_of_dates, drop_rows_before_install
+from .column_roles import expected_headers, layout_of
 from .histories import Histories, Timed, cut_into_spells
-from .layout import expected_headers, layout_of
-from .missing_bounds import fill_in_ends, fill_in_starts, first_day_of
 from .options import FitOptions
-from .rows import Rows, read_times
-from .units import check_ties, identical_rows, read_units
+from .rows import Event, Rows, check_ties, identical_rows, read_events, read_times, read_units
 from .unused_columns import check_unused_columns
+from .windows import Clock, fill_in_ends, fill_in_starts, first_day_of
 
 MOST_GROUPS = 1_000
 _AGES = 1e-30, 1e30

@@ -7,7 +7,7 @@ import numpy as np
 from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import listed
 from ...formulations.core.time_units import SECONDS_IN
-from .layout import BARE_STARTS, holds_numbers
+from .column_roles import BARE_STARTS, holds_numbers
 from .options import FitOptions
 from .rows import Rows, read_dates
 

@@ -7,14 +7,13 @@ from .files import read_text
 from .options import TableOptions
 
 if TYPE_CHECKING:
-    from .frames import read_frame
     from .headers import header_key
-    from .reader import read_table
+    from .reader import read_frame, read_table
     from .table import Table
 
 __all__ = ["Table", "TableOptions", "header_key", "read_frame", "read_table", "read_text"]
 
-_HOMES = {"Table": "table", "header_key": "headers", "read_frame": "frames", "read_table": "reader"}
+_HOMES = {"Table": "table", "header_key": "headers", "read_frame": "reader", "read_table": "reader"}
 
 
 def __getattr__(name: str) -> Any:

@@ -23,7 +23,7 @@ from ...formulations.core.errors import CaseError, CaseWarning
 from .cells import Column, Duration, Grid, StoredNumber, Texts, Unreadable, as_texts, check_size, rows_in_words
 from .headers import HEADER_SEARCH_ROWS, Header, KnownHeaders, accept_header, find_header
 from .options import TableOptions
-from .surveys import Package, Place, Survey, survey_xls
+from .workbook_scan import Package, Place, Survey, survey_xls
 
 _DAMAGE = (
     *(CalamineError, XLRDError, CompDocError, ExpatError, zipfile.BadZipFile, zlib.error, struct.error),

@@ -1,7 +1,7 @@
 """What a fit looks like in a terminal."""
 
+from ...data.fitting.intensities import KEYS
 from ...data.fitting.results import Fit, Fits
-from ...data.fitting.shapes import KEYS
 from ...formulations.core.phrases import counted, listed
 from ..presentation.table import Table
 from .printing import print_table, say
@@ -43,7 +43,7 @@ def show_fit(fit: Fit) -> None:
         say(f"An overhaul takes {fit.estimates[fit.effect]:.0%} off a unit's age.")
     elif fit.effect:
         say(f"An overhaul undoes {fit.estimates[fit.effect]:.0%} of the rise in the failure rate since the last one.")
-    for caution in fit.cautions:
+    for caution in fit.warnings:
         say(caution)
 
 
@@ -68,7 +68,7 @@ def show_fits(fits: Fits) -> None:
     print_table(Table("", {**columns, "trend": [fit.checks["trend"].verdict for fit in groups]}, headings=headings))
     print()
     for group, fit in fits.items():
-        say(" ".join([f"{group}: {fit.formula}.", *fit.cautions]))
+        say(" ".join([f"{group}: {fit.formula}.", *fit.warnings]))
     if fits.unfitted:
         say(f"Too little data for a law: {listed(fits.unfitted)}.")
 

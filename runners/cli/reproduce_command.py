@@ -20,10 +20,10 @@ def reproduce(
     paper: Annotated[str | None, typer.Argument(help="One paper; by default all.")] = None, json: AsJson = False
 ) -> None:
     """Solve the papers' tables afresh: what they print, what is right, and why those differ."""
-    from ...data.publications import paper_names, published_figures
+    from ...data.publications import paper_names, published_values
     from ..studies import reproduction
 
-    figures = [figure for name in ([paper] if paper else paper_names()) for figure in published_figures(name)]
+    figures = [figure for name in ([paper] if paper else paper_names()) for figure in published_values(name)]
     verdicts = []
     with progress_bar(len(figures)) as advance:
         for verdict in reproduction.reproduce(figures):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...data.fitting.checks import fitted_curve, mean_cumulative
+from ...data.fitting.diagnostics import fitted_curve, mean_cumulative
 from ...data.fitting.results import Fit
 from ...formulations.core.errors import CaseWarning
 from .figures import BLUE, VERMILION, save_figure, styled

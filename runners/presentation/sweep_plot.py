@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ...data.loading.points import Points, Spaced
+from ...data.loading.sweep_points import Points, Spaced
 from ...formulations.core.schema import Case
 from .figures import GREY, PALETTE, save_figure, styled
 from .registry import presenter_of

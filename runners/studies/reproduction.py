@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from ...data import read_case
-from ...data.publications import Figure
+from ...data.publications import PublishedValue
 from ..evaluation import evaluate
 from ..result import Result
 from ..solving import solve
@@ -14,7 +14,7 @@ from ..solving import solve
 
 @dataclass(frozen=True)
 class Verdict:
-    figure: Figure
+    figure: PublishedValue
     computed: Any
     verdict: Literal["matches", "differs", "unexplained"]
 
@@ -24,10 +24,10 @@ class Verdict:
         return place | {"computed": self.computed, "verdict": self.verdict, "reason": reason}
 
 
-def reproduce(figures: Sequence[Figure]) -> Iterator[Verdict]:
+def reproduce(figures: Sequence[PublishedValue]) -> Iterator[Verdict]:
     solved: dict[str, Result] = {}
 
-    def result_for(figure: Figure, changes: dict[str, Any]) -> Result:
+    def result_for(figure: PublishedValue, changes: dict[str, Any]) -> Result:
         if (key := repr((figure.example, changes, figure.given))) not in solved:
             case = read_case(figure.example, changes)
             solved[key] = evaluate(case, figure.given) if figure.given else solve(case)
@@ -37,7 +37,7 @@ def reproduce(figures: Sequence[Figure]) -> Iterator[Verdict]:
         yield _judge(figure, lambda changes, figure=figure: result_for(figure, changes))
 
 
-def _judge(figure: Figure, result_for: Callable[[dict[str, Any]], Result]) -> Verdict:
+def _judge(figure: PublishedValue, result_for: Callable[[dict[str, Any]], Result]) -> Verdict:
     result = result_for(figure.changes)
     computed = _quantity(result, figure.quantity)
     if _matches(figure.printed, result, figure.quantity):

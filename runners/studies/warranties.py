@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ...data.loading.overrides import shadowing_of
+from ...data.loading.inheritance import shadowing_of
 from ...data.loading.reading import as_case, document_of, revise
 from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import format_result

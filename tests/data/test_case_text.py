@@ -1,7 +1,7 @@
 import pytest
 
 from wearplan.data.loading.documents import parse_toml, parse_value, set_value
-from wearplan.data.loading.linked import Links, take_table_options
+from wearplan.data.loading.linked_files import Links, take_table_options
 from wearplan.formulations.core.errors import CaseError, KeyFault
 
 

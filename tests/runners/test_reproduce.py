@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from wearplan.data.publications import published_figures
+from wearplan.data.publications import published_values
 from wearplan.formulations.continuous.preventive.problem import Maintenance
 from wearplan.runners.studies.reproduction import reproduce
 
@@ -26,7 +26,7 @@ def test_a_fault_in_the_product_does_not_hide_behind_a_known_reason(wearplan, mo
 
 @pytest.mark.parametrize("paper", ["soemadi", "jung", "pascual"])
 def test_a_figure_that_its_reason_does_not_explain_fails(paper):
-    figure = next(each for each in published_figures(paper) if each.imitation and each.quantity == "objective")
+    figure = next(each for each in published_values(paper) if each.imitation and each.quantity == "objective")
     assert [each.verdict for each in reproduce([replace(figure, printed="1.2345")])] == ["unexplained"]
 
 

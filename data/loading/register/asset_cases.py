@@ -18,11 +18,10 @@ from ....formulations.equipment.machines import FLAG_KEYS, generic_key
 from ....formulations.equipment.meters import groups_of_like_wear
 from ....formulations.horizon.problem import HorizonCase
 from ...tables import Table, header_key
-from ..cost_tables import expand_cost_table
 from ..documents import Document, parse_value, plain, set_value, value_at
-from ..faults import faults_in
-from ..linked import Links
-from ..offers import TABLES, fill_in_models, models_in, where_written
+from ..inheritance import TABLES, fill_in_models, models_in, where_written
+from ..linked_files import Links, expand_cost_table
+from ..validation_errors import faults_in
 from .classes import AssetClass
 from .key_columns import LAW_NUMBERS, KeyColumns, is_batched
 

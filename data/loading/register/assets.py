@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -22,20 +23,24 @@ from ....formulations.horizon.problem import HorizonCase, machines_of
 from ...tables import Table, header_key
 from ..documents import Document, value_at
 from ..failure_logs import GROUPS
-from ..faults import faults_in, shown
+from ..inheritance import classes_in
 from ..law_units import UNIT_COLUMN
-from ..linked import Links
-from ..offers import classes_in
+from ..linked_files import Links
+from ..validation_errors import faults_in, shown
 from .asset_cases import AssetCases, Group, is_numeric
 from .attributes import description_columns, descriptions_in, referenced_columns, references_in
 from .classes import AssetClass, assign_classes
-from .group_laws import with_group_laws
-from .headers import REGISTER_COLUMNS, check_not_fleet_wide, key_headers, refuse_near_keys
-from .key_columns import KeyColumns, read_key_columns
+from .key_columns import (
+    REGISTER_COLUMNS,
+    KeyColumns,
+    check_not_fleet_wide,
+    key_headers,
+    read_key_columns,
+    refuse_near_keys,
+)
 from .options import register_options
-from .rows import read_register
-from .service import Service, read_service, whole_column
-from .summary import summarise
+from .rows import Register, read_register, with_group_laws
+from .service_periods import Service, read_service, whole_column
 
 _FOR_EVERY_MACHINE = set(Planning.model_fields) - {"limits", "constraints", "commitments"}
 _FLEET_KEYS = (*problem.FleetCase.model_fields, "classes", "already_paid")
@@ -237,3 +242,31 @@ def _class_labels(table: Table, classes: Sequence[AssetClass]) -> tuple[tuple[st
         return (), numbers
     numbers = group_numbers(texts := table.text("class"))
     return tuple(texts[np.unique(numbers, return_index=True)[1]].tolist()), numbers
+
+
+def summarise(
+    register: Register, assets: Assets, time_unit: str, dated_by: Sequence[str], unused: Sequence[str], no_price: int
+) -> tuple[str, ...]:
+    """Return the sentences. `dated_by` and `unused` are columns, and `no_price` counts the prices read as unknown."""
+    table, machines = register.table, int(assets.counts.sum())
+    left_out = [f"{count:,} {reason}" for reason, count in register.left_out.items()]
+    total = len(table) + sum(register.left_out.values())
+    rows = f"Read {counted(total, 'row')} of {PureWindowsPath(register.options.table).name}"
+    rows += f" and kept {len(table):,}" * bool(left_out) + f", with {machines:,} machines" * (machines != len(table))
+    sentences = [f"{rows}." + f" Left out: {'; '.join(left_out)}." * bool(left_out)]
+    if assets.class_names:
+        sizes = np.bincount(assets.class_numbers, assets.counts, len(assets.class_names)).astype(int).tolist()
+        classes = (f"{name or 'none'} ({size:,})" for name, size in zip(assets.class_names, sizes, strict=True))
+        sentences.append(f"Classes: {listed(classes)}.")
+    youngest, oldest = int(assets.ages.min()), int(assets.ages.max())
+    source = f", from {listed(map(table.header, dated_by), 'or else')}" * bool(dated_by)
+    sentences.append(f"Ages in {time_unit}: {youngest}{f' to {oldest}' * (oldest > youngest)}{source}.")
+    joining = [batch for batch in assets.batches if batch.first_period]
+    if later := sum(int(assets.counts[batch.rows].sum()) for batch in joining):
+        bought = sum(int(assets.counts[batch.rows].sum()) for batch in joining if batch.machines.is_bought_on_joining)
+        sentences.append(f"Machines that join later: {later:,}, of which the plan pays for {bought or 'none'}.")
+    if no_price:
+        sentences.append(f"Prices of 0 that were read as unknown: {no_price:,}.")
+    if unused:
+        sentences.append(f"Columns that the case does not use: {listed(map(table.header, unused))}.")
+    return tuple(sentences)

@@ -14,8 +14,8 @@ from ....formulations.core.phrases import counted, listed
 from ....formulations.fleet.selection import normal_form, with_counts
 from ...tables import Table
 from ..documents import Document, plain, value_at
-from ..faults import shown
-from ..offers import TABLES, models_in, taking_over
+from ..inheritance import TABLES, models_in, taking_over
+from ..validation_errors import shown
 
 MOST_CLASSES = 1_000
 _INITIAL_STATE = ("initial_age", "initial_calendar_age", "initial_overhauls", "initial_model", "already_paid")

@@ -1,17 +1,115 @@
-"""The columns of a register that override keys of the case."""
+"""Which of a register's headers are keys, and which only look like one."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from ....formulations.core.arrays import Bools, Floats
-from ....formulations.core.errors import KeyFault
-from ....formulations.core.phrases import counted
+from ....formulations.core.errors import CaseError, KeyFault
+from ....formulations.core.phrases import counted, listed
+from ....formulations.equipment.keys import Offer, Overhaul
 from ....formulations.equipment.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KEYS, generic_key
-from ...tables import Table
-from ..law_units import convert_laws
+from ....formulations.equipment.planning import Planning
+from ....formulations.horizon.problem import HorizonCase
+from ...tables import Table, header_key
+from ..documents import Document
+from ..inheritance import TABLES, classes_and_models, classes_in, models_in
+from ..law_units import UNIT_COLUMN, convert_laws
+from ..validation_errors import dotted_keys, shown
 from .options import RegisterOptions
+
+REGISTER_COLUMNS = ("id", "class", "description", "count", "in_service", "first_period", "last_period", "already_paid")
+"""The columns that describe an asset and override no key of a machine."""
+
+_SEVERAL_HEADERS = ("in_service", "description")
+# A table's own name is no key, so a column such as "condition" is an attribute.
+_NO_COLUMNS = (*TABLES, "usage", "models", "initial_model", "end_value", "currency", "start_date", "time_unit")
+_FLEET_WIDE = set(Planning.model_fields) - {"running_costs_at"}
+_OTHER_WORDS = {"count": r"qty\.?|quantity|(no\.?|number)_?of_(units|machines)", "initial_age": r"(.*_)?age(_.*)?"}
+
+
+def key_headers(document: Document) -> dict[str, str]:
+    """Return the keys that a column can override, by their headers' normal form. Some go by the case's own names."""
+    parts = [document, *classes_and_models(document).values()]
+    models = dict.fromkeys(name for part in parts for name in models_in(part))
+    named = {
+        table: sorted({name for part in parts if isinstance(part.get(table), dict) for name in part[table]})
+        for table in ("overhauls", "quantities")
+    }
+    own = [f"overhauls.{name}.{key}" for name in named["overhauls"] for key in Overhaul.model_fields]
+    own += [f"quantities.{name}" for name in named["quantities"]]
+    keys = [*sorted(dotted_keys(HorizonCase), key=lambda key: "." in key), "by_age.table", *own]
+    of_a_model = [key for key in (*dotted_keys(Offer), *own) if key not in TABLES]
+    keys += [f"models.{name}.{key}" for name in models for key in of_a_model]
+    keys = [key for key in keys if key not in _NO_COLUMNS and "condition." not in key]
+    return {header_key(key): key for key in keys + ["initial_model"] * bool(models)}
+
+
+def check_mapping(options: RegisterOptions, known: dict[str, str]) -> None:
+    """Check that `assets.columns` maps keys to headers, and not the other way round."""
+    keys = [*REGISTER_COLUMNS, UNIT_COLUMN, *known.values()]
+    for key, given in (options.columns or {}).items():
+        place, headers = f"assets.columns.{key}", options.headers_of(key)
+        if key not in keys:
+            if given in keys:
+                raise KeyFault(place, f'put the key first and your header after it: "{given}" = "{key}"')
+            close = get_close_matches(header_key(key), keys, 1) or [each for each in keys if each.endswith(key)]
+            hint = f"Did you mean {close[0]}?" if close else f"Give a dotted key, or {listed(REGISTER_COLUMNS, 'or')}"
+            raise KeyFault(place, f"not a key that a column can give. {hint}")
+        if given == [] or not all(isinstance(each, str) and each.strip() for each in headers):
+            raise KeyFault(place, f"must be a header in quotes, not {shown(given)}")
+        if len(headers) > 1 and key not in _SEVERAL_HEADERS:
+            raise KeyFault(place, f"must be one header; only {listed(_SEVERAL_HEADERS)} take a list")
+
+
+def check_not_fleet_wide(table: Table, keys: Collection[str]) -> None:
+    for key in keys:
+        if key.partition(".")[0] in _FLEET_WIDE or key.endswith(".on_offer"):
+            raise CaseError(f"{table.source}: {key} is the same for the whole fleet, so it cannot be a column")
+
+
+def refuse_near_keys(table: Table, unused: Collection[str], known: dict[str, str], document: Document) -> None:
+    """Raise CaseError for unused headers that are nearly keys: the plan would ignore what they were meant to say."""
+    candidates = _likely_keys(table, known, document)
+    if near := {table.header(name): key for name in unused if (key := _nearest_key(name, candidates))}:
+        mapping = ", ".join(f'"{key}" = "{header}"' for header, key in near.items())
+        headers = listed(f'"{header}"' for header in near)
+        subject = f"columns {headers} are not keys" if len(near) > 1 else f"column {headers} is not a key"
+        raise CaseError(
+            f"{table.source}: {subject}. Did you mean {listed(near.values())}? Then write "
+            f"assets.columns = {{ {mapping} }}. With assets.columns, even an empty one, other headers are attributes"
+        )
+
+
+def _likely_keys(table: Table, known: dict[str, str], document: Document) -> list[str]:
+    parts = [document, *classes_and_models(document).values()]
+    unlikely = {"constraints", "commitments", "format", "problem", "id", "description"}
+    unlikely |= set() if classes_in(document) else {"class"}
+    unlikely |= {"in_service"} if "initial_age" in table.columns else set()
+    optional = [name for name in ("tax", "running_costs", "usage") if not any(name in part for part in parts)]
+    keys = [key for key in (*known.values(), *REGISTER_COLUMNS) if key.partition(".")[0] not in unlikely]
+    # With a mark, these are offered only to a header that has a dot too.
+    return [f"{key}." if key.partition(".")[0] in (*optional, "models") else key for key in keys]
+
+
+def _nearest_key(name: str, candidates: list[str]) -> str | None:
+    bare = name.partition("(")[0].strip("_")
+    keys = [
+        key.rstrip(".")
+        for key in candidates
+        if not key.endswith(".") or ("." in bare and (name.startswith("model") or not key.startswith("models.")))
+    ]
+    alike = [key for key, pattern in _OTHER_WORDS.items() if re.fullmatch(pattern, bare)]
+    alike += [
+        key for key in keys if bare in (key, key.rpartition(".")[2], key.partition(".")[0], key.rpartition("_")[2])
+    ]
+    close = alike or get_close_matches(bare, keys, 1, 0.5 if "." in bare.rstrip(".") else 0.75)
+    return close[0] if close else None
+
 
 LAW_NUMBERS = {f"failures.{name}" for name in ("alpha", "beta", "scale", "shape", "intercept", "slope")}
 

@@ -9,7 +9,7 @@ from ....formulations.core.errors import KeyFault
 from ....formulations.core.schema import Number, Section
 from ....formulations.fleet.selection import Where
 from ..documents import Document
-from ..faults import faults_in
+from ..validation_errors import faults_in
 
 
 def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

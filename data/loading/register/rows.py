@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from ....formulations.core.phrases import counted, listed
 from ....formulations.fleet.problem import MOST_ROWS
 from ....formulations.fleet.selection import select
 from ...tables import Table, header_key, read_table
+from ...tables.cells import quoted
 from ..documents import Document
+from ..failure_logs import GROUPS
 from ..law_units import UNIT_COLUMN
-from ..linked import Links, take_table_options
-from .headers import REGISTER_COLUMNS, check_mapping, key_headers
+from ..linked_files import Links, take_table_options
+from .key_columns import REGISTER_COLUMNS, check_mapping, key_headers
 from .options import RegisterOptions
 
 
@@ -98,3 +101,22 @@ def _with_unique_ids(register: Register) -> Register:
     is_kept = np.zeros(len(ids), dtype=bool)
     is_kept[list({ids[row]: row for row in order}.values())] = True
     return register.keeping(is_kept, f"as repeats of an id, of which the {keep} row counts")
+
+
+def with_group_laws(table: Table, failures: Any) -> Table:
+    """Return the table with a column for each number of the laws, and take those laws out of `[failures]`."""
+    if not isinstance(failures, dict) or GROUPS not in failures:
+        return table
+    groups = failures.pop(GROUPS)
+    if not isinstance(groups, dict) or set(groups) != {"by", "keys"}:
+        raise KeyFault(f"failures.{GROUPS}", "not a key; for a law for each group, give failures.log and failures.by")
+    column, keys = column_named(table, groups["by"], "failures.by"), groups["keys"]
+    values = table.text(column).tolist()
+    for row, value in enumerate(values):
+        if value not in keys:
+            cause = f"the log gives no law for {quoted(value)}, only for {listed(map(quoted, keys))}"
+            raise table.fault(row, column, cause)
+    names = list(next(iter(keys.values())))
+    if taken := [name for name in names if name in table.columns]:
+        raise KeyFault("failures.by", f"gives {taken[0]}, which is a column of {table.source} too; keep one of them")
+    return table.with_numbers({name: [keys[value][name] for value in values] for name in names})

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from ....data.loading.faults import dotted_keys
-from ....data.loading.overrides import shadowing_of
-from ....data.loading.points import LABELS, Points, changes_of, read_points
+from ....data.loading.inheritance import shadowing_of
 from ....data.loading.reading import document_of, revise, shown_document
+from ....data.loading.sweep_points import LABELS, Points, changes_of, read_points
+from ....data.loading.validation_errors import dotted_keys
 from ....data.tables import TableOptions
 from ....formulations.core.errors import CaseError, CaseWarning
 from ....formulations.core.parametric import numbers_in

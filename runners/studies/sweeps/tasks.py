@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ....data.loading.points import LABELS, changes_of
 from ....data.loading.reading import revise
+from ....data.loading.sweep_points import LABELS, changes_of
 from ....formulations.core.arrays import Bools, Ints
 from ....formulations.core.errors import CaseError, CaseWarning, CheckFailed
 from ....formulations.core.schema import Case

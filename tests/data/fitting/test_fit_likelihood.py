@@ -15,8 +15,8 @@ from scipy.stats import chi2, gamma
 from simulated_logs import Design
 
 from wearplan.data import CaseError, fit
-from wearplan.data.fitting.checks import fitted_curve, mean_cumulative
-from wearplan.data.fitting.plausible import draw
+from wearplan.data.fitting.diagnostics import fitted_curve, mean_cumulative
+from wearplan.data.fitting.uncertainty import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
@@ -114,7 +114,7 @@ def test_a_share_that_the_log_cannot_settle_is_not_reported_though_the_likelihoo
     log.loc[log.index[log["event"] == "overhaul"][9::12], "event"] = "replacement"
     fitted = fit(log, **design.options)
     assert list(fitted.parameters) == ["alpha", "beta"]
-    assert any("cannot tell what an overhaul is worth" in each for each in fitted.cautions)
+    assert any("cannot tell what an overhaul is worth" in each for each in fitted.warnings)
     best = minimize_scalar(lambda x: -by_hand(log, fitted.parameters | {"age_reduction_share": x}), bounds=(0, 1))
     assert fitted.log_likelihood == approx(-best.fun, abs=1e-6)
 
@@ -185,12 +185,12 @@ def test_the_tests_see_what_was_planted():
     lemon = drawn(POWER | {"alpha": 0.6}, 1).assign(unit="lemon")
     mixed = fit(pd.concat([drawn(POWER, 20), lemon]))
     assert mixed.checks["units_differ"].rejects
-    assert any('("lemon" had' in caution for caution in mixed.cautions)
+    assert any('("lemon" had' in warning for warning in mixed.warnings)
 
 
 def test_no_wear_is_said_in_plain_words():
     fitted = fit(log_of([*range(5, 100, 10), 100]))
-    assert "overhauls and replacements will not pay on failures alone" in fitted.cautions[0]
+    assert "overhauls and replacements will not pay on failures alone" in fitted.warnings[0]
 
 
 def test_overhauls_that_the_log_cannot_judge_get_no_number():
@@ -198,7 +198,7 @@ def test_overhauls_that_the_log_cannot_judge_get_no_number():
     log.loc[len(log)] = 0, 99.9, "overhaul"
     fitted = fit(log)
     assert list(fitted.parameters) == ["alpha", "beta"]
-    assert any("cannot tell what an overhaul is worth" in caution for caution in fitted.cautions)
+    assert any("cannot tell what an overhaul is worth" in warning for warning in fitted.warnings)
 
 
 @pytest.mark.parametrize("law", ["power", "loglinear", "best"])

@@ -77,7 +77,7 @@ def test_records_that_begin_late_are_units_first_seen_late(fitted):
 def test_a_unit_with_no_end_is_seen_until_its_last_failure_and_the_result_says_so(fitted):
     result = fitted("age\n20\n50\n70\n")
     assert result.parameters["beta"] == approx(3 / math.log(70 * 70 / 20 / 50))
-    assert any("seen until its last failure" in caution for caution in result.cautions)
+    assert any("seen until its last failure" in warning for warning in result.warnings)
 
 
 def test_the_day_of_the_export_takes_in_that_days_events(fitted):

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from simulated_logs import Design
 
 from wearplan.data import CaseError, fit, read_case
-from wearplan.data.fitting.plausible import draw
+from wearplan.data.fitting.uncertainty import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 

@@ -18,7 +18,7 @@ from ...formulations.registry import family_of
 from .. import tables
 from ..tables import read_text
 from .documents import parse_toml
-from .faults import shown
+from .validation_errors import shown
 
 LARGEST_REFERENCE_BYTES = 100 * 2**20
 
@@ -135,7 +135,7 @@ def _read_plans(path: Path, options: tables.TableOptions) -> dict[str, Any]:
 
 def _read_policy(path: Path, options: tables.TableOptions) -> dict[str, Any]:
     """An empty cell sets no condition. Remarks are left out; the family refuses any other unknown column."""
-    from .points import LABELS
+    from .sweep_points import LABELS
 
     table = tables.read_table(path, ("action", "choice", "share", "grade"), options)
     # A CSV of ours marks a grade such as "-1" as text, with an apostrophe.

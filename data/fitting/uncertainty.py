@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev
 from scipy.special import chdtri, lambertw
 
 from ...formulations.core.arrays import Floats, Rng
-from .checks import Dispersion
+from .diagnostics import Dispersion
 from .likelihood import Likelihood, Profile
 
 CONFIDENCE = 0.95

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -13,23 +13,12 @@ from ...formulations.core.phrases import counted, format_input
 from ...formulations.core.time_units import SECONDS_IN
 from ..tables.cells import CellFault
 from ..tables.dates import parse_dates
-from .events import Event
 from .options import FitOptions
-from .rows import YEAR_ALONE, Rows
-from .windows import Windows, read_windows
+from .rows import YEAR_ALONE, Event, Rows
+from .windows import Clock, read_windows
 
 _DAY = SECONDS_IN["days"]
 _OLDEST_PLAUSIBLE_YEARS = 100
-
-
-@dataclass(frozen=True)
-class Clock:
-    ages: Floats
-    """Shape (n_rows,), with NaN for a row that is left out."""
-    windows: Windows
-    unit: str | None
-    origins: Floats | None = None
-    """For a dated log, each unit's in-service date in seconds."""
 
 
 def clock_of_ages(rows: Rows, options: FitOptions) -> Clock:
