@@ -16,7 +16,7 @@ from measuring import WEARPLAN, Finished, print_heading, print_row, run
 from wearplan.data import read_case
 from wearplan.formulations import build_model
 from wearplan.formulations.registry import family_of
-from wearplan.runners.solving import make_request, run_method
+from wearplan.runners.methods import make_request, run_method
 
 GAPS = {50: 1e-2, 200: 2e-3, 1_000: 3e-4, 10_000: 1e-4, 100_000: 1e-5}
 MILP_SECONDS = 90

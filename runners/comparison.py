@@ -19,9 +19,9 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solution import Solution
 from ..formulations.core.solver import Extend, Request
 from ..formulations.registry import family_of
+from .methods import CaseLike, Checked, Progress, check_answer, make_request, run_method
 from .reference_check import ReferenceCheck, check_reference, read_own_decisions
 from .result import FORMAT, Result, uninterrupted
-from .solving import CaseLike, Checked, Progress, check_answer, make_request, run_method
 
 LEAST_RUNS = 100
 # Past this, two methods' bounds leave so much room that their agreement says little.

@@ -14,9 +14,10 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions, EvaluatedCost, Solution
 from ..formulations.core.solver import Extend, PyomoModel, Request
 from ..formulations.registry import family_of
+from .methods import CaseLike, Progress, make_request, methods_for, solve_by_first
 from .presentation.registry import presenter_of
-from .result import Result, family_for, solution_of, was_interrupted
-from .solving import CaseLike, Progress, make_request, methods_for, solve_by_first
+from .presentation.results import family_for, solution_of
+from .result import Result, was_interrupted
 
 # A cost this near the optimum, as a share of its terms, differs by rounding alone.
 _SAME_COST = 1e-9

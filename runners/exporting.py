@@ -14,7 +14,7 @@ from ..formulations.core.modelling import apply_extension
 from ..formulations.core.schema import Case
 from ..formulations.core.solver import Extend
 from ..formulations.registry import build_model
-from .output import check_destination, refuse_other_file, replacing
+from .presentation.output import check_destination, refuse_other_file, replacing
 from .solvers.catalogue import quiet_pyomo
 from .solvers.program import program_of
 

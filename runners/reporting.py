@@ -5,16 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
+from ..formulations.core.phrases import format_result
+from ..formulations.core.sampling import MOST_RUNS
+from ..formulations.core.schema import Case
 from ..formulations.core.solver import Extend
-from .comparison import Comparison, compare
-from .output import check_destination, write_text
-from .presentation.report.one_method import solve_and_simulate
-from .result import Result, solution_of
-from .solving import CaseLike, Progress
+from .comparison import LEAST_RUNS, Comparison, compare
+from .methods import CaseLike, Progress
+from .presentation.output import check_destination, write_text
+from .presentation.results import family_for, solution_of
+from .result import Result, simulate, uninterrupted
+from .solving import solve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,15 +46,16 @@ class Report:
     def html(self) -> str:
         from .presentation.report.page import report_page
 
-        return report_page(self)
+        return report_page(self.comparison, self.result, self.inputs, self.options)
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of its plots, by default the first."""
         from .presentation.report.plots import plot
 
-        if self.result is None:
+        result, simulation = self.result, self.comparison.simulation
+        if result is None or simulation is None:
             raise CaseError("the report recommends no plan, so it has no plots")
-        return plot(self.result, name, self.comparison.simulation)
+        return plot(result, name, lambda: simulation)
 
     def write(self, out: str | os.PathLike[str]) -> None:
         check_destination(Path(out), ENDINGS, self.inputs)
@@ -100,3 +105,20 @@ def _with_duals(best: Result, results: Iterable[Result]) -> Result:
     peers = (solution_of(each) for each in (best, *results) if not each.details.get("without_added_rules"))
     duals = next((each.duals for each in peers if each.duals is not None), None)
     return replace(best, _solution=replace(solution_of(best), duals=duals))
+
+
+def solve_and_simulate(case: Case, *, seed: int, runs: int | None, **how: Any) -> Comparison:
+    if runs is not None and not LEAST_RUNS <= runs <= MOST_RUNS:
+        raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
+    result = uninterrupted(solve(case, seed=seed, **how))
+    notes = [f"Only {result.method} was asked for."]
+    if result.objective is None:
+        return Comparison(None, [result], None, [], notes, None, None, None)
+    family, simulation, faults = family_for(result), simulate(result, seed, runs), []
+    rounding = family.method(result.method).tolerance * family.evaluate(case, result.decisions).magnitude
+    if not abs(simulation.mean - result.objective) <= simulation.allowance + rounding:
+        faults.append(
+            f"the simulated mean, {format_result(simulation.mean)}, is too far from "
+            f"{format_result(result.objective)} to be chance"
+        )
+    return Comparison(False if faults else None, [result], simulation, faults, notes, None, None, result)

@@ -1,19 +1,18 @@
 """A method's answer, after it has been checked."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..formulations.core.errors import CaseError
-from ..formulations.core.family import Family
-from ..formulations.core.phrases import listed
+import numpy as np
+
+from ..formulations.core.sampling import Simulation
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions, Solution, Status
-from ..formulations.registry import family_of
 from .presentation.presenter import SaleEffect
 from .presentation.registry import presenter_of
+from .presentation.results import family_for, plain_table, records, sale_remarks, solution_of
 from .presentation.table import Table
 
 if TYPE_CHECKING:
@@ -76,7 +75,7 @@ class Result:
         """One of the report's plots, such as "capital" or "simulation"; by default the first."""
         from .presentation.report.plots import plot
 
-        return plot(self, name)
+        return plot(self, name, lambda: simulate(self))
 
     def _repr_html_(self) -> str:
         from .presentation.report.page import result_fragment
@@ -110,28 +109,9 @@ class Result:
         }
 
 
-def family_for(result: Result) -> Family[Any]:
-    return family_of(result.case)
-
-
-def solution_of(result: Result) -> Solution:
-    return result._solution
-
-
 def was_interrupted(result: Result) -> bool:
     """Return whether Ctrl-C cut the search short, so that the result holds the best plan found until then."""
     return bool(result.details.get("interrupted"))
-
-
-def sale_remarks(result: Result) -> list[str]:
-    """Return the remark on the final sale, if that may change what to do now."""
-    return [effect.remark] if (effect := result.sale_effect) and effect.bears_on_now else []
-
-
-def cost_text(result: Result) -> str:
-    """Return the objective of a result that has one, with the case's currency."""
-    assert result.objective is not None
-    return f"{presenter_of(result.case).objective_text(result.objective)} {result.case.currency or ''}".rstrip()
 
 
 def uninterrupted(result: Result) -> Result:
@@ -141,32 +121,8 @@ def uninterrupted(result: Result) -> Result:
     return result
 
 
-def check_table_names(case: Case, names: Iterable[str]) -> None:
-    for name in names:
-        if name not in presenter_of(case).tables:
-            raise CaseError(
-                f'there is no table "{name}" for this problem; choose {listed(presenter_of(case).tables, "or")}'
-            )
-
-
-def plain_table(result: Result, name: str) -> Table | None:
-    check_table_names(result.case, [name])
-    if name not in result._tables:
-        result._tables[name] = (
-            None if result.objective is None else presenter_of(result.case).tables[name](result.case, result._solution)
-        )
-    return result._tables[name]
-
-
-def records(table: Table | None) -> list[dict[str, Any]]:
-    if table is None:
-        return []
-    columns = [[_strict(cell) for cell in column] for column in table.columns.values()]
-    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def _strict(cell: Any) -> Any:
-    """JSON has no NaN or infinity, and -0.0 only puzzles."""
-    if isinstance(cell, float):
-        return cell + 0.0 if math.isfinite(cell) else None
-    return cell
+def simulate(result: Result, seed: int = 0, runs: int | None = None) -> Simulation:
+    """With what added rules cost, which is certain."""
+    own = family_for(result).simulate(result.case, result.decisions, np.random.default_rng(seed), runs)
+    names = ("mean", "percentile_5", "percentile_95", "costs")
+    return replace(own, **{name: getattr(own, name) + solution_of(result).added_cost for name in names})

@@ -10,8 +10,8 @@ from ...data import CaseError, read_case
 from ...data.loading.documents import parse_settings
 from ...formulations.core.phrases import counted
 from .. import comparison, evaluation
-from ..input_files import input_files
-from ..output import as_json, check_destination, write_table, write_text
+from ..presentation.output import as_json, check_destination, input_files, write_text
+from ..presentation.spreadsheets import write_table
 from ..presentation.table import Table
 from . import views
 from .delivery import RESULT_ENDINGS, deliver, prepare, warn_of

@@ -9,9 +9,10 @@ import typer
 from ...data import CaseError, CaseWarning, read_case
 from ...formulations.core.schema import Case
 from ...formulations.registry import family_of
-from ..input_files import input_files
-from ..output import as_json, check_destination, write_table, write_text
-from ..result import Result, check_table_names, plain_table, was_interrupted
+from ..presentation.output import as_json, check_destination, input_files, write_text
+from ..presentation.results import check_table_names, plain_table
+from ..presentation.spreadsheets import write_table
+from ..result import Result, was_interrupted
 from .exits import Exit
 
 RESULT_ENDINGS = (".json", ".csv", ".xlsx")
@@ -51,7 +52,7 @@ def _write_result(result: Result, tables: list[str], out: Path) -> None:
     if out.suffix.lower() == ".json":
         write_text(out, as_json(result.to_dict(tables)) + "\n")
     elif out.suffix.lower() == ".xlsx":
-        from ..presentation.workbooks import write_result
+        from ..presentation.spreadsheets import write_result
 
         write_result(out, result, tables)
     elif (table := plain_table(result, tables[0] if tables else family_of(result.case).main_table)) is not None:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...data import CaseError
 from ...data.examples import example_paths, files_of, list_examples, log_paths
 from ...formulations.core.phrases import listed
-from ..output import as_json, check_destination, write_text
+from ..presentation.output import as_json, check_destination, write_text
 from ..presentation.table import Table
 from .options import AsJson
 from .printing import print_table, say

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..output import as_json, check_destination
+from ..presentation.output import as_json, check_destination
 from .options import AsJson
 
 Text = str | None

@@ -9,7 +9,7 @@ from typer import Option
 
 from ...data import CaseError, read_case
 from ...formulations.core.phrases import listed
-from ..output import check_destination, refuse_other_file
+from ..presentation.output import check_destination, refuse_other_file
 from ..presentation.registry import presenter_of
 from .delivery import warn_of
 from .exits import Exit

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..output import as_json
+from ..presentation.output import as_json
 from ..presentation.table import Table
 from .exits import Exit
 from .options import AsJson

@@ -11,8 +11,9 @@ from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import counted, format_result, listed
 from .. import solving as solution
 from ..presentation.registry import presenter_of
+from ..presentation.results import family_for
 from ..presentation.table import Table
-from ..result import Result, family_for, was_interrupted
+from ..result import Result, was_interrupted
 from . import views
 from .delivery import deliver, prepare
 from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit, read_share
@@ -20,7 +21,7 @@ from .printing import print_table, progress_line, say
 from .rules import load_rules
 
 if TYPE_CHECKING:
-    from ..studies.uncertainty import Uncertainty
+    from ..uncertainty import Uncertainty
 
 
 def solve(
@@ -52,7 +53,7 @@ def solve(
     with progress_line() as progress:
         how |= {"seed": seed, "progress": progress}
         if uncertainty:
-            from ..studies.uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
+            from ..uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
 
             share, count = (
                 DEFAULT_REGRET if (given := read_share(regret)) is None else given,

@@ -10,7 +10,7 @@ from typer import Option
 from ...data import CaseError, read_case
 from ...data.tables import TableOptions
 from ...formulations.core.phrases import counted, listed
-from ..output import as_json
+from ..presentation.output import as_json
 from ..presentation.table import Table
 from .exits import Exit
 from .options import CaseName, Gap, Rules, Seed, Settings, SolverName, TimeLimit

@@ -7,8 +7,9 @@ from ...formulations.core.phrases import format_result
 from ..comparison import Comparison
 from ..evaluation import Evaluation
 from ..presentation.registry import presenter_of
+from ..presentation.results import cost_text, family_for, plain_table, sale_remarks, solution_of
 from ..presentation.table import Table
-from ..result import Result, cost_text, family_for, plain_table, sale_remarks, solution_of
+from ..result import Result
 from .printing import print_table, say
 
 

@@ -7,8 +7,9 @@ import typer
 from typer import Option
 
 from ...formulations.core.phrases import format_input, format_result
-from ..output import PLOT_ENDINGS, as_json, check_destination, write_table, write_text
+from ..presentation.output import PLOT_ENDINGS, as_json, check_destination, write_text
 from ..presentation.registry import presenter_of
+from ..presentation.spreadsheets import write_table
 from ..presentation.table import Table
 from . import views
 from .delivery import prepare, warn_of

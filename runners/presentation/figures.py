@@ -10,7 +10,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..output import replacing
+from .output import replacing
 
 # Okabe and Ito's colours, which stay apart in every kind of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW = PALETTE = (

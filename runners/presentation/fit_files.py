@@ -12,7 +12,8 @@ from ...data.loading.documents import parse_toml
 from ...data.loading.law_units import UNIT_COLUMN, UNKNOWN_UNIT
 from ...formulations.core.errors import CaseError, CaseWarning
 from ...formulations.core.phrases import counted
-from ..output import as_json, refuse_other_file, write_table, write_text
+from .output import as_json, refuse_other_file, write_text
+from .spreadsheets import write_table
 from .table import Table
 
 # All that a fit's file holds. One with any other key, such as a cost, has the analyst's own work in it.

@@ -13,9 +13,10 @@ from ...formulations.core.solution import Decisions
 from ...formulations.core.solver import Request
 from ...formulations.registry import parametric_of
 from ..evaluation import priced_under_rules
+from ..methods import methods_for, solve_by_first
 from ..presentation.registry import presenter_of
-from ..result import Result, family_for, uninterrupted
-from ..solving import methods_for, solve_by_first
+from ..presentation.results import family_for
+from ..result import Result, uninterrupted
 
 # Shares of an input's value by which it is moved, until the decision no longer holds.
 _STEPS = (0.02, 0.1, 0.25, 0.5, 0.75, 1, 2, 4, 9, 30, 99)

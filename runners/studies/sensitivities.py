@@ -8,12 +8,13 @@ from ...data.loading.reading import as_case, document_of
 from ...formulations.core.errors import CaseError
 from ...formulations.core.solver import Extend
 from ...formulations.registry import parametric_of
+from ..methods import CaseLike, Progress, make_request, methods_for, solve_by_first
 from ..presentation.registry import presenter_of
+from ..presentation.results import records
 from ..presentation.table import Table
-from ..result import FORMAT, Result, records, uninterrupted
-from ..solving import CaseLike, Progress, make_request, methods_for, solve_by_first
+from ..result import FORMAT, Result, uninterrupted
+from ..uncertainty import check_regret
 from .ranges import Probe
-from .uncertainty import check_regret
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,9 @@ from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import format_result
 from ...formulations.core.schema import Case
 from ...formulations.registry import parametric_of
+from ..methods import DEFAULT_GAP, CaseLike
 from ..result import FORMAT, Result, uninterrupted
-from ..solving import DEFAULT_GAP, CaseLike, solve
+from ..solving import solve
 
 
 @dataclass(frozen=True, eq=False)

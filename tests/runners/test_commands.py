@@ -9,7 +9,7 @@ import highspy
 import pytest
 from pytest import approx
 
-from wearplan.runners import output
+from wearplan.runners.presentation import output
 
 OPTIMUM = 7725.36684456526
 CLASHING_NAMES = """

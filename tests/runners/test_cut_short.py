@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from wearplan.runners import report, solve
+from wearplan.runners import report, solve, uncertainty
 from wearplan.runners.solvers import GuardedSolver
-from wearplan.runners.studies import uncertainty
 
 COMMAND = [sys.executable, "-m", "wearplan.runners"]
 FLEET = """problem = "fleet"

@@ -9,15 +9,15 @@ from pytest import approx
 from wearplan.data import CaseError
 from wearplan.formulations.core.family import Method
 from wearplan.formulations.core.solution import Solution
-from wearplan.runners import compare, comparison, solve, warranty
+from wearplan.runners import compare, comparison, solve, uncertainty, warranty
 from wearplan.runners import solving as solution
-from wearplan.runners.studies import uncertainty
-from wearplan.runners.studies.uncertainty import assess_uncertainty
+from wearplan.runners.methods import solve_by_first
+from wearplan.runners.uncertainty import assess_uncertainty
 
 
 def leave_a_gap(monkeypatch, module, share):
     """Makes that module's solves end unproved, with a bound that share below the cost, or with none."""
-    solve_by_first = solution.solve_by_first
+    solve_by_first = solve_by_first
 
     def unproved(*arguments):
         result = solve_by_first(*arguments)

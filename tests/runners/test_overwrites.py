@@ -9,7 +9,7 @@ import pytest
 from wearplan.data import CaseError
 from wearplan.runners import comparison, report, sweep
 from wearplan.runners import solving as solution
-from wearplan.runners.output import write_text
+from wearplan.runners.presentation.output import write_text
 
 FLEET = """problem = "fleet"
 assets = "a.csv"

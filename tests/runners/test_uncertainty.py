@@ -7,7 +7,7 @@ from simulated_logs import Design
 from wearplan.data import CaseError, make_case
 from wearplan.data.loading.failure_logs import fitted_in
 from wearplan.runners import solve
-from wearplan.runners.studies.uncertainty import assess_uncertainty
+from wearplan.runners.uncertainty import assess_uncertainty
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 

@@ -6,7 +6,7 @@ from openpyxl import load_workbook
 from pytest import approx
 
 from wearplan.data.examples import example_paths
-from wearplan.runners.presentation.workbooks import write_workbook
+from wearplan.runners.presentation.spreadsheets import write_workbook
 
 NAMES = ["=1+1", "<script>", "$x$", "Überlauf 1/2"]
 

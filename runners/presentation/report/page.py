@@ -1,16 +1,16 @@
 """Fills the templates: the report's page, and what a notebook shows. Jinja2 escapes every text."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ....formulations.core.phrases import format_result
-from ...comparison import Comparison
-from ...result import Result, cost_text, family_for, plain_table, sale_remarks, solution_of
 from ..registry import presenter_of
+from ..results import ComparisonView, ResultView, cost_text, family_for, plain_table, sale_remarks, solution_of
 from .listings import Listing, inputs_of, listing_of, parts_that_fit, provenance_of
 from .verdicts import (
     Saving,
@@ -24,12 +24,11 @@ from .verdicts import (
     why_no_plan,
 )
 
-if TYPE_CHECKING:
-    from ...reporting import Report
 
-
-def report_page(report: "Report") -> str:
-    comparison, result = report.comparison, report.result
+def report_page(
+    comparison: ComparisonView, result: ResultView | None, files: Iterable[str], options: Mapping[str, object]
+) -> str:
+    """Return the report's HTML. `result` is the one recommended, and `files` and `options` are what it rests on."""
     case, checked = comparison.results[0].case, _checked(comparison)
     content: dict[str, Any] = {"plots": [], "tables": [], "savings": None, "saving": "", "cautions": []}
     if result is not None:
@@ -56,13 +55,13 @@ def report_page(report: "Report") -> str:
         currency=case.currency,
         what_was_read=presenter_of(comparison.results[0].case).describe_input(case),
         inputs=inputs_of(case),
-        provenance=provenance_of(report.inputs, report.options),
+        provenance=provenance_of(files, options),
         **checked,
         **content,
     )
 
 
-def result_fragment(result: Result) -> str:
+def result_fragment(result: ResultView) -> str:
     lead = _lead(result, [result])
     verdicts = [] if result.objective is None else [proof_of(result)]
     tables = _tables(result, [family_for(result).main_table])
@@ -71,19 +70,19 @@ def result_fragment(result: Result) -> str:
     return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)
 
 
-def comparison_fragment(comparison: Comparison) -> str:
+def comparison_fragment(comparison: ComparisonView) -> str:
     checked = _checked(comparison)
     return _render("fragment.html", tables=[checked.pop("methods")], **checked)
 
 
-def _checked(comparison: Comparison) -> dict[str, Any]:
+def _checked(comparison: ComparisonView) -> dict[str, Any]:
     best, verdicts = comparison.best, [check_of(comparison)]
     if comparison.agree is False:
         lead = ("No recommendation: the checks disagree.", "")
     else:
         lead = _lead(best, comparison.results)
         verdicts = verdicts if best is None else [proof_of(best, comparison.results), *verdicts]
-    remarks = [f"Disagreement: {each}." for each in comparison.disagreements] + comparison.notes
+    remarks = [*(f"Disagreement: {each}." for each in comparison.disagreements), *comparison.notes]
     remarks += [
         f"{each.method}: {each.reason.removesuffix('.')}."
         for each in comparison.results
@@ -97,7 +96,7 @@ def _checked(comparison: Comparison) -> dict[str, Any]:
     return {"lead": lead, "verdicts": verdicts, "methods": _methods(comparison), "remarks": remarks}
 
 
-def _lead(best: Result | None, results: list[Result]) -> tuple[str, str]:
+def _lead(best: ResultView | None, results: Sequence[ResultView]) -> tuple[str, str]:
     if best is None or best.objective is None:
         return why_no_plan(results)
     presenter = presenter_of(best.case)
@@ -109,7 +108,7 @@ def _lead(best: Result | None, results: list[Result]) -> tuple[str, str]:
     return advice, cost + " (below 0: a net income)" * (best.objective < 0) + "."
 
 
-def _methods(comparison: Comparison) -> Listing:
+def _methods(comparison: ComparisonView) -> Listing:
     presenter, simulation = presenter_of(comparison.results[0].case), comparison.simulation
 
     def text(value: float | None) -> str:
@@ -133,7 +132,7 @@ def _methods(comparison: Comparison) -> Listing:
     return Listing("", headings, rows, [False, False, True, True, False], note)
 
 
-def _savings(result: Result, savings: list[Saving]) -> Listing:
+def _savings(result: ResultView, savings: list[Saving]) -> Listing:
     text = presenter_of(result.case).objective_text
     rows = [
         [
@@ -150,7 +149,7 @@ def _savings(result: Result, savings: list[Saving]) -> Listing:
     return Listing("", headings, rows, [False, True, True, True, False], note * solution_of(result).extended)
 
 
-def _tables(result: Result, names: Any) -> list[Listing]:
+def _tables(result: ResultView, names: Any) -> list[Listing]:
     tables = (table for name in names if (table := plain_table(result, name)) is not None)
     return [part for table in tables for part in parts_that_fit(listing_of(table), table.key_columns)]
 

@@ -1,6 +1,6 @@
 """A result's plots by name: the family's own, and the simulated cost."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,10 +10,9 @@ from ....formulations.core.arrays import Floats
 from ....formulations.core.errors import CaseError
 from ....formulations.core.phrases import format_result, listed
 from ....formulations.core.sampling import Simulation
-from ...result import Result, family_for, solution_of
 from ..charts import Chart, Panel, Series
 from ..registry import presenter_of
-from .one_method import simulate
+from ..results import ResultView, family_for, solution_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +22,7 @@ _MOST_BINS = 40
 _TIME_AXES = ("period", "year")
 
 
-def plot(result: Result, name: str | None, simulation: Simulation | None = None) -> "Figure":
+def plot(result: ResultView, name: str | None, simulate: Callable[[], Simulation]) -> "Figure":
     from .drawing import draw
 
     names = [*presenter_of(result.case).charts, SIMULATION]
@@ -32,25 +31,25 @@ def plot(result: Result, name: str | None, simulation: Simulation | None = None)
     if result.objective is None:
         raise CaseError("the result has no plan, so it has no plots")
     for each in names if name is None else [name]:
-        if (chart := _chart(result, each, simulation)) is not None:
+        if (chart := _chart(result, each, simulate() if each == SIMULATION else None)) is not None:
             return draw(chart)
     raise CaseError(f'this result has nothing to show in the plot "{name or names[0]}"')
 
 
-def charts_of(result: Result, simulation: Simulation | None) -> Iterator[tuple[str, Chart]]:
+def charts_of(result: ResultView, simulation: Simulation | None) -> Iterator[tuple[str, Chart]]:
     for name in [*presenter_of(result.case).charts, SIMULATION]:
         if (chart := _chart(result, name, simulation)) is not None:
             yield name, chart
 
 
-def _chart(result: Result, name: str, simulation: Simulation | None) -> Chart | None:
+def _chart(result: ResultView, name: str, simulation: Simulation | None) -> Chart | None:
     if name == SIMULATION:
-        return _distribution(result, simulation or simulate(result))
+        return simulation and _distribution(result, simulation)
     chart = presenter_of(result.case).charts[name](result.case, solution_of(result))
     return chart and _with_distorted_periods(chart, result)
 
 
-def _with_distorted_periods(chart: Chart, result: Result) -> Chart:
+def _with_distorted_periods(chart: Chart, result: ResultView) -> Chart:
     """Return the chart with the periods that the final sale distorts marked in each plot over time."""
     if not any(panel.x_label in _TIME_AXES for panel in chart.panels) or (effect := result.sale_effect) is None:
         return chart
@@ -59,7 +58,7 @@ def _with_distorted_periods(chart: Chart, result: Result) -> Chart:
     return replace(chart, panels=panels)
 
 
-def _distribution(result: Result, simulation: Simulation) -> Chart | None:
+def _distribution(result: ResultView, simulation: Simulation) -> Chart | None:
     """None where chance plays no part."""
     costs = simulation.costs
     low, high = np.percentile(costs, [0.1, 99.9]).tolist()

@@ -6,9 +6,8 @@ from typing import Literal
 
 from ....formulations.core.phrases import format_result
 from ....formulations.core.solution import Baseline
-from ...comparison import Comparison
-from ...result import Result, family_for, solution_of
 from ..registry import presenter_of
+from ..results import ComparisonView, ResultView, family_for, solution_of
 
 # The default gap, with room for rounding. A wider one is never called optimal, whatever gap was asked for.
 _PROVED = 2e-6
@@ -30,7 +29,7 @@ class Saving:
     """Of the rule's cost."""
 
 
-def proof_of(result: Result, others: Iterable[Result] = ()) -> Verdict:
+def proof_of(result: ResultView, others: Iterable[ResultView] = ()) -> Verdict:
     """Another method's bound counts too, if it was found under the same rules."""
     assert result.objective is not None
     peers = [result, *(each for each in others if not each.details.get("without_added_rules"))]
@@ -45,7 +44,7 @@ def proof_of(result: Result, others: Iterable[Result] = ()) -> Verdict:
     return Verdict("doubt", "Not proved optimal.", f"A better plan could save at most {format_result(room)}{share}.")
 
 
-def check_of(comparison: Comparison) -> Verdict:
+def check_of(comparison: ComparisonView) -> Verdict:
     if comparison.agree is False:
         return Verdict("bad", "The checks disagree.", "Do not act on any figure here until that is explained.")
     simulated = " A simulation bears out the plan's cost." * (comparison.simulation is not None)
@@ -64,7 +63,7 @@ def check_of(comparison: Comparison) -> Verdict:
     return Verdict("good", "Cross-checked.", f"Two separate methods give consistent answers.{simulated}")
 
 
-def status_of(result: Result) -> str:
+def status_of(result: ResultView) -> str:
     if result.details.get("skipped"):
         return "skipped"
     if solution_of(result).bound_only or result.details.get("without_added_rules"):
@@ -74,7 +73,7 @@ def status_of(result: Result) -> str:
     return result.status.replace("_", " ")
 
 
-def why_no_plan(results: Iterable[Result]) -> tuple[str, str]:
+def why_no_plan(results: Iterable[ResultView]) -> tuple[str, str]:
     """A headline and the reason, from the method that proved the most."""
     headlines = {
         "infeasible": "No plan keeps all the rules and limits.",
@@ -87,7 +86,7 @@ def why_no_plan(results: Iterable[Result]) -> tuple[str, str]:
     return "No plan was found, though one may exist.", next((each.reason for each in last_first if each.reason), "")
 
 
-def savings_of(result: Result) -> list[Saving]:
+def savings_of(result: ResultView) -> list[Saving]:
     """Without what added rules cost, which is not known for the usual rules."""
     assert result.objective is not None
     own, savings = result.objective - solution_of(result).added_cost, []
@@ -101,7 +100,7 @@ def savings_of(result: Result) -> list[Saving]:
     return savings
 
 
-def beaten_by_a_rule(result: Result, savings: Iterable[Saving]) -> Verdict | None:
+def beaten_by_a_rule(result: ResultView, savings: Iterable[Saving]) -> Verdict | None:
     """As a search that was cut short can be. Under added rules it is no fault, since the usual rules ignore them."""
     margin = _PROVED * abs(result.objective or 0)
     if solution_of(result).extended or all((each.amount or 0) >= -margin for each in savings):
@@ -111,7 +110,7 @@ def beaten_by_a_rule(result: Result, savings: Iterable[Saving]) -> Verdict | Non
     )
 
 
-def saving_sentence(result: Result, savings: Iterable[Saving]) -> str:
+def saving_sentence(result: ResultView, savings: Iterable[Saving]) -> str:
     """Against the cheapest of the usual rules, so that a straw man never makes the headline."""
     least = min((each for each in savings if each.amount is not None), key=lambda each: each.amount or 0, default=None)
     if least is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ....data.loading.reading import as_case
 from ....data.tables import TableOptions
 from ....formulations.core.solver import Extend
-from ...solving import CaseLike
+from ...methods import CaseLike
 from .running import Sweep, plan_sweep
 from .tasks import How
 

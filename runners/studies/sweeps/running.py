@@ -24,11 +24,10 @@ from ....formulations.core.errors import CaseError, CaseWarning
 from ....formulations.core.parametric import numbers_in
 from ....formulations.core.schema import Case
 from ....formulations.registry import family_of, parametric_of
-from ...input_files import input_files
-from ...output import PLOT_ENDINGS, check_destination, write_blocks
+from ...methods import make_request
+from ...presentation.output import PLOT_ENDINGS, check_destination, input_files
 from ...presentation.registry import presenter_of
-from ...presentation.workbooks import MOST_SHEET_ROWS
-from ...solving import make_request
+from ...presentation.spreadsheets import MOST_SHEET_ROWS, write_blocks
 from .executors import executor_for
 from .journal import Journal, journal_path, open_journal
 from .tasks import How, Rows, revised_if_valid, solve_block, solve_point

@@ -1,20 +1,25 @@
 """Workbooks in which numbers are numbers and text is text, even if it looks like a formula."""
 
+import codecs
+import csv
 import io
 import json
 import math
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 from ...data.loading.reading import shown_document
 from ...formulations.core.errors import CaseError
-from ..output import replacing
-from ..result import Result, family_for, plain_table
+from .output import replacing
 from .registry import presenter_of
+from .results import ResultView, family_for, plain_table
 from .table import Table
 
 MOST_SHEET_ROWS = 1_048_575
@@ -78,7 +83,7 @@ def sheet_of(table: Table) -> Sheet:
     return list(table.columns), zip(*table.columns.values(), strict=True)
 
 
-def write_result(path: Path, result: Result, tables: Iterable[str]) -> None:
+def write_result(path: Path, result: ResultView, tables: Iterable[str]) -> None:
     family = family_for(result)
     sheets: dict[str, Sheet] = {"Summary": (("item", "value"), _summary(result))}
     for name in dict.fromkeys(
@@ -89,14 +94,13 @@ def write_result(path: Path, result: Result, tables: Iterable[str]) -> None:
     write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(shown_document(result.case)))})
 
 
-def _summary(result: Result) -> Iterator[tuple[Any, ...]]:
+def _summary(result: ResultView) -> Iterator[tuple[Any, ...]]:
     presenter = presenter_of(result.case)
     if result.objective is not None:
         yield "recommendation", presenter.recommend(result.case, result.decisions)
     yield from (("case", result.case.source), ("minimises", presenter.objective_name))
-    yield from (
-        (name, getattr(result, name)) for name in ("problem", "method", "status", "objective", "bound", "gap", "reason")
-    )
+    yield "problem", result.case.problem
+    yield from ((name, getattr(result, name)) for name in ("method", "status", "objective", "bound", "gap", "reason"))
     yield from ((name, value) for name, value in result.decisions.items() if not isinstance(value, list))
     yield from (("warning", warning) for warning in (*result.case.doubts, *result.warnings))
     yield "wearplan", version("wearplan")
@@ -114,3 +118,42 @@ def _inputs(value: Any, key: str = "") -> Iterator[tuple[Any, ...]]:
         yield (key, *value) if len(value) < 16_000 else (key, json.dumps(value))
     else:
         yield key, value if isinstance(value, str | int | float) else repr(value)
+
+
+def write_table(path: Path, table: Table, sheet: str = "Table") -> None:
+    write_blocks(path, [table.columns], sheet)
+
+
+def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[Any]]], sheet: str) -> None:
+    """One table as .csv or .xlsx, from its columns a block of rows at a time."""
+    blocks = iter(blocks)
+    first = next(blocks)
+    if path.suffix.lower() == ".xlsx":
+        rows = (row for block in chain([first], blocks) for row in zip(*block.values(), strict=True))
+        write_workbook(path, {sheet: (list(first), rows)})
+        return
+    with replacing(path) as scratch, TemporaryFile(dir=scratch.parent) as body:
+        is_ascii = True
+        for text in _csv_texts(list(first), chain([first], blocks)):
+            is_ascii &= text.isascii()
+            body.write(text.encode())
+        body.seek(0)
+        with scratch.open("wb") as file:
+            # Excel garbles UTF-8 that has no byte order mark. ASCII needs none, and some CSV readers trip over one.
+            file.write(b"" if is_ascii else codecs.BOM_UTF8)
+            shutil.copyfileobj(body, file)
+
+
+def _csv_texts(headings: list[str], blocks: Iterable[Mapping[str, Sequence[Any]]]) -> Iterator[str]:
+    """Yield the header line, and then the lines of each block."""
+    for columns in chain([[[heading] for heading in headings]], (block.values() for block in blocks)):
+        text = io.StringIO()
+        csv.writer(text).writerows(zip(*(map(csv_cell, column) for column in columns), strict=True))
+        yield text.getvalue()
+
+
+def csv_cell(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) and cell != "-" else cell
+    return cell + 0.0 if isinstance(cell, float) else cell

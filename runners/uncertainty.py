@@ -13,17 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from ...data.loading.failure_logs import Fitted, fitted_in
-from ...data.loading.reading import revise
-from ...formulations.core.errors import CaseError, CaseWarning
-from ...formulations.core.phrases import counted
-from ...formulations.core.schema import Case
-from ...formulations.core.solution import Decisions
-from ...formulations.core.solver import Extend, Request
-from ..evaluation import judge
-from ..presentation.registry import presenter_of
-from ..result import Result, family_for, uninterrupted
-from ..solving import Progress, make_request, methods_for, solve_by_first
+from ..data.loading.failure_logs import Fitted, fitted_in
+from ..data.loading.reading import revise
+from ..formulations.core.errors import CaseError, CaseWarning
+from ..formulations.core.phrases import counted
+from ..formulations.core.schema import Case
+from ..formulations.core.solution import Decisions
+from ..formulations.core.solver import Extend, Request
+from .evaluation import judge
+from .methods import Progress, make_request, methods_for, solve_by_first
+from .presentation.registry import presenter_of
+from .presentation.results import family_for
+from .result import Result, uninterrupted
 
 DEFAULT_REGRET, DEFAULT_DRAWS, MOST_DRAWS = 0.01, 200, 10_000
 _MOST_RIVALS = 5

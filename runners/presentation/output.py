@@ -1,22 +1,20 @@
 """Files that wearplan writes: whole or not at all, and never over an input or a read-only file."""
 
-import codecs
-import csv
-import io
 import json
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
-from ..formulations.core.errors import CaseError
-from ..formulations.core.phrases import listed
-from .presentation.table import Table
+from ...data.loading.documents import parse_toml
+from ...data.loading.reading import LARGEST_CASE_BYTES
+from ...data.tables import read_text
+from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
+from ...formulations.core.schema import Case
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
@@ -90,42 +88,25 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_table(path: Path, table: Table, sheet: str = "Table") -> None:
-    write_blocks(path, [table.columns], sheet)
+def input_files(case: Case, *changes: Any) -> Iterator[str | Path]:
+    """Yield the files that the case read, and every path that its case file or the `changes` to it could name.
+
+    A table that `--set` swapped for another is still the case's input, and so is one that only a sweep's point reads.
+    """
+    yield from case.files
+    case_file = Path(case.files[0]) if case.files and case.source != "the case" else None
+    folder, written = Path(), {}
+    if case_file is not None:
+        folder = case_file.parent
+        if case_file.is_file():
+            written = parse_toml(read_text(case_file, LARGEST_CASE_BYTES), case.source)
+    for text in set(_texts_in([written, *changes])):
+        yield from (folder / text, folder / text.replace("\\", "/"))
 
 
-def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[Any]]], sheet: str) -> None:
-    """One table as .csv or .xlsx, from its columns a block of rows at a time."""
-    blocks = iter(blocks)
-    first = next(blocks)
-    if path.suffix.lower() == ".xlsx":
-        from .presentation.workbooks import write_workbook
-
-        rows = (row for block in chain([first], blocks) for row in zip(*block.values(), strict=True))
-        write_workbook(path, {sheet: (list(first), rows)})
-        return
-    with replacing(path) as scratch, TemporaryFile(dir=scratch.parent) as body:
-        is_ascii = True
-        for text in _csv_texts(list(first), chain([first], blocks)):
-            is_ascii &= text.isascii()
-            body.write(text.encode())
-        body.seek(0)
-        with scratch.open("wb") as file:
-            # Excel garbles UTF-8 that has no byte order mark. ASCII needs none, and some CSV readers trip over one.
-            file.write(b"" if is_ascii else codecs.BOM_UTF8)
-            shutil.copyfileobj(body, file)
-
-
-def _csv_texts(headings: list[str], blocks: Iterable[Mapping[str, Sequence[Any]]]) -> Iterator[str]:
-    """Yield the header line, and then the lines of each block."""
-    for columns in chain([[[heading] for heading in headings]], (block.values() for block in blocks)):
-        text = io.StringIO()
-        csv.writer(text).writerows(zip(*(map(csv_cell, column) for column in columns), strict=True))
-        yield text.getvalue()
-
-
-def csv_cell(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
-    if isinstance(cell, str):
-        return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) and cell != "-" else cell
-    return cell + 0.0 if isinstance(cell, float) else cell
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts_in(item)

@@ -1,0 +1,105 @@
+"""What the output needs to know of a result or a comparison, and a result's tables.
+
+The runners' classes satisfy these protocols, so that presentation never imports a runner.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ...formulations.core.errors import CaseError
+from ...formulations.core.family import Family
+from ...formulations.core.phrases import listed
+from ...formulations.core.sampling import Simulation
+from ...formulations.core.schema import Case
+from ...formulations.core.solution import Decisions, Solution, Status
+from ...formulations.registry import family_of
+from .presenter import SaleEffect
+from .registry import presenter_of
+from .table import Table
+
+
+# A frozen dataclass declares a protocol's attributes read-only.
+@dataclass(frozen=True)
+class ResultView(Protocol):
+    """The attributes of `Result` that are shown. They are documented there."""
+
+    case: Case
+    method: str
+    status: Status
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    decisions: Decisions
+    reason: str | None
+    warnings: tuple[str, ...]
+    details: dict[str, Any]
+    sale_effect: SaleEffect | None
+    _solution: Solution
+    _tables: dict[str, Table | None]
+
+
+@dataclass(frozen=True)
+class ComparisonView(Protocol):
+    """The attributes of `Comparison` that are shown. They are documented there."""
+
+    agree: bool | None
+    results: Sequence[ResultView]
+    best: ResultView | None
+    simulation: Simulation | None
+    disagreements: Sequence[str]
+    notes: Sequence[str]
+    price_of_rules: float | None
+
+
+def family_for(result: ResultView) -> Family[Any]:
+    return family_of(result.case)
+
+
+def solution_of(result: ResultView) -> Solution:
+    """Return what the method itself claimed, with its notes and duals."""
+    return result._solution
+
+
+def sale_remarks(result: ResultView) -> list[str]:
+    """Return the remark on the final sale, if that may change what to do now."""
+    effect = result.sale_effect
+    return [effect.remark] if effect and effect.bears_on_now else []
+
+
+def cost_text(result: ResultView) -> str:
+    """Return the objective of a result that has one, with the case's currency."""
+    assert result.objective is not None
+    return f"{presenter_of(result.case).objective_text(result.objective)} {result.case.currency or ''}".rstrip()
+
+
+def check_table_names(case: Case, names: Iterable[str]) -> None:
+    """Raise CaseError for a name that is not one of the tables of the case's problem."""
+    tables = presenter_of(case).tables
+    for name in names:
+        if name not in tables:
+            raise CaseError(f'there is no table "{name}" for this problem; choose {listed(tables, "or")}')
+
+
+def plain_table(result: ResultView, name: str) -> Table | None:
+    """Return a result's table, which is built on first use, or None if the result has none of that kind."""
+    check_table_names(result.case, [name])
+    if result.objective is not None and name not in result._tables:
+        result._tables[name] = presenter_of(result.case).tables[name](result.case, result._solution)
+    return result._tables.get(name)
+
+
+def records(table: Table | None) -> list[dict[str, Any]]:
+    """Return a table as JSON values, with one mapping for each row."""
+    if table is None:
+        return []
+    columns = [[_json_value(cell) for cell in column] for column in table.columns.values()]
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _json_value(cell: object) -> object:
+    """Replace NaN and infinity, which JSON lacks, by None, and -0.0 by 0.0."""
+    if isinstance(cell, float):
+        return cell + 0.0 if math.isfinite(cell) else None
+    return cell
