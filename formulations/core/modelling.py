@@ -17,6 +17,12 @@ from .solver import Extend, PyomoModel, PyomoRow
 # Pyomo's classes choose their real type at run time, so the models use it untyped.
 pyo: Any = pyomo.environ
 
+# The component types that can be read into matrices. Any other, such as an SOS constraint, would be ignored.
+READABLE_COMPONENTS = frozenset(
+    {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression}
+    | {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix}
+)
+
 
 class _Cost(ScalarExpression):
     """An expression for which `model.cost = model.cost + fee` adds the fee. Pyomo's own would then contain itself."""

@@ -50,7 +50,7 @@ def fleet(write):
     ],
 )
 def test_ctrl_c_in_a_fleets_search_replaces_no_file(wearplan, write, fleet, monkeypatch, command, shows_a_plan):
-    monkeypatch.setattr(GuardedSolver, "growing_lp", press_ctrl_c)
+    monkeypatch.setattr(GuardedSolver, "restricted_master", press_ctrl_c)
     write("plan.csv", "id,plan\n" + "".join(f"m{age},KKKK\n" for age in range(3, 9)))
     name, *options = command.split()
     kept = write(options[-1], "approved")
@@ -64,7 +64,7 @@ def test_ctrl_c_among_the_draws_shows_the_plan_without_them(wearplan, fleet, mon
     revise = uncertainty.revise
 
     def next_draw(*arguments):
-        monkeypatch.setattr(GuardedSolver, "growing_lp", press_ctrl_c)
+        monkeypatch.setattr(GuardedSolver, "restricted_master", press_ctrl_c)
         return revise(*arguments) if place == "search" else press_ctrl_c()
 
     monkeypatch.setattr(uncertainty, "revise", next_draw)
@@ -74,7 +74,7 @@ def test_ctrl_c_among_the_draws_shows_the_plan_without_them(wearplan, fleet, mon
 
 
 def test_in_python_solve_returns_its_best_plan_and_a_writer_raises(fleet, monkeypatch, tmp_path):
-    monkeypatch.setattr(GuardedSolver, "growing_lp", press_ctrl_c)
+    monkeypatch.setattr(GuardedSolver, "restricted_master", press_ctrl_c)
     result = solve(fleet)
     assert (result.status, result.details["interrupted"]) == ("feasible", True)
     with pytest.raises(KeyboardInterrupt):

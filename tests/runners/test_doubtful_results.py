@@ -9,18 +9,15 @@ from pytest import approx
 from wearplan.data import CaseError
 from wearplan.formulations.core.family import Method
 from wearplan.formulations.core.solution import Solution
-from wearplan.runners import compare, comparison, solve, uncertainty, warranty
-from wearplan.runners import solving as solution
-from wearplan.runners.methods import solve_by_first
+from wearplan.runners import compare, comparison, methods, solve, solving, uncertainty, warranty
 from wearplan.runners.uncertainty import assess_uncertainty
 
 
 def leave_a_gap(monkeypatch, module, share):
     """Makes that module's solves end unproved, with a bound that share below the cost, or with none."""
-    solve_by_first = solve_by_first
 
     def unproved(*arguments):
-        result = solve_by_first(*arguments)
+        result = methods.solve_by_first(*arguments)
         bound = None if share is None else result.objective * (1 - share)
         return replace(result, status="feasible", bound=bound, reason="the time limit ran out")
 
@@ -73,11 +70,11 @@ def test_regret_is_measured_from_the_bound_where_a_draw_is_not_proved(monkeypatc
 
 @pytest.mark.parametrize("share", [0.5, None])
 def test_a_warranty_is_not_priced_where_the_gap_could_hide_its_worth(monkeypatch, share):
-    leave_a_gap(monkeypatch, solution, share)
+    leave_a_gap(monkeypatch, solving, share)
     with pytest.raises(CaseError, match=r"may be off by .* a longer time limit"):
         warranty("horizon", 3, time_limit=60)
 
 
 def test_a_warranty_within_a_small_gap_states_its_error(wearplan, monkeypatch):
-    leave_a_gap(monkeypatch, solution, 0.001)
+    leave_a_gap(monkeypatch, solving, 0.001)
     assert "the worth may be off by 7.7" in wearplan("warranty", "horizon", "--length", 3).text

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from wearplan.data import CaseError
-from wearplan.runners import comparison, report, sweep
-from wearplan.runners import solving as solution
+from wearplan.runners import comparison, methods, report, sweep
 from wearplan.runners.presentation.output import write_text
 
 FLEET = """problem = "fleet"
@@ -32,7 +31,7 @@ def refused(wearplan, write, tmp_path, monkeypatch):
     def run(*arguments):
         before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
         with monkeypatch.context() as patch:
-            for module in (solution, comparison):
+            for module in (methods, comparison):
                 patch.setattr(module, "run_method", lambda *_: pytest.fail("the work started"))
             ran = wearplan(*arguments)
         assert (ran.status, ran.out) == (2, "")

@@ -186,7 +186,7 @@ def test_a_missing_solver_gets_a_list_of_those_installed():
 
 TALKATIVE_SCIP = """
 import numpy as np, pyomo.environ as pyo
-from wearplan.formulations.solving import Request
+from wearplan.formulations.core.solver import Request
 from wearplan.runners.solvers import GuardedSolver, through_pyomo
 
 through_pyomo._SCIP_OPTIONS.update({"display/verblevel": 5, "display/freq": 1, "display/headerfreq": 1})

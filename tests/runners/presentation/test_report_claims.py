@@ -32,7 +32,7 @@ def words(page):
 
 
 def rules_of(case):
-    return {rule.name: rule.cost for rule in presenter_of(case.problem).baselines(case)}
+    return {rule.name: rule.cost for rule in presenter_of(case).baselines(case)}
 
 
 def test_the_usual_rules_of_one_machine():
