@@ -1,4 +1,4 @@
-"""A family's charts and the usual rules that it is measured against, as plain data for a runner to draw and print."""
+"""Charts as plain data. A presenter makes them without Matplotlib, and the report draws them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ...formulations.core.arrays import Ints
 
-# What a mark means. The runner chooses its colour and shape.
+# What a mark means. The report chooses its colour and shape.
 Role = Literal[
     "plan", "chosen", "keep", "overhaul", "replace", "tie", "limit", "lower_limit", "other", "second", "absent"
 ]
@@ -14,7 +14,7 @@ Role = Literal[
 
 @dataclass(frozen=True)
 class Series:
-    """Bars are stacked in their order. A level is flat across each x, and a rule is a vertical line at each x."""
+    """One set of marks in a panel. Bars stack in order, a "level" is flat at each x, and a "rule" is vertical."""
 
     label: str
     mark: Literal["line", "points", "bars", "level", "rule"]
@@ -22,11 +22,13 @@ class Series:
     x: Any
     y: Any = ()
     rank: int | None = None
-    """Its place among several of one kind, such as models or grades. Each then has a look of its own."""
+    """Its position among series of one kind, such as equipment models. Each position has a distinct look."""
 
 
 @dataclass(frozen=True)
 class Shade:
+    """One entry in the legend of a grid."""
+
     label: str
     role: Role
     letter: str = ""
@@ -34,13 +36,13 @@ class Shade:
 
 @dataclass(frozen=True)
 class Grid:
-    """Coloured cells, by row and column. Each holds a position in `shades`."""
+    """A grid of coloured cells. `cells` has shape (rows, columns) and holds positions in `shades`."""
 
     cells: Ints
     shades: Sequence[Shade]
     first_column: int
     row_names: Sequence[str] = ()
-    """From the top down. With none, rows count up from 0 at the bottom."""
+    """The rows' names, top first. Without names, rows count up from 0 at the bottom."""
     row_notes: Sequence[str] = ()
     """What stands to the right of each named row."""
 
@@ -54,13 +56,14 @@ class Panel:
     title: str = ""
     y_range: tuple[float, float] | None = None
     distorted_from: float | None = None
-    """From this x on, a sale at the end of the horizon distorts the plan."""
+    """The first x at which a sale at the end of the horizon distorts the plan."""
 
 
 @dataclass(frozen=True)
 class Chart:
     title: str
     caption: str
-    """How to read it, for someone who is no analyst."""
+    """How to read the chart, for a reader who is not an analyst."""
     panels: Sequence[Panel]
     across: int = 1
+    """How many panels stand side by side."""

@@ -19,7 +19,7 @@ _MOST_STEPS = 2_000
 
 
 def write_plot(path: Path, fits: Mapping[str, Fit]) -> None:
-    """`fits` are by the title of their panel."""
+    """Draw each fit in a panel, whose title is its key in `fits`, and save the figure."""
     if len(fits) > MOST_PANELS:
         message = f"{path} shows the {MOST_PANELS} groups with the most failures, of {len(fits):,}"
         warnings.warn(message, CaseWarning, stacklevel=2)
@@ -34,17 +34,17 @@ def write_plot(path: Path, fits: Mapping[str, Fit]) -> None:
 
 
 def _draw(axes: Axes, title: str, fit: Fit) -> None:
-    seen, fitted = mean_cumulative(fit.profile.best), fitted_curve(fit.profile.best)
-    assert seen.error is not None
-    kept = np.unique(np.linspace(0, len(seen.ages) - 1, _MOST_STEPS).round().astype(int))
+    observed, fitted = mean_cumulative(fit.profile.best), fitted_curve(fit.profile.best)
+    assert observed.error is not None
+    kept = np.unique(np.linspace(0, len(observed.ages) - 1, _MOST_STEPS).round().astype(int))
     steps = np.append(kept, kept[-1])
-    ages = np.concatenate([fitted.ages[:1], seen.ages[kept], fitted.ages[-1:]])
-    mean = np.append(0, seen.failures[steps])
+    ages = np.concatenate([fitted.ages[:1], observed.ages[kept], fitted.ages[-1:]])
+    mean = np.append(0, observed.failures[steps])
     # On the log scale, so that the band stays above 0.
-    factor = np.append(1, np.exp(1.96 * seen.error / seen.failures)[steps])
+    factor = np.append(1, np.exp(1.96 * observed.error / observed.failures)[steps])
     axes.fill_between(ages, mean / factor, mean * factor, step="post", color=BLUE, alpha=0.15, lw=0, label="95% band")
     axes.step(ages, mean, where="post", color=BLUE, label="the log: mean cumulative failures")
-    label = f"the fitted {fit.law} law" + ", with the log's overhauls" * bool(fit.profile.effect)
+    label = f"the fitted {fit.law} law" + (", with the log's overhauls" if fit.profile.effect else "")
     axes.plot(fitted.ages, fitted.failures, color=VERMILION, linestyle="--", linewidth=2, label=label)
     shown = " ".join(title.split())
     axes.set_title(f"{shown if len(shown) <= 60 else shown[:57] + '...'}\n{fit.formula}", fontsize=10)

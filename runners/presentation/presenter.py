@@ -1,4 +1,4 @@
-"""What a problem gives the output: its tables, charts and sentences."""
+"""The interface through which every command shows a problem's decisions: sentences, tables and charts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -12,84 +12,87 @@ from ...formulations.core.solver import Request
 from .charts import Chart
 from .table import Table
 
+TableMakers = Mapping[str, Callable[[C, Solution], Table | None]]
+ChartMakers = Mapping[str, Callable[[C, Solution], Chart | None]]
+
 
 @dataclass(frozen=True)
 class SaleEffect:
-    """What the sale after a plan's last period does to the plan."""
+    """How the sale after the last period distorts a plan for an owner who carries on."""
 
     first_period: int
-    """From this period on, the sale distorts the plan."""
+    """The first period that the sale distorts."""
     remark: str
     bears_on_now: bool
-    """Whether it may change the next action, so that even a short summary must tell of it."""
+    """Whether the sale may change the next action, so that even a short summary must mention it."""
 
 
 class Presenter(ABC, Generic[C]):
-    """The output of one problem. `presenter_of` in `registry.py` finds the one for a case."""
+    """Turns the decisions of one problem into output. `registry.presenter_of` finds the presenter of a case."""
 
+    objective_name: str
+    """What is minimised, such as "expected present cost"."""
     glossary: str = ""
-    """What the reader of a report must be told of the problem's terms."""
+    """The problem's terms, explained for the reader of a report."""
+    tables: TableMakers[C]
+    """The function that makes each table, or returns None where it does not apply. Every problem has a "schedule"."""
 
     def __init__(self, family: Family[C]) -> None:
         self.family = family
 
     @property
     @abstractmethod
-    def charts(self) -> Mapping[str, Callable[[C, Solution], Chart | None]]:
-        """The charts by name. Each is made on request."""
+    def charts(self) -> ChartMakers[C]:
+        """The function that makes each chart. It is a property so that a plain solve need not import them."""
 
     @abstractmethod
     def baselines(self, case: C) -> list[Baseline]:
-        """Return what people do without an optimiser, evaluated like any other decisions."""
-
-    objective_name: str
-    """What is minimised, such as "expected present cost"."""
-
-    tables: Mapping[str, Callable[[C, Solution], Table | None]]
-    """Tables by name, made on request. "schedule" is the one that every result carries."""
+        """Return the costs of the baseline policies, such as replacing at a fixed age."""
 
     @abstractmethod
     def brief(self, case: C, decisions: Decisions) -> str:
-        """The decisions in a few characters, for a cell of a table."""
+        """Return the decisions in a form short enough for a cell of a table."""
 
     @abstractmethod
     def recommend(self, case: C, decisions: Decisions) -> str:
-        """The decisions in a sentence."""
+        """Return the decisions as a sentence of advice."""
+
+    @abstractmethod
+    def columns(self, case: C) -> tuple[str, ...]:
+        """Return the names of the columns that hold the decisions in a sweep's table."""
+
+    def cells(self, case: C, decisions: Decisions) -> Mapping[str, Any]:
+        """Return the value that the decisions have in each of `columns`."""
+        return decisions
+
+    def map_columns(self, case: C) -> tuple[str, ...]:
+        """Return those of `columns` by which a sweep's plot tells one decision from another."""
+        return self.columns(case)[:1]
 
     def printed_tables(self, case: C) -> Sequence[str]:
         """Return the names of the tables that are shown by default."""
         return ("schedule",)
 
     def objective_text(self, value: float) -> str:
+        """Format a value of the objective. A cost per unit of time gets more digits than a total."""
         return format_rate(value) if self.family.objective_is_rate else format_result(value)
 
     def describe_input(self, case: C) -> Sequence[str]:
-        """Return the sentences with which the output opens, on what was read from the case's files."""
+        """Return the opening sentences of the output, which say what was read from the case's files."""
         return ()
 
-    def sale_effect(self, case: C, decisions: Decisions) -> SaleEffect | None:
-        """Return what a sale at the end of the horizon does to these decisions, if there is one and it matters."""
-        return None
-
     def findings(self, case: C, decisions: Decisions) -> Sequence[str]:
-        """Sentences that belong beside the recommendation and its cost in a report."""
+        """Return further facts about the decisions, such as the economic life, to follow the advice and its cost."""
         return ()
 
     def cautions(self, case: C, decisions: Decisions) -> list[str]:
-        """What the analyst should know before acting on these decisions."""
+        """Return the warnings that the analyst should read before acting on the decisions."""
         return []
 
+    def sale_effect(self, case: C, decisions: Decisions) -> SaleEffect | None:
+        """Return how a sale at the end of the horizon distorts the decisions, or None if it does not."""
+        return None
+
     def contrast(self, case: C, given: Decisions, best: Solution, request: Request) -> dict[str, Any]:
-        """Where dearer decisions go wrong: a sentence under "explanation", beside any other JSON fields."""
+        """Explain why the given decisions cost more than the best. Return JSON fields, "explanation" among them."""
         return {"explanation": f"The best is {self.brief(case, best.decisions)}."}
-
-    @abstractmethod
-    def columns(self, case: C) -> tuple[str, ...]:
-        """The decisions in a sweep's table."""
-
-    def cells(self, case: C, decisions: Decisions) -> Mapping[str, Any]:
-        return decisions
-
-    def map_columns(self, case: C) -> tuple[str, ...]:
-        """Those that say which decision wins."""
-        return self.columns(case)[:1]

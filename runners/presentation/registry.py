@@ -19,7 +19,7 @@ _PRESENTERS = {
 
 
 def presenter_of(case: Case) -> Presenter[Any]:
-    """Return the presenter of a case's problem, or that of policies if the case's answer is one."""
+    """Return the presenter of a case's problem, or the policy presenter if its solution is a policy."""
     family = family_of(case)
     module, name = _PRESENTERS["policy" if family.decides_by_policy else case.problem].split(":")
     return getattr(import_module(f".{module}", __package__), name)(family)

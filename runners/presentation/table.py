@@ -7,18 +7,19 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Table:
-    """Plain data for a runner to print or write. None is an empty cell."""
+    """Named columns of equal length, with hints on how to print them. A cell that is None is empty."""
 
     title: str
     columns: Mapping[str, Sequence[Any]]
     note: str = ""
     headings: Mapping[str, str] = field(default_factory=dict)
-    """What to print above a column, where its name will not do."""
+    """The printed heading of each column that is not headed by its name. Files keep the names."""
     money: Sequence[str] = ()
-    """Columns that print with the same number of decimals."""
+    """The columns of money, which all print with the same number of decimals."""
     precise: Sequence[str] = ()
-    """Columns whose every cell prints to six digits."""
+    """The columns in which every cell prints to six significant digits."""
     totals: Sequence[str] = ()
     unprinted: Sequence[str] = ()
+    """The columns that go to files and JSON only."""
     key_columns: int = 1
     """How many of the first columns name a row, and so stand in each part of a table that must be split."""

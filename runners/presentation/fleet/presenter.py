@@ -1,76 +1,59 @@
-"""A fleet's plan in sentences, tables and charts."""
+"""The presenter of a fleet's plan."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ....formulations.core.arrays import Ints
+from ....formulations.core.arrays import Bools, Floats
 from ....formulations.core.phrases import counted, format_result
 from ....formulations.core.solution import Baseline, Decisions, Solution
 from ....formulations.core.solver import Request
+from ....formulations.equipment.actions import OVERHAUL, REPLACE
+from ....formulations.fleet.baselines import fleet_baselines
+from ....formulations.fleet.end_effect import estimate_end_effect
 from ....formulations.fleet.evaluation import Plans, evaluate_fleet, plans_in
 from ....formulations.fleet.problem import FleetCase
-from ..charts import Chart
-from ..presenter import Presenter, SaleEffect
-from . import tables
+from ..periods import PLAN_GLOSSARY, describe_final_sale
+from ..presenter import ChartMakers, Presenter, SaleEffect
+from .tables import TABLES
 
-_MOST_NAMES_SHOWN = 8
-
-
-def _by_row(case: FleetCase, decisions: Decisions) -> tuple[list[str], Any]:
-    plans, texts = plans_in(case, decisions), [""] * len(case.assets)
-    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.spelt(case), strict=True):
-        texts[row] = f"{texts[row]}, {f'{count} x ' * bool(case.assets.counts[row] > 1)}{plan}".removeprefix(", ")
-    return texts, np.bincount(plans.rows, evaluate_fleet(case, plans, ()).costs * plans.counts)
-
-
-def _actions(case: FleetCase, plans: Plans, periods: slice) -> str:
-    def count(letters: Ints, code: Any) -> int:
-        return int(((letters[periods] == code) @ plans.counts).sum())
-
-    def of_kind(kind: str, noun: str, names: tuple[str, ...]) -> str:
-        numbers = {name: count(plans.letters, case.assets.codes_of(name)[plans.rows]) for name in names}
-        taken = [f"{number:,} {name}" for name, number in numbers.items() if number]
-        shown = ", ".join(taken[:_MOST_NAMES_SHOWN]) + ", ..." * (len(taken) > _MOST_NAMES_SHOWN)
-        return counted(count(plans.kinds, ord(kind)), noun) + f" ({shown})" * bool(taken)
-
-    return (
-        f"{of_kind('R', 'replacement', case.action_set.models)} and "
-        f"{of_kind('O', 'overhaul', case.action_set.overhauls)}"
-    )
-
-
-_GLOSSARY = (
-    "A present cost counts later payments at their value today. Periods count from 0. A plan has one letter for each "
-    "period: K to keep, O to overhaul, R to replace."
-)
+_MOST_CHOICES_SHOWN = 8
+_COUNTED_KINDS = (REPLACE, OVERHAUL)
 
 
 class FleetPresenter(Presenter[FleetCase]):
-    glossary = _GLOSSARY
+    objective_name = "expected present cost"
+    glossary = PLAN_GLOSSARY
+    tables = TABLES
 
     @property
-    def charts(self) -> Mapping[str, Callable[[Any, Solution], Chart | None]]:
+    def charts(self) -> ChartMakers[FleetCase]:
         from .charts import CHARTS
 
         return CHARTS
 
-    def baselines(self, case: Any) -> list[Baseline]:
-        from ....formulations.fleet.baselines import fleet_baselines
-
+    def baselines(self, case: FleetCase) -> list[Baseline]:
         return fleet_baselines(case)
 
-    objective_name = "expected present cost"
+    def brief(self, case: FleetCase, decisions: Decisions) -> str:
+        return _count_actions(case, plans_in(case, decisions), slice(None))
 
-    tables = {  # noqa: RUF012
-        "schedule": tables.schedule,
-        "assets": tables.by_asset,
-        "limits": tables.limit_use,
-        "alternatives": tables.alternatives,
-        "choices": tables.choices,
-        "classes": tables.by_class,
-    }
+    def recommend(self, case: FleetCase, decisions: Decisions) -> str:
+        plans, machines = plans_in(case, decisions), counted(int(case.assets.counts.sum()), "machine")
+        first = f"{case.period_name(0)} has {_count_actions(case, plans, slice(1))}"
+        return f"Plan {_count_actions(case, plans, slice(None))} for {machines}; {first}."
+
+    def columns(self, case: FleetCase) -> tuple[str, ...]:
+        return (*(f"{kind.noun}s" for kind in _COUNTED_KINDS), *(f"choice_{name}" for name in case.action_set.choices))
+
+    def cells(self, case: FleetCase, decisions: Decisions) -> Mapping[str, Any]:
+        def count(field: str, action: str) -> int:
+            return sum(entry["count"] * entry[field].count(action) for entry in decisions["assets"])
+
+        counts = [count("plan", kind.letter) for kind in _COUNTED_KINDS]
+        counts += [count("choices", name) for name in case.action_set.choices]
+        return dict(zip(self.columns(case), counts, strict=True))
 
     def printed_tables(self, case: FleetCase) -> Sequence[str]:
         optional = {"classes": case.assets.class_names, "choices": case.named}
@@ -80,39 +63,56 @@ class FleetPresenter(Presenter[FleetCase]):
         return case.assets.summary
 
     def sale_effect(self, case: FleetCase, decisions: Decisions) -> SaleEffect | None:
-        from .final_sale import sale_effect
-
-        return sale_effect(case)
-
-    def brief(self, case: FleetCase, decisions: Decisions) -> str:
-        return _actions(case, plans_in(case, decisions), slice(None))
-
-    def recommend(self, case: FleetCase, decisions: Decisions) -> str:
-        plans, machines = plans_in(case, decisions), counted(int(case.assets.counts.sum()), "machine")
-        first = f"{case.period_name(0)} has {_actions(case, plans, slice(1))}"
-        return f"Plan {_actions(case, plans, slice(None))} for {machines}; {first}."
+        if (effect := estimate_end_effect(case)) is None:
+            return None
+        first, sampled, changed_now = effect
+        remark = f"{describe_final_sale(case)}, which distorts it most from {case.period_name(first)} on."
+        remark += ' If the fleet carries on, set end_value = "stationary".'
+        if changed_now:
+            machines = counted(changed_now, "machine")
+            among = "" if sampled == case.assets.counts.sum() else f" in a sample of {sampled:,}"
+            remark += f" Even without limits, that would change what to do now for {machines}{among}."
+        # Limits can pass the distortion on to period 0, so everyone is told who did not ask for the sale.
+        return SaleEffect(first, remark, bool(changed_now) or "end_value" not in case.model_fields_set)
 
     def contrast(self, case: FleetCase, given: Decisions, best: Solution, request: Request) -> dict[str, Any]:
-        (own_plans, own_costs), (best_plans, best_costs) = (_by_row(case, each) for each in (given, best.decisions))
-        moved = [
-            row
-            for row in np.argsort(best_costs - own_costs, kind="stable").tolist()
-            if own_plans[row] != best_plans[row]
-        ]
+        """List the assets whose plans differ under "moves", with the largest saving first."""
+        given_plans, given_costs = _plans_and_costs(case, given)
+        best_plans, best_costs = _plans_and_costs(case, best.decisions)
+        savings = given_costs - best_costs
+        moved = [row for row in np.argsort(-savings, kind="stable").tolist() if given_plans[row] != best_plans[row]]
         columns = case.assets.labels(np.array(moved, dtype=int)) | {
-            "yours": [own_plans[row] for row in moved],
+            "yours": [given_plans[row] for row in moved],
             "best": [best_plans[row] for row in moved],
-            "saving": (own_costs - best_costs)[moved].tolist(),
+            "saving": savings[moved].tolist(),
         }
         moves = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
         largest = f' The largest saving is {format_result(moves[0]["saving"])}, on "{moves[0]["id"]}".' if moves else ""
         return {"explanation": f"The best plan moves {counted(len(moves), 'asset')}.{largest}", "moves": moves}
 
-    def columns(self, case: FleetCase) -> tuple[str, ...]:
-        return ("replacements", "overhauls", *(f"choice_{name}" for name in case.action_set.choices))
 
-    def cells(self, case: FleetCase, decisions: Decisions) -> Mapping[str, Any]:
-        entries = decisions["assets"]
-        counted = [("plan", "R"), ("plan", "O"), *(("choices", name) for name in case.action_set.choices)]
-        counts = (sum(each["count"] * each[field].count(action) for each in entries) for field, action in counted)
-        return dict(zip(self.columns(case), counts, strict=True))
+def _plans_and_costs(case: FleetCase, decisions: Decisions) -> tuple[list[str], Floats]:
+    """Return each asset's plans as text, and the present cost of all its machines, of shape (n_assets,)."""
+    plans, texts = plans_in(case, decisions), [[] for _ in range(len(case.assets))]
+    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.spelt(case), strict=True):
+        texts[row].append(f"{count} x {plan}" if case.assets.counts[row] > 1 else plan)
+    costs = np.bincount(plans.rows, evaluate_fleet(case, plans, ()).costs * plans.counts)
+    return list(map(", ".join, texts)), costs.astype(float)
+
+
+def _count_actions(case: FleetCase, plans: Plans, periods: slice) -> str:
+    """Count the actions in those periods, as in "3 replacements (2 diesel, 1 electric) and 0 overhauls"."""
+
+    def count(is_taken: Bools) -> int:
+        return int((is_taken @ plans.counts).sum())
+
+    phrases = []
+    for kind in _COUNTED_KINDS:
+        codes = {name: case.assets.codes_of(name)[plans.rows] for name in case.action_set.choices_of(kind)}
+        numbers = {name: count(plans.letters[periods] == code) for name, code in codes.items()}
+        choices = [f"{number:,} {name}" for name, number in numbers.items() if number]
+        if len(choices) > _MOST_CHOICES_SHOWN:
+            choices[_MOST_CHOICES_SHOWN:] = ["..."]
+        total = counted(count(plans.kinds[periods] == kind.code), kind.noun)
+        phrases.append(f"{total} ({', '.join(choices)})" if choices else total)
+    return " and ".join(phrases)

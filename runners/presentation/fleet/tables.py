@@ -1,12 +1,10 @@
-"""A fleet's plan as tables: by period, by limit, by class, by asset, and beside other ways to plan."""
-
-from typing import Any
+"""The tables of a fleet's plan: by period, by limit, by asset, by class, and beside other ways to plan."""
 
 import numpy as np
 
-from ....formulations.core.arrays import Ints
+from ....formulations.core.arrays import Bools, Floats, Ints
 from ....formulations.core.solution import Solution
-from ....formulations.equipment.actions import OVERHAUL, REPLACE
+from ....formulations.equipment.actions import buys, rejuvenates
 from ....formulations.equipment.equipment_model import NO_LIMIT
 from ....formulations.evaluation.plans import cash_flow_names
 from ....formulations.fleet.baselines import (
@@ -18,176 +16,179 @@ from ....formulations.fleet.baselines import (
 from ....formulations.fleet.components.limits import limits_of
 from ....formulations.fleet.evaluation import Plans, evaluate_fleet, evaluations_by_batch, named_totals, plans_in
 from ....formulations.fleet.problem import FleetCase
-from ..horizon.tables import notes_on_amounts, period_columns
+from ..periods import cash_flow_note, empty_columns, limit_columns, period_columns, sentences
+from ..presenter import TableMakers
 from ..table import Table
-
-_SHADOW = "One more unit of a limit would save at most its shadow price, in present cost, in the LP relaxation."
 
 
 def schedule(case: FleetCase, solution: Solution) -> Table:
-    limits, amounts = limits_of(case), cash_flow_names(batch.machines for batch in case.batches)
-    accounts = evaluate_fleet(case, plans_in(case, solution.decisions), limits)
-    columns: dict[str, Any] = period_columns(case, case.periods + 1)
-    for name, values in accounts.totals.items():
-        columns[name] = (values if name in ("failures", *amounts) else values.round().astype(int)).tolist()
+    """Tabulate the fleet's actions and cash flows by period. Files also get each limit's use and shadow price."""
+    limits, cash_flows = limits_of(case), cash_flow_names(batch.machines for batch in case.batches)
+    evaluation = evaluate_fleet(case, plans_in(case, solution.decisions), limits)
+    columns = period_columns(case, case.periods + 1)
+    for name, values in evaluation.totals.items():
+        columns[name] = (values if name in ("failures", *cash_flows) else values.round().astype(int)).tolist()
     for name in ("other_cost", "present_cost"):
         columns[name][0] += solution.added_cost
-    unprinted = [name for name in ("failures", *amounts[:-1]) if not any(columns[name])]
-    unprinted += ["machines"] * (len(set(columns["machines"][:-1])) == 1)
-    for number, (limit, use) in enumerate(zip(limits, accounts.uses, strict=True)):
+    unprinted = [name for name in ("failures", *cash_flows[:-1]) if not any(columns[name])]
+    if len(set(columns["machines"][:-1])) == 1:
+        unprinted.append("machines")
+    for number, (limit, use) in enumerate(zip(limits, evaluation.uses, strict=True)):
         label = limit.label if f"{limit.label}_use" not in columns else f"{limit.label} ({number + 1})"
-        prices = [None] * case.periods if solution.duals is None else solution.duals.limits[number].tolist()
-        columns |= {f"{label}_use": [*use.tolist(), None], f"{label}_shadow_price": [*prices, None]}
+        duals = [None] * case.periods if solution.duals is None else solution.duals.limits[number].tolist()
+        columns |= {f"{label}_use": [*use.tolist(), None], f"{label}_shadow_price": [*duals, None]}
         unprinted += [f"{label}_use", f"{label}_shadow_price"]
-    note = "The last row is the final sale. " * (case.end_value == "sale")
-    note += "Only the present cost is discounted." * bool(case.discount_rate) + notes_on_amounts(case, amounts)
-    totals = ("overhauls", "replacements", "failures", *amounts)
-    return Table("Schedule", columns, note.strip(), money=amounts, totals=totals, unprinted=unprinted)
+    note = sentences(
+        (case.end_value == "sale", "The last row is the final sale."),
+        (case.discount_rate, "Only the present cost is discounted."),
+        (True, cash_flow_note(case, cash_flows)),
+    )
+    totals = ("overhauls", "replacements", "failures", *cash_flows)
+    return Table("Schedule", columns, note, money=cash_flows, totals=totals, unprinted=unprinted)
 
 
 def choices(case: FleetCase, solution: Solution) -> Table | None:
+    """Tabulate by period the named choices taken, the equipment models running and the quantities used."""
     if not (totals := named_totals(case, plans_in(case, solution.decisions))):
         return None
     columns, headings = period_columns(case, case.periods), {}
     for group, by_name in totals.items():
         for name, values in by_name.items():
             columns[f"{group}_{name}"] = (values if group == "quantity" else values.round().astype(int)).tolist()
-            verb = "run " if group == "running" else "buy " * (group == "choice" and name in case.action_set.models)
-            headings[f"{group}_{name}"] = verb + name
-    sums = [name for name in headings if not name.startswith("running_")]
-    return Table("What is bought, overhauled and run", columns, headings=headings, totals=sums)
-
-
-def _choices_in(case: FleetCase, plans: Plans) -> list[str]:
-    """In order, which `evaluate` reads back."""
-    return [" ".join(filter(None, choices)) for choices in plans.choices(case)]
+            is_purchase = group == "choice" and name in case.action_set.models
+            headings[f"{group}_{name}"] = (
+                f"run {name}" if group == "running" else f"buy {name}" if is_purchase else name
+            )
+    summed = [name for name in headings if not name.startswith("running_")]
+    return Table("What is bought, overhauled and run", columns, headings=headings, totals=summed)
 
 
 def limit_use(case: FleetCase, solution: Solution) -> Table | None:
+    """Tabulate each limit's bounds, use and shadow price in each period."""
     if not (limits := limits_of(case)):
         return None
     uses, rows = evaluate_fleet(case, plans_in(case, solution.decisions), limits).uses, []
     for number, (limit, use) in enumerate(zip(limits, uses, strict=True)):
         totals, upper = limit.totals(use), limit.upper
         if limit.span == "so_far":
-            # What each period has to spend, with what was left before it.
+            # Show what each period has to spend, including what earlier periods left.
             totals, upper = use, upper - totals + use
-        for row, (lower, used, most) in enumerate(
-            zip(limit.lower.tolist(), totals.tolist(), upper.tolist(), strict=True)
-        ):
-            period = None if limit.span == "horizon" else row + (case.first_year or 0)
-            price = None if solution.duals is None else float(solution.duals.limits[number][row])
-            rows.append(
-                (limit.label, period, lower if lower > -np.inf else None, used, most if most < np.inf else None, price)
-            )
-    names = ["limit", "period" if case.first_year is None else "year", "at_least", "use", "at_most", "shadow_price"]
-    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-    unprinted = [name for name, cells in columns.items() if all(cell is None for cell in cells)]
+        for row, sides in enumerate(zip(limit.lower.tolist(), totals.tolist(), upper.tolist(), strict=True)):
+            dual = None if solution.duals is None else float(solution.duals.limits[number][row])
+            rows.append((limit.label, None if limit.span == "horizon" else row, *sides, dual))
     note = (
-        _SHADOW
-        if solution.duals is not None
-        else "Shadow prices come from the decomposition, which did not solve this."
+        "One more unit of a limit would save about its shadow price, in present cost. It is the LP relaxation's dual."
     )
-    return Table(
-        "Limits", columns, note, money=("at_least", "use", "at_most"), precise=("shadow_price",), unprinted=unprinted
-    )
+    if solution.duals is None:
+        note = "There are no shadow prices, since only the decomposition gives them."
+    columns, money = limit_columns(case, rows), ("at_least", "use", "at_most")
+    return Table("Limits", columns, note, money=money, precise=("shadow_price",), unprinted=empty_columns(columns))
 
 
 def by_asset(case: FleetCase, solution: Solution) -> Table:
-    plans, (free, free_costs) = plans_in(case, solution.decisions), unconstrained_plans(case)
+    """Tabulate each asset's plan and cost beside its best plan without limits."""
+    plans, (unconstrained, unconstrained_costs) = plans_in(case, solution.decisions), unconstrained_plans(case)
     costs = evaluate_fleet(case, plans, ()).costs
-    extra = costs - free_costs[plans.rows]
+    extra = costs - unconstrained_costs[plans.rows]
     extra[np.abs(extra) <= 1e-9 * np.abs(costs)] = 0
-    delay = np.max(
-        [_first(plans.kinds, kinds) - _first(free.kinds, kinds)[plans.rows] for kinds in (b"R", b"OR")], axis=0
+    deferral = (_first_work(plans) - _first_work(unconstrained)[:, plans.rows]).max(axis=0)
+    columns = {**case.assets.labels(plans.rows), "count": plans.counts.tolist(), "plan": plans.texts()}
+    if case.action_set.choices:
+        columns["choices"] = _choice_texts(case, plans)
+    columns["present_cost"] = (costs * plans.counts).tolist()
+    columns["free_plan"] = np.array(unconstrained.texts(), dtype=object)[plans.rows].tolist()
+    if case.action_set.choices:
+        columns["free_choices"] = np.array(_choice_texts(case, unconstrained), dtype=object)[plans.rows].tolist()
+    columns |= {"put_off": np.maximum(deferral, 0).tolist(), "extra_cost": (extra * plans.counts).tolist()}
+    note = (
+        "The last two columns compare the plan with the asset's best plan without limits: how many periods later its "
+        "next replacement or other work comes, and how much more it costs."
     )
-    columns = {
-        **case.assets.labels(plans.rows),
-        "count": plans.counts.tolist(),
-        "plan": plans.texts(),
-        **({"choices": _choices_in(case, plans)} if case.action_set.choices else {}),
-        "present_cost": (costs * plans.counts).tolist(),
-        "free_plan": np.array(free.texts(), dtype=object)[plans.rows].tolist(),
-        **(
-            {"free_choices": np.array(_choices_in(case, free), dtype=object)[plans.rows].tolist()}
-            if case.action_set.choices
-            else {}
-        ),
-        "put_off": np.maximum(delay, 0).tolist(),
-        "extra_cost": (extra * plans.counts).tolist(),
-    }
-    note = "The free plan is the asset's best with no limits. Put off: how many periods its next work waits."
-    money = ("present_cost", "extra_cost")
-    unprinted = ["count"] * bool(plans.counts.max() == 1) + ["free_choices"]
-    return Table("Assets", columns, note, money=money, totals=money, unprinted=unprinted)
+    headings, money = (
+        {"free_plan": "plan without limits", "put_off": "periods deferred"},
+        ("present_cost", "extra_cost"),
+    )
+    unprinted = ["count", "free_choices"] if plans.counts.max() == 1 else ["free_choices"]
+    return Table("Assets", columns, note, headings, money, totals=money, unprinted=unprinted)
+
+
+def _choice_texts(case: FleetCase, plans: Plans) -> list[str]:
+    """Return each plan's named choices in order, in the form that `evaluate` reads back."""
+    return [" ".join(filter(None, choices)) for choices in plans.choices(case)]
+
+
+def _first_work(plans: Plans) -> Ints:
+    """Return each plan's first period with a purchase, and with a purchase or an overhaul, of shape (2, n_plans)."""
+
+    def first(is_taken: Bools) -> Ints:
+        return np.where(is_taken.any(axis=0), is_taken.argmax(axis=0), len(is_taken))
+
+    return np.array([first(buys(plans.kinds)), first(buys(plans.kinds) | rejuvenates(plans.kinds))])
 
 
 def by_class(case: FleetCase, solution: Solution) -> Table | None:
+    """Tabulate each class's size, mean age, economic life, actions and cost."""
     assets = case.assets
     if not assets.class_names:
         return None
-    plans, size = plans_in(case, solution.decisions), len(assets.class_names)
-    capital, numbers = np.zeros(len(plans.rows)), assets.class_numbers[plans.rows]
+    plans = plans_in(case, solution.decisions)
+    capital = np.zeros(len(plans.rows))
     for entries, _, evaluation in evaluations_by_batch(case, plans):
         capital[entries] = evaluation.capital.sum(axis=0)
 
-    def total(for_one_machine: Any) -> Any:
-        return np.bincount(numbers, for_one_machine * plans.counts, size)
+    def total(per_machine: Floats | Ints | Bools | int) -> Floats:
+        sums = np.bincount(assets.class_numbers[plans.rows], per_machine * plans.counts, len(assets.class_names))
+        return sums.astype(float)
 
-    machines, due = total(1), economic_life_policy(case).ages[case.in_service.argmax(axis=0), np.arange(len(assets))]
-    held, is_there = np.flatnonzero(machines).tolist(), case.in_service[0, plans.rows]
-    present, total_age = total(is_there), total(assets.ages[plans.rows] * is_there)
+    lives = economic_life_policy(case).ages[case.in_service.argmax(axis=0), np.arange(len(assets))]
+    shown, in_service = np.flatnonzero(total(1)).tolist(), case.in_service[0, plans.rows]
+    present, total_age = total(in_service), total(assets.ages[plans.rows] * in_service)
+    medians = [int(np.quantile(lives[assets.class_numbers == number], 0.5, method="lower")) for number in shown]
     columns = {
-        "class": [assets.class_names[number] for number in held],
-        "machines": machines[held].astype(int).tolist(),
-        "mean_age": [float(total_age[number] / present[number]) if present[number] else None for number in held],
-        "economic_life": [_typical_life(due[assets.class_numbers == number]) for number in held],
-        "replacements": total((plans.kinds == REPLACE.code).sum(axis=0))[held].astype(int).tolist(),
-        "overhauls": total((plans.kinds == OVERHAUL.code).sum(axis=0))[held].astype(int).tolist(),
-        "capital": total(capital)[held].tolist(),
-        "present_cost": total(evaluate_fleet(case, plans, ()).costs)[held].tolist(),
+        "class": [assets.class_names[number] for number in shown],
+        "machines": total(1)[shown].astype(int).tolist(),
+        "mean_age": [float(total_age[number] / present[number]) if present[number] else None for number in shown],
+        "economic_life": [life if life < NO_LIMIT else None for life in medians],
+        "replacements": total(buys(plans.kinds).sum(axis=0))[shown].astype(int).tolist(),
+        "overhauls": total(rejuvenates(plans.kinds).sum(axis=0))[shown].astype(int).tolist(),
+        "capital": total(capital)[shown].tolist(),
+        "present_cost": total(evaluate_fleet(case, plans, ()).costs)[shown].tolist(),
     }
     note = (
         "The economic life is the age at replacement with the least annual cost, without overhauls or limits. "
         "It is the median of the class, and blank where keeping for ever is best."
     )
-    money = ("capital", "present_cost")
-    unprinted = ["overhauls"] * (not any(columns["overhauls"]))
-    return Table(
-        "Classes",
-        columns,
-        note,
-        money=money,
-        totals=("machines", "replacements", "overhauls", *money),
-        unprinted=unprinted,
-    )
-
-
-def _typical_life(ages: Ints) -> int | None:
-    median = int(np.quantile(ages, 0.5, method="lower"))
-    return median if median < NO_LIMIT else None
+    money, unprinted = ("capital", "present_cost"), [] if any(columns["overhauls"]) else ["overhauls"]
+    totals = ("machines", "replacements", "overhauls", *money)
+    return Table("Classes", columns, note, money=money, totals=totals, unprinted=unprinted)
 
 
 def alternatives(case: FleetCase, solution: Solution) -> Table:
+    """Tabulate the plan's cost beside the optimum without limits and the cost of the baseline policy."""
     limits = limits_of(case)
-    own = evaluate_fleet(case, plans_in(case, solution.decisions), ()).total.cost + solution.added_cost
-    costs = {"this plan": own, "no limits": float(unconstrained_plans(case)[1] @ case.assets.counts)}
-    price, name = evaluate_fleet(case, oldest_first(case), limits).total, "oldest first" if limits else "economic life"
-    note = "Added rules and their costs are left out of the others. " * solution.extended
-    if price.violation or not np.isfinite(price.cost):
-        note += f"Replacing at the economic life would fail: {price.violation or 'the case gives it no finite cost'}."
+    planned = evaluate_fleet(case, plans_in(case, solution.decisions), ()).total.cost + solution.added_cost
+    costs = {"this plan": planned, "no limits": float(unconstrained_plans(case)[1] @ case.assets.counts)}
+    baseline = evaluate_fleet(case, oldest_first(case), limits).total
+    note = "The other rows leave out the constraints and costs of --extend. " if solution.extended else ""
+    if baseline.violation or not np.isfinite(baseline.cost):
+        cause = baseline.violation or "the case gives it no finite cost"
+        note += f"Replacing at the economic life would fail: {cause}."
     else:
-        costs[name] = price.cost
+        name = "oldest first" if limits else "economic life"
+        costs[name] = baseline.cost
         note += f"{name.capitalize()}: replace each machine at its economic life"
         note += "; when a limit is reached, the oldest go first and the others wait." if limits else "."
-        note += f" {BUYS_BEFORE_THE_SALE}" * (case.end_value == "sale")
-    differences = [0.0 if abs(cost - own) <= 1e-9 * abs(own) else cost - own for cost in costs.values()]
+        note += f" {BUYS_BEFORE_THE_SALE}" if case.end_value == "sale" else ""
+    differences = [0.0 if abs(cost - planned) <= 1e-9 * abs(planned) else cost - planned for cost in costs.values()]
     columns = {"planning": list(costs), "present_cost": list(costs.values()), "difference": differences}
-    return Table(
-        "What the limits cost, and what the plan saves", columns, note.strip(), money=("present_cost", "difference")
-    )
+    return Table("What the limits cost, and what the plan saves", columns, note, money=("present_cost", "difference"))
 
 
-def _first(letters: Ints, kinds: bytes) -> Ints:
-    """The period of the first such action, or the horizon's end."""
-    return np.argmax(np.vstack([np.isin(letters, list(kinds)), np.ones(letters.shape[1], dtype=bool)]), axis=0)
+TABLES: TableMakers[FleetCase] = {
+    "schedule": schedule,
+    "assets": by_asset,
+    "limits": limit_use,
+    "alternatives": alternatives,
+    "choices": choices,
+    "classes": by_class,
+}
