@@ -1,13 +1,10 @@
-"""Solve a case by every method and simulate it, and say whether the answers can all be true."""
+"""`compare`: solve a case by every method, simulate the best solution, and check that all are consistent."""
 
 import os
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from typing import Any
-
-import numpy as np
 
 from ..data.loading.reading import as_case
 from ..data.loading.reference_answers import read_reference
@@ -19,28 +16,45 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solution import Solution
 from ..formulations.core.solver import Extend, Request
 from ..formulations.registry import family_of
-from .methods import CaseLike, Checked, Progress, check_answer, make_request, run_method
-from .reference_check import ReferenceCheck, check_reference, read_own_decisions
-from .result import FORMAT, Result, uninterrupted
+from .methods import CaseLike, CheckedRun, Progress, check_solution, make_request, restarted, run_method, solve_case
+from .reference_check import ReferenceCheck, check_reference, read_reference_decisions
+from .result import FORMAT, Result, simulate, uninterrupted, with_details
 
 LEAST_RUNS = 100
-# Past this, two methods' bounds leave so much room that their agreement says little.
+# Beyond this relative gap, the agreement of two methods says little.
 _LOOSE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The results of every method for one case, and whether they agree.
+
+    Attributes
+    ----------
+    agree : bool or None
+        None if nothing disagrees, but a method was skipped, or has neither a plan nor a bound within 1% of the best.
+    results : list of Result
+        One for each method, the fastest first.
+    simulation : Simulation or None
+        The simulated cost of `best`: its `mean`, `standard_error`, `percentile_5` and `percentile_95` over `runs`.
+    disagreements, notes : list of str
+        What cannot all be true, and what weakens the check.
+    price_of_rules : float or None
+        What the user constraints, or limits that the first method leaves out, add to the optimum without them.
+    reference : ReferenceCheck or None
+        The check of the `reference`, if one was given.
+    best : Result or None
+        The cheapest result that satisfies every constraint.
+    """
+
     agree: bool | None
-    """None if nothing disagrees, but a method was skipped, or has neither plan nor bound near the best cost."""
     results: list[Result]
     simulation: Simulation | None
     disagreements: list[str]
     notes: list[str]
     price_of_rules: float | None
-    """What added rules, or limits that the first method cannot obey, cost against its free optimum."""
     reference: ReferenceCheck | None
     best: Result | None = field(repr=False)
-    """The cheapest answer that keeps every rule, which is the one simulated."""
 
     def _repr_html_(self) -> str:
         from .presentation.report.page import comparison_fragment
@@ -48,7 +62,7 @@ class Comparison:
         return comparison_fragment(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the JSON values that ``--json`` prints."""
         names = ("mean", "standard_error", "runs", "percentile_5", "percentile_95", "allowance")
         return {
             "format": FORMAT,
@@ -75,55 +89,73 @@ def compare(
     reference: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Cross-check a case. Methods agree when neither's proved bound lies above the other's cost.
+    """Cross-check a case by every method and by simulation.
 
-    `reference` is your own answer, as a file or a mapping, with decisions, an "objective" or both.
+    Two methods agree if neither's proved bound lies above the other's cost.
+
+    Parameters
+    ----------
+    case : Case, mapping, path or str
+        As in `solve`.
+    solver, extend, progress : optional
+        As in `solve`. A method that cannot take the user constraints is run without them, and gives a bound.
+    gap, time_limit : float, optional
+        As in `solve`, for each method. By default each method has the gap and time that suit a cross-check.
+    seed : int, default 0
+        Seeds the simulation and the fleet's heuristic.
+    runs : int, optional
+        The number of simulated runs, from 100 to 10 million. The default depends on the case's size.
+    reference : mapping or path, optional
+        An answer found elsewhere, to be checked too. It has decisions, an "objective" or both.
+
+    Returns
+    -------
+    Comparison
+        Check `agree`: a disagreement does not raise.
+
+    Raises
+    ------
+    CaseError
+        The input is invalid, or no method supports the case.
     """
     case = as_case(case)
-    if runs is not None and not LEAST_RUNS <= runs <= MOST_RUNS:
-        raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
-    family = family_of(case)
+    _check_runs(runs)
     request = replace(make_request(solver, gap, time_limit, extend, seed, progress), cross_check=True)
-    own = None if reference is None else read_reference(reference, case)
-    own_decisions = own and read_own_decisions(family, case, own)
+    stated = None if reference is None else read_reference(reference, case)
+    stated_decisions = stated and read_reference_decisions(case, stated)
 
-    shown, under_user_constraints, free = _run_all(case, request, gap)
-    disagreements = [fault for checked in under_user_constraints + free for fault in checked.faults]
-    disagreements += [
-        *_contradictions(under_user_constraints),
-        *_contradictions(free),
-        *_below_free_bound(under_user_constraints, free),
+    shown, constrained, unconstrained = _run_all(case, request, gap)
+    disagreements = [
+        *(fault for run in constrained + unconstrained for fault in run.faults),
+        *_contradictions(constrained),
+        *_contradictions(unconstrained),
+        *_below_unconstrained_bound(constrained, unconstrained),
     ]
-    notes = [f"{each.result.method} was skipped: {each.result.reason}." for each in shown if _skipped(each)]
+    notes = [f"{run.result.method} was skipped: {run.result.reason}." for run in shown if _skipped(run)]
 
-    with_plans = [checked for checked in under_user_constraints if checked.result.objective is not None]
-    best = min(with_plans, key=lambda checked: checked.result.objective or 0, default=None)
-    best = next((each for each in with_plans if best and _same_cost(each, best)), None)
+    with_plans = [run for run in constrained if run.result.objective is not None]
+    cheapest = min(with_plans, key=lambda run: run.result.objective or 0, default=None)
+    # Among methods that tie, the fastest is the one shown.
+    best = next((run for run in with_plans if cheapest and _same_cost(run, cheapest)), None)
     simulation = price_of_rules = None
     if best is not None and best.result.objective is not None:
         request.progress("simulating")
-        simulation = _shifted(
-            family.simulate(case, best.result.decisions, np.random.default_rng(seed), runs), best.solution
-        )
-        if not abs(simulation.mean - best.result.objective) <= simulation.allowance + best.tolerance:
-            disagreements.append(
-                f"the simulated mean, {format_result(simulation.mean)}, is farther from "
-                f"{format_result(best.result.objective)} than "
-                f"chance allows ({format_result(simulation.allowance)})"
-            )
+        simulation = simulate(best.result, seed, runs)
+        disagreements += _simulation_faults(simulation, best.result.objective, best.tolerance)
         first = shown[0]
-        if (first in free or first.solution.bound_only) and first.result.bound is not None:
+        if (first in unconstrained or first.solution.bound_only) and first.result.bound is not None:
             price_of_rules = 0.0 if _same_cost(first, best) else best.result.objective - first.result.bound
-        notes += _looseness(under_user_constraints, best.result.objective)
+        notes += _loose_bound_notes(constrained, best.result.objective)
 
     check = None
-    if own is not None:
-        check = check_reference(own, own_decisions, (best or shown[-1]).result, request)
-        disagreements += [] if check.agrees is not False else [f"{own.source}: {check.explanation}"]
-    conclusive = all(_takes_part(each, best) for each in shown)
+    if stated is not None:
+        check = check_reference(stated, stated_decisions, (best or shown[-1]).result, request)
+        if check.agrees is False:
+            disagreements.append(f"{stated.source}: {check.explanation}")
+    is_conclusive = all(_is_conclusive(run, best) for run in shown)
     return Comparison(
-        agree=False if disagreements else True if conclusive else None,
-        results=[checked.result for checked in shown],
+        agree=False if disagreements else True if is_conclusive else None,
+        results=[run.result for run in shown],
         simulation=simulation,
         disagreements=disagreements,
         notes=notes,
@@ -133,54 +165,82 @@ def compare(
     )
 
 
-def _run_all(case: Case, request: Request, gap: float | None) -> tuple[list[Checked], list[Checked], list[Checked]]:
-    """One answer for each method; then all answers under the added rules, and all without them."""
+def compare_with_simulation(case: Case, method: str, request: Request, runs: int | None) -> Comparison:
+    """Solve by one method and check its cost by simulation alone. Such a comparison never says that it agrees."""
+    _check_runs(runs)
+    result = uninterrupted(solve_case(case, request, method))
+    notes = [f"Only {result.method} was asked for."]
+    if result.objective is None:
+        return Comparison(None, [result], None, [], notes, None, None, None)
+    family, simulation = family_of(case), simulate(result, request.seed, runs)
+    tolerance = family.method(method).tolerance * family.evaluate(case, result.decisions).magnitude
+    faults = list(_simulation_faults(simulation, result.objective, tolerance))
+    return Comparison(False if faults else None, [result], simulation, faults, notes, None, None, result)
+
+
+def _check_runs(runs: int | None) -> None:
+    if runs is not None and not LEAST_RUNS <= runs <= MOST_RUNS:
+        raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
+
+
+def _simulation_faults(simulation: Simulation, cost: float, tolerance: float) -> Iterator[str]:
+    if not abs(simulation.mean - cost) <= simulation.allowance + tolerance:
+        mean, expected, allowed = map(format_result, (simulation.mean, cost, simulation.allowance))
+        yield f"the simulated mean, {mean}, is farther from {expected} than chance allows ({allowed})"
+
+
+def _run_all(
+    case: Case, request: Request, gap: float | None
+) -> tuple[list[CheckedRun], list[CheckedRun], list[CheckedRun]]:
+    """Return one run for each method, then all runs under the user constraints, then all runs without them."""
     family = family_of(case)
 
-    def run(method: Method[Any], request: Request) -> Checked:
+    def run(method: Method[Any], request: Request) -> CheckedRun:
         request.progress(f"solving by {method.name}")
         seconds = method.cross_check_seconds if request.time_limit is None else request.time_limit
-        own_gap = method.cross_check_gap if gap is None else gap
-        checked = run_method(method, case, replace(request, gap=own_gap, time_limit=seconds, started=time.monotonic()))
+        request = replace(request, gap=method.cross_check_gap if gap is None else gap, time_limit=seconds)
+        checked = run_method(method, case, restarted(request))
         uninterrupted(checked.result)
         return checked
 
-    without_rules = replace(request, extend=None)
-    shown, under_user_constraints, free = [], [], []
+    without_extend = replace(request, extend=None)
+    shown, constrained, unconstrained = [], [], []
     for method in family.methods:
         if (refusal := method.refusal(case, request)) is None:
-            under_user_constraints.append(checked := run(method, request))
-        elif request.extend is not None and method.refusal(case, without_rules) is None:
-            checked = run(method, without_rules)
-            solution = replace(checked.solution, details=checked.solution.details | {"without_added_rules": True})
-            free.append(checked := replace(checked, result=replace(checked.result, _solution=solution)))
+            checked = run(method, request)
+            constrained.append(checked)
+        elif request.extend is not None and method.refusal(case, without_extend) is None:
+            checked = run(method, without_extend)
+            checked = replace(checked, result=with_details(checked.result, without_added_rules=True))
+            unconstrained.append(checked)
         else:
             skipped = Solution("no_solution", reason=refusal, details={"skipped": True})
-            checked = check_answer(family, method, case, skipped, 0.0, 0.0)
+            checked = check_solution(method, case, skipped, 0.0, 0.0)
         shown.append(checked)
-    if not under_user_constraints:
+    if not constrained:
         raise CaseError(f"{case.source}: {', and '.join(each.result.reason or '' for each in shown if _skipped(each))}")
-    if free:
-        # A bound alone would let a fault through, so the methods also meet on the case without the added rules.
-        free += [run(family.method(checked.result.method), without_rules) for checked in under_user_constraints]
-    return shown, under_user_constraints, free
+    if unconstrained:
+        # A bound alone would let a fault through, so the methods are also compared without the user constraints.
+        unconstrained += [run(family.method(each.result.method), without_extend) for each in constrained]
+    return shown, constrained, unconstrained
 
 
-def _takes_part(checked: Checked, best: Checked | None) -> bool:
+def _is_conclusive(checked: CheckedRun, best: CheckedRun | None) -> bool:
     """Return whether a method's answer says enough to confirm another's: a plan or a bound near the best cost."""
     result = checked.result
     if checked.solution.bound_only or result.status not in ("feasible", "no_solution"):
         return True
     if best is None or (cost := best.result.objective) is None:
         return False
-    room = _LOOSE * abs(cost) + checked.tolerance
-    is_free_bound = result.details.get("without_added_rules") and result.bound is not None
-    return bool(is_free_bound) or any(
-        value is not None and abs(value - cost) <= room for value in (result.objective, result.bound)
+    slack = _LOOSE * abs(cost) + checked.tolerance
+    is_unconstrained_bound = result.details.get("without_added_rules") and result.bound is not None
+    return bool(is_unconstrained_bound) or any(
+        value is not None and abs(value - cost) <= slack for value in (result.objective, result.bound)
     )
 
 
-def _contradictions(answers: list[Checked]) -> Iterator[str]:
+def _contradictions(answers: list[CheckedRun]) -> Iterator[str]:
+    """Yield a sentence for each pair of runs of one problem whose claims cannot both be true."""
     for first, second in permutations(answers, 2):
         one, other = first.result, second.result
         if one.status == "infeasible" and (other.objective is not None or other.status == "unbounded"):
@@ -194,39 +254,30 @@ def _contradictions(answers: list[Checked]) -> Iterator[str]:
             yield f"{proof}, but {other.method}'s answer costs {format_input(other.objective)}"
 
 
-def _below_free_bound(under_user_constraints: list[Checked], free: list[Checked]) -> Iterator[str]:
-    for ruled in under_user_constraints:
-        if free and ruled.result.objective is not None:
-            own_cost = replace(ruled.result, objective=ruled.result.objective - ruled.solution.added_cost, bound=None)
-            if free[0].result.status != "unbounded":
-                yield from _contradictions([free[0], replace(ruled, result=own_cost)])
+def _below_unconstrained_bound(constrained: list[CheckedRun], unconstrained: list[CheckedRun]) -> Iterator[str]:
+    """Yield a sentence for each solution whose base cost is below the bound proved without the user constraints."""
+    for run in constrained:
+        if unconstrained and run.result.objective is not None and unconstrained[0].result.status != "unbounded":
+            at_base_cost = replace(run.result, objective=run.result.objective - run.solution.added_cost, bound=None)
+            yield from _contradictions([unconstrained[0], replace(run, result=at_base_cost)])
 
 
-def _looseness(answers: list[Checked], cost: float) -> list[str]:
-    notes = []
-    for checked in answers:
-        result = checked.result
-        if not checked.solution.bound_only and not _skipped(checked):
-            if result.bound is None:
-                notes.append(f"{result.method} proved no bound, so its agreement says little about optimality.")
-            elif (room := max(cost, result.objective or cost) - result.bound) > _LOOSE * abs(cost) + checked.tolerance:
-                share = f" ({room / abs(cost):.1%})" if cost else ""
-                notes.append(
-                    f"This check is too loose to mean much: {result.method} left a gap of {format_result(room)}{share}."
-                )
-    return notes
+def _loose_bound_notes(runs: list[CheckedRun], cost: float) -> Iterator[str]:
+    for run in runs:
+        result = run.result
+        if run.solution.bound_only or _skipped(run):
+            continue
+        if result.bound is None:
+            yield f"{result.method} proved no bound, so its agreement says little about optimality."
+        elif (gap := max(cost, result.objective or cost) - result.bound) > _LOOSE * abs(cost) + run.tolerance:
+            share = f" ({gap / abs(cost):.1%})" if cost else ""
+            yield f"This check is too loose to mean much: {result.method} left a gap of {format_result(gap)}{share}."
 
 
-def _same_cost(one: Checked, other: Checked) -> bool:
+def _same_cost(one: CheckedRun, other: CheckedRun) -> bool:
     costs = [each.result.bound if each.result.objective is None else each.result.objective for each in (one, other)]
     return None not in costs and abs((costs[0] or 0) - (costs[1] or 0)) <= min(one.tolerance, other.tolerance)
 
 
-def _skipped(checked: Checked) -> bool:
+def _skipped(checked: CheckedRun) -> bool:
     return bool(checked.solution.details.get("skipped"))
-
-
-def _shifted(simulation: Simulation, solution: Solution) -> Simulation:
-    """What added rules cost is certain, and the simulation does not know of it."""
-    names = ("mean", "percentile_5", "percentile_95", "costs")
-    return replace(simulation, **{name: getattr(simulation, name) + solution.added_cost for name in names})

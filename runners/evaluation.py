@@ -1,20 +1,19 @@
-"""Price the analyst's own decisions against the optimum."""
+"""`evaluate`: the cost of the analyst's decisions, beside the optimum."""
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..data.loading.reading import as_case
 from ..data.loading.reference_answers import read_reference
 from ..formulations.core.errors import CaseError
-from ..formulations.core.family import Family
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions, EvaluatedCost, Solution
 from ..formulations.core.solver import Extend, PyomoModel, Request
 from ..formulations.registry import family_of
-from .methods import CaseLike, Progress, make_request, methods_for, solve_by_first
+from .methods import CaseLike, Progress, make_request, restarted, solve_case
 from .presentation.registry import presenter_of
 from .presentation.results import family_for, solution_of
 from .result import Result, was_interrupted
@@ -25,52 +24,81 @@ _SAME_COST = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Result):
-    """A result for given decisions: `optimal` if nothing is cheaper, `infeasible` if they break a rule."""
+    """A `Result` for given decisions. Its status is "optimal" if nothing is cheaper, "infeasible" if not allowed.
+
+    Attributes
+    ----------
+    optimum : Result
+        The solved case.
+    excess : float or None
+        How much more the decisions cost than `optimum`, in the objective's units.
+    contrast : dict
+        Where the decisions go wrong, if they do: an "explanation" and, for a plan, its "first_wrong_period".
+    """
 
     optimum: Result = field(repr=False)
     excess: float | None
-    """How much more they cost than `optimum`."""
     contrast: dict[str, Any]
-    """Where they go wrong: an "explanation" and, for a plan, its "first_wrong_period"."""
 
-    def to_dict(self, tables: Any = ()) -> dict[str, Any]:
+    def to_dict(self, tables: Iterable[str] = ()) -> dict[str, Any]:
+        """Return the JSON values of a `Result`, with the optimum, the excess and the fields of `contrast`."""
         optimum = {key: getattr(self.optimum, key) for key in ("method", "status", "objective", "bound", "decisions")}
         return super().to_dict(tables) | {"optimum": optimum, "excess": self.excess, **self.contrast}
 
 
 def evaluate(
     case: CaseLike,
-    decisions: Any = None,
+    decisions: object = None,
     *,
-    plan: Any = None,
+    plan: object = None,
     solver: str | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Price a `plan` such as "KKRK", or `decisions` named as in a result, and compare with the best.
+    """Evaluate given decisions, and compare their cost with the optimum.
 
-    A plan may also be a file's path, or a DataFrame: a fleet's has the columns id and plan, and a policy's a row for
-    each state.
+    Parameters
+    ----------
+    case : Case, mapping, path or str
+        As in `solve`.
+    decisions : mapping, optional
+        Decisions named as in `Result.decisions`, such as ``{"life": 5.0}``, or anything that `plan` takes.
+    plan : str, path or pandas.DataFrame, optional
+        An action code for each period, such as "KKRK", or a file or table that holds a plan. A fleet's table has the
+        columns id and plan, and a policy's has a row for each state.
+    solver, gap, time_limit, extend, progress : optional
+        As in `solve`. The given decisions are held to the user constraints too.
+
+    Returns
+    -------
+    Evaluation
+        Infeasible decisions do not raise: `status` and `reason` tell of them.
+
+    Raises
+    ------
+    CaseError
+        The case or the decisions are invalid.
+    CheckFailed
+        The optimum failed the independent check.
     """
     case = as_case(case)
-    family = family_of(case)
     given = dict(decisions) if isinstance(decisions, Mapping) else _as_decisions(decisions, case)
-    if given.keys() & (planned := _as_decisions(plan, case)).keys():
+    planned = _as_decisions(plan, case)
+    if given.keys() & planned.keys():
         raise CaseError("the plan is given twice")
-    given |= planned
     try:
-        own = family.read_decisions(case, given)
+        given = family_of(case).read_decisions(case, given | planned)
     except CaseError as error:
         if source := next(filter(is_plan_file, (plan, decisions)), None):
             raise CaseError(f"{source}: {error}") from None
         raise
     request = make_request(solver, gap, time_limit, extend, 0, progress)
-    return judge(own, solve_by_first(methods_for(case, request), case, request), request)
+    return compare_with_optimum(given, solve_case(case, request), request)
 
 
-def is_plan_file(plan: Any) -> bool:
+def is_plan_file(plan: object) -> bool:
     return isinstance(plan, os.PathLike) or (isinstance(plan, str) and "." in plan)
 
 
@@ -82,31 +110,31 @@ def _as_decisions(plan: Any, case: Case) -> dict[str, Any]:
     return {} if plan is None else {"plan": plan}
 
 
-def priced_under_rules(case: Case, decisions: Decisions, request: Request) -> tuple[Solution, EvaluatedCost]:
+def evaluate_decisions(case: Case, decisions: Decisions, request: Request) -> tuple[Solution, EvaluatedCost]:
+    """Return the decisions as a solution under the request's user constraints, and their cost without those."""
     family = family_of(case)
-    price = family.evaluate(case, decisions)
-    solution = Solution("feasible", price.cost, decisions=decisions)
-    if price.violation:
-        solution = Solution("infeasible", decisions=decisions, reason=f"It is not allowed: {price.violation}.")
+    evaluated = family.evaluate(case, decisions)
+    solution = Solution("feasible", evaluated.cost, decisions=decisions)
+    if evaluated.violation:
+        solution = Solution("infeasible", decisions=decisions, reason=f"It is not allowed: {evaluated.violation}.")
     elif request.extend is not None:
-        solution = family.under_user_constraints(case, solution, request) or _under_added_rules(
-            family, case, solution, request
-        )
-    return solution, price
+        solution = family.under_user_constraints(case, solution, request) or _solve_pinned(case, solution, request)
+    return solution, evaluated
 
 
-def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
+def compare_with_optimum(decisions: Decisions, optimum: Result, request: Request) -> Evaluation:
+    """Evaluate decisions for the case that `optimum` solves, and explain where they fall short of it."""
     family, case, started = family_for(optimum), optimum.case, time.perf_counter()
-    solution, price = priced_under_rules(case, decisions, request)
+    solution, evaluated = evaluate_decisions(case, decisions, request)
     excess, contrast = None, {}
-    if price.violation_period is not None:
-        contrast = {"explanation": solution.reason, "first_wrong_period": price.violation_period}
+    if evaluated.violation_period is not None:
+        contrast = {"explanation": solution.reason, "first_wrong_period": evaluated.violation_period}
     if solution.objective is not None and optimum.objective is not None:
         excess = solution.objective - optimum.objective
-        if abs(excess) <= _SAME_COST * price.magnitude:
+        if abs(excess) <= _SAME_COST * evaluated.magnitude:
             excess = 0.0
         if excess > family.near_enough * abs(solution.objective):
-            contrast = presenter_of(optimum.case).contrast(case, decisions, solution_of(optimum), request)
+            contrast = presenter_of(case).contrast(case, decisions, solution_of(optimum), request)
         elif optimum.status == "optimal":
             solution = replace(solution, status="optimal")
     if was_interrupted(optimum):
@@ -121,7 +149,7 @@ def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation
         seconds=time.perf_counter() - started,
         decisions=decisions,
         reason=solution.reason,
-        warnings=() if solution.objective is None else tuple(presenter_of(optimum.case).cautions(case, decisions)),
+        warnings=() if solution.objective is None else tuple(presenter_of(case).cautions(case, decisions)),
         case=case,
         _solution=solution,
         optimum=optimum,
@@ -130,9 +158,9 @@ def judge(decisions: Decisions, optimum: Result, request: Request) -> Evaluation
     )
 
 
-def _under_added_rules(family: Family[Any], case: Case, solution: Solution, request: Request) -> Solution:
-    """Only the model knows the added rules, so it is solved with the decisions held fixed."""
-    extend = request.extend
+def _solve_pinned(case: Case, solution: Solution, request: Request) -> Solution:
+    """Test decisions against the user constraints, by solving the Pyomo model with the decisions held fixed."""
+    family, extend = family_of(case), request.extend
 
     def extend_and_pin(model: PyomoModel) -> object:
         assert extend is not None and solution.objective is not None
@@ -142,10 +170,12 @@ def _under_added_rules(family: Family[Any], case: Case, solution: Solution, requ
 
     method = next(each for each in family.methods if each.uses_model)
     if refusal := method.refusal(case, request):
-        raise CaseError(f"{case.source}: given decisions meet added rules in the Pyomo model, and {refusal}")
-    pinned = method.solve(case, replace(request, extend=extend_and_pin, cross_check=True, started=time.monotonic()))
+        raise CaseError(f"{case.source}: given decisions meet user constraints in the Pyomo model, and {refusal}")
+    pinned = method.solve(case, restarted(replace(request, extend=extend_and_pin, cross_check=True)))
     if pinned.objective is None:
-        reason = f"It breaks the added rules. {pinned.reason or ''}" if pinned.status == "infeasible" else pinned.reason
+        reason = pinned.reason
+        if pinned.status == "infeasible":
+            reason = f"It violates the user constraints. {reason or ''}"
         return Solution(pinned.status, decisions=solution.decisions, reason=reason)
     return replace(
         solution, objective=(solution.objective or 0) + pinned.added_cost, extended=True, added_cost=pinned.added_cost

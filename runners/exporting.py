@@ -12,7 +12,7 @@ import numpy as np
 from ..formulations.core.errors import CaseError
 from ..formulations.core.modelling import apply_extension
 from ..formulations.core.schema import Case
-from ..formulations.core.solver import Extend
+from ..formulations.core.solver import Extend, PyomoModel
 from ..formulations.registry import build_model
 from .presentation.output import check_destination, refuse_other_file, replacing
 from .solvers.catalogue import quiet_pyomo
@@ -20,16 +20,16 @@ from .solvers.program import program_of
 
 
 class _Names:
-    """Names that every reader takes. Pyomo's own would collide on indices such as "a-1" and "a 1"."""
+    """Gives each component a unique name that any solver reads. Pyomo's collide on indices such as "a-1" and "a 1"."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
         self.blocks: dict[Any, str] = {}
 
     def __call__(self, component: Any) -> str:
-        block, own = component.parent_block(), component.getname()
-        letters = unicodedata.normalize("NFKD", own).encode("ascii", "ignore").decode()
-        name = re.sub(r"[^A-Za-z0-9_()]", "_", letters.replace("'", "").replace("[", "(").replace("]", ")"))[:100]
+        block, local_name = component.parent_block(), component.getname()
+        plain = unicodedata.normalize("NFKD", local_name).encode("ascii", "ignore").decode()
+        name = re.sub(r"[^A-Za-z0-9_()]", "_", plain.replace("'", "").replace("[", "(").replace("]", ")"))[:100]
         if block is not None and block.parent_block() is not None:
             if block not in self.blocks:
                 self.blocks[block] = self(block)
@@ -42,7 +42,7 @@ class _Names:
         return unique
 
     def legend(self, mark: str) -> str:
-        """Comments that give each index of a block, such as an asset's id, as it was typed."""
+        """Return comment lines that give each index of a block, such as an asset's id, as it was typed."""
         indexed = ((name, block.index()) for block, name in self.blocks.items() if isinstance(block.index(), str))
         return "".join(f"{mark} {name} is {json.dumps(index, ensure_ascii=False)}\n" for name, index in indexed)
 
@@ -65,7 +65,7 @@ def check_export_destination(path: Path, inputs: Sequence[str | Path | None]) ->
 
 
 def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[int, int]:
-    """Returns the numbers of variables and constraints."""
+    """Write the Pyomo model as .lp, .mps or .nl, and return its numbers of variables and constraints."""
     model = build_model(case)
     apply_extension(model, extend)
     program = program_of(model)
@@ -80,21 +80,22 @@ def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[
             "solver's default tolerances can give a wrong answer. Change the unit of money, or rule out the costliest "
             "ages with rules.max_age. To write it as it is, call write() on wearplan.formulations.build_model(case)"
         )
-    # Pyomo's .nl writer would apply the scaling hints, and the file would no longer be in the case's units.
-    options, names = {"scale_model": False, "linear_presolve": False}, _Names()
+    names = _Names()
     with replacing(path) as scratch, quiet_pyomo():
         if ending == ".nl":
-            _write_nl(model, scratch, path, options)
+            _write_nl(model, scratch, path)
         else:
             model.write(str(scratch), io_options={"labeler": names})
             scratch.write_bytes(names.legend("\\" if ending == ".lp" else "*").encode() + scratch.read_bytes())
     return len(program.variables), len(program.rows)
 
 
-def _write_nl(model: Any, scratch: Path, path: Path, options: dict[str, Any]) -> None:
-    """An .nl file has no names; they go into a .row and a .col file beside it."""
+def _write_nl(model: PyomoModel, scratch: Path, path: Path) -> None:
+    """Write an .nl file, and beside it the names of its constraints and variables as .row and .col files."""
     from pyomo.repn.plugins.nl_writer import NLWriter
 
+    # By default the writer applies the scaling hints, and the file would no longer be in the case's units.
+    options = {"scale_model": False, "linear_presolve": False}
     with (
         replacing(path.with_suffix(".row")) as rows,
         replacing(path.with_suffix(".col")) as columns,

@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..formulations.core.errors import CaseError, CheckFailed
-from ..formulations.core.family import Family, Method
+from ..formulations.core.family import Method
 from ..formulations.core.phrases import format_input
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Solution
 from ..formulations.core.solver import Extend, Request
 from ..formulations.registry import family_of
 from .presentation.registry import presenter_of
-from .result import Result
+from .presentation.results import solution_of
+from .result import Result, was_interrupted
 from .solvers import GuardedSolver
 
 DEFAULT_GAP = 1e-6
@@ -29,30 +30,39 @@ CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
 Progress = Callable[[str], None]
 
 
-def methods_for(case: Case, request: Request) -> list[Method[Any]]:
-    """Fastest first. Naming a solver leaves only those that solve the Pyomo model."""
-    return [each for each in family_of(case).methods if each.uses_model or request.solver.name is None]
+def solve_case(case: Case, request: Request, method_name: str | None = None) -> Result:
+    """Solve by the named method, or else by the fastest that supports the case, and return the checked result.
 
-
-def solve_by_first(candidates: list[Method[Any]], case: Case, request: Request) -> Result:
-    """A method that refuses the case, has only a bound for it, or expects the next to do better, hands over."""
-    checked, refusals = None, []
+    The next method takes over from one that refuses the case, has only a bound for it, or expects it to do better.
+    """
+    family = family_of(case)
+    candidates = family.methods if method_name is None else [family.method(method_name)]
+    candidates = [method for method in candidates if method.uses_model or request.solver.name is None]
+    if not candidates:
+        raise CaseError(f"{method_name} does not solve the Pyomo model, so it has no use for a solver")
+    run, refusals = None, []
     for method in candidates:
         if refusal := method.refusal(case, request):
             refusals.append(refusal)
             continue
-        if checked is not None and (seconds := checked.solution.hand_over) is not None:
-            limit = {} if request.time_limit is not None else {"time_limit": seconds, "started": time.monotonic()}
-            request = replace(request, start=checked.solution, **limit)
-        checked = run_method(method, case, request, refusals)
-        is_over = request.seconds_left() == 0 or checked.faults or checked.solution.details.get("interrupted")
-        if not checked.solution.bound_only and (checked.solution.hand_over is None or is_over):
+        if run is not None and run.solution.hand_over is not None:
+            request = replace(request, start=run.solution)
+            if request.time_limit is None:
+                request = restarted(replace(request, time_limit=run.solution.hand_over))
+        run = run_method(method, case, request, refusals)
+        must_stop = request.seconds_left() == 0 or run.faults or was_interrupted(run.result)
+        if not run.solution.bound_only and (run.solution.hand_over is None or must_stop):
             break
-    if checked is None or (checked.solution.bound_only and refusals):
+    if run is None or (run.solution.bound_only and refusals):
         raise CaseError(f"{case.source}: {', and '.join(refusals)}")
-    if checked.faults:
-        raise CheckFailed(f"{case.source}: the answer failed its check, so it is withheld: {'; '.join(checked.faults)}")
-    return checked.result
+    if run.faults:
+        raise CheckFailed(f"{case.source}: the answer failed its check, so it is withheld: {'; '.join(run.faults)}")
+    return run.result
+
+
+def restarted(request: Request) -> Request:
+    """Return the request with its time limit counted from now."""
+    return replace(request, started=time.monotonic())
 
 
 def make_request(
@@ -63,6 +73,7 @@ def make_request(
     seed: int,
     progress: Progress | None,
 ) -> Request:
+    """Validate the options of `solve`, and return them as the request that a method takes."""
     if gap is not None and not 0 <= gap < 1:
         raise CaseError(f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {gap:g}")
     if time_limit is not None and not 0 <= time_limit < math.inf:
@@ -79,7 +90,7 @@ def make_request(
 
 
 def _refuse_iterators(extend: Extend | None) -> None:
-    """It may be called for several models, and all but the first would find an iterator empty, and add no rule."""
+    """Refuse an `extend` that reads an outer iterator: a second call would find it empty, and add no constraint."""
     if inspect.isfunction(extend):
         held = inspect.getclosurevars(extend)
         for name, value in (*held.nonlocals.items(), *held.globals.items()):
@@ -88,52 +99,56 @@ def _refuse_iterators(extend: Extend | None) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
+class CheckedRun:
+    """A method's result, with the faults that the independent check found in it."""
+
     result: Result
-    solution: Solution
     faults: list[str]
     tolerance: float
     """How far this method's arithmetic may be off, in the objective's units."""
 
+    @property
+    def solution(self) -> Solution:
+        return solution_of(self.result)
 
-def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequence[str] = ()) -> Checked:
-    family = family_of(case)
+
+def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequence[str] = ()) -> CheckedRun:
+    """Run one method and check its solution. `refusals` say why the faster methods were passed over."""
     started = time.perf_counter()
     solution = method.solve(case, request)
     if refusals:
         notes = (f"Solved by {method.name}, since {refusals[0]}.", *solution.notes)
         solution = replace(solution, notes=notes, details=solution.details | {"chosen_because": refusals[0]})
-    return check_answer(family, method, case, solution, time.perf_counter() - started, request.gap)
+    return check_solution(method, case, solution, time.perf_counter() - started, request.gap)
 
 
-def check_answer(
-    family: Family[Any], method: Method[Any], case: Case, solution: Solution, seconds: float, gap: float
-) -> Checked:
-    objective, bound, faults, cautions = None, solution.bound, [], ()
+def check_solution(method: Method[Any], case: Case, solution: Solution, seconds: float, gap: float) -> CheckedRun:
+    """Evaluate a solution's decisions independently, and hold its claimed cost, bound and status to that."""
+    objective, bound, faults, warnings = None, solution.bound, [], ()
     tolerance = method.tolerance * abs(bound or 0)
     if solution.objective is not None:
-        price = family.evaluate(case, solution.decisions)
-        objective = price.cost + solution.added_cost
-        tolerance = method.tolerance * (price.magnitude + abs(solution.added_cost))
-        if price.violation:
-            faults.append(f"{method.name}'s answer is not allowed: {price.violation}")
+        evaluated = family_of(case).evaluate(case, solution.decisions)
+        objective = evaluated.cost + solution.added_cost
+        tolerance = method.tolerance * (evaluated.magnitude + abs(solution.added_cost))
+        if evaluated.violation:
+            faults.append(f"{method.name}'s answer is not allowed: {evaluated.violation}")
             objective = None
         elif not abs(objective - solution.objective) <= tolerance:
-            faults.append(
-                f"{method.name} claims {format_input(solution.objective)} for an "
-                f"answer that costs {format_input(objective)}"
-            )
+            claimed, true = format_input(solution.objective), format_input(objective)
+            faults.append(f"{method.name} claims {claimed} for an answer that costs {true}")
         elif bound is not None and bound > objective + tolerance:
             faults.append(
                 f"{method.name}'s bound, {format_input(bound)}, is above its own cost, {format_input(objective)}"
             )
-        elif bound is not None and (bound > objective or abs(bound - solution.objective) <= 1e-13 * price.magnitude):
-            bound = objective
-        elif solution.status == "optimal" and (
-            bound is None or objective - bound > gap * abs(objective) + 1e-9 * price.magnitude
+        elif bound is not None and (
+            bound > objective or abs(bound - solution.objective) <= 1e-13 * evaluated.magnitude
         ):
-            solution = replace(solution, status="feasible", reason="priced again, the answer is not within the gap")
-        cautions = () if faults else tuple(presenter_of(case).cautions(case, solution.decisions))
+            bound = objective  # They differ by rounding alone.
+        elif solution.status == "optimal" and (
+            bound is None or objective - bound > gap * abs(objective) + 1e-9 * evaluated.magnitude
+        ):
+            solution = replace(solution, status="feasible", reason="evaluated again, the answer is not within the gap")
+        warnings = () if faults else tuple(presenter_of(case).cautions(case, solution.decisions))
     result = Result(
         problem=case.problem,
         method=method.name,
@@ -143,8 +158,8 @@ def check_answer(
         seconds=seconds,
         decisions=solution.decisions,
         reason=solution.reason,
-        warnings=cautions,
+        warnings=warnings,
         case=case,
         _solution=solution,
     )
-    return Checked(result, solution, faults, tolerance)
+    return CheckedRun(result, faults, tolerance)

@@ -1,24 +1,20 @@
-"""A report for the person who signs: one HTML file that needs nothing else. Matplotlib and Jinja2 load late."""
+"""`report`: one self-contained HTML file for the person who signs. Matplotlib and Jinja2 load on first use."""
 
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
-from ..formulations.core.phrases import format_result
-from ..formulations.core.sampling import MOST_RUNS
-from ..formulations.core.schema import Case
 from ..formulations.core.solver import Extend
-from .comparison import LEAST_RUNS, Comparison, compare
-from .methods import CaseLike, Progress
+from .comparison import Comparison, compare, compare_with_simulation
+from .methods import CaseLike, Progress, make_request
 from .presentation.output import check_destination, write_text
-from .presentation.results import family_for, solution_of
-from .result import Result, simulate, uninterrupted
-from .solving import solve
+from .presentation.results import solution_of
+from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,15 +24,25 @@ ENDINGS = (".html", ".htm")
 
 @dataclass(frozen=True, eq=False)
 class Report:
+    """A report on a case. A notebook displays it.
+
+    Attributes
+    ----------
+    comparison : Comparison
+        The cross-check on which it rests.
+    options : dict
+        The options with which the case was solved.
+    inputs : tuple of str
+        The files that were read. The report lists their checksums, and never overwrites them.
+    """
+
     comparison: Comparison
     options: dict[str, object]
-    """How it was solved, where that was not by default."""
     inputs: tuple[str, ...] = field(repr=False)
-    """The files that it rests on."""
 
     @cached_property
     def result(self) -> Result | None:
-        """What is recommended. None if there is no plan, or if the checks disagree."""
+        """The recommended result, or None if there is no plan or the checks disagree."""
         best = self.comparison.best
         if best is None or self.comparison.agree is False:
             return None
@@ -44,12 +50,13 @@ class Report:
 
     @cached_property
     def html(self) -> str:
+        """The whole page, as text."""
         from .presentation.report.page import report_page
 
         return report_page(self.comparison, self.result, self.inputs, self.options)
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of its plots, by default the first."""
+        """Draw one of the report's plots, by default the first, as `Result.plot` does."""
         from .presentation.report.plots import plot
 
         result, simulation = self.result, self.comparison.simulation
@@ -58,6 +65,7 @@ class Report:
         return plot(result, name, lambda: simulation)
 
     def write(self, out: str | os.PathLike[str]) -> None:
+        """Write the page to `out`, which must end in .html or .htm and be no input, or else raise `CaseError`."""
         check_destination(Path(out), ENDINGS, self.inputs)
         write_text(Path(out), self.html)
 
@@ -81,9 +89,30 @@ def report(
     runs: int | None = None,
     progress: Progress | None = None,
 ) -> Report:
-    """Cross-check a case as `compare` does, and write the report to `out` if that is given.
+    """Cross-check a case as `compare` does, and make an HTML report of it.
 
-    Naming a `method` runs that one alone, and the report then says that it is not cross-checked.
+    Parameters
+    ----------
+    case : Case, mapping, path or str
+        As in `solve`.
+    out : path, optional
+        The .html file to write.
+    method : str, optional
+        Run this method alone. The report then says that it is not cross-checked.
+    solver, gap, time_limit, extend, seed, runs, progress : optional
+        As in `compare`.
+
+    Returns
+    -------
+    Report
+        Its `result` is None if there is no plan or the checks disagree.
+
+    Raises
+    ------
+    CaseError
+        The input is invalid, or `out` cannot be written.
+    CheckFailed
+        The solution of the named `method` failed the independent check.
     """
     case = as_case(case)
     if out is not None:
@@ -92,8 +121,9 @@ def report(
     if method is None:
         comparison = compare(case, extend=extend, progress=progress, **how)
     else:
-        comparison = solve_and_simulate(case, method=method, extend=extend, progress=progress, **how)
-    options = {"method": method, **how, "added_rules": extend and "yes"}
+        request = make_request(solver, gap, time_limit, extend, seed, progress)
+        comparison = compare_with_simulation(case, method, request, runs)
+    options = {"method": method, **how, "user_constraints": extend and "yes"}
     made = Report(comparison, {name: value for name, value in options.items() if value is not None}, case.files)
     if out is not None:
         made.write(out)
@@ -101,24 +131,7 @@ def report(
 
 
 def _with_duals(best: Result, results: Iterable[Result]) -> Result:
-    """What another method learnt of the same problem, such as shadow prices, holds whichever plan is the cheaper."""
+    """Return `best` with the first duals that any method found for the same problem. They hold for any plan."""
     peers = (solution_of(each) for each in (best, *results) if not each.details.get("without_added_rules"))
     duals = next((each.duals for each in peers if each.duals is not None), None)
     return replace(best, _solution=replace(solution_of(best), duals=duals))
-
-
-def solve_and_simulate(case: Case, *, seed: int, runs: int | None, **how: Any) -> Comparison:
-    if runs is not None and not LEAST_RUNS <= runs <= MOST_RUNS:
-        raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
-    result = uninterrupted(solve(case, seed=seed, **how))
-    notes = [f"Only {result.method} was asked for."]
-    if result.objective is None:
-        return Comparison(None, [result], None, [], notes, None, None, None)
-    family, simulation, faults = family_for(result), simulate(result, seed, runs), []
-    rounding = family.method(result.method).tolerance * family.evaluate(case, result.decisions).magnitude
-    if not abs(simulation.mean - result.objective) <= simulation.allowance + rounding:
-        faults.append(
-            f"the simulated mean, {format_result(simulation.mean)}, is too far from "
-            f"{format_result(result.objective)} to be chance"
-        )
-    return Comparison(False if faults else None, [result], simulation, faults, notes, None, None, result)

@@ -1,7 +1,7 @@
-"""A method's answer, after it has been checked."""
+"""The result of a solve, after its cost has been checked independently."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +19,102 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from ..data.fitting.results import Fit, Fits
+
 FORMAT = 1
+"""The version of the JSON output."""
+
+
+@dataclass(frozen=True)
+class DecisionRegret:
+    """How one decision fares under the sampled failure laws.
+
+    Attributes
+    ----------
+    brief : str
+        The decisions in a few characters.
+    decisions : dict
+        The decisions, as in a `Result`.
+    best, within, not_allowed : float
+        The shares of the draws in which it is the cheapest of the decisions listed, in which its regret is at most
+        the one asked for, and in which it is infeasible.
+    expected_regret, relative_regret : float or None
+        Its mean cost above each draw's optimum, in the objective's units and as a share of the mean optimum. Both
+        leave out the draws in which it is infeasible.
+    """
+
+    brief: str
+    decisions: Decisions
+    best: float
+    within: float
+    not_allowed: float
+    expected_regret: float | None
+    relative_regret: float | None
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How much the sampling error of a fitted failure law matters to a decision.
+
+    Attributes
+    ----------
+    draws : int
+        The number of failure laws that were sampled.
+    regret : float
+        The share above the optimum that counts as near the best.
+    chosen : DecisionRegret
+        How the result's decisions fare.
+    rivals : tuple of DecisionRegret
+        Up to five other decisions that are best in some draws, the most frequent first.
+    ranges : dict
+        The 5th and 95th percentiles of the draws' optimal values, for each decision that is a real number.
+    notes : tuple of str
+        Remarks, such as how many draws could not be solved.
+    """
+
+    draws: int
+    regret: float
+    chosen: DecisionRegret
+    rivals: tuple[DecisionRegret, ...]
+    ranges: dict[str, tuple[float, float]]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the assessment as JSON values, with the fields of `chosen` at the top level."""
+        values = asdict(self)
+        chosen = values.pop("chosen")
+        return {"draws": self.draws, "regret": self.regret, **chosen, **values}
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`objective` is the cost of `decisions`, priced apart from the method. `bound` is a proved lower bound."""
+    """The decisions that a method found, with their cost and how far they are proved optimal.
+
+    Attributes
+    ----------
+    problem, method : str
+        The case's problem, such as "fleet", and the method that solved it, such as "dp".
+    status : {"optimal", "feasible", "infeasible", "unbounded", "no_solution"}
+        "optimal" means proved to within the requested gap. Only it and "feasible" come with decisions.
+    objective : float or None
+        The cost of `decisions`, evaluated independently of the method: a present cost, or a cost per unit of time.
+    bound : float or None
+        A proved lower bound on the optimum.
+    seconds : float
+        The time that the method took.
+    decisions : dict
+        The decisions by name, as JSON values, such as ``{"plan": "KKRK"}``.
+    reason : str or None
+        Why there is no plan, or why it is not proved optimal.
+    warnings : tuple of str
+        What to know before acting on the decisions.
+    case : Case
+        The case that was solved.
+    fit : Fit, Fits or None
+        The fit of the failure law, which `solve` gives if the case names a failure log.
+    uncertainty : Uncertainty or None
+        The assessment that ``solve(..., uncertainty=True)`` makes.
+    """
 
     problem: str
     method: str
@@ -34,15 +124,16 @@ class Result:
     seconds: float
     decisions: Decisions
     reason: str | None
-    """Why there is no plan, or why it is not proved."""
     warnings: tuple[str, ...]
     case: Case = field(repr=False)
     _solution: Solution = field(repr=False)
+    fit: "Fit | Fits | None" = field(default=None, repr=False, kw_only=True)
+    uncertainty: Uncertainty | None = field(default=None, repr=False, kw_only=True)
     _tables: dict[str, Table | None] = field(default_factory=dict, repr=False, init=False)
 
     @property
     def gap(self) -> float | None:
-        """(objective - bound) / |objective|, where that has a value."""
+        """The relative optimality gap, (objective - bound) / |objective|, or None where that has no value."""
         if self.objective is None or self.bound is None:
             return None
         if self.objective == self.bound:
@@ -51,12 +142,13 @@ class Result:
 
     @property
     def details(self) -> dict[str, Any]:
-        """The method's own facts, such as the solver and whether the LP relaxation was integral."""
+        """Facts about the run, such as the solver's name and whether the LP relaxation was integral."""
         added = {"added_cost": self._solution.added_cost} if self._solution.extended else {}
         return self._solution.details | added
 
     @cached_property
     def schedule(self) -> "pd.DataFrame":
+        """The table named "schedule", which every problem has."""
         return self.table("schedule")
 
     @cached_property
@@ -65,14 +157,36 @@ class Result:
         return None if self.objective is None else presenter_of(self.case).sale_effect(self.case, self.decisions)
 
     def table(self, name: str) -> "pd.DataFrame":
-        """One of the family's tables, such as "policy". It is empty where the result has none of that kind."""
+        """Return one of the problem's tables.
+
+        Parameters
+        ----------
+        name : str
+            Such as "policy". An unknown name raises a `CaseError` that lists the names.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It is empty if this result has no such table.
+        """
         import pandas as pd
 
         table = plain_table(self, name)
         return pd.DataFrame({} if table is None else dict(table.columns))
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's plots, such as "capital" or "simulation"; by default the first."""
+        """Draw one of the report's plots.
+
+        Parameters
+        ----------
+        name : str, optional
+            Such as "capital" or "simulation"; by default the first. An unknown name, or a plot with nothing to show,
+            raises `CaseError`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from .presentation.report.plots import plot
 
         return plot(self, name, lambda: simulate(self))
@@ -83,12 +197,15 @@ class Result:
         return result_fragment(self)
 
     def to_dict(self, tables: Iterable[str] = ()) -> dict[str, Any]:
-        """What `--json` prints. Beside the schedule it holds the tables that are printed, and those named."""
-        names = [
-            name
-            for name in dict.fromkeys([*presenter_of(self.case).printed_tables(self.case), *tables])
-            if name != "schedule"
-        ]
+        """Return the JSON values that ``--json`` prints.
+
+        Parameters
+        ----------
+        tables : iterable of str, optional
+            The names of tables to include, beside the schedule and those that the command prints.
+        """
+        presenter = presenter_of(self.case)
+        names = [name for name in dict.fromkeys([*presenter.printed_tables(self.case), *tables]) if name != "schedule"]
         return {
             "format": FORMAT,
             "problem": self.problem,
@@ -105,24 +222,32 @@ class Result:
             "details": self.details,
             "reason": self.reason,
             "warnings": list(self.warnings),
-            "remarks": [*presenter_of(self.case).describe_input(self.case), *sale_remarks(self)],
+            "remarks": [*presenter.describe_input(self.case), *sale_remarks(self)],
+            **({} if self.fit is None else {"fit": self.fit.to_dict()}),
+            **({} if self.uncertainty is None else {"uncertainty": self.uncertainty.to_dict()}),
         }
 
 
+def with_details(result: Result, **details: object) -> Result:
+    """Return a copy of the result with further entries in its `details`."""
+    solution = solution_of(result)
+    return replace(result, _solution=replace(solution, details=solution.details | details))
+
+
 def was_interrupted(result: Result) -> bool:
-    """Return whether Ctrl-C cut the search short, so that the result holds the best plan found until then."""
+    """Return whether Ctrl-C cut the work short, so that the result holds the best plan found until then."""
     return bool(result.details.get("interrupted"))
 
 
 def uninterrupted(result: Result) -> Result:
-    """For a runner that solves many times: a search that Ctrl-C cut short ends it all."""
+    """Return the result, or raise KeyboardInterrupt if Ctrl-C cut it short, so that a loop of solves ends too."""
     if was_interrupted(result):
         raise KeyboardInterrupt
     return result
 
 
 def simulate(result: Result, seed: int = 0, runs: int | None = None) -> Simulation:
-    """With what added rules cost, which is certain."""
-    own = family_for(result).simulate(result.case, result.decisions, np.random.default_rng(seed), runs)
+    """Simulate a result's decisions by Monte Carlo. The cost that `extend` added is certain, so it shifts every run."""
+    simulation = family_for(result).simulate(result.case, result.decisions, np.random.default_rng(seed), runs)
     names = ("mean", "percentile_5", "percentile_95", "costs")
-    return replace(own, **{name: getattr(own, name) + solution_of(result).added_cost for name in names})
+    return replace(simulation, **{name: getattr(simulation, name) + solution_of(result).added_cost for name in names})

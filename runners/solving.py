@@ -1,11 +1,14 @@
-"""Solve a case by one method, and check the answer before anyone sees it."""
+"""`solve`: the best decisions for a case, by one method."""
 
+from dataclasses import replace
+
+from ..data.loading.failure_logs import fitted_in
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
 from ..formulations.core.solver import Extend
-from ..formulations.registry import family_of
-from .methods import CaseLike, Progress, make_request, methods_for, solve_by_first
-from .result import Result
+from .methods import CaseLike, Progress, make_request, solve_case
+from .result import Result, was_interrupted, with_details
+from .uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
 
 
 def solve(
@@ -16,20 +19,66 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
+    uncertainty: bool = False,
+    regret: float | None = None,
+    draws: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Result:
-    """Find the best decisions, by the fastest method that can take the case unless one is named.
+    """Solve a case, and check the cost of the solution independently.
 
-    `extend(model)` may add to the Pyomo model. Naming a `solver` chooses the Pyomo model too. `gap` is a fraction,
-    and `time_limit` is in seconds. Infeasible is a status; bad input raises CaseError.
+    Parameters
+    ----------
+    case : Case, mapping, path or str
+        A case, its keys, its file, or the name of a bundled example.
+    method : str, optional
+        Such as "dp" or "milp". By default, the fastest that supports the case.
+    solver : str, optional
+        A Pyomo solver's name. Naming one selects a method that solves the Pyomo model.
+    gap : float, default 1e-6
+        The relative optimality gap, as a fraction.
+    time_limit : float, optional
+        Seconds for each solve, including the building of the Pyomo model.
+    extend : callable, optional
+        ``extend(model)`` adds user constraints or costs to the Pyomo model. It may be called more than once.
+    uncertainty : bool, default False
+        Solve again for failure laws sampled from the fit to the case's log, and evaluate the decisions under each.
+    regret : float, default 0.01
+        With `uncertainty`, the share above a draw's optimum that counts as near the best.
+    draws : int, default 200
+        With `uncertainty`, the number of failure laws to sample, from 10 to 10,000.
+    seed : int, default 0
+        Seeds the fleet's heuristic and the draws.
+    progress : callable, optional
+        Receives status messages.
+
+    Returns
+    -------
+    Result
+        Check `status` first: an infeasible case does not raise. Ctrl-C in a fleet's search or among the draws returns
+        the best plan so far, with ``details["interrupted"]`` and no `uncertainty`.
+
+    Raises
+    ------
+    CaseError
+        The input is invalid, or no method supports the case.
+    CheckFailed
+        The solution failed the independent check.
     """
     case = as_case(case)
-    request = make_request(solver, gap, time_limit, extend, seed, progress)
-    if method is not None:
-        candidates = [family_of(case).method(method)]
-        if solver is not None and not candidates[0].uses_model:
-            raise CaseError(f"{method} does not solve the Pyomo model, so it has no use for a solver")
-    else:
-        candidates = methods_for(case, request)
-    return solve_by_first(candidates, case, request)
+    if not uncertainty and (regret, draws) != (None, None):
+        raise CaseError("regret and draws belong to uncertainty=True; add that")
+    regret = DEFAULT_REGRET if regret is None else regret
+    draws = DEFAULT_DRAWS if draws is None else draws
+    if uncertainty:
+        check_can_assess(case, regret, draws)
+    result = solve_case(case, make_request(solver, gap, time_limit, extend, seed, progress), method)
+    if fitted := fitted_in(case):
+        result = replace(result, fit=fitted.fit)
+    if not uncertainty or result.objective is None or was_interrupted(result):
+        return result
+    quiet_request = make_request(solver, gap, time_limit, extend, seed, None)
+    try:
+        return replace(result, uncertainty=assess_uncertainty(result, quiet_request, regret, draws, progress))
+    except KeyboardInterrupt:
+        return with_details(result, interrupted=True)

@@ -1,30 +1,28 @@
-"""Does the uncertainty of a fitted law matter? The case is solved again for plausible laws, and the decision priced.
+"""Assess whether the sampling error of a fitted failure law matters to a decision.
 
-A decision's regret under one law is its cost less the best cost under that law, as a share of the best.
+The case is solved again for laws sampled from the fit. A decision's regret under one law is its cost less the optimum
+under that law.
 """
 
 import json
 import math
-import time
 import warnings
 from collections import Counter, defaultdict
-from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..data.loading.failure_logs import Fitted, fitted_in
 from ..data.loading.reading import revise
+from ..formulations.core.arrays import Floats
 from ..formulations.core.errors import CaseError, CaseWarning
 from ..formulations.core.phrases import counted
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions
-from ..formulations.core.solver import Extend, Request
-from .evaluation import judge
-from .methods import Progress, make_request, methods_for, solve_by_first
+from ..formulations.core.solver import Request
+from .evaluation import evaluate_decisions
+from .methods import Progress, restarted, solve_case
 from .presentation.registry import presenter_of
-from .presentation.results import family_for
-from .result import Result, uninterrupted
+from .result import DecisionRegret, Result, Uncertainty, uninterrupted
 
 DEFAULT_REGRET, DEFAULT_DRAWS, MOST_DRAWS = 0.01, 200, 10_000
 _MOST_RIVALS = 5
@@ -33,44 +31,13 @@ _UNPROVED = ("feasible", "no_solution")
 _TO_PROVE = "allow more time, leave the solver to wearplan, or bound the decisions in [limits]"
 
 
-@dataclass(frozen=True)
-class Standing:
-    """How one decision fares over the draws. The regrets leave out the draws in which it is not allowed."""
-
-    brief: str
-    decisions: Decisions
-    best: float
-    """The share of draws in which it is the cheapest of the decisions listed."""
-    within: float
-    """The share in which its regret is at most the one asked for."""
-    not_allowed: float
-    expected_regret: float | None
-    """In the objective's units."""
-    relative_regret: float | None
-    """That, as a share of the mean best cost."""
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    draws: int
-    regret: float
-    chosen: Standing
-    rivals: tuple[Standing, ...]
-    ranges: dict[str, tuple[float, float]]
-    """Where nine in ten of the draws' own best values lie, for each decision that is a real number."""
-    notes: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        own = asdict(self)
-        return {"draws": self.draws, "regret": self.regret, **own.pop("chosen"), **own}
-
-
 def check_regret(regret: float) -> None:
     if not 0 <= regret < 1:
         raise CaseError(f"the regret is a fraction from 0 to below 1 (0.01 is 1%), not {regret:g}")
 
 
 def check_can_assess(case: Case, regret: float, draws: int) -> Fitted:
+    """Validate the options of an assessment, and return the fit from which its laws are drawn."""
     check_regret(regret)
     if not 10 <= draws <= MOST_DRAWS:
         raise CaseError(f"the number of draws is from 10 to {MOST_DRAWS:,}, not {draws:,}")
@@ -83,33 +50,18 @@ def check_can_assess(case: Case, regret: float, draws: int) -> Fitted:
 
 
 def assess_uncertainty(
-    result: Result,
-    *,
-    regret: float = DEFAULT_REGRET,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
-    solver: str | None = None,
-    gap: float | None = None,
-    time_limit: float | None = None,
-    extend: Extend | None = None,
-    progress: Progress | None = None,
+    result: Result, request: Request, regret: float, draws: int, progress: Progress | None
 ) -> Uncertainty:
-    """How a result's decisions fare under other laws that its log allows. Give the `extend` that it was solved with."""
+    """Evaluate a result's decisions, and their rivals, against the optimum under each of `draws` sampled laws."""
     fitted, presenter = check_can_assess(result.case, regret, draws), presenter_of(result.case)
-    if result.objective is None:
-        raise CaseError(f"{result.case.source}: there is no decision whose uncertainty could be assessed")
-    if "added_cost" in result.details and extend is None:
-        raise CaseError("this result obeys added rules, so give the same extend here")
-    request = make_request(solver, gap, time_limit, extend, seed, None)
-    methods = methods_for(result.case, request)
     optima, refusals = [], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)  # The case itself has given them all.
-        for number, changes in enumerate(fitted.draws(draws, np.random.default_rng(seed)), 1):
+        for number, changes in enumerate(fitted.draws(draws, np.random.default_rng(request.seed)), 1):
             if progress:
                 progress(f"solving for law {number:,} of {draws:,}")
             try:
-                optimum = uninterrupted(solve_by_first(methods, revise(result.case, changes), _restarted(request)))
+                optimum = uninterrupted(solve_case(revise(result.case, changes), restarted(request)))
             except CaseError as error:
                 refusals.append(str(error))
                 continue
@@ -120,15 +72,28 @@ def assess_uncertainty(
         if not optima:
             raise CaseError(f"none of the {draws:,} draws could be solved: {refusals[0]}")
         candidates = [result.decisions, *_rivals(result, optima)]
+        # The shape is (candidates, solved draws).
         costs = np.array([[_cost(each, optimum, request) for optimum in optima] for each in candidates])
-    least = np.minimum(list(map(_least_cost, optima)), costs.min(axis=0))
-    standings = [
-        _standing(presenter.brief(result.case, each), each, row, costs, least, regret, draws)
-        for each, row in zip(candidates, costs, strict=True)
-    ]
-    rivals = sorted((each for each in standings[1:] if each.best > 0), key=lambda each: -each.best)
+    cheapest_listed = costs.min(axis=0)
+    least = np.minimum(list(map(_least_cost, optima)), cheapest_listed)
+
+    def regret_of(decisions: Decisions, cost: Floats) -> DecisionRegret:
+        allowed = np.isfinite(cost)
+        excess, sizes = cost[allowed] - least[allowed], np.abs(least[allowed])
+        return DecisionRegret(
+            brief=presenter.brief(result.case, decisions),
+            decisions=decisions,
+            best=int((cost[allowed] - cheapest_listed[allowed] <= _ROUNDING * sizes).sum()) / draws,
+            within=int((excess <= (regret + _ROUNDING) * sizes).sum()) / draws,
+            not_allowed=int((~allowed).sum()) / draws,
+            expected_regret=float(excess.mean()) if allowed.any() else None,
+            relative_regret=float(excess.sum() / sizes.sum()) if sizes.any() else None,
+        )
+
+    chosen, *others = map(regret_of, candidates, costs)
+    rivals = sorted((each for each in others if each.best > 0), key=lambda each: -each.best)
     notes = _notes(optima, refusals, costs[0], draws)
-    return Uncertainty(draws, regret, standings[0], tuple(rivals), _ranges(result, optima), tuple(notes))
+    return Uncertainty(draws, regret, chosen, tuple(rivals), _ranges(result, optima), tuple(notes))
 
 
 def _least_cost(optimum: Result) -> float:
@@ -139,20 +104,14 @@ def _least_cost(optimum: Result) -> float:
     return optimum.details.get("infimum", math.inf) if optimum.objective is None else optimum.objective
 
 
-def _restarted(request: Request) -> Request:
-    return replace(request, started=time.monotonic())
-
-
 def _cost(decisions: Decisions, optimum: Result, request: Request) -> float:
-    if request.extend is not None:
-        cost = judge(decisions, optimum, _restarted(request)).objective
-        return math.inf if cost is None else cost
-    price = family_for(optimum).evaluate(optimum.case, decisions)
-    return math.inf if price.violation or not math.isfinite(price.cost) else price.cost
+    """Return the cost of the decisions under the law of `optimum`, or infinity if they are infeasible there."""
+    cost = evaluate_decisions(optimum.case, decisions, restarted(request))[0].objective
+    return cost if cost is not None and math.isfinite(cost) else math.inf
 
 
 def _rivals(result: Result, optima: list[Result]) -> list[Decisions]:
-    """The other decisions that are best most often. Real numbers never repeat, so a typical one stands for its kind."""
+    """Return the other decisions that are optimal most often. Real ones never repeat, so quantiles stand for them."""
     presenter, kinds = presenter_of(result.case), defaultdict(list)
     for optimum in optima:
         if optimum.objective is not None:
@@ -173,26 +132,9 @@ def _reals(decisions: Decisions) -> dict[str, float]:
 
 
 def _kind(decisions: Decisions) -> str:
-    """The choices that are not real numbers. A list beside plain values only spells out their ties."""
+    """Return a key for the discrete decisions. It leaves out a list beside plain values, which only gives ties."""
     plain = {name: value for name, value in decisions.items() if isinstance(value, str | int) or name == "choices"}
     return json.dumps(plain or {name: value for name, value in decisions.items() if not isinstance(value, float)})
-
-
-def _standing(
-    brief: str, decisions: Decisions, own: Any, costs: Any, least: Any, regret: float, draws: int
-) -> Standing:
-    allowed = np.isfinite(own)
-    excess, sizes = own[allowed] - least[allowed], np.abs(least[allowed])
-    is_best = own[allowed] - costs.min(axis=0)[allowed] <= _ROUNDING * sizes
-    return Standing(
-        brief=brief,
-        decisions=decisions,
-        best=int(is_best.sum()) / draws,
-        within=int((excess <= (regret + _ROUNDING) * sizes).sum()) / draws,
-        not_allowed=int((~allowed).sum()) / draws,
-        expected_regret=float(excess.mean()) if allowed.any() else None,
-        relative_regret=float(excess.sum() / sizes.sum()) if sizes.any() else None,
-    )
 
 
 def _ranges(result: Result, optima: list[Result]) -> dict[str, tuple[float, float]]:
@@ -204,7 +146,7 @@ def _ranges(result: Result, optima: list[Result]) -> dict[str, tuple[float, floa
     return ranges
 
 
-def _notes(optima: list[Result], refusals: list[str], own_costs: Any, draws: int) -> list[str]:
+def _notes(optima: list[Result], refusals: list[str], chosen_costs: Floats, draws: int) -> list[str]:
     statuses, notes = Counter(each.status for each in optima), []
     meanings = {
         "unbounded": "it never pays to replace, and regret is measured from the cost of keeping for ever",
@@ -217,6 +159,6 @@ def _notes(optima: list[Result], refusals: list[str], own_costs: Any, draws: int
             notes.append(f"In {count:,} of {counted(draws, 'draw')} {meaning}.")
     if refusals:
         notes.append(f"{counted(len(refusals), 'draw')} could not be solved, and count as misses: {refusals[0]}")
-    if len(own_costs) and np.isfinite(own_costs).all() and np.ptp(own_costs) == 0:
+    if len(chosen_costs) and np.isfinite(chosen_costs).all() and np.ptp(chosen_costs) == 0:
         notes.append("The fitted law has no effect on this decision's cost, so the draws show nothing.")
     return notes

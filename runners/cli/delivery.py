@@ -28,11 +28,9 @@ def prepare(source: str, settings: list[str] | None, tables: list[str] | None, o
     return case
 
 
-def deliver(
-    result: Result, show: Any, tables: list[str], out: Path | None, json: bool, interrupted: bool = False
-) -> None:
+def deliver(result: Result, show: Any, tables: list[str], out: Path | None, json: bool) -> None:
     """Write and print the result, and exit. After Ctrl-C it is only printed, since `out` may hold a better plan."""
-    interrupted = interrupted or was_interrupted(result)
+    interrupted = was_interrupted(result)
     warn_of(result)
     try:
         if out is not None and interrupted:

@@ -1,8 +1,7 @@
 """`wearplan solve`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -13,15 +12,12 @@ from .. import solving as solution
 from ..presentation.registry import presenter_of
 from ..presentation.results import family_for
 from ..presentation.table import Table
-from ..result import Result, was_interrupted
+from ..result import Result, Uncertainty
 from . import views
 from .delivery import deliver, prepare
 from .options import AsJson, CaseName, Gap, Out, Rules, Seed, Settings, SolverName, Tables, TimeLimit, read_share
 from .printing import print_table, progress_line, say
 from .rules import load_rules
-
-if TYPE_CHECKING:
-    from ..uncertainty import Uncertainty
 
 
 def solve(
@@ -49,45 +45,13 @@ def solve(
         raise CaseError("--regret and --draws belong to --uncertainty; add that")
     case = prepare(source, settings, tables, out, extend)
     how: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, "extend": load_rules(extend)}
-    assessed, interrupted = None, False
+    how |= {"uncertainty": uncertainty, "regret": read_share(regret), "draws": draws, "seed": seed}
     with progress_line() as progress:
-        how |= {"seed": seed, "progress": progress}
-        if uncertainty:
-            from ..uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
-
-            share, count = (
-                DEFAULT_REGRET if (given := read_share(regret)) is None else given,
-                DEFAULT_DRAWS if draws is None else draws,
-            )
-            check_can_assess(case, share, count)
-            result = solution.solve(case, method=method, **how)
-            if result.objective is not None and not was_interrupted(result):
-                try:
-                    assessed = assess_uncertainty(result, regret=share, draws=count, **how)
-                except KeyboardInterrupt:
-                    interrupted = True
-        else:
-            result = solution.solve(case, method=method, **how)
-    if fitted_in(case):
-        own = {each.name: getattr(result, each.name) for each in fields(Result) if each.init}
-        deliver(_FromLog(**own, uncertainty=assessed), _show_from_log, tables or [], out, json, interrupted)
-    else:
-        deliver(result, views.show_result, tables or [], out, json)
+        result = solution.solve(case, method=method, progress=progress, **how)
+    deliver(result, _show_with_fit, tables or [], out, json)
 
 
-@dataclass(frozen=True, eq=False)
-class _FromLog(Result):
-    """A result that also reports the fit behind it."""
-
-    uncertainty: "Uncertainty | None"
-
-    def to_dict(self, tables: Iterable[str] = ()) -> dict[str, Any]:
-        fitted = fitted_in(self.case)
-        assessed = {"uncertainty": self.uncertainty.to_dict()} if self.uncertainty else {}
-        return super().to_dict(tables) | {"fit": fitted and fitted.fit.to_dict(), **assessed}
-
-
-def _show_from_log(result: _FromLog, tables: Iterable[str]) -> None:
+def _show_with_fit(result: Result, tables: Iterable[str]) -> None:
     views.show_result(result, tables)
     if fitted := fitted_in(result.case):
         print()
@@ -97,7 +61,7 @@ def _show_from_log(result: _FromLog, tables: Iterable[str]) -> None:
         _show_uncertainty(result.uncertainty, result)
 
 
-def _show_uncertainty(assessed: "Uncertainty", result: Result) -> None:
+def _show_uncertainty(assessed: Uncertainty, result: Result) -> None:
     chosen, near = assessed.chosen, f"{100 * assessed.regret:.3g}%"
     verdict = (
         f"Of {assessed.draws:,} laws that the log allows, this decision is within {near} of the best for "

@@ -1,9 +1,8 @@
 """How far one input may move before a decision stops being the one to take."""
 
 import math
-import time
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from ...data.loading.reading import revise
 from ...formulations.core.errors import CaseError, CaseWarning
@@ -12,8 +11,8 @@ from ...formulations.core.schema import Case
 from ...formulations.core.solution import Decisions
 from ...formulations.core.solver import Request
 from ...formulations.registry import parametric_of
-from ..evaluation import priced_under_rules
-from ..methods import methods_for, solve_by_first
+from ..evaluation import evaluate_decisions
+from ..methods import restarted, solve_case
 from ..presentation.registry import presenter_of
 from ..presentation.results import family_for
 from ..result import Result, uninterrupted
@@ -55,10 +54,8 @@ class Probe:
 
     def optimum_at(self, value: float) -> Result | None:
         if value not in self._optima and (case := self.case_at(value)) is not None:
-            methods = methods_for(case, self.request)
             try:
-                request = replace(self.request, started=time.monotonic())
-                self._optima[value] = uninterrupted(solve_by_first(methods, case, request))
+                self._optima[value] = uninterrupted(solve_case(case, restarted(self.request)))
             except CaseError:
                 self._optima[value] = None
         return self._optima.get(value)
@@ -67,7 +64,7 @@ class Probe:
         """Infinite where those decisions are not allowed."""
         case, family = self.case_at(value), family_for(self.best)
         try:
-            cost = case and priced_under_rules(case, family.read_decisions(case, decisions), self.request)[0].objective
+            cost = case and evaluate_decisions(case, family.read_decisions(case, decisions), self.request)[0].objective
         except CaseError:
             return math.inf
         return cost if isinstance(cost, float) else math.inf

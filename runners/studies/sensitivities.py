@@ -8,7 +8,7 @@ from ...data.loading.reading import as_case, document_of
 from ...formulations.core.errors import CaseError
 from ...formulations.core.solver import Extend
 from ...formulations.registry import parametric_of
-from ..methods import CaseLike, Progress, make_request, methods_for, solve_by_first
+from ..methods import CaseLike, Progress, make_request, solve_case
 from ..presentation.registry import presenter_of
 from ..presentation.results import records
 from ..presentation.table import Table
@@ -113,7 +113,7 @@ def sensitivity(
     if unknown := [key for key in keys or () if key not in inputs]:
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
     request = make_request(solver, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
-    best, rows = uninterrupted(solve_by_first(methods_for(case, request), case, request)), []
+    best, rows = uninterrupted(solve_case(case, request)), []
     for number, key in enumerate(dict.fromkeys(keys or inputs) if best.objective is not None else (), 1):
         if progress:
             progress(f"input {number} of {len(keys or inputs)}: {key}")

@@ -10,18 +10,17 @@ from wearplan.data import CaseError
 from wearplan.formulations.core.family import Method
 from wearplan.formulations.core.solution import Solution
 from wearplan.runners import compare, comparison, methods, solve, solving, uncertainty, warranty
-from wearplan.runners.uncertainty import assess_uncertainty
 
 
 def leave_a_gap(monkeypatch, module, share):
     """Makes that module's solves end unproved, with a bound that share below the cost, or with none."""
 
     def unproved(*arguments):
-        result = methods.solve_by_first(*arguments)
+        result = methods.solve_case(*arguments)
         bound = None if share is None else result.objective * (1 - share)
         return replace(result, status="feasible", bound=bound, reason="the time limit ran out")
 
-    monkeypatch.setattr(module, "solve_by_first", unproved)
+    monkeypatch.setattr(module, "solve_case", unproved)
 
 
 @pytest.mark.parametrize("price", [1e13, 1e-5])
@@ -57,15 +56,14 @@ def test_methods_agree_only_if_each_comes_near_the_best_cost(monkeypatch, plan, 
 
 @pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 def test_regret_is_measured_from_the_bound_where_a_draw_is_not_proved(monkeypatch):
-    result = solve("pumps")
-    proved = assess_uncertainty(result, draws=10).chosen
+    proved = solve("pumps", uncertainty=True, draws=10).uncertainty.chosen
     leave_a_gap(monkeypatch, uncertainty, 0.2)
-    unproved = assess_uncertainty(result, draws=10).chosen
+    unproved = solve("pumps", uncertainty=True, draws=10).uncertainty.chosen
     assert (proved.within > 0, unproved.within) == (True, 0)
     assert 1 + unproved.relative_regret == approx((1 + proved.relative_regret) / 0.8)
     leave_a_gap(monkeypatch, uncertainty, None)
     with pytest.raises(CaseError, match=r"no lower bound was proved.*allow more time"):
-        assess_uncertainty(result, draws=10)
+        solve("pumps", uncertainty=True, draws=10)
 
 
 @pytest.mark.parametrize("share", [0.5, None])

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -7,7 +9,6 @@ from simulated_logs import Design
 from wearplan.data import CaseError, make_case
 from wearplan.data.loading.failure_logs import fitted_in
 from wearplan.runners import solve
-from wearplan.runners.uncertainty import assess_uncertainty
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
@@ -29,22 +30,22 @@ def laws_drawn(case, count):
 
 
 def test_the_regret_of_a_life_is_that_of_the_closed_form(case_of):
-    result = solve(case_of(6, problem="lifecycle"))
+    result = solve(case_of(6, problem="lifecycle"), uncertainty=True, draws=40, regret=0.003)
     alpha, beta = laws_drawn(result.case, 40)
     lives = (100 / (30 * alpha * (beta - 1))) ** (1 / beta)
-    own, best = ((100 + 30 * alpha * life**beta) / life for life in (result.decisions["life"], lives))
-    assessed = assess_uncertainty(result, draws=40, regret=0.003)
-    assert assessed.chosen.expected_regret == approx((own - best).mean(), rel=1e-5)
-    assert 0 < assessed.chosen.within == (own <= 1.003 * best).mean() < 1
+    chosen, best = ((100 + 30 * alpha * life**beta) / life for life in (result.decisions["life"], lives))
+    assessed = result.uncertainty
+    assert assessed.chosen.expected_regret == approx((chosen - best).mean(), rel=1e-5)
+    assert 0 < assessed.chosen.within == (chosen <= 1.003 * best).mean() < 1
     assert assessed.ranges["life"] == approx(np.quantile(lives, [0.05, 0.95]), rel=1e-5)
     assert len(assessed.rivals) == 2
 
 
 def test_the_rival_plan_wins_as_often_as_it_is_cheaper(case_of):
-    result = solve(case_of(4, problem="horizon", periods=1, initial_age=8))
+    result = solve(case_of(4, problem="horizon", periods=1, initial_age=8), uncertainty=True, draws=100)
     alpha, beta = laws_drawn(result.case, 100)
     keeps = float(np.mean(30 * alpha * (9**beta - 8**beta) < 100 + 30 * alpha))
-    assessed = assess_uncertainty(result, draws=100)
+    assessed = result.uncertainty
     assert {each.brief: each.best for each in (assessed.chosen, *assessed.rivals)} == approx(
         {"K": keeps, "R": 1 - keeps}
     )
@@ -52,21 +53,37 @@ def test_the_rival_plan_wins_as_often_as_it_is_cheaper(case_of):
 
 def test_more_data_leaves_less_regret(case_of):
     few, many = (
-        assess_uncertainty(solve(case_of(units, problem="horizon", periods=12)), draws=30) for units in (2, 400)
+        solve(case_of(units, problem="horizon", periods=12), uncertainty=True, draws=30).uncertainty
+        for units in (2, 400)
     )
     assert few.chosen.relative_regret > 10 * many.chosen.relative_regret
     assert few.chosen.within < many.chosen.within == 1
 
 
-def test_added_rules_bind_every_draw(case_of):
+def test_user_constraints_bind_every_draw(case_of):
     def never_replace(model):
         model.no_replacement = pyo.Constraint(expr=model.action[0, "R"] == 0)
 
-    result = solve(case_of(4, problem="horizon", periods=1, initial_age=30), extend=never_replace)
-    assessed = assess_uncertainty(result, draws=10, extend=never_replace)
+    case = case_of(4, problem="horizon", periods=1, initial_age=30)
+    assessed = solve(case, extend=never_replace, uncertainty=True, draws=10).uncertainty
     assert (assessed.chosen.brief, assessed.chosen.within, assessed.rivals) == ("K", 1, ())
-    with pytest.raises(CaseError, match="same extend"):
-        assess_uncertainty(result)
+    assert solve(case, uncertainty=True, draws=10).uncertainty.chosen.brief == "R"
+
+
+def test_python_gives_the_json_of_the_command(wearplan):
+    printed = wearplan("solve", "pumps", "--uncertainty", "--draws", 10, "--regret", "2%", "--seed", 4, "--json").json
+    returned = json.loads(json.dumps(solve("pumps", uncertainty=True, draws=10, regret=0.02, seed=4).to_dict()))
+    assert {"fit", "uncertainty"} <= returned.keys()
+    assert returned | {"seconds": 0} == printed | {"seconds": 0}
+
+
+def test_there_is_no_assessment_unless_it_is_asked_for_and_there_is_a_plan(case_of):
+    assert solve("pumps").uncertainty is None
+    case = case_of(4, problem="horizon", periods=6, **{"rules.max_age": 2, "limits.budget": 0})
+    result = solve(case, uncertainty=True)
+    assert (result.status, result.uncertainty) == ("infeasible", None)
+    with pytest.raises(CaseError, match="belong to uncertainty=True"):
+        solve("pumps", draws=10)
 
 
 def test_the_command_repeats_with_its_seed_and_reads_a_percentage(wearplan):
