@@ -1,4 +1,4 @@
-"""What comes in: case files, tables, failure logs and the bundled examples."""
+"""Read wearplan's input: case files, tables, failure logs and the bundled examples."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ __all__ = ["CaseError", "CaseWarning", "fit", "make_case", "read_case"]
 
 
 def __getattr__(name: str) -> Any:
-    """`fit` is loaded on first use, since it needs SciPy."""
+    """Import `fit` on first use, since it needs SciPy."""
     if name != "fit":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from .fitting.estimation import fit

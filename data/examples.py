@@ -18,6 +18,7 @@ class Example:
 
 @cache
 def example_paths() -> dict[str, Path]:
+    """Return the file of each bundled case, by the example's name."""
     return {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
 
 
@@ -30,18 +31,18 @@ def list_examples() -> list[Example]:
 
 
 def log_paths() -> dict[str, Path]:
-    """The bundled logs, by file name. All are made up, and the first line of each says how."""
+    """Return the bundled logs by file name. All are made up, and the first line of each says how."""
     return {path.name: path for path in sorted(FOLDER.glob("*.csv")) if path.stem.endswith(("_log", "_export"))}
 
 
 def find_log(name: str | os.PathLike[str]) -> Path:
-    """A file, or else the bundled log of that name."""
+    """Return the path of that file if it exists, or else of the bundled log with that name."""
     # Unlike Path's, this test takes any text without raising.
     return Path(name) if os.path.exists(name) else log_paths().get(os.fspath(name), Path(name))  # noqa: PTH110
 
 
 def files_of(name: str) -> list[Path]:
-    """A bundled case or log, and the files that it names."""
+    """Return the file of a bundled case or log, followed by the tables that it names."""
     if name in log_paths():
         return [log_paths()[name]]
     case = example_paths()[name]

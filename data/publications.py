@@ -1,4 +1,4 @@
-"""The figures that the papers print, and the known reasons why some are not the right ones."""
+"""The values that the papers print, and the known reasons why some of them are wrong."""
 
 import tomllib
 from collections.abc import Iterator
@@ -14,7 +14,11 @@ FOLDER = Path(__file__).parent / "published"
 
 @dataclass(frozen=True)
 class PublishedValue:
-    """One printed figure. A reason counts only if `imitation` gives the printed figure, or the result is `right`."""
+    """One number from a table of a paper, with the bundled example and the changes to it that reproduce the number.
+
+    `reason` explains a known discrepancy. It is accepted only if the changes in `imitation` reproduce the printed
+    value, or if the result equals `right`, the value worked out independently.
+    """
 
     paper: str
     table: str
@@ -23,7 +27,7 @@ class PublishedValue:
     example: str
     changes: dict[str, Any]
     given: dict[str, Any]
-    """Decisions to price; none to take the optimum."""
+    """The decisions to evaluate. If there are none, the optimum is used."""
     quantity: str
     printed: str
     reason: str | None
@@ -36,6 +40,7 @@ def paper_names() -> list[str]:
 
 
 def published_values(paper: str) -> Iterator[PublishedValue]:
+    """Yield the values of every table held for a paper, which is named by any of its authors."""
     matching = [name for name in paper_names() if paper.lower() in (name, *name.split("-"))]
     if not matching:
         raise CaseError(f'no tables are held for "{paper}"; choose {listed(paper_names(), "or")}')

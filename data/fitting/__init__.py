@@ -1,1 +1,1 @@
-"""Failure laws fitted to logs, by maximum likelihood."""
+"""Fit failure laws to logs by maximum likelihood."""

@@ -1,4 +1,4 @@
-"""Three tests of a fit, and the curves that show it."""
+"""Test a fit for trend, misfit, differences between units and records that begin late, and give curves to plot."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,9 +10,9 @@ from ...formulations.core.arrays import Floats
 from ...formulations.core.errors import CaseError
 from ..logs.options import FitOptions
 from ..logs.reader import Log
-from ..logs.windows import late_records
+from ..logs.timeline import late_records
 from ..tables.cells import quoted
-from .intensities import SHAPES
+from .intensities import INTENSITIES
 from .likelihood import Likelihood, Profile
 
 SIGNIFICANCE = 0.05
@@ -33,7 +33,7 @@ class Check:
 
 
 def trend(profile: Profile, inflation: float = 1.0) -> Check:
-    """The likelihood ratio against a constant rate, under which the overhauls' effect has no meaning either."""
+    """Test for a trend by the likelihood ratio against a constant rate, divided by the variance `inflation`."""
     best = profile.best
     statistic = max(2 * (best.peak - best.at(0.0)) / inflation, 0.0)
     p_value = float(chdtrc(2 if profile.effect else 1, statistic))
@@ -42,7 +42,7 @@ def trend(profile: Profile, inflation: float = 1.0) -> Check:
 
 
 def goodness_of_fit(best: Likelihood) -> Check:
-    """The deviance over bands of age with equally many failures, less what a change of the law's numbers explains."""
+    """Test the fit by its deviance over age bands with equally many failures, net of the fitted parameters."""
     ages = np.sort(best.histories.ages)
     bands = min(len(ages) // _FAILURES_IN_BAND, _MOST_BANDS)
     last = np.arange(1, bands) * len(ages) // max(bands, 1) - 1
@@ -66,7 +66,7 @@ def goodness_of_fit(best: Likelihood) -> Check:
 
 
 def failures_by_unit(best: Likelihood) -> tuple[Floats, Floats]:
-    """Seen, and expected under the fitted law."""
+    """Return each unit's observed failures and those expected under the fitted law, each of shape (n_units,)."""
     histories = best.histories
     seen = np.bincount(histories.unit[histories.spell], minlength=len(histories.names))
     exposures = best.exposures_by_unit(best.form)
@@ -74,7 +74,7 @@ def failures_by_unit(best: Likelihood) -> tuple[Floats, Floats]:
 
 
 def units_differ(best: Likelihood) -> Check:
-    """The score test for a random factor on each unit's rate: are two failures too often on the same unit?
+    """Test whether the units' rates differ, by the score test for a random factor (frailty) on each rate.
 
     Given their total the counts are multinomial. The score is matched to a chi-square by three moments, which
     holds for two units with many failures as for many units with few.
@@ -120,7 +120,7 @@ class Curve:
 
 
 def mean_cumulative(best: Likelihood) -> Curve:
-    """Nelson's estimate of the failures of one unit by each age, which assumes no law, and its Poisson error."""
+    """Return the nonparametric mean cumulative failures by age (Nelson, 1988), with Poisson standard errors."""
     histories = best.histories
     ages, counts = np.unique(histories.ages, return_counts=True)
     opens, closes = np.sort(histories.seen_from), np.sort(histories.seen_to)
@@ -129,7 +129,7 @@ def mean_cumulative(best: Likelihood) -> Curve:
 
 
 def fitted_curve(best: Likelihood, points: int = 200) -> Curve:
-    """What the law expects of that estimate, given when the units were seen and overhauled."""
+    """Return the mean cumulative failures that the law predicts, given when units were observed and overhauled."""
     histories = best.histories
     ages = np.linspace(histories.seen_from.min(), best.scale, points)
     failures = np.diff([best.exposures(best.form, age).sum() for age in ages]) * np.exp(best.best_level(best.form))
@@ -139,25 +139,29 @@ def fitted_curve(best: Likelihood, points: int = 200) -> Curve:
 
 _SIGNIFICANCE = 0.01
 _LONGEST_SIGNIFICANCE = 0.001
-# In a large log, a law that is slightly off is significant too, so the silence must also be long.
+# In a large log, a law that is slightly off is significant too, so the delay must also be long.
 _LEAST_EXCESS = 1.5
 
 
 def check_observed_from_new(profile: Profile, log: Log, options: FitOptions) -> None:
-    """Refuse a log whose first failures come too late, under either law, for records that begin at age 0."""
+    """Refuse a log whose first failures come too late, under either law, for records that begin at age 0.
+
+    Records that begin in mid-life look like years without a failure, and so like steep wear.
+    """
     histories, best = profile.histories, profile.best
     if not (histories.assumed_until > histories.seen_from).any():
         return
-    other_shape = SHAPES["power" if best.shape.name == "loglinear" else "loglinear"]
-    for likelihood in (lambda: best, lambda: Likelihood(histories, other_shape, profile.effect, best.value)):
-        from_new = likelihood()
-        shortened = replace(histories, seen_from=histories.assumed_until)
-        from_records = Likelihood(shortened, from_new.shape, profile.effect, best.value)
+    other = INTENSITIES["power" if best.intensity.name == "loglinear" else "loglinear"]
+    shortened = replace(histories, seen_from=histories.assumed_until)
+    for intensity in (best.intensity, other):
+        from_new = best if intensity is best.intensity else Likelihood(histories, intensity, profile.effect, best.value)
+        from_records = Likelihood(shortened, from_new.intensity, profile.effect, best.value)
         if not (_log_begins_late if log.is_dated else _units_begin_late)(from_new, from_records):
             return
     if log.first_day is not None:
         raise late_records(histories.source, log.first_day, "the machines would have had several by then", options)
-    unit = int(np.argmax(_silences(best, Likelihood(shortened, best.shape, profile.effect, best.value))))
+    from_records = Likelihood(shortened, best.intensity, profile.effect, best.value)
+    unit = int(np.argmax(_first_failure_delays(best, from_records)))
     age = histories.assumed_until[histories.unit[histories.window_spell] == unit].max()
     raise CaseError(
         f"{histories.source}: the records seem to begin in mid-life, which would overstate wear: unit "
@@ -168,22 +172,22 @@ def check_observed_from_new(profile: Profile, log: Log, options: FitOptions) -> 
 
 
 def _log_begins_late(from_new: Likelihood, from_records: Likelihood) -> bool:
-    """With complete records, leaving out the time before the first failure gains about Exp(1) in log-likelihood."""
+    """Test the gain in log-likelihood from dropping the time before the first failure: about Exp(1) if complete."""
     return from_records.peak - from_new.peak > -math.log(_SIGNIFICANCE)
 
 
 def _units_begin_late(from_new: Likelihood, from_records: Likelihood) -> bool:
-    """Test the sum of the units' silences (Fisher's method) and the longest (Bonferroni's)."""
-    silences = _silences(from_new, from_records)
-    if not (count := np.count_nonzero(silences)):
+    """Test the sum of the units' delays by Fisher's method, and the longest with Bonferroni's correction."""
+    delays = _first_failure_delays(from_new, from_records)
+    if not (count := np.count_nonzero(delays)):
         return False
-    total, standard_error = float(silences.sum()), math.sqrt(from_new.count)
+    total, standard_error = float(delays.sum()), math.sqrt(from_new.count)
     is_material = total > max(_LEAST_EXCESS * count, count + standard_error)
-    is_one_too_long = silences.max() > max(math.log(count / _LONGEST_SIGNIFICANCE), standard_error)
+    is_one_too_long = delays.max() > max(math.log(count / _LONGEST_SIGNIFICANCE), standard_error)
     return bool(is_one_too_long or (is_material and gammaincc(count, total) < _SIGNIFICANCE))
 
 
-def _silences(from_new: Likelihood, from_records: Likelihood) -> np.ndarray:
+def _first_failure_delays(from_new: Likelihood, from_records: Likelihood) -> Floats:
     """Return for each unit minus the log of the chance that its first failure is so late, shape (n_units,).
 
     Given its number of failures, so that units may differ in their rates, this is Exp(1) for a unit seen from new. A
@@ -195,6 +199,6 @@ def _silences(from_new: Likelihood, from_records: Likelihood) -> np.ndarray:
     failures = failures_by_unit(from_new)[0] - np.bincount(histories.unit[histories.spell[is_final]], minlength=units)
     whole, recorded = (each.exposures_by_unit(from_new.form) for each in (from_new, from_records))
     is_tested = (failures > 0) & (recorded > 0) & (recorded < whole)
-    silences = np.zeros(units)
-    silences[is_tested] = failures[is_tested] * np.log(whole[is_tested] / recorded[is_tested])
-    return silences
+    delays = np.zeros(units)
+    delays[is_tested] = failures[is_tested] * np.log(whole[is_tested] / recorded[is_tested])
+    return delays

@@ -1,4 +1,4 @@
-"""Fit a law to a log, or say why the log cannot settle one."""
+"""Fit a failure law to a log, or say why the log cannot determine one."""
 
 import math
 import os
@@ -12,10 +12,10 @@ from ...formulations.core.schema import LARGEST_NUMBER
 from ..examples import find_log
 from ..logs.histories import Histories
 from ..logs.options import FitOptions, Pairs
-from ..logs.reader import Log, read_log
+from ..logs.reader import Log, LogSource, read_log
 from . import diagnostics as checks
 from .diagnostics import check_observed_from_new
-from .intensities import KEYS, SHAPES
+from .intensities import INTENSITIES, KEYS
 from .likelihood import Profile
 from .results import Fit, Fits
 from .uncertainty import intervals_of
@@ -27,15 +27,15 @@ MOST_OVERHAULS_IN_LIFE = 200
 
 
 class TooLittleData(CaseError):
-    pass
+    """The log, or one group of it, has too few failures to determine a law."""
 
 
 @overload
-def fit(log: Any, law: str = ..., *, by: None = None, **options: Any) -> Fit: ...
+def fit(log: LogSource, law: str = ..., *, by: None = None, **options: Any) -> Fit: ...
 @overload
-def fit(log: Any, law: str = ..., *, by: str, **options: Any) -> Fits: ...
+def fit(log: LogSource, law: str = ..., *, by: str, **options: Any) -> Fits: ...
 def fit(  # pyright: ignore[reportInconsistentOverload]
-    log: Any,
+    log: LogSource,
     law: str = "power",
     *,
     effect: str = "age_reduction",
@@ -59,52 +59,62 @@ def fit(  # pyright: ignore[reportInconsistentOverload]
     duplicates: str | None = None,
     similar_ids: str | None = None,
 ) -> Fit | Fits:
-    """Fit a failure law to a maintenance log: a CSV or TSV file, a workbook or a DataFrame.
+    """Fit a failure law to a maintenance log by maximum likelihood, as a non-homogeneous Poisson process.
 
-    `law` is "power", "weibull", "loglinear" or "best". `effect` is what to estimate of the log's overhauls:
-    "age_reduction", "age_reduction_share", "improvement" or "none". `unit` is the law's unit of time. With `by`, the
-    result maps each value of that column to its Fit. The other options are those of `wearplan fit`. Bad or too little
-    data raises CaseError.
+    Parameters
+    ----------
+    log : str, path or pandas.DataFrame
+        A text file, a workbook, a DataFrame or the name of a bundled log, with a row for each event.
+    law : {"power", "weibull", "loglinear", "best"}, default "power"
+        "weibull" is the power law by scale and shape, and "best" takes the law with the least AIC.
+    effect : {"age_reduction", "age_reduction_share", "improvement", "none"}, default "age_reduction"
+        What to estimate of the log's overhauls.
+    unit, age_unit : str, optional
+        The unit of time of the law (days by default, for dates), and of the log's ages if their header names none.
+    ages_per_unit : float, optional
+        How much of the log's age makes one `unit`, such as 2500 running hours in a year.
+    in_service, since, until : date or str, optional
+        When machines with no date in the log were new, when the records begin, and when they end.
+    columns, events : mapping or str, optional
+        The header of each role, as in ``{"unit": "Asset"}``, and each word's meaning, as in ``{"PM01": "failure"}``.
+    by : str, optional
+        A column for each of whose values a separate law is fitted.
+    sheet, decimal, date_order, hidden_rows, encoding : optional
+        The options for any table, needed only where the file allows two readings.
+    missing_start, missing_end : str, optional
+        How a machine with no start was observed ("new" or "unknown"), and one with no end ("last_record" or "unknown").
+    before_install, duplicates, similar_ids : str, optional
+        Whether to "ignore" work dated before installation, to "keep" or "drop" identical rows, and to "merge" or
+        "separate" ids that differ only in letter case or spaces.
+
+    Returns
+    -------
+    Fit or Fits
+        The fitted law or, with `by`, a mapping from each value of that column to its law.
+
+    Raises
+    ------
+    CaseError
+        The log is invalid, has too few failures, or is ambiguous. The message names any option that resolves it.
     """
-    options = FitOptions(
-        law=law,
-        effect=effect,
-        unit=unit,
-        ages_per_unit=ages_per_unit,
-        in_service=in_service,
-        since=since,
-        until=until,
-        columns=columns,
-        events=events,
-        by=by,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        hidden_rows=hidden_rows,
-        encoding=encoding,
-        age_unit=age_unit,
-        missing_start=missing_start,
-        missing_end=missing_end,
-        before_install=before_install,
-        duplicates=duplicates,
-        similar_ids=similar_ids,
-    )
+    arguments = dict(locals())  # Every parameter but `log` is a field of FitOptions.
+    del arguments["log"]
+    options = FitOptions(**arguments)
     return fit_log(read_log(find_log(log) if isinstance(log, str | os.PathLike) else log, options), options)
 
 
 def fit_log(log: Log, options: FitOptions) -> Fit | Fits:
-    return _fit_pooled(log, options) if log.by is None else _fit_groups(log, log.by, options)
+    """Fit one law to a log that has been read, or one to each of its groups."""
+    if log.by is not None:
+        return _fit_groups(log, log.by, options)
+    profiles = _profiles(log.histories, options)
+    return _described(_best_law([profiles]), profiles, log, options)
 
 
 def check_without_fitting(log: Log, options: FitOptions) -> None:
     """Refuse a log that updates a prior, as a fit would, if its records seem to begin late."""
     if len(log.histories.ages) >= FEWEST_FAILURES:
-        check_observed_from_new(Profile(log.histories, SHAPES["power"], None), log, options)
-
-
-def _fit_pooled(log: Log, options: FitOptions) -> Fit:
-    profiles = _profiles(log.histories, options)
-    return _described(_best_law([profiles]), profiles, log, options)
+        check_observed_from_new(Profile(log.histories, INTENSITIES["power"], None), log, options)
 
 
 def _fit_groups(log: Log, by: str, options: FitOptions) -> Fits:
@@ -126,18 +136,18 @@ def _fit_groups(log: Log, by: str, options: FitOptions) -> Fits:
 
 
 def _profiles(histories: Histories, options: FitOptions) -> dict[str, Profile]:
-    """For each law that is asked for and that the log settles."""
+    """Return the profile likelihood of each law that is asked for and that has a maximum for this log."""
     if (count := len(histories.ages)) < FEWEST_FAILURES:
         shortage = f"too little data: {counted(count, 'failure')}, and a law needs at least {FEWEST_FAILURES}"
         raise TooLittleData(f"{histories.source}: {shortage}")
     effect = _effect_to_fit(histories, options)
     laws = ("power", "loglinear") if options.law == "best" else (options.law,)
-    profiles = {law: Profile(histories, SHAPES[law], effect) for law in laws}
-    if settled := {law: profile for law, profile in profiles.items() if _is_settled(profile)}:
+    profiles = {law: Profile(histories, INTENSITIES[law], effect) for law in laws}
+    if settled := {law: profile for law, profile in profiles.items() if _has_maximum(profile)}:
         return settled
     # Over a narrow range of ages a steep law and a flat one look alike, and the likelihood may rise without end.
     if not checks.trend(profiles[laws[0]]).rejects:
-        return {laws[0]: Profile(histories, SHAPES[laws[0]], None, is_constant=True)}
+        return {laws[0]: Profile(histories, INTENSITIES[laws[0]], None, is_constant=True)}
     other_law = "" if "loglinear" in laws else f", or try {options.spell('law', 'loglinear')}"
     raise TooLittleData(
         f"{histories.source}: too little data: the failures are so bunched at one end of the ages seen that the "
@@ -163,13 +173,14 @@ def _effect_to_fit(histories: Histories, options: FitOptions) -> str | None:
     return options.effect
 
 
-def _is_settled(profile: Profile) -> bool:
-    low, high = profile.shape.bounds
+def _has_maximum(profile: Profile) -> bool:
+    """Return whether the likelihood has its maximum inside the bounds of the form."""
+    low, high = profile.intensity.bounds
     return low + 1e-3 * (high - low) < profile.best.form < high - 1e-3 * (high - low)
 
 
 def _best_law(groups: list[dict[str, Profile]]) -> str:
-    """Of the laws that most groups settle, the one with the least AIC over them all."""
+    """Return the law with the least total AIC, among those that can be fitted to the most groups."""
 
     def rank(law: str) -> tuple[int, float]:
         scores = [profiles[law].aic for profiles in groups if law in profiles]
@@ -179,12 +190,13 @@ def _best_law(groups: list[dict[str, Profile]]) -> str:
 
 
 def _described(law: str, profiles: dict[str, Profile], log: Log, options: FitOptions) -> Fit:
+    """Return the fit of that law, with its estimates, intervals, tests and notes."""
     profile, notes = profiles[law], log.notes
     check_observed_from_new(profile, log, options)
     best, histories, units_differ = profile.best, profile.histories, checks.units_differ(profile.best)
     dispersion = checks.dispersion_of(best) if units_differ.rejects else checks.Dispersion()
     intervals = intervals_of(profile, dispersion)
-    numbers = profile.shape.parameters(best.best_level(best.form), best.form, best.scale)
+    numbers = profile.intensity.parameters(best.best_level(best.form), best.form, best.scale)
     estimates = {name: float(value) for name, value in numbers.items()}
     if law != "loglinear" and not 1e-300 < estimates[KEYS[law][0]] <= LARGEST_NUMBER:
         cause = f"{KEYS[law][0]} is out of range in this unit of time; use one in which the ages are nearer 1"

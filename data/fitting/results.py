@@ -1,4 +1,4 @@
-"""A fitted law, and one for each group of units."""
+"""The results of `fit`: a fitted law, or one for each group of units."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -20,54 +20,75 @@ NO_WEAR = "overhauls and replacements will not pay on failures alone"
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`parameters` holds the law's numbers, and the overhauls' effect where the log settles it."""
+    """A failure law fitted to a maintenance log, as `fit` returns it.
+
+    Attributes
+    ----------
+    law : str
+        "power", "weibull" or "loglinear".
+    estimates : dict of str to float
+        The `parameters` and, for a power or Weibull law, those of the other of these two equivalent forms.
+    intervals : dict of str to tuple of float
+        The 95% profile-likelihood interval of each estimate.
+    checks : dict of str to Check
+        The tests "trend", "goodness_of_fit" and "units_differ", each with a `verdict`, `statistic` and `p_value`.
+    aic : dict of str to float
+        Akaike's information criterion for each law that was tried.
+    notes : tuple of str
+        Sentences on how the log was read.
+    """
 
     law: str
     estimates: dict[str, float] = field(repr=False)
-    """Those, and the same law's numbers in its other form."""
     intervals: dict[str, tuple[float, float]]
     checks: dict[str, Check]
     aic: dict[str, float]
-    """Of each law that was tried."""
     notes: tuple[str, ...]
     profile: Profile = field(repr=False)
     dispersion: Dispersion = field(repr=False)
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The law's parameters by name, and the overhauls' effect where the log determines it."""
         return {name: self.estimates[name] for name in (*KEYS[self.law], *filter(None, [self.effect]))}
 
     @property
     def effect(self) -> str | None:
+        """The name of the overhauls' estimated effect, or None if there is no estimate."""
         return self.profile.effect if self.profile.effect in self.estimates else None
 
     @property
     def log_likelihood(self) -> float:
+        """The maximum of the log-likelihood."""
         return self.profile.log_likelihood
 
     @property
     def units(self) -> int:
+        """The number of machines observed."""
         return len(self.profile.histories.names)
 
     @property
     def failures(self) -> int:
+        """The number of failures counted."""
         return self.profile.best.count
 
     @property
     def source(self) -> str:
+        """The log's name in messages."""
         return self.profile.histories.source
 
     @property
     def time_unit(self) -> str | None:
+        """The law's unit of time, or None if the log's ages have no stated unit."""
         return self.profile.histories.time_unit
 
     @property
     def table(self) -> dict[str, Any]:
-        """The `[failures]` table of a case."""
+        """The law as the `[failures]` table of a case."""
         return {"law": self.law, **{name: self.estimates[name] for name in KEYS[self.law]}}
 
     def case_keys(self, numbers: Mapping[str, float], with_effect: bool = True) -> dict[str, Any]:
-        """Estimates or a draw under a case's dotted keys, and so with an age reduction in whole periods."""
+        """Return estimates or a draw under a case's dotted keys, with an age reduction rounded to whole periods."""
         keys: dict[str, Any] = {f"failures.{name}": numbers[name] for name in KEYS[self.law]}
         if with_effect and self.effect:
             value = numbers[self.effect]
@@ -83,6 +104,7 @@ class Fit:
 
     @property
     def formula(self) -> str:
+        """The law written out with its estimates."""
         numbers = self.estimates
         if self.law == "loglinear":
             slope = f"{'-' if numbers['slope'] < 0 else '+'} {abs(numbers['slope']):.6g}"
@@ -95,7 +117,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """What the analyst should know before planning with this law."""
+        """Sentences on what the analyst should know before planning with this law."""
         return list(self._warnings())
 
     def _warnings(self) -> Iterator[str]:
@@ -123,12 +145,12 @@ class Fit:
                 "fitted apart."
             )
         if self.profile.effect and not self.effect:
-            yield "The log cannot tell what an overhaul is worth: anything from nothing to as good as new fits it."
+            yield "The log cannot tell how much an overhaul helps: anything from nothing to as good as new fits it."
         elif self.effect and self.intervals[self.effect][0] == 0:
             yield "The log does not show that overhauls help: no effect at all fits it too."
 
     def to_dict(self) -> dict[str, Any]:
-        """What `fit --json` prints."""
+        """Return the fit as the JSON object that `wearplan fit --json` prints."""
         histories = self.profile.histories
         forms = {
             law: {name: _strict(self.estimates[name]) for name in KEYS[law]}
@@ -159,12 +181,21 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Fits(Mapping[str, Fit]):
-    """A Fit for each value of the column `by`. All have the same law, so that they make one table."""
+    """A mapping from each value of a column to its `Fit`, as `fit` returns it with `by`. All have the same `law`.
+
+    Attributes
+    ----------
+    by : str
+        The column's header, or "id" for the column that names the machines.
+    groups : dict of str to Fit
+        The fit of each group that has enough data.
+    unfitted : dict of str to str
+        The reason why each other group has no fit.
+    """
 
     by: str
     groups: dict[str, Fit]
     unfitted: dict[str, str]
-    """Why a group has no law."""
 
     def __getitem__(self, group: str) -> Fit:
         return self.groups[group]
@@ -176,6 +207,7 @@ class Fits(Mapping[str, Fit]):
         return len(self.groups)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fits as the JSON object that `wearplan fit --by COLUMN --json` prints."""
         groups = {group: fit.to_dict() for group, fit in self.items()}
         return {"format": 1, "by": self.by, "groups": groups, "unfitted": self.unfitted}
 

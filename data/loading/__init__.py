@@ -1,1 +1,1 @@
-"""From a case file, with the tables that it names, to a checked case."""
+"""Turn a case file, with the tables that it names, into a validated case."""

@@ -1,9 +1,9 @@
-"""TOML text: parsing it, finding a key's line, and changing values by dotted key."""
+"""A document is a case's TOML as nested dictionaries, not yet validated. This module parses, reads and edits one."""
 
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from ...formulations.core.errors import CaseError
 
@@ -29,6 +29,7 @@ _HINTS = (
 
 
 def parse_toml(text: str, source: str, parse_float: Callable[[str], Any] = float) -> Document:
+    """Parse TOML text. A syntax error becomes a CaseError that names `source` and the line, with a hint."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if long_key := _LONG_KEY.search(text):
         number = text.count("\n", 0, long_key.start()) + 1
@@ -48,7 +49,7 @@ def parse_toml(text: str, source: str, parse_float: Callable[[str], Any] = float
 
 
 def line_of(key: str, text: str) -> int | None:
-    """The line that sets this key, or else the nearest table around it."""
+    """Return the number of the line that sets a dotted key, or else of the header of the nearest table around it."""
     table, repeats, best = "", {}, (0, None)
     for number, line in enumerate(text.splitlines(), 1):
         if header := re.match(r"\s*(\[\[?)\s*([A-Za-z_][\w.-]*)\s*\]", line):
@@ -66,11 +67,12 @@ def line_of(key: str, text: str) -> int | None:
 
 
 def within(key: str, outer: str) -> bool:
+    """Return whether `key` is the dotted key `outer` or lies inside it."""
     return key == outer or key.startswith((f"{outer}.", f"{outer}["))
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value. A bare word is text, since shells strip quotes; `none` stands for no value."""
+    """Parse one TOML value. A bare word is text, since shells strip quotes, and the word `none` gives None."""
     text = text.strip()
     if _LONG_KEY.search(text):
         return text
@@ -82,7 +84,7 @@ def parse_value(text: str) -> Any:
 
 
 def parse_settings(settings: Overrides | None, flag: str = "--set") -> dict[str, Any]:
-    """Values by dotted key, from a mapping or from texts of the form key=value."""
+    """Return values by dotted key, given a mapping or texts of the form key=value."""
     if settings is None or isinstance(settings, Mapping):
         return {str(key): value for key, value in (settings or {}).items()}
     values = {}
@@ -96,7 +98,7 @@ def parse_settings(settings: Overrides | None, flag: str = "--set") -> dict[str,
     return values
 
 
-def set_value(document: Document, key: str, value: Any) -> None:
+def set_value(document: Document, key: str, value: object) -> None:
     """Set a key such as "constraints[2].at_most", whose items count from 1. None removes it."""
     if not re.fullmatch(r"[\w-]+(\[\d+\])*(\.[\w-]+( [\w-]+)*(\[\d+\])*)*", key):
         raise CaseError(f'"{key}" is not a key; write it like failures.beta')
@@ -110,7 +112,7 @@ def set_value(document: Document, key: str, value: Any) -> None:
         if isinstance(step, str) and type(holder) is not dict:
             raise CaseError(f'cannot set {key}: what stands before "{step}" is not a table in this case')
         if depth < len(steps):
-            holder = _inner(holder, step)
+            holder = holder.setdefault(step, {}) if isinstance(holder, dict) else holder[cast(int, step)]
     last = steps[-1]
     if value is not None:
         holder[last] = value
@@ -121,18 +123,15 @@ def set_value(document: Document, key: str, value: Any) -> None:
 
 
 def value_at(document: Document, key: str) -> Any:
+    """Return the value under a dotted key, or None if the document lacks it or is malformed on the way there."""
     value: Any = document
     for step in key.split("."):
         value = value.get(step) if isinstance(value, dict) else None
     return value
 
 
-def _inner(holder: Any, step: str | int) -> Any:
-    return holder.setdefault(step, {}) if isinstance(step, str) else holder[step]
-
-
 def plain(value: Any) -> Any:
-    """A copy in TOML's own types, so that tuples and NumPy's or pandas' values do as well. None is left out."""
+    """Return a deep copy in TOML's types: tuples and arrays become lists, paths text, and keys set to None go."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
@@ -142,7 +141,8 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def apply_changes(document: Document, changes: Mapping[str, Any]) -> None:
+def apply_changes(document: Document, changes: Mapping[str, object]) -> None:
+    """Set each dotted key of `changes` in the document, in place, as `--set` does."""
     for key, value in changes.items():
         if key.startswith("assets.") and isinstance(document.get("assets"), str):
             document["assets"] = {"table": document["assets"]}

@@ -1,4 +1,4 @@
-"""Failure laws in a table, converted from the unit of time that they were fitted in to the case's period."""
+"""Convert the failure laws in an asset table from the unit of time that they were fitted in to the case's period."""
 
 from collections.abc import Mapping
 
@@ -75,13 +75,10 @@ def _check_plausible(table: Table, first_failure: Floats, period: str) -> None:
     years = first_failure * SECONDS_IN[period] / SECONDS_IN["years"]
     if not np.isnan(years).all() and (typical := np.nanmedian(years)) > _LATEST_FIRST_FAILURE_YEARS:
         row = int(np.argmax(years >= typical))
-        raise table.fault(
-            row,
-            None,
-            f"with time in {period}, this law expects its first failure after "
-            f"{format_input(np.round(years[row]))} years, so "
-            f'it may be in another unit. Add a column {UNIT_COLUMN} with its unit, such as "days" or "{period}"',
-        )
+        late = format_input(np.round(years[row]))
+        cause = f"with time in {period}, this law expects its first failure after {late} years"
+        advice = f'Add a column {UNIT_COLUMN} with its unit, such as "days" or "{period}"'
+        raise table.fault(row, None, f"{cause}, so it may be in another unit. {advice}")
 
 
 def _whole_age_reductions(table: Table, periods: Floats, is_converted: Bools, period: str) -> Floats:

@@ -1,8 +1,10 @@
-"""The files that a case points to."""
+"""Find the files that a case names, and read `by_age.table`, the table of costs and values with a row for each age."""
 
 import warnings
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from os.path import isfile  # Unlike Path's, it takes any text without raising.
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from ...formulations.core.phrases import format_input, listed
 from .. import tables
 from ..tables import TableOptions
 from ..tables.options import CHOICES
-from .documents import Document
+from .documents import Document, value_at
 from .validation_errors import shown
 
 TABLE_OPTIONS = ("sheet", "decimal", "date_order", "hidden_rows", "encoding")
@@ -22,40 +24,33 @@ _ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\
 
 
 @dataclass
-class Links:
-    """Finds files beside a case, and remembers them and their content."""
+class LinkedFiles:
+    """Finds files relative to a case's folder, and records which were read."""
 
     folder: Path
     files: list[Path] = field(default_factory=list)
-    kept: dict[Any, Any] = field(default_factory=dict)
-    """What was read from them, so that a revised case needs no file again."""
+    cache: dict[Hashable, Any] = field(default_factory=dict)
+    """What was read from the files, so that a revised case need not read them again."""
 
-    def path(self, key: str, name: Any) -> Path:
+    def path(self, key: str, name: object) -> Path:
+        """Return the path of the file that the case names under `key`, and record it. Raise KeyFault if absent."""
         if not isinstance(name, str) or not name or "\0" in name:
             raise KeyFault(key, f"must be a file's name in quotes, not {shown(name)}")
         path = self.folder / name
-        if not _is_file(path):
+        if not isfile(path):  # noqa: PTH113
             # A case written on Windows may be read anywhere.
             path = self.folder / name.replace("\\", "/")
-        if not _is_file(path) and (typed := name.translate(_ESCAPES)) != name:
-            raise KeyFault(
-                key, f'there is no file "{typed}": in double quotes a backslash is an escape; write / for it'
-            )
-        if not _is_file(path):
+        if not isfile(path):  # noqa: PTH113
+            if (typed := name.translate(_ESCAPES)) != name:
+                cause = f'there is no file "{typed}": in double quotes a backslash is an escape; write / for it'
+                raise KeyFault(key, cause)
             raise KeyFault(key, f"there is no file {path}; a path in a case is relative to the case")
         self.files.append(path)
         return path
 
 
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
 def take_table_options(section: Document, prefix: str) -> TableOptions:
-    """Remove from a case's table the keys that say how to read the file that it names."""
+    """Remove from a section of the case the keys that say how to read its file, and return them validated."""
     given = {name: section.pop(name, None) for name in TABLE_OPTIONS}
     for name, (first, second) in CHOICES.items():
         if given[name] not in (None, first, second):
@@ -72,7 +67,8 @@ SALES = ("resale", "final_value")
 _AGE_HEADERS = ("age", "year", "period")
 
 
-def expand_cost_table(document: Document, links: Links) -> None:
+def expand_cost_table(document: Document, links: LinkedFiles) -> None:
+    """Replace `by_age.table`, if the document has it, by a list under `[by_age]` for each of its columns."""
     by_age = document.get("by_age")
     if not isinstance(by_age, dict) or "table" not in by_age:
         return
@@ -87,7 +83,7 @@ def expand_cost_table(document: Document, links: Links) -> None:
     if not names or not len(table):
         raise CaseError(f"{path}: there are no rows under a column {listed(RUNNING + SALES, 'or')}")
 
-    order, first_age = _by_age(table, age_column)
+    order, first_age = _rows_by_age(table, age_column)
     for name in names:
         if name in by_age:
             raise KeyFault(f"by_age.{name}", f"{path} has this column too; keep one of them")
@@ -98,8 +94,8 @@ def expand_cost_table(document: Document, links: Links) -> None:
         by_age[name] = _filled(table, name, values, rows)
 
 
-def _by_age(table: "tables.Table", column: str | None) -> tuple[Ints, int]:
-    """The rows in order of age, and the first age."""
+def _rows_by_age(table: "tables.Table", column: str | None) -> tuple[Ints, int]:
+    """Return the rows' positions in order of age, and the first age, which is 0 or 1."""
     if column is None:
         return np.arange(len(table)), 1
     ages = table.whole_numbers(column, required=True)
@@ -113,20 +109,16 @@ def _by_age(table: "tables.Table", column: str | None) -> tuple[Ints, int]:
 
 
 def _check_value_when_new(table: "tables.Table", name: str, row: int, value: float, document: Document) -> None:
-    """A value at age 0 that is not the price suggests that the column is meant one row later."""
-    replacement = document.get("replacement")
-    price: Any = replacement.get("price") if isinstance(replacement, dict) else None
+    """Refuse a value at age 0 other than the price, since the column may be meant one row later."""
+    price = value_at(document, "replacement.price")
     if not np.isnan(value) and value not in (0, price[0] if isinstance(price, list) and price else price):
-        raise table.fault(
-            row,
-            name,
-            f"{format_input(value)} stands at age 0, when nothing is sold. If it is the value after one period, number "
-            "the rows from 1; if the next row is, empty this cell",
-        )
+        cause = f"{format_input(value)} stands at age 0, when nothing is sold"
+        advice = "If it is the value after one period, number the rows from 1; if the next row is, empty this cell"
+        raise table.fault(row, name, f"{cause}. {advice}")
 
 
 def _filled(table: "tables.Table", name: str, values: Floats, rows: Ints) -> list[float]:
-    """A column may end before the others, but has no holes."""
+    """Return a column's values up to its last filled cell. It may end before the others, but may have no holes."""
     given = np.flatnonzero(~np.isnan(values))
     if not len(given):
         raise table.fault(0, name, "the column is empty; fill it or remove it")

@@ -1,4 +1,4 @@
-"""From a file, an example's name or a mapping to a checked case."""
+"""Make a validated case from a file, an example's name or a mapping, and revise it by dotted key."""
 
 import contextlib
 import os
@@ -19,8 +19,8 @@ from ..examples import example_paths
 from ..tables import read_text
 from .documents import Document, Overrides, apply_changes, line_of, parse_settings, parse_toml, plain, value_at, within
 from .failure_logs import expand_failures
-from .inheritance import check_what_is_taken_over, fill_in_models, for_each_class_and_model, shadowing_of, where_written
-from .linked_files import Links, expand_cost_table
+from .inheritance import check_inherited_values, fill_in_models, for_each_class_and_model, shadowing_of, where_written
+from .linked_files import LinkedFiles, expand_cost_table
 from .validation_errors import faults_in, shown
 
 LARGEST_CASE_BYTES = 10 * 2**20
@@ -30,9 +30,25 @@ _LINKED = ("time_unit", "failures", "by_age", "overhaul", "observed", "models", 
 
 
 def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None = None) -> Case:
-    """Read a TOML case, or the bundled example of that name.
+    """Read a case from a TOML file, with the tables and logs that it names.
 
-    `overrides` changes values by dotted key, as in {"failures.beta": 1.2}; None removes a key.
+    Parameters
+    ----------
+    path_or_name : str or path
+        The file or, if there is no such file, the name of a bundled example. Paths in a case are relative to it.
+    overrides : mapping or iterable of str, optional
+        Changes by dotted key, as ``{"failures.beta": 1.2}`` or ``["failures.beta=1.2"]``. None removes a key.
+
+    Returns
+    -------
+    Case
+        The validated, immutable case. Its attributes mirror the file's keys.
+
+    Raises
+    ------
+    CaseError
+        The input is invalid or ambiguous, or an override would change nothing. The message names the file, the place
+        and the cause. Input that is valid but suspect gives a `CaseWarning` instead.
     """
     source = os.fspath(path_or_name)
     path = find_case(source)
@@ -47,7 +63,7 @@ def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None 
         line = line_of(key, text)
         return source if line is None else f"{source}, line {line}"
 
-    case = _with_doubts(lambda: _checked(document, source, Links(path.parent, [path]), place_of))
+    case = _recording_warnings(lambda: _validated(document, source, LinkedFiles(path.parent, [path]), place_of))
     for key in (key for key, value in changes.items() if value is not None):
         if (shadowing := shadowing_of(case, key)) and shadowing.is_total:
             raise CaseError(f"{source}: setting {key} would change nothing: {shadowing.reason}")
@@ -55,31 +71,48 @@ def read_case(path_or_name: str | os.PathLike[str], overrides: Overrides | None 
 
 
 def make_case(mapping: Mapping[str, Any]) -> Case:
-    """A case from a case file's content, as nested mappings or dotted keys. Paths start at the working folder."""
+    """Make a case from Python values.
+
+    Parameters
+    ----------
+    mapping : mapping
+        The keys of a case file, nested or dotted. Tuples and NumPy arrays may stand for lists, and a key whose value
+        is None is left out. Paths are relative to the working directory.
+
+    Returns
+    -------
+    Case
+        The validated, immutable case, as `read_case` returns it.
+
+    Raises
+    ------
+    CaseError
+        The input is invalid or ambiguous. The message names the key and the cause.
+    """
     if not isinstance(mapping, Mapping):
         raise CaseError(f"make_case takes a mapping, not {type(mapping).__name__}; read_case reads a file")
     given = plain(mapping)
     document = {key: value for key, value in given.items() if "." not in key}
     apply_changes(document, {key: value for key, value in given.items() if "." in key})
-    return _with_doubts(lambda: _checked(document, "the case", Links(Path()), lambda key: "the case"))
+    return _recording_warnings(lambda: _validated(document, "the case", LinkedFiles(Path()), lambda key: "the case"))
 
 
 @dataclass(frozen=True)
 class Origin:
-    """What a case was made from: its keys as written, and with linked lists and fitted laws filled in."""
+    """What a case was made from: its keys as `written`, and the `document` with tables read and laws fitted."""
 
     written: Document
     document: Document
-    links: Links
+    links: LinkedFiles
 
 
 def document_of(case: Case) -> Document:
-    """The case's keys, to read but not to change."""
+    """Return the case's keys, with tables read and laws fitted. The caller must not change them."""
     return case._origin.document
 
 
 def shown_document(case: Case) -> Document:
-    """For a reader: those keys, together with the ones that named and read its files."""
+    """Return the case's keys for display: those of `document_of`, and those that named its files."""
 
     def merged(written: Any, filled: Any) -> Any:
         if not (isinstance(written, dict) and isinstance(filled, dict)):
@@ -89,8 +122,8 @@ def shown_document(case: Case) -> Document:
     return merged(case._origin.written, case._origin.document)
 
 
-def revise(case: Case, changes: Mapping[str, Any]) -> Case:
-    """The case with other values under some dotted keys, checked like any other.
+def revise(case: Case, changes: Mapping[str, object]) -> Case:
+    """Return a validated copy of the case with other values under some dotted keys.
 
     A number that came from a file can be changed like one that was typed. The files are read again only if a change
     bears on how they are read.
@@ -106,12 +139,12 @@ def revise(case: Case, changes: Mapping[str, Any]) -> Case:
     document = plain(origin.written if reads_again else origin.document)
     apply_changes(document, changes)
     if reads_again:
-        return _checked(document, case.source, Links(origin.links.folder), lambda key: case.source)
+        return _validated(document, case.source, LinkedFiles(origin.links.folder), lambda key: case.source)
     written = None if origin.written == origin.document else _changed(origin.written, changes)
-    return _checked(document, case.source, origin.links, lambda key: case.source, written)
+    return _validated(document, case.source, origin.links, lambda key: case.source, written)
 
 
-def _changed(written: Document, changes: Mapping[str, Any]) -> Document:
+def _changed(written: Document, changes: Mapping[str, object]) -> Document:
     written = plain(written)
     for key, value in changes.items():
         with contextlib.suppress(CaseError):  # It may be a key that only a file has filled in.
@@ -120,6 +153,7 @@ def _changed(written: Document, changes: Mapping[str, Any]) -> Document:
 
 
 def as_case(case: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case:
+    """Return a case as it is, make one from a mapping, or read one from a path or an example's name."""
     if isinstance(case, Case):
         return case
     return make_case(case) if isinstance(case, Mapping) else read_case(case)
@@ -138,8 +172,8 @@ def find_case(source: str) -> Path:
     return Path(source)
 
 
-def _with_doubts(read: Callable[[], Case]) -> Case:
-    """The case keeps the warnings that it was read with, for whoever sees only its report."""
+def _recording_warnings(read: Callable[[], Case]) -> Case:
+    """Call `read` and record its warnings on the case, so that a report can show them. They are still issued."""
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -148,23 +182,25 @@ def _with_doubts(read: Callable[[], Case]) -> Case:
     finally:
         for each in caught:
             warnings.warn(each.message, stacklevel=3)
-    doubts = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
-    case._doubts = tuple(dict.fromkeys(doubts))
+    messages = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
+    case._doubts = tuple(dict.fromkeys(messages))
     return case
 
 
-def _checked(
-    document: Document, source: str, links: Links, place_of: Callable[[str], str], written: Document | None = None
+def _validated(
+    document: Document, source: str, links: LinkedFiles, place_of: Callable[[str], str], written: Document | None = None
 ) -> Case:
+    """Expand a document's files and inherited keys, and validate it. `place_of` gives a key's file and line."""
     as_written: Document = plain(document) if written is None else written
     stated = as_written
     try:
         family = family_of(_problem_of(document))
         expand_cost_table(document, links)
-        for_each_class_and_model(document, lambda own: expand_cost_table(own, links))
+        for_each_class_and_model(document, lambda tables: expand_cost_table(tables, links))
         expand_failures(document, family.case_model, links)
-        origin = Origin(as_written, stated := plain(document), links)
-        check_what_is_taken_over(stated, source)
+        stated = plain(document)
+        origin = Origin(as_written, stated, links)
+        check_inherited_values(stated, source)
         if "assets" in family.case_model.model_fields:
             from .register.assets import attach_assets
 
@@ -198,6 +234,6 @@ def _problem_of(document: Document) -> str:
         if close := get_close_matches("problem", document, 1, 0.75):
             raise KeyFault(close[0], "not a key. Did you mean problem?")
         raise KeyFault("problem", f"missing: start the case with problem = {choices}")
-    if problem not in PROBLEMS:
+    if not isinstance(problem, str) or problem not in PROBLEMS:
         raise KeyFault("problem", f"must be {choices}, not {shown(problem)}")
     return problem

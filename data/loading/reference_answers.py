@@ -1,4 +1,4 @@
-"""An analyst's own answer from another tool: decisions, an objective, or both."""
+"""Read a reference answer, which the user found with another tool: decisions, an objective, or both."""
 
 import json
 import math
@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 
 from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
 from ...formulations.core.schema import Case
+from ...formulations.equipment.actions import ACTION_KINDS
 from ...formulations.registry import family_of
 from .. import tables
 from ..tables import read_text
 from .documents import parse_toml
+from .sweep_points import LABELS
 from .validation_errors import shown
 
 LARGEST_REFERENCE_BYTES = 100 * 2**20
@@ -25,6 +28,8 @@ LARGEST_REFERENCE_BYTES = 100 * 2**20
 
 @dataclass(frozen=True)
 class Reference:
+    """An answer to check against wearplan's, and the name of its source for messages."""
+
     source: str
     decisions: Mapping[str, Any]
     objective: float | None = None
@@ -59,7 +64,8 @@ def read_reference(given: Mapping[str, Any] | str | os.PathLike[str], case: Case
             raise CaseError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
         except RecursionError:
             raise CaseError(f"{path}: not valid JSON (nested too deeply)") from None
-    if re.fullmatch(r"[KORkor](?:[KORkor\s,;-]|\([\w\s-]*\)|:[\w-]++)*+", text):
+    letters = "".join(ACTION_KINDS) + "".join(ACTION_KINDS).lower()
+    if re.fullmatch(rf"[{letters}](?:[{letters}\s,;-]|\([\w\s-]*\)|:[\w-]++)*+", text):
         return Reference(str(path), {"plan": text})
     if re.fullmatch(r"-?\d+(\.\d+)?", text):
         text = f"objective = {text}"
@@ -91,11 +97,10 @@ def _with_floats(value: Any) -> Any:
 
 
 def _is_result_workbook(path: Path) -> bool:
-    """Whether `solve --out` wrote the file, in which several sheets look like a table of actions."""
+    """Return whether `solve --out` wrote the workbook, in which several sheets look like a table of actions."""
     try:
-        return "wearplan" in tables.read_table(path, ("item", "value"), tables.TableOptions(sheet="Summary")).text(
-            "item"
-        )
+        summary = tables.read_table(path, ("item", "value"), tables.TableOptions(sheet="Summary"))
+        return "wearplan" in summary.text("item")
     except CaseError:
         return False
 
@@ -114,29 +119,30 @@ def _read_plans(path: Path, options: tables.TableOptions) -> dict[str, Any]:
             ]
         }
     if "action" not in table.columns:
-        raise CaseError(f"{path}: there is no column action, with K, O or R for each period, nor id and plan")
+        raise CaseError(
+            f"{path}: there is no column action, with {listed(ACTION_KINDS, 'or')} for each period, nor id and plan"
+        )
     rows = np.arange(len(table))
     if when := next((name for name in ("period", "year") if name in table.columns), None):
         periods = table.whole_numbers(when, required=True)
         rows = np.argsort(periods, kind="stable")
         if (skips := np.flatnonzero(np.diff(periods[rows]) != 1)).size:
             raise table.fault(int(rows[skips[0] + 1]), when, "each period needs exactly one row")
-    letters = {"k": "K", "keep": "K", "o": "O", "overhaul": "O", "r": "R", "replace": "R"}
+    kinds = {word.lower(): kind for kind in ACTION_KINDS.values() for word in (kind.letter, kind.verb)}
     actions, plan = table.text("action"), []
     choices = table.text("choice") if "choice" in table.columns else [""] * len(table)
     for row in rows.tolist():
-        if actions[row].lower() in letters:
-            plan.append(letters[actions[row].lower()] + f"({choices[row]})" * bool(choices[row]))
+        if kind := kinds.get(actions[row].lower()):
+            plan.append(f"{kind.letter}({choices[row]})" if choices[row] else kind.letter)
         elif not (actions[row].lower() in ("sell", "go on") and row == rows[-1]):
-            raise table.fault(row, "action", f'"{actions[row]}" is not K (keep), O (overhaul) or R (replace)')
-    start = {"start_year": int(table.whole_numbers("year")[rows[0]])} if "year" in table.columns else {}
-    return {"plan": "".join(plan), **{key: year for key, year in start.items() if year > 1}}
+            expected = listed((f"{each.letter} ({each.verb})" for each in ACTION_KINDS.values()), "or")
+            raise table.fault(row, "action", f'"{actions[row]}" is not {expected}')
+    first_year = int(table.whole_numbers("year")[rows[0]]) if "year" in table.columns else 0
+    return {"plan": "".join(plan)} | ({"start_year": first_year} if first_year > 1 else {})
 
 
 def _read_policy(path: Path, options: tables.TableOptions) -> dict[str, Any]:
-    """An empty cell sets no condition. Remarks are left out; the family refuses any other unknown column."""
-    from .sweep_points import LABELS
-
+    """Read a policy's rows, in which an empty cell sets no condition. Columns of remarks are left out."""
     table = tables.read_table(path, ("action", "choice", "share", "grade"), options)
     # A CSV of ours marks a grade such as "-1" as text, with an apostrophe.
     columns: dict[str, list[Any]] = {

@@ -15,7 +15,7 @@ import numpy as np
 from ...formulations.core.arrays import Ints
 from ...formulations.core.errors import CaseError
 from ..tables import Table, TableOptions, read_table
-from .documents import parse_value, plain
+from .documents import Document, parse_value, plain
 
 MOST_POINTS = 10_000_000
 LABELS = ("scenario", "name", "description", "remarks", "comment", "note", "notes")
@@ -24,7 +24,7 @@ _NUMBERS = {int, float, type(None)}
 
 @dataclass(frozen=True)
 class Spaced:
-    """Evenly spaced numbers, made when asked for."""
+    """A sequence of `count` evenly spaced numbers from `low` to `high`, each computed on demand."""
 
     low: float
     high: float
@@ -43,7 +43,7 @@ class Spaced:
 
 @dataclass(frozen=True)
 class Points:
-    """Each axis holds equally long values for its keys. The last axis runs fastest. None keeps the case's value."""
+    """The Cartesian product of axes, each a mapping from keys to equally many values. The last axis varies fastest."""
 
     axes: Sequence[Mapping[str, Any]]
 
@@ -59,7 +59,7 @@ class Points:
         return math.prod(self.shape)
 
     def coded(self, numbers: Ints) -> dict[str, tuple[list[Any], Ints]]:
-        """For those points, by key: the distinct values, and which of them each point has."""
+        """Return by key the values that the points with those numbers take, and each point's index into them."""
         coded = {}
         for axis, positions in zip(self.axes, np.unravel_index(numbers, self.shape), strict=True):
             distinct, codes = np.unique(positions, return_inverse=True)
@@ -67,12 +67,12 @@ class Points:
         return coded
 
     def values(self, numbers: Ints) -> dict[str, list[Any]]:
-        return {
-            key: list(map(values.__getitem__, codes.tolist())) for key, (values, codes) in self.coded(numbers).items()
-        }
+        """Return by key the value of each of the points with those numbers. None keeps the case's value."""
+        coded = self.coded(numbers)
+        return {key: list(map(values.__getitem__, codes.tolist())) for key, (values, codes) in coded.items()}
 
-    def one_of_each_form(self, most: int = 100) -> Iterator[dict[str, Any]]:
-        """Points that differ on one axis in more than numbers, with the first values of the other axes."""
+    def one_of_each_form(self, most: int = 100) -> Iterator[Document]:
+        """Yield a point for each distinct set of non-numeric values on an axis, with the other axes' first values."""
         first = {key: values[0] for axis in self.axes for key, values in axis.items()}
         for axis in self.axes:
             worded = [
@@ -88,8 +88,8 @@ class Points:
                 yield first | {key: values[position] for key, values in axis.items()}
 
 
-def changes_of(values: Mapping[str, Any]) -> dict[str, Any]:
-    """From one point's values to overrides. The word none removes a key, as it does after --set."""
+def changes_of(values: Mapping[str, Any]) -> Document:
+    """Return one point's values as overrides of the case. The word none removes a key, as it does after --set."""
     given = {key: value for key, value in values.items() if value is not None and key not in LABELS}
     return {key: None if isinstance(value, str) and value == "none" else value for key, value in given.items()}
 
@@ -97,6 +97,7 @@ def changes_of(values: Mapping[str, Any]) -> dict[str, Any]:
 def read_points(
     vary: Mapping[str, Any] | Iterable[str] | None, scenarios: Any, known: Iterable[str], options: TableOptions
 ) -> Points:
+    """Return the points that `--vary` and `--scenarios` describe. `known` lists the keys that may be headers."""
     axes = [] if scenarios is None else [_scenarios(scenarios, known, options)]
     if not isinstance(vary, Mapping):
         texts = [vary] if isinstance(vary, str) else list(vary or ())
@@ -109,7 +110,7 @@ def read_points(
     points = Points(axes)
     if not axes:
         raise CaseError("give a key to vary, or a table of scenarios")
-    for key, values in (each for axis in axes for each in axis.items() if isinstance(each[1], list)):
+    for key, values in (item for axis in axes for item in axis.items()):
         try:
             json.dumps(values, allow_nan=False, default=str)
         except ValueError:
@@ -121,7 +122,8 @@ def read_points(
     return points
 
 
-def _values(key: str, given: Any) -> Any:
+def _values(key: str, given: Any) -> list[Any] | Spaced:
+    """Return one key's values, given as a sequence, as "low:high:count" or as "a,b"."""
     if not isinstance(given, str):
         values = plain(given if hasattr(given, "tolist") or not isinstance(given, Iterable) else list(given))
         values = values if isinstance(values, list) else [values]
@@ -156,11 +158,11 @@ def _scenarios(given: Any, known: Iterable[str], options: TableOptions) -> dict[
     if not rows or not all(isinstance(row, dict) for row in rows) or not any(rows):
         raise CaseError("scenarios are a file, a DataFrame, or a list of mappings from keys to values")
     keys = dict.fromkeys(key for row in rows for key in row)
-    return {key: [None if (value := row.get(key)) != value else value for row in rows] for key in keys}
+    return {key: [row.get(key) if row.get(key) == row.get(key) else None for row in rows] for key in keys}  # NaN: None.
 
 
 def _cells(table: Table, name: str) -> list[Any]:
-    """A column is of numbers, as people save them, unless it has words, lists or tables."""
+    """Return a column of scenarios as numbers or, if it holds words, lists or tables, as TOML values."""
     texts = table.text(name).tolist()
     words = [text for text in texts if re.match(r"[A-Za-z_\[{\"]", text) and not re.match(r"[A-Z]{3}\s*-?\d", text)]
     if not words:

@@ -1,4 +1,4 @@
-"""Pydantic's validation errors, retold in an analyst's words and dotted keys."""
+"""Translate pydantic's validation errors into plain sentences about dotted keys."""
 
 import json
 import re
@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from ...formulations.core.errors import KeyFault
 from ...formulations.core.phrases import format_input, listed
@@ -31,30 +32,30 @@ _BOUNDS = {
 }
 
 
-def faults_in(error: ValidationError, model: type[BaseModel], document: Mapping[str, Any]) -> list[KeyFault]:
-    """Unknown keys come first, and a key that one of them misspells is not also reported as missing."""
+def faults_in(error: ValidationError, schema: type[BaseModel], document: Mapping[str, Any]) -> list[KeyFault]:
+    """Return a fault for each error, unknown keys first. A misspelt key is not also reported as missing."""
     unknown, others, meant = [], [], set()
     for detail in error.errors():
-        key, siblings = _locate(detail["loc"], model)
+        key, siblings = _locate(detail["loc"], schema)
         if detail["type"] == "extra_forbidden":
-            nearest = nearest_key(key, siblings, model)
+            nearest = nearest_key(key, siblings, schema)
             meant.add(nearest)
             hint = f"Did you mean {nearest}?" if nearest else f"The keys here are {listed(siblings, most=30)}"
             unknown.append(KeyFault(key, f'not a key of problem "{document.get("problem")}". {hint}'))
         else:
-            others.append(_retell(key, detail))
+            others.append(_translate(key, detail))
     return unknown + [fault for fault in others if not (fault.key in meant and fault.cause.startswith("missing"))]
 
 
-def nearest_key(key: str, siblings: list[str], model: type[BaseModel]) -> str | None:
-    """A near spelling in the same table, or else the same name or a near spelling anywhere in the case."""
+def nearest_key(key: str, siblings: list[str], schema: type[BaseModel]) -> str | None:
+    """Return the key that an unknown one probably means: a similar key in its table, or else anywhere in the case."""
     if inner := re.fullmatch(r"(models\.[^.]+\.)(.+)", key):
-        offer = sections_in(model.model_fields["models"].annotation)[0]
-        nearest = nearest_key(inner[2], siblings, offer)
+        model_schema = sections_in(schema.model_fields["models"].annotation)[0]
+        nearest = nearest_key(inner[2], siblings, model_schema)
         return nearest and inner[1] + nearest.partition(",")[0]
     table, _, name = key.rpartition(".")
     spelt = name.lower().replace("-", "_").replace(" ", "_")
-    everywhere = sorted(set(dotted_keys(model)) - {key})
+    everywhere = sorted(set(dotted_keys(schema)) - {key})
     misplaced = [other for other in everywhere if spelt in (other.rpartition(".")[2], other.replace(".", "_"))]
     if spelt not in siblings and len(misplaced) == 1 and not misplaced[0].startswith(f"{table}."):
         return misplaced[0] + ("" if "." in misplaced[0] else ", above the first [table]")
@@ -64,23 +65,24 @@ def nearest_key(key: str, siblings: list[str], model: type[BaseModel]) -> str | 
     return next(iter(get_close_matches(key.lower(), outside, 1, 0.8)), None)
 
 
-def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
-    """Without those that lie under a name of the analyst's own."""
-    for name, field in model.model_fields.items():
+def dotted_keys(schema: type[BaseModel]) -> Iterator[str]:
+    """Yield the dotted keys of a schema, except those under a name that the user chooses, such as a model's."""
+    for name, field in schema.model_fields.items():
         yield name
         for inner in () if get_origin(field.annotation) is dict else sections_in(field.annotation):
             yield from (f"{name}.{key}" for key in dotted_keys(inner))
 
 
-def sections_in(annotation: Any) -> list[type[BaseModel]]:
+def sections_in(annotation: object) -> list[type[BaseModel]]:
+    """Return the schemas of tables that a type annotation mentions, at any depth."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [section for argument in get_args(annotation) for section in sections_in(argument)]
 
 
-def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[str, list[str]]:
-    """The dotted key, and the keys of the table that holds it."""
-    key, tables, siblings, is_name = "", [model], [], False
+def _locate(location: tuple[int | str, ...], schema: type[BaseModel]) -> tuple[str, list[str]]:
+    """Return the dotted key at a pydantic error's location, and the valid keys of the table that holds it."""
+    key, tables, siblings, is_name = "", [schema], [], False
     for step in location:
         laws = [table for table in tables if "law" in table.model_fields and table.model_fields["law"].default == step]
         if isinstance(step, int):
@@ -98,15 +100,15 @@ def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[st
     return key.lstrip("."), siblings
 
 
-def _retell(key: str, detail: Any) -> KeyFault:
+def _translate(key: str, detail: ErrorDetails) -> KeyFault:
     kind, context, given = detail["type"], detail.get("ctx", {}), shown(detail["input"])
     if isinstance(inner := context.get("error"), KeyFault):
         return KeyFault(f"{key}.{inner.key}".strip("."), inner.cause)
     if kind == "missing":
         return KeyFault(key, "missing")
-    if kind in ("union_tag_invalid", "union_tag_not_found"):
-        if kind == "union_tag_not_found":
-            return KeyFault(f"{key}.law", 'missing: name the failure law, such as "power"')
+    if kind == "union_tag_not_found":
+        return KeyFault(f"{key}.law", 'missing: name the failure law, such as "power"')
+    if kind == "union_tag_invalid":
         laws = context["expected_tags"].replace("'", '"')
         return KeyFault(f"{key}.law", f'"{context["tag"]}" is not a law for this problem; choose one of {laws}')
     if kind in _BOUNDS:
@@ -128,8 +130,8 @@ def _retell(key: str, detail: Any) -> KeyFault:
     return KeyFault(key, detail["msg"].removeprefix("Value error, "))
 
 
-def shown(value: Any) -> str:
-    """A value as TOML spells it, cut short."""
+def shown(value: object) -> str:
+    """Return a value as TOML spells it, cut to 40 characters, for use in a message."""
     if isinstance(value, dict):
         return "a table"
     text = repr(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)

@@ -1,1 +1,1 @@
-"""Maintenance logs as they are exported, read into each unit's history."""
+"""Read a maintenance log, as it is exported, into the history of each unit, which is one machine of the log."""

@@ -1,4 +1,4 @@
-"""Which column of a log holds what. A column is never picked from several that could be meant."""
+"""Decide which column of a log holds the unit, the time, the event and so on. An ambiguous choice is refused."""
 
 import re
 from collections.abc import Collection
@@ -67,7 +67,7 @@ _HEADERS = {
 ROLES = tuple(_HEADERS)
 _IGNORE, _EACH_ROW = "ignore", "row"
 _TIERS = {
-    role: [[role] * (role not in ("start", "end")), *(tier.split() for tier in tiers)]
+    role: [[] if role in ("start", "end") else [role], *(tier.split() for tier in tiers)]
     for role, tiers in _HEADERS.items()
 }
 _UNIT_IN_HEADER = re.compile(rf"(.+?)_?[(\[](?:in_)?(.+)[)\]]|(age|time)_(?:in_)?({'|'.join(SECONDS_IN)}|hrs|km)")
@@ -76,9 +76,9 @@ _UNIT_IN_HEADER = re.compile(rf"(.+?)_?[(\[](?:in_)?(.+)[)\]]|(age|time)_(?:in_)
 @dataclass(frozen=True)
 class Layout:
     columns: dict[str, str]
-    """By role. There is an age or a date, never both."""
+    """The column of each role. There is an age or a date, never both."""
     age_unit: str | None
-    """As the option or the age's header names it. A meter's hours are "running hours", which no calendar converts."""
+    """The unit that the option or the header gives the ages. A meter's "running hours" are not calendar time."""
     named: frozenset[str]
     """The roles that the user has settled, with a header or with "none"."""
     unit_is_row: bool
@@ -94,14 +94,16 @@ class Layout:
 
 
 def expected_headers(options: FitOptions) -> list[str]:
+    """Return the headers by which the table reader can recognise a log's header row."""
     known = [name for tiers in _TIERS.values() for tier in tiers for name in tier]
     with_units = [f"{name}_{unit}" for name in ("age", "age_in") for unit in SECONDS_IN]
     named, ignored = _named(options)
-    own = [*filter(None, named.values()), *ignored, *filter(None, [options.by])]
-    return [*own, *ROLES[:5], *known, *with_units, "start", "stop", "tstart", "tstop"]
+    given = [*filter(None, named.values()), *ignored, *filter(None, [options.by])]
+    return [*given, *ROLES[:5], *known, *with_units, "start", "stop", "tstart", "tstop"]
 
 
 def layout_of(table: Table, options: FitOptions) -> Layout:
+    """Assign columns to roles: first as the option `columns` says, and then by their headers."""
     named, ignored_headers = _named(options)
     ignored = frozenset(map(table.key, ignored_headers))
     unit_is_row = named.get("unit") == _EACH_ROW and _EACH_ROW not in table.columns
@@ -203,7 +205,7 @@ def _only_one(table: Table, role: str, candidates: list[str], options: FitOption
 
 
 def _split(column: str) -> tuple[str, str | None]:
-    """A header's name, and the unit that follows it."""
+    """Split a header such as "age_(days)" into its name and its unit, which may be None."""
     parts = _UNIT_IN_HEADER.fullmatch(column)
     return (parts[1] or parts[3], parts[2] or parts[4]) if parts else (column, None)
 

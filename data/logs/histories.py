@@ -1,4 +1,4 @@
-"""What a log says happened to each unit, in the form that a likelihood needs."""
+"""Each unit's history in the form that a likelihood needs, or as the `[[observed]]` units that update a prior."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -11,34 +11,34 @@ from ...formulations.core.errors import CaseError, CaseWarning
 from ...formulations.core.phrases import counted
 from ..tables.cells import Texts
 from .options import FitOptions
-from .windows import Windows
+from .timeline import Windows
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """Overhauls and replacements cut a unit's history into spells, which follow each other in the arrays.
+    """The units' histories, cut at overhauls and replacements into spells, in order of unit and time.
 
-    A replacement starts a new life, and all ages count from the start of their life.
+    A replacement starts a new life, and all ages are in `time_unit` from the start of their life.
     """
 
     source: str
     time_unit: str | None
     names: Texts
     has_end: Bools
-    """By unit."""
+    """Each unit's name, and whether the log gives the end of its observation, shape (n_units,)."""
     unit: Ints
     overhauls_before: Ints
     opens: Floats
     closes: Floats
-    """By spell."""
+    """Each spell's unit, the overhauls before it in its life, and its first and last age, shape (n_spells,)."""
     window_spell: Ints
     seen_from: Floats
     seen_to: Floats
     assumed_until: Floats
-    """By observation window, each within one spell. Up to `assumed_until`, nothing shows that records were kept."""
+    """Each window's spell and ages, shape (n_windows,). Up to `assumed_until`, observation is only assumed."""
     spell: Ints
     ages: Floats
-    """By failure."""
+    """Each failure's spell and age, shape (n_failures,)."""
 
     @property
     def overhauls(self) -> int:
@@ -49,6 +49,7 @@ class Histories:
         return len(self.unit) - self.overhauls - len(self.names)
 
     def of_units(self, chosen: Bools, source: str) -> "Histories":
+        """Return the histories of the units in the mask, under the name `source`."""
         spells = chosen[self.unit]
         failures, windows, new_spell = spells[self.spell], spells[self.window_spell], np.cumsum(spells) - 1
         by_spell = {name: getattr(self, name)[spells] for name in ("overhauls_before", "opens", "closes")}
@@ -68,19 +69,19 @@ class Histories:
 
 
 @dataclass(frozen=True)
-class Timed:
-    """Events of one kind, on their units' own clocks."""
+class TimedEvents:
+    """The unit and the age of each event of one kind, shape (n_events,)."""
 
     unit: Ints
     age: Floats
 
     def keys(self) -> np.ndarray:
-        """NumPy orders complex numbers by their real and then their imaginary part: here by unit and then by age."""
+        """Return complex numbers that sort by unit and then by age, since NumPy orders by the real part first."""
         return self.unit + 1j * self.age
 
 
 def cut_into_spells(
-    failures: Timed, overhauls: Timed, replacements: Timed, windows: Windows, assumed_until: Floats
+    failures: TimedEvents, overhauls: TimedEvents, replacements: TimedEvents, windows: Windows, assumed_until: Floats
 ) -> dict[str, np.ndarray]:
     """Return the arrays of Histories by spell, window and failure. Of tied events, failures come first."""
     ends = windows.ends
@@ -95,8 +96,8 @@ def cut_into_spells(
     born = opens[first_of_life]
     spell = failures.unit if len(cuts) == len(ends) else np.searchsorted(cuts, failures.keys()) - 1
     window_unit, window_starts, window_ends = windows.intervals()
-    firsts = np.searchsorted(cuts, Timed(window_unit, window_starts).keys(), side="right") - 1
-    counts = np.searchsorted(cuts, Timed(window_unit, window_ends).keys()) - firsts
+    firsts = np.searchsorted(cuts, TimedEvents(window_unit, window_starts).keys(), side="right") - 1
+    counts = np.searchsorted(cuts, TimedEvents(window_unit, window_ends).keys()) - firsts
     window_spell = ranges(firsts, counts)
     seen_from = np.maximum(np.repeat(window_starts, counts), opens[window_spell])
     seen_to = np.minimum(np.repeat(window_ends, counts), closes[window_spell])
@@ -120,14 +121,13 @@ def ranges(firsts: Ints, counts: Ints) -> Ints:
 
 
 def observed_units(histories: Histories, options: FitOptions) -> list[dict[str, Any]]:
-    """Return one for each life, or for each window of a life with gaps, in the order of the log's units."""
+    """Return an `[[observed]]` table for each life, or for each window of a life with gaps, in the log's order."""
     if histories.overhauls and options.effect != "none":
         cause = f"an uncertain law knows no overhauls; to leave them out, give {options.spell('effect', 'none')}"
         raise CaseError(f"{histories.source}: {cause}")
     if open_ended := int((~histories.has_end).sum()):
-        message = (
-            f"{counted(open_ended, 'unit')} with no end, each taken as seen until its last failure or other record"
-        )
+        units = counted(open_ended, "unit")
+        message = f"{units} with no end, each taken as seen until its last failure or other record"
         warnings.warn(f"{histories.source}: {message}", CaseWarning, stacklevel=2)
     life = np.cumsum(histories.overhauls_before == 0) - 1
     # The windows of one life that follow each other with no gap are one observed unit.

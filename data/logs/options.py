@@ -1,11 +1,10 @@
-"""How to read and fit a log: the same options on the command line, in a case and in Python."""
+"""The options for reading and fitting a log, which are the same on the command line, in a case and in Python."""
 
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import listed
@@ -27,33 +26,45 @@ _SETTLERS = {
 Pairs = Mapping[str, str | Sequence[str]] | Sequence[str] | str
 
 
-@dataclass(frozen=True)
-class FitOptions:
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(TableOptions):
+    """How to read the log that `failures.log` names, and what to fit to it."""
+
     law: str = "power"
+    """The law to fit: "power", "weibull" (the same law, by scale and shape), "loglinear", or "best" by AIC."""
     effect: str = "age_reduction"
+    """What to estimate of the log's overhauls: "age_reduction", "age_reduction_share", "improvement" or "none"."""
     unit: str | None = None
+    """The law's unit of time, such as "years". In a case it is the case's `time_unit`."""
     ages_per_unit: float | None = None
+    """How much of the log's age makes one unit of time, such as 2500 running hours in a year."""
     in_service: date | str | None = None
+    """The date on which machines were new, for those with no `install` row or `in_service` cell."""
     since: date | str | None = None
+    """The date on which the records begin, if the machines are older."""
     until: date | str | None = None
+    """The date of the export, which ends the observation of every machine that has no earlier end."""
     columns: Pairs | None = None
+    """Your header for `unit`, `age`, `date`, `event`, `in_service`, `start` or `end`, and any headers to `ignore`."""
     events: Pairs | None = None
+    """The meaning of the log's words for events, as in "PM01=failure,PM02=ignore". `*` stands for all other words."""
     by: str | None = None
-    sheet: str | int | None = None
-    decimal: Any = None
-    date_order: Any = None
-    hidden_rows: Any = None
-    encoding: str | None = None
+    """A column, such as the make or the site, for each of whose values a separate law is fitted."""
     age_unit: str | None = None
+    """The unit of the log's ages, where their header names none."""
     missing_start: str | None = None
+    """How a machine with no start was observed: from "new", or, if that is "unknown", from its first failure."""
     missing_end: str | None = None
+    """How a machine with no end was observed: until its "last_record", or for an "unknown" time after it."""
     before_install: str | None = None
+    """With "ignore", work dated before its machine's installation is left out. Otherwise it is an error."""
     duplicates: str | None = None
+    """Whether to "keep" or "drop" rows that repeat another in every cell. It is needed if there are many."""
     similar_ids: str | None = None
-    spelling: str = "{}"
-    """How the user writes an option, as in TableOptions."""
+    """Whether to "merge" ids that differ only in letter case or spaces, or keep them "separate"."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         settlers = {name: allowed for name, allowed in _SETTLERS.items() if getattr(self, name) is not None}
         for name, allowed in {"law": LAWS, "effect": EFFECTS, **settlers}.items():
             if getattr(self, name) not in allowed:
@@ -64,37 +75,19 @@ class FitOptions:
                     raise self.fault(name, f"must be {listed(SECONDS_IN, 'or')}, not {shown(given)}")
                 object.__setattr__(self, name, unit)
         ratio = self.ages_per_unit
-        if ratio is not None and (
-            isinstance(ratio, bool) or not isinstance(ratio, int | float) or not 0 < ratio < math.inf
-        ):
+        is_number = isinstance(ratio, int | float) and not isinstance(ratio, bool)
+        if ratio is not None and not (is_number and 0 < ratio < math.inf):
             raise self.fault("ages_per_unit", f"must be a number above 0, not {shown(ratio)}")
         if self.by is not None and not (isinstance(self.by, str) and self.by.strip()):
             raise self.fault("by", f"must be a column's header, not {shown(self.by)}")
         if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | int | None):
             raise self.fault("sheet", f"must be a sheet's name or number, not {shown(self.sheet)}")
 
-    @property
-    def table(self) -> TableOptions:
-        return TableOptions(
-            self.sheet,
-            self.decimal,
-            self.date_order,
-            self.spelling,
-            hidden_rows=self.hidden_rows,
-            encoding=self.encoding,
-        )
-
-    def name(self, option: str) -> str:
-        return self.spelling.format(option.replace("_", "-") if self.spelling.startswith("-") else option)
-
-    def spell(self, option: str, value: Any) -> str:
-        return self.table.spell(option, value)
-
     def fault(self, option: str, cause: str) -> "OptionFault":
         return OptionFault(option, cause, self.name(option))
 
     def pairs(self, option: str, example: str) -> Iterator[tuple[str, str]]:
-        """From a mapping, or from texts such as "a=b,c=d|e". A comma with no = after it is part of a name."""
+        """Yield an option's pairs, given a mapping or texts such as "a=b,c=d|e". A name may hold a comma."""
         given = getattr(self, option) or {}
         misuse = self.fault(option, f"write it like {self.spell(option, example)}")
         if isinstance(given, Mapping):
@@ -125,7 +118,8 @@ class OptionFault(CaseError):
         return f"{self.name}: {self.cause}"
 
 
-def time_unit_named(word: Any) -> str | None:
+def time_unit_named(word: object) -> str | None:
+    """Return the standard spelling of a unit of time, such as "hours" for "hrs", or None if it is not one."""
     plural = f"{word.strip().lower().removesuffix('s')}s" if isinstance(word, str) else ""
     plural = {"hs": "hours", "hrs": "hours", "ds": "days", "yrs": "years", "ys": "years"}.get(plural, plural)
     return plural if plural in SECONDS_IN else None

@@ -1,10 +1,10 @@
-"""From a file or a DataFrame to checked histories."""
+"""Read a log from a file or a DataFrame into validated histories."""
 
 import os
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -13,14 +13,25 @@ from ...formulations.core.errors import CaseError, CaseWarning
 from ...formulations.core.phrases import counted, listed
 from ..tables import Table, read_frame, read_table
 from ..tables.cells import quoted
-from .ages import clock_of_ages, clock_of_dates, drop_rows_before_install
 from .column_roles import expected_headers, layout_of
-from .histories import Histories, Timed, cut_into_spells
+from .histories import Histories, TimedEvents, cut_into_spells
 from .options import FitOptions
 from .rows import Event, Rows, check_ties, identical_rows, read_events, read_times, read_units
+from .timeline import (
+    Timeline,
+    drop_rows_before_install,
+    fill_in_ends,
+    fill_in_starts,
+    first_day_of,
+    timeline_from_ages,
+    timeline_from_dates,
+)
 from .unused_columns import check_unused_columns
-from .windows import Clock, fill_in_ends, fill_in_starts, first_day_of
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+LogSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 MOST_GROUPS = 1_000
 _AGES = 1e-30, 1e30
 _RESTARTED = "Ages run on through a replacement; if they start again from 0, give the new machine an id of its own"
@@ -28,6 +39,8 @@ _RESTARTED = "Ages run on through a replacement; if they start again from 0, giv
 
 @dataclass(frozen=True)
 class Log:
+    """The units' histories, and what is known of how they were read."""
+
     histories: Histories
     is_dated: bool
     first_day: str | None
@@ -35,21 +48,22 @@ class Log:
     has_plain_ages: bool
     """Whether nothing says what unit the ages are in."""
     notes: list[str]
-    """How it was read, in sentences."""
+    """Sentences for the user on how the log was read."""
     by: str | None
-    """The header to join an asset table on, and for each value under it, the units that have it."""
+    """The header of the column that groups the units, on which an asset table is joined."""
     groups: dict[str, Bools]
+    """A mask of the units in each group, shape (n_units,)."""
 
     def of_group(self, group: str) -> "Log":
         source = f"{self.histories.source}, {self.by} {quoted(group)}"
         return replace(self, histories=self.histories.of_units(self.groups[group], source), by=None, groups={})
 
 
-def read_log(source: Any, options: FitOptions) -> Log:
+def read_log(source: LogSource, options: FitOptions) -> Log:
     rows, notes = _read_rows(_table(source, options), options)
     table, layout = rows.table, rows.layout
-    clock = clock_of_dates(rows, options) if layout.is_dated else clock_of_ages(rows, options)
-    histories, uncounted = _histories(rows, clock, options)
+    timeline = timeline_from_dates(rows, options) if layout.is_dated else timeline_from_ages(rows, options)
+    histories, uncounted = _histories(rows, timeline, options)
     if uncounted:
         notes.append(f"Not counted, since they only mark an unknown start or end: {counted(uncounted, 'failure')}.")
     by = options.by and table.key(options.by)
@@ -84,11 +98,11 @@ def _read_rows(table: Table, options: FitOptions) -> tuple[Rows, list[str]]:
     return rows, notes
 
 
-def _table(source: Any, options: FitOptions) -> Table:
+def _table(source: LogSource, options: FitOptions) -> Table:
     if isinstance(source, str | os.PathLike):
-        return read_table(Path(source), expected_headers(options), options.table)
+        return read_table(Path(source), expected_headers(options), options)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        return read_frame(source, expected_headers(options), options.table)
+        return read_frame(source, expected_headers(options), options)
     raise CaseError(f"a log is a file's name or a DataFrame, not {type(source).__name__}")
 
 
@@ -106,9 +120,9 @@ def _check_cells(rows: Rows) -> None:
         raise rows.table.fault(row, rows.time_column, cause)
 
 
-def _histories(rows: Rows, clock: Clock, options: FitOptions) -> tuple[Histories, int]:
+def _histories(rows: Rows, timeline: Timeline, options: FitOptions) -> tuple[Histories, int]:
     """Return the histories, and how many failures are not counted because they only mark a start or an end."""
-    ages, event, unit = clock.ages, np.where(np.isnan(clock.ages), np.int8(Event.IGNORE), rows.event), rows.unit
+    ages, event, unit = timeline.ages, np.where(np.isnan(timeline.ages), np.int8(Event.IGNORE), rows.event), rows.unit
     is_failure, is_work = event == Event.FAILURE, event <= Event.REPLACEMENT
     new = "its in-service date" if "date" in rows.columns else "age 0"
     rows.refuse((ages < 0) & (event != Event.IGNORE), f"before {new}")
@@ -119,7 +133,7 @@ def _histories(rows: Rows, clock: Clock, options: FitOptions) -> tuple[Histories
     rows.refuse((event != Event.IGNORE) & (ages > 0) & ((ages < _AGES[0]) | (ages > _AGES[1])), "which is out of range")
     if "age" in rows.columns and (event == Event.REPLACEMENT).any():
         _check_ages_run_on(rows)
-    stated, each_row = clock.windows, options.spell("columns", "unit=row")
+    stated, each_row = timeline.windows, options.spell("columns", "unit=row")
     hint = "" if "unit" in rows.columns else f". If each row is a unit of its own, give {each_row}"
     rows.refuse(is_work & (ages > stated.ends[unit]), f"after its end{hint}")
     rows.refuse(is_failure & (ages < stated.starts[unit]), "before its start")
@@ -128,13 +142,16 @@ def _histories(rows: Rows, clock: Clock, options: FitOptions) -> tuple[Histories
         raise CaseError(f"{rows.table.source}: unit {quoted(str(rows.names[negative[0]]))} starts or ends before {new}")
     check_ties(rows, event, ages, options)
 
-    windows, marks_end = fill_in_ends(rows, clock, is_failure, options)
-    windows, marks_start, assumed_until = fill_in_starts(rows, clock, windows, is_failure, options)
+    windows, marks_end = fill_in_ends(rows, timeline, is_failure, options)
+    windows, marks_start, assumed_until = fill_in_starts(rows, timeline, windows, is_failure, options)
     is_uncounted = marks_start | marks_end
     event[is_uncounted] = Event.IGNORE
-    timed = (Timed(unit[event == kind], ages[event == kind]) for kind in range(Event.REPLACEMENT + 1))
-    spells = cut_into_spells(next(timed), next(timed), next(timed), windows, assumed_until)
-    histories = Histories(rows.table.source, clock.unit, rows.names, ~np.isnan(stated.ends), **spells)
+    failures, overhauls, replacements = (
+        TimedEvents(unit[event == kind], ages[event == kind])
+        for kind in (Event.FAILURE, Event.OVERHAUL, Event.REPLACEMENT)
+    )
+    spells = cut_into_spells(failures, overhauls, replacements, windows, assumed_until)
+    histories = Histories(rows.table.source, timeline.unit, rows.names, ~np.isnan(stated.ends), **spells)
 
     is_seen = np.bincount(histories.unit[histories.window_spell], minlength=len(rows.names)) > 0
     if not is_seen.all():
@@ -148,7 +165,7 @@ def _histories(rows: Rows, clock: Clock, options: FitOptions) -> tuple[Histories
 
 
 def _check_ages_run_on(rows: Rows) -> None:
-    """Rows that are in order, but for a drop after each replacement, show a meter that was set back."""
+    """Refuse rows whose ages rise except for a drop after each replacement, which shows a meter that was reset."""
     order = np.flatnonzero(rows.event != Event.IGNORE)
     order = order[np.argsort(rows.unit[order], kind="stable")]
     is_next = np.diff(rows.unit[order]) == 0
@@ -158,7 +175,7 @@ def _check_ages_run_on(rows: Rows) -> None:
 
 
 def _groups(rows: Rows, column: str, histories: Histories) -> dict[str, Bools]:
-    """The units under each value. One row of a unit is enough to give it."""
+    """Return a mask of the units with each value of the column. One filled row is enough to give a unit's value."""
     codes, labels = rows.table.categories(column)
     if len(labels) > MOST_GROUPS:
         raise CaseError(f"{rows.table.source}: column {column} makes more than the limit of {MOST_GROUPS:,} groups")

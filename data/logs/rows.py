@@ -1,4 +1,4 @@
-"""What each row of a log records, from the log's own words."""
+"""A log's rows as arrays: the unit, the event and the time of each."""
 
 import re
 import warnings
@@ -44,16 +44,16 @@ _ANY_OTHER = "*"
 
 
 def read_events(table: Table, column: str | None, has_time: Bools, options: FitOptions) -> tuple[Events, list[str]]:
-    """Each row's Event, and a note on those that are left out. A row with no time and no event only names a unit."""
-    own = _own_words(options)
+    """Return each row's Event, and notes on rows left out. A row with no time and no event only names a unit."""
+    user_words = _user_words(options)
     if column is None:
-        if own:
+        if user_words:
             raise options.fault("events", f"needs a column of events; give {options.spell('columns', 'event=HEADER')}")
         return np.where(has_time, Event.FAILURE, Event.IGNORE).astype(np.int8), ["Every row is taken as a failure."]
     codes, labels = table.categories(column)
     keys = [_word(label) for label in labels]
     counts = np.bincount(codes)
-    kinds = [own.get(key, _WORDS.get(key, own.get(_ANY_OTHER))) for key in keys]
+    kinds = [user_words.get(key, _WORDS.get(key, user_words.get(_ANY_OTHER))) for key in keys]
     if "" in keys and kinds[empty := keys.index("")] is None:
         if (timed := (codes == empty) & has_time).any():
             hint = options.spell("events", f"{_ANY_OTHER}=ignore")
@@ -64,8 +64,8 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
         found = sorted((code for code, each in enumerate(kinds) if each is kind), key=lambda code: -counts[code])
         return listed(f"{quoted(labels[code])} ({counted(int(counts[code]), 'row')})" for code in found if counts[code])
 
-    absent = [word for word in own if word not in (*keys, _ANY_OTHER)]
-    if None in kinds and Event.FAILURE in own.values() and not absent:
+    absent = [word for word in user_words if word not in (*keys, _ANY_OTHER)]
+    if None in kinds and Event.FAILURE in user_words.values() and not absent:
         # The user has said which words are failures, and has misspelt none, so the others are no failures.
         message = f"left out {rows_of(None)}, which {options.name('events')} does not name"
         warnings.warn(f"{table.source}: {message}", CaseWarning, stacklevel=2)
@@ -73,15 +73,15 @@ def read_events(table: Table, column: str | None, has_time: Bools, options: FitO
         first = max((code for code, kind in enumerate(kinds) if kind is None), key=lambda code: counts[code])
         word = " ".join(labels[first].split())
         hint = f"as in {options.spell('events', f'{word}=failure')}"
-        if own:
+        if user_words:
             hint = f"or add {_ANY_OTHER}=ignore to {options.name('events')} to leave out all other words"
         cause = f"the meaning of {rows_of(None)} is not known. Map each to {listed(_KINDS, 'or')}, {hint}"
         raise table.fault(int(np.argmax(codes == first)), column, cause)
     if absent:
         words = listed(map(quoted, absent), "or")
         message = f"{table.source}: no row has the event {words}, which {options.name('events')} names"
-        others = [label for label, key in zip(labels, keys, strict=True) if key and key not in own | _WORDS]
-        if others and any(own[word] is not own[_ANY_OTHER] for word in absent):
+        others = [label for label, key in zip(labels, keys, strict=True) if key and key not in user_words | _WORDS]
+        if others and any(user_words[word] is not user_words[_ANY_OTHER] for word in absent):
             # A misspelt word would leave its rows to the catch-all.
             raise CaseError(f"{message}. Correct or remove it; {_ANY_OTHER} stands for {listed(map(quoted, others))}")
         warnings.warn(message, CaseWarning, stacklevel=2)
@@ -94,25 +94,27 @@ def _word(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", header_key(text))
 
 
-def _own_words(options: FitOptions) -> dict[str, Event]:
-    """Written as word=kind or as kind=word. Where both sides are kinds, the word comes first."""
-    own: dict[str, Event] = {}
+def _user_words(options: FitOptions) -> dict[str, Event]:
+    """Parse the option `events`, written as word=kind or kind=word. If both sides are kinds, the word is first."""
+    user_words: dict[str, Event] = {}
     for pair in options.pairs("events", "PM01=failure,PM02=ignore"):
         word, kind = map(_word, pair)
         if kind not in _KINDS:
             word, kind = kind, word
         if kind not in _KINDS:
             raise options.fault("events", f'in "{"=".join(pair)}", one side must be {listed(_KINDS, "or")}')
-        if own.setdefault(word, _KINDS[kind]) is not _KINDS[kind]:
+        if user_words.setdefault(word, _KINDS[kind]) is not _KINDS[kind]:
             raise options.fault("events", f'"{word}" is given two meanings')
-    return own
+    return user_words
 
 
-YEAR_ALONE = re.compile(r"(1[89]|20)\d\d(\.0)?")
+YEAR_ALONE = re.compile(r"(1[89]|20)\d\d(\.0)?", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Rows:
+    """A log's rows. `unit` indexes the units' `names`; it, `event` and `time` have shape (n_rows,)."""
+
     table: Table
     layout: Layout
     names: Texts
@@ -134,7 +136,7 @@ class Rows:
         return quoted(str(self.names[self.unit[row]]))
 
     def times_in(self, role: str) -> Floats:
-        """Another column of ages or dates, which may be absent."""
+        """Return the ages or dates in the column with that role, or an empty array if the log has none."""
         if role not in self.columns:
             return np.zeros(0)
         if role not in self._times:
@@ -148,12 +150,11 @@ class Rows:
         """Return those rows. A unit with none of them is left out."""
         units, unit = np.unique(self.unit[kept], return_inverse=True)
         times = {role: values[kept] for role, values in self._times.items()}
-        return Rows(
-            self.table.take(kept), self.layout, self.names[units], unit, self.event[kept], self.time[kept], times
-        )
+        table = self.table.take(kept)
+        return Rows(table, self.layout, self.names[units], unit, self.event[kept], self.time[kept], times)
 
     def refuse(self, wrong: Bools, cause: str, counts: bool = True) -> None:
-        """Raise for the first of those rows. `cause` follows the unit's name, the event and its time."""
+        """Raise CaseError for the first row of the mask. `cause` follows the unit's name, the event and its time."""
         if wrong.any():
             row, others = int(np.argmax(wrong)), int(wrong.sum()) - 1
             when = quoted(self.table.text(self.time_column)[row])
@@ -174,6 +175,7 @@ class Rows:
         return bool((by_unit[self.unit[rows]] != values).any())
 
     def agreed(self, rows: Ints, values: Floats, what: str, advice: str = "") -> Floats:
+        """Return each unit's value in those rows, shape (n_units,), or NaN. Refuse a unit with two different values."""
         by_unit = np.full(len(self.names), np.nan)
         by_unit[self.unit[rows]] = values
         if (differs := by_unit[self.unit[rows]] != values).any():
@@ -194,19 +196,12 @@ def read_times(table: Table, layout: Layout, role: str, not_after: date | None =
     if not layout.is_dated:
         unit = (layout.age_unit or "").removeprefix("running ")
         return table.numbers(column, duration_unit=unit if unit in SECONDS_IN else None)
-    if role != "in_service":
-        return read_dates(table, column)
-    codes, labels = table.categories(column)
-    years = np.array([f"{label[:4]}-01-01" if YEAR_ALONE.fullmatch(label) else "" for label in labels], "datetime64[s]")
-    if (is_date := np.isnat(years)[codes]).all():
-        return read_dates(table, column, not_after)
-    times = years.astype(np.int64).astype(float)[codes]
-    times[is_date] = read_dates(table.take(is_date), column, not_after)
-    return times
+    dates = table.dates_or_years(column, YEAR_ALONE, not_after) if role == "in_service" else table.dates(column)
+    return in_seconds(dates)
 
 
-def read_dates(table: Table, column: str, not_after: date | None = None) -> Floats:
-    dates = table.dates(column, not_after=not_after)
+def in_seconds(dates: NDArray[np.datetime64]) -> Floats:
+    """Return dates as seconds since 1970, with NaN for NaT."""
     return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
 
 
@@ -243,6 +238,7 @@ def _holds_lifetimes(table: Table, layout: Layout, event: Events, time: Floats) 
 
 
 def _settle_similar_ids(table: Table, unit: Ints, names: Texts, options: FitOptions) -> tuple[Ints, Texts]:
+    """Merge, keep apart or refuse ids that differ only in letter case or spaces, as `similar_ids` says."""
     if options.similar_ids == "separate":
         return unit, names
     firsts: dict[str, int] = {}

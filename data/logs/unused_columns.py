@@ -1,4 +1,4 @@
-"""The columns that a fit does not read. One that could change the fit is refused until an option says what it is."""
+"""Check the columns that a fit does not read. One that could change the fit is refused until an option explains it."""
 
 import re
 
@@ -9,7 +9,7 @@ from ...formulations.core.phrases import listed
 from ...formulations.core.time_units import SECONDS_IN
 from .column_roles import BARE_STARTS, holds_numbers
 from .options import FitOptions
-from .rows import Rows, read_dates
+from .rows import Rows, in_seconds
 
 # For each role that a unit has once, the words that suggest it in a header, and what the column would then say.
 _SUGGESTED_ROLES = {
@@ -37,10 +37,10 @@ def check_unused_columns(rows: Rows, options: FitOptions) -> list[str]:
     """Refuse an unused column that could change the fit. Return a note that lists the others, if there are any."""
     table, layout = rows.table, rows.layout
     for column in layout.unused:
-        if column not in layout.ignored and (doubt := _possible_meaning(rows, column, options)):
+        if column not in layout.ignored and (meaning := _possible_meaning(rows, column, options)):
             header = table.header(column)
             way_out = options.spell("columns", f"ignore={header}")
-            raise CaseError(f'{table.source}: column "{header}" may say {doubt}; if it does not, give {way_out}')
+            raise CaseError(f'{table.source}: column "{header}" may say {meaning}; if it does not, give {way_out}')
     headers = listed(f'"{table.header(column)}"' for column in layout.unused)
     return [f"Columns not used: {headers}."] if layout.unused else []
 
@@ -75,7 +75,8 @@ def _could_be_unit_time(rows: Rows, column: str) -> bool:
         return True
     # Start/stop rows differ too, but they start well before their events, which a repair does not.
     is_bare_start = rows.layout.is_dated and column in BARE_STARTS
-    return is_bare_start and bool(np.mean(read_dates(rows.table, column) < rows.time - SECONDS_IN["days"]) > 0.5)
+    day_before = rows.time - SECONDS_IN["days"]
+    return is_bare_start and bool(np.mean(in_seconds(rows.table.dates(column)) < day_before) > 0.5)
 
 
 def _could_be_event(rows: Rows, column: str) -> bool:

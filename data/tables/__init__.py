@@ -7,17 +7,17 @@ from .files import read_text
 from .options import TableOptions
 
 if TYPE_CHECKING:
-    from .headers import header_key
+    from .layout import header_key
     from .reader import read_frame, read_table
     from .table import Table
 
 __all__ = ["Table", "TableOptions", "header_key", "read_frame", "read_table", "read_text"]
 
-_HOMES = {"Table": "table", "header_key": "headers", "read_frame": "reader", "read_table": "reader"}
+_HOMES = {"Table": "table", "header_key": "layout", "read_frame": "reader", "read_table": "reader"}
 
 
 def __getattr__(name: str) -> Any:
-    """The reader is loaded on first use, since most cases name no table."""
+    """Import the reader on first use, since most cases name no table."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

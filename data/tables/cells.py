@@ -1,16 +1,18 @@
-"""Cells as a file holds them, before any has a meaning."""
+"""The cells of a table as its file holds them, before they are read as numbers, dates or flags."""
 
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...formulations.core.arrays import Bools
 from ...formulations.core.errors import CaseError
+from ...formulations.core.phrases import listed
 from .options import DecimalMark
 
 MAX_CELLS = 20_000_000
@@ -18,7 +20,6 @@ MAX_COLUMNS = 1_000
 
 Texts = NDArray[np.object_]
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 _Cell = TypeVar("_Cell", str, bytes)
 
 
@@ -64,18 +65,18 @@ class CellFault(Exception):
 class Column:
     """A column's stripped cells, with "" for an empty one."""
 
-    def __init__(self, cells: NDArray[Any]) -> None:
+    def __init__(self, cells: np.ndarray) -> None:
         self.cells = cells
 
     @cached_property
-    def filled(self) -> Mask:
+    def filled(self) -> Bools:
         return self.cells.astype(bool)
 
     def take(self, rows: Indices) -> Texts:
         return self.cells[rows]
 
     def coded(self, rows: Indices) -> tuple[Indices, list[str]]:
-        """Return what `factorize` gives for the cells in those rows."""
+        """Return a code for the cell in each of those rows, and the distinct cells in order of first appearance."""
         return factorize(self.take(rows).tolist())
 
     def kinds(self, rows: Indices) -> set[type]:
@@ -99,7 +100,7 @@ class Grid:
     delimiter: str | None = None
     widths: Indices | None = None
     """In a text file, the number of cells in each row."""
-    hidden: Mask | None = None
+    hidden: Bools | None = None
     """In a workbook, the rows that are hidden or filtered out."""
 
     def row(self, index: int) -> list[str]:
@@ -122,7 +123,7 @@ def check_size(rows: int, columns: int, source: str) -> None:
 
 
 def quoted(text: str) -> str:
-    """A cell as a message shows it: on one line, and short."""
+    """Return a cell in quotes for a message, on one line and cut to 60 characters."""
     line = " ".join(text.split())
     return f'"{line}"' if len(line) <= 60 else f'"{line[:57]}..."'
 
@@ -132,8 +133,4 @@ def quoted_row(cells: Sequence[str]) -> str:
 
 
 def rows_in_words(numbers: Sequence[int]) -> str:
-    if len(numbers) == 1:
-        return f"row {numbers[0]}"
-    if len(numbers) > 6:
-        return f"rows {', '.join(map(str, numbers[:5]))} and {len(numbers) - 5:,} more"
-    return f"rows {', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
+    return f"row {numbers[0]}" if len(numbers) == 1 else f"rows {listed(numbers, most=5 if len(numbers) > 6 else 6)}"

@@ -1,4 +1,4 @@
-"""Dates as people write them. One column has one order of day and month, and it is never guessed."""
+"""Parse dates as people write them. A column has one order of day and month, which is never guessed."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -44,7 +44,7 @@ def parse_dates(
     A two-digit year is the latest that does not put the date after `not_after`, which is today by default.
     """
     if all(map(_ISO.fullmatch, cells)):
-        with suppress(ValueError):  # The careful way names the cell.
+        with suppress(ValueError):  # The general parser below names the invalid cell.
             return np.array(cells, dtype="datetime64[s]")
 
     not_after = not_after or date.today()
@@ -81,7 +81,7 @@ def parse_dates(
 
 
 def orders_shown(cells: Iterable[str]) -> set[DateOrder]:
-    """The orders that a column of dates proves. A column with anything else in it proves none."""
+    """Return the orders of day and month that a column's dates prove. A column with other text proves none."""
     orders: set[DateOrder] = set()
     for day in {_split(text)[0] for text in set(cells) if text}:
         if not (readings := _day_readings(day, date.today())):
@@ -97,7 +97,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _parse_clock(text: str) -> tuple[int, bool] | None:
-    """Seconds after midnight, in UTC if there is a zone, and whether there is one."""
+    """Return the seconds after midnight, in UTC if there is a zone, and whether there is one; None if invalid."""
     parts = _CLOCK.fullmatch(text.lower())
     if not parts or int(parts["hour"]) > (12 if parts["half"] else 23):
         return None
@@ -110,6 +110,7 @@ def _parse_clock(text: str) -> tuple[int, bool] | None:
 
 
 def _day_readings(text: str, not_after: date) -> Readings:
+    """Return the date that the text means under each order of day and month that makes it valid."""
     text = _ORDINAL.sub("", _WEEKDAY.sub("", text.lower()))
     if _COMPACT.fullmatch(text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -141,13 +142,13 @@ def _date(year: str, month: str, day: str, not_after: date) -> date | None:
 
 
 def _may_start_with_year(text: str) -> bool:
-    """21-03-04 is 21 March 2004 to some and 4 March 2021 to others."""
+    """Return whether the first field could be a year: 21-03-04 is 21 March 2004 or 4 March 2021."""
     fields = _SHORT_FIELDS.match(text)
     return bool(fields and _date(fields[1], fields[2], fields[3], date.today()))
 
 
 def _check_half_converted(written: dict[str, Readings]) -> None:
-    """A spreadsheet set to the other order converts the dates that it can, swapped, and leaves the rest as text."""
+    """Refuse a column in which a spreadsheet seems to have swapped day and month wherever that gave a date."""
     left = [text for text, readings in written.items() if len(readings) == 1]
     converted = [text for text, readings in written.items() if _ISO.fullmatch(text) and readings["dmy"].day <= 12]
     if left and len(converted) >= _FEWEST_SUSPECT_DATES and len(left) + len(converted) == len(written):
@@ -161,6 +162,7 @@ def _check_half_converted(written: dict[str, Readings]) -> None:
 def _settle_order(
     written: dict[str, Readings], options: TableOptions, orders_elsewhere: Callable[[], set[DateOrder]]
 ) -> DateOrder:
+    """Return the order that the column, or else the rest of the table, proves. Raise CellFault if ambiguous."""
     proofs: dict[DateOrder, str] = {}
     for text, readings in written.items():
         if len(readings) == 1 and not _may_start_with_year(text):
@@ -168,16 +170,16 @@ def _settle_order(
             if len(proofs) > 1:
                 cause = f"{quoted(proofs['dmy'])} has the day first, but {quoted(proofs['mdy'])} has the month first"
                 raise CellFault(text, f"{cause}; write the column in one way")
-    doubtful = [text for text, readings in written.items() if len(readings) == 1 or len(set(readings.values())) > 1]
-    orders = set(proofs) or (orders_elsewhere() if doubtful else {_ORDERS[0]})
+    ambiguous = [text for text, readings in written.items() if len(readings) == 1 or len(set(readings.values())) > 1]
+    orders = set(proofs) or (orders_elsewhere() if ambiguous else {_ORDERS[0]})
     if len(orders) == 1:
         order = orders.pop()
-        for text in doubtful:
+        for text in ambiguous:
             if order not in written[text]:
                 cause = f"{quoted(text)} does not have the order of the other dates ({order})"
                 raise CellFault(text, f"{cause}; write them all in one way")
         return order
-    text = doubtful[0]
+    text = ambiguous[0]
     choices = [f"{day.day} {day:%B %Y} (give {options.spell('date_order', key)})" for key, day in written[text].items()]
     if _may_start_with_year(text):
         choices.append("a date that starts with its year (write the year in full)")

@@ -1,4 +1,4 @@
-"""Text with commas, semicolons, tabs or bars between its cells, as a grid.
+"""Read text with commas, semicolons, tabs or bars between its cells into a grid.
 
 The text is split in blocks of lines: by NumPy where the block is regular, which is several times quicker, and
 otherwise by the csv module.
@@ -12,14 +12,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain, zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...formulations.core.arrays import Bools
 from ...formulations.core.errors import CaseError
-from .cells import Column, Grid, Indices, Mask, Texts, as_texts, check_size, factorize
-from .headers import HEADER_SEARCH_ROWS, KnownHeaders, NumberedRow, accept_header, find_header
+from .cells import Column, Grid, Indices, Texts, as_texts, check_size, factorize
+from .layout import HEADER_SEARCH_ROWS, KnownHeaders, NumberedRow, accept_header, find_header
 from .numbers import parse_plain
 from .options import DecimalMark
 
@@ -33,10 +34,10 @@ _UNICODE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 
 
 class _EncodedColumn(Column):
-    """Cells in UTF-8. A Python string for each would be most of the time and memory that a long file takes."""
+    """A column held as UTF-8 bytes, since a Python string for each cell would dominate time and memory."""
 
     @cached_property
-    def filled(self) -> Mask:
+    def filled(self) -> Bools:
         return self.cells != b""
 
     def take(self, rows: Indices) -> Texts:
@@ -64,7 +65,7 @@ class _EncodedColumn(Column):
         return parse_plain(cells.tobytes().translate(None, b"\0")[:-1], len(rows), decimal)
 
 
-def _coded(cells: NDArray[Any]) -> tuple[Indices, list[str]]:
+def _coded(cells: np.ndarray) -> tuple[Indices, list[str]]:
     # Logs repeat a unit or an event for many rows, and such a run is looked up once.
     starts_run = np.ones(len(cells), dtype=bool)
     starts_run[1:] = cells[1:] != cells[:-1]
@@ -81,13 +82,14 @@ def _coded(cells: NDArray[Any]) -> tuple[Indices, list[str]]:
 
 
 class _Block(NamedTuple):
-    columns: list[NDArray[Any]]
+    columns: list[np.ndarray]
     widths: Indices
     row_numbers: Indices
     next_line: int
 
 
 def read_delimited(text: str, source: str, known: KnownHeaders) -> Grid:
+    """Return the text's grid, split at whichever delimiter gives the best header row."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
     found = {mark: header for mark in _DELIMITERS if (header := find_header(_first_rows(text, mark), known))}
@@ -101,13 +103,14 @@ def read_delimited(text: str, source: str, known: KnownHeaders) -> Grid:
     while lines := stream.read(_BLOCK_BYTES) + stream.readline():
         last = blocks[-1]
         sizes = [column.itemsize + _SPARE_BYTES for column in last.columns[: len(header.cells)]]
-        block = _split_by_numpy(lines, last.next_line, delimiter, sizes) or _split_by_csv(
-            lines, stream, last.next_line, delimiter, len(header.cells), source
-        )
+        block = _split_by_numpy(lines, last.next_line, delimiter, sizes)
+        block = block or _split_by_csv(lines, stream, last.next_line, delimiter, len(header.cells), source)
         block.columns.extend([np.zeros(len(block.widths), "S1")] * (len(header.cells) - len(block.columns)))
         blocks.append(block)
-        check_size(height := height + len(block.widths), len(block.columns), source)
-    check_size(height, width := max(len(block.columns) for block in blocks), source)
+        height += len(block.widths)
+        check_size(height, len(block.columns), source)
+    width = max(len(block.columns) for block in blocks)
+    check_size(height, width, source)
     for block in blocks:
         block.columns.extend([np.zeros(len(block.widths), "S1")] * (width - len(block.columns)))
     columns = [_EncodedColumn(np.concatenate([block.columns[place] for block in blocks])) for place in range(width)]
@@ -136,10 +139,7 @@ def _cleaned(cell: str) -> str:
 
 
 def _split_by_numpy(content: bytes, first_line: int, delimiter: str, sizes: list[int]) -> _Block | None:
-    """Split lines that are each a full row of cells below those sizes, with quotes only around whole cells.
-
-    Return None for any others.
-    """
+    """Split lines that are full rows of cells shorter than `sizes`, with only whole cells quoted; else return None."""
     if content.isspace() or (not content.isascii() and _UNICODE_SPACE.search(content.decode())):
         return None
     if has_quotes := b'"' in content:
@@ -178,9 +178,8 @@ def _split_by_csv(
         try:
             rows.append(next(reader))
         except csv.Error:
-            rows.append(
-                _row_with_padded_quotes(lines[start].decode(), delimiter, f"{source}, row {first_line + start}")
-            )
+            place = f"{source}, row {first_line + start}"
+            rows.append(_row_with_padded_quotes(lines[start].decode(), delimiter, place))
         starts.append(reader.line_num)
     for index in np.flatnonzero(np.diff(starts) > 1).tolist():
         # Two stray quotes, such as ditto marks, make one valid cell of all the rows between them.
@@ -208,7 +207,7 @@ def _row_with_padded_quotes(line: str, delimiter: str, place: str) -> list[str]:
     )
 
 
-def _encoded(cells: tuple[str, ...]) -> NDArray[Any]:
+def _encoded(cells: tuple[str, ...]) -> np.ndarray:
     clean = _cleaned if '="' in "".join(cells) else str.strip
     encoded = list(map(str.encode, map(clean, cells)))
     return np.array(encoded, dtype="S" if max(map(len, encoded)) < _LONG_CELL_BYTES else object)

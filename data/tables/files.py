@@ -1,4 +1,4 @@
-"""From a path to its bytes, and from bytes to text."""
+"""Read a file's bytes, up to a limit on its size, and decode them as text."""
 
 import math
 from pathlib import Path

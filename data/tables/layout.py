@@ -1,17 +1,104 @@
-"""Which rows of a grid are data. Every other row that holds anything is reported, or refused if in doubt."""
+"""Find a table's header row, and the rows and columns that hold data. Anything else is reported, or refused."""
 
 import math
 import re
+import unicodedata
 import warnings
 from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...formulations.core.errors import CaseError, CaseWarning
 from .cells import MAX_COLUMNS, Grid, Indices, quoted, quoted_row, rows_in_words
-from .headers import KnownHeaders, header_key
 from .numbers import readings
 from .options import TableOptions
+
+HEADER_SEARCH_ROWS = 100
+
+NumberedRow = tuple[int, list[str]]
+
+
+def header_key(text: str) -> str:
+    """Return a header's normal form: "Initial Age" is "initial_age", and "Failures.Beta " is "failures.beta"."""
+    key = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text)).casefold().strip()
+    key = re.sub(r"[\s_\-–]+", "_", key.strip("*:").lstrip("#")).strip("_")
+    return re.sub(r"_?\._?", ".", key) or text.strip()
+
+
+class KnownHeaders:
+    """The headers that the caller expects, recognised even with other word breaks, as in "InitialAge"."""
+
+    def __init__(self, expected: Collection[str]) -> None:
+        self.keys = dict.fromkeys(map(header_key, expected))
+        self._by_letters: dict[str, list[str]] = {}
+        for key in self.keys:
+            self._by_letters.setdefault(_letters(key), []).append(key)
+
+    def key(self, text: str) -> str:
+        key = header_key(text)
+        alike = self._by_letters.get(_letters(key), [])
+        return alike[0] if len(alike) == 1 else key
+
+    def count_in(self, cells: Sequence[str]) -> int:
+        # "Age (years)" marks the header row, but keeps its own key: its unit is for the caller to judge.
+        names = {name for cell in cells if cell for name in (cell, re.split(r"[(\[]", cell)[0])}
+        return len({self.key(name) for name in names} & self.keys.keys())
+
+
+def _letters(key: str) -> str:
+    return key.replace("_", "").replace(".", "")
+
+
+@dataclass(frozen=True)
+class Header:
+    """The row of a sheet or file that is most like a header."""
+
+    row_number: int
+    cells: list[str]
+    above: Sequence[NumberedRow]
+    matches: int
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        return self.matches, sum(any(map(str.isalpha, cell)) for cell in self.cells)
+
+
+def find_header(first_rows: Sequence[NumberedRow], known: KnownHeaders) -> Header | None:
+    """Return the first row with the most known headers, and then the most words, or None if there are no rows."""
+    candidates = (
+        Header(number, cells, first_rows[:index], known.count_in(cells))
+        for index, (number, cells) in enumerate(first_rows)
+    )
+    return max(candidates, key=lambda header: header.rank, default=None)
+
+
+def accept_header(header: Header | None, known: KnownHeaders, source: str) -> Header:
+    """Refuse a header with no known name, and report the rows above it that are more than a title."""
+    if header is None:
+        raise CaseError(f"{source}: it is empty")
+    if known.keys and not header.matches:
+        names = ", ".join(list(known.keys)[:12]) + (", ..." if len(known.keys) > 12 else "")
+        raise CaseError(
+            f"{source}: no header row was found. One of the first {HEADER_SEARCH_ROWS} rows must name the columns "
+            f"({names}), separated by commas, semicolons or tabs; row {header.row_number} has "
+            f"{quoted(', '.join(header.cells))}"
+        )
+    skipped = [(number, cells) for number, cells in header.above if not _is_title(cells)]
+    if skipped:
+        message = (
+            f"{source}, {rows_in_words([number for number, _ in skipped])}: skipped above the header in row "
+            f"{header.row_number}: {quoted_row(skipped[0][1])}"
+        )
+        warnings.warn(message, CaseWarning, stacklevel=2)
+    return header
+
+
+def _is_title(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 1 and any(map(str.isalpha, filled[0]))
+
 
 _TOTAL_WORD = r"(?:grand\s*|sub[\s-]?)?total[se]?|sum|summe|gesamt(?:summe)?|totaal|somme|suma|average|mean"
 _TOTAL = re.compile(rf"\W*(?:{_TOTAL_WORD})\W*(?:\(.*\))?", re.IGNORECASE)
@@ -27,7 +114,7 @@ _LAST_ROWS = 20
 _AS_TOTAL = "skipped as a totals row"
 _AS_NOTE = "skipped as a note"
 _AS_HEADER = "skipped as a repeat of the header"
-_IN_DOUBT = "could be data, or a total, a heading or a note"
+_AMBIGUOUS = "could be data, or a total, a heading or a note"
 
 
 def data_rows(grid: Grid, options: TableOptions) -> Indices:
@@ -38,7 +125,7 @@ def data_rows(grid: Grid, options: TableOptions) -> Indices:
     rows = np.flatnonzero(counts)
     verdicts = _judge_by_label(grid, rows)
     verdicts |= _judge_last_rows(grid, _without(rows, verdicts), counts)
-    verdicts = dict.fromkeys(_lone_cells_after_gaps(grid, rows, counts, verdicts), _IN_DOUBT) | verdicts
+    verdicts = dict.fromkeys(_lone_cells_after_gaps(grid, rows, counts, verdicts), _AMBIGUOUS) | verdicts
 
     reported: dict[str, list[int]] = defaultdict(list)
     for index, verdict in sorted(verdicts.items()):
@@ -46,7 +133,7 @@ def data_rows(grid: Grid, options: TableOptions) -> Indices:
     for verdict, indices in reported.items():
         place = rows_in_words(grid.row_numbers[indices].tolist())
         message = f"{grid.source}, {place}: {verdict}: {quoted_row(grid.row(indices[0]))}"
-        if verdict == _IN_DOUBT:
+        if verdict == _AMBIGUOUS:
             raise CaseError(f"{message}. Delete the row; or if it is data, fill it in like the others or rename it")
         warnings.warn(message, CaseWarning, stacklevel=2)
     return _apply_hidden_rows(grid, _without(rows, verdicts), options)
@@ -107,12 +194,12 @@ def _judge_by_label(grid: Grid, rows: Indices) -> dict[int, str]:
             verdicts[index] = _AS_HEADER
         elif (is_bare := bool(_TOTAL.fullmatch(label))) or _TOTAL_IN_NAME.match(label):
             # "Total station 3" is equipment and "Total" may be a site, so the rest of the row has a say.
-            only_figures = not any(cell[0].isalpha() and not re.search(r"\d", cell) for cell in cells[1:])
-            may_sum = only_figures or place >= len(rows) - _LAST_ROWS
-            if (is_bare and only_figures) or (may_sum and _sums(grid, index, rows[group_start:place])):
-                verdicts[index] = _AS_TOTAL if is_bare or only_figures else _IN_DOUBT
+            only_numbers = not any(cell[0].isalpha() and not re.search(r"\d", cell) for cell in cells[1:])
+            may_sum = only_numbers or place >= len(rows) - _LAST_ROWS
+            if (is_bare and only_numbers) or (may_sum and _sums(grid, index, rows[group_start:place])):
+                verdicts[index] = _AS_TOTAL if is_bare or only_numbers else _AMBIGUOUS
             elif (is_bare and repeats[label] == 1) or not all(column.filled[index] for column in always_filled):
-                verdicts[index] = _IN_DOUBT
+                verdicts[index] = _AMBIGUOUS
             group_start = place + 1
     return verdicts
 
@@ -151,7 +238,7 @@ def _is_sentence(row: list[str]) -> bool:
 
 
 def _sums(grid: Grid, index: int, above: Indices) -> int:
-    """How many cells of a row are the sum of two or more cells above them."""
+    """Return how many cells of a row are the sum of two or more cells above them."""
     count = 0
     for position, cell in enumerate(grid.row(index)):
         if not (totals := readings(cell)):
@@ -165,7 +252,7 @@ def _sums(grid: Grid, index: int, above: Indices) -> int:
 
 
 def named_columns(grid: Grid, rows: Indices, known: KnownHeaders) -> dict[str, list[int]]:
-    """The positions of each column. A name with several is an error only once that column is used."""
+    """Return the grid's positions of each header. A repeated header is an error only once that column is used."""
     named = [position for position, name in enumerate(grid.header) if name]
     if len(named) > MAX_COLUMNS:
         raise CaseError(f"{grid.source}: the table has more than the limit of {MAX_COLUMNS:,} columns")
@@ -179,7 +266,7 @@ def named_columns(grid: Grid, rows: Indices, known: KnownHeaders) -> dict[str, l
 
 
 def _check_cells_without_header(grid: Grid, rows: Indices, named: list[int]) -> None:
-    """Beside a named column, they may have slipped out of it. Before the table or apart from it, they are notes."""
+    """Refuse cells with no header that follow a named column, from which they may have slipped. Warn of others."""
     for position in sorted(set(range(len(grid.columns))) - set(named)):
         column = grid.columns[position]
         if not len(filled := rows[column.filled[rows]]):

@@ -1,4 +1,4 @@
-"""Numbers as people write them. One column has one decimal mark, and it is never guessed."""
+"""Parse numbers as people write them. A column has one decimal mark, which is never guessed."""
 
 import math
 import re
@@ -52,7 +52,7 @@ class _Written:
 
 
 def readings(text: str) -> dict[DecimalMark, float]:
-    """The value of a cell under each decimal mark. Empty if the cell is not a number."""
+    """Return a cell's value under each decimal mark that makes it a number."""
     return _parse(text).values
 
 
@@ -80,7 +80,7 @@ def _parse(text: str) -> _Written:
 
 
 def marks_shown(cells: Iterable[str]) -> set[DecimalMark]:
-    """The decimal marks that a column of numbers proves. A column with anything else in it proves none."""
+    """Return the decimal marks that a column's numbers prove. A column with other text proves none."""
     marks: set[DecimalMark] = set()
     for text in set(filter(None, cells)):
         if not (values := readings(text)):
@@ -97,7 +97,7 @@ def parse_numbers(
     marks_elsewhere: Callable[[], set[DecimalMark]],
     kind: str,
 ) -> NDArray[np.float64]:
-    """A column's values, with NaN for an empty cell. `kind` is what a message calls the number wanted."""
+    """Return a column's values, with NaN for an empty cell. `kind` is what a message calls the number wanted."""
     if any(is_stored := [isinstance(cell, StoredNumber) for cell in cells]):
         typed = ["" if stored else cell for cell, stored in zip(cells, is_stored, strict=True)]
         values = parse_numbers(typed, options, delimiter, marks_elsewhere, kind)
@@ -117,7 +117,7 @@ def parse_numbers(
 
 
 def parse_plain(lines: bytes, count: int, decimal: DecimalMark | None) -> NDArray[np.float64] | None:
-    """Return the values of `count` bare numbers, one to a line, if their decimal mark is beyond doubt. Else None."""
+    """Return the values of `count` bare numbers, one to a line, if their decimal mark is unambiguous. Else None."""
     mark = b"," if b"," in lines else b"."
     if mark in lines:
         # A mark cannot group thousands unless exactly three digits follow it.
@@ -162,6 +162,7 @@ def _settle_mark(
     delimiter: str | None,
     marks_elsewhere: Callable[[], set[DecimalMark]],
 ) -> DecimalMark:
+    """Return the mark that the column, or else the rest of the table, proves. Raise CellFault if ambiguous."""
     proofs: dict[DecimalMark, str] = {}
     for text, number in written.items():
         if len(number.values) == 1:
@@ -173,22 +174,22 @@ def _settle_mark(
                 raise CellFault(text, f"{cause} {_MARK_NAMES[other]}; write the column in one way")
     if proofs:
         return next(iter(proofs))
-    doubtful = [text for text, number in written.items() if number.is_ambiguous]
-    if not doubtful:
+    ambiguous = [text for text, number in written.items() if number.is_ambiguous]
+    if not ambiguous:
         return "."
     if len(marks := marks_elsewhere()) == 1:
         return marks.pop()
-    if delimiter == "," and not marks and _is_ordinary_csv(written, doubtful):
+    if delimiter == "," and not marks and _is_ordinary_csv(written, ambiguous):
         return "."
     choices = " or ".join(
-        f"{value:.15g} (give {options.spell('decimal', mark)})" for mark, value in written[doubtful[0]].values.items()
+        f"{value:.15g} (give {options.spell('decimal', mark)})" for mark, value in written[ambiguous[0]].values.items()
     )
-    raise CellFault(doubtful[0], f"{quoted(doubtful[0])} could be {choices}")
+    raise CellFault(ambiguous[0], f"{quoted(ambiguous[0])} could be {choices}")
 
 
-def _is_ordinary_csv(written: dict[str, _Written], doubtful: list[str]) -> bool:
-    """Between commas, 1.375 has a decimal point. But no program prints money so, or prints 1.250 beside 950."""
-    if any("," in text or written[text].unit not in ("", "%") for text in doubtful):
+def _is_ordinary_csv(written: dict[str, _Written], ambiguous: list[str]) -> bool:
+    """Return whether 1.375 in a CSV file has a decimal point. Money, or 1.250 beside 950, may group thousands."""
+    if any("," in text or written[text].unit not in ("", "%") for text in ambiguous):
         return False
     has_whole_numbers = any("." not in text and any(number.values.values()) for text, number in written.items())
-    return not (has_whole_numbers and any(text.endswith("0") for text in doubtful))
+    return not (has_whole_numbers and any(text.endswith("0") for text in ambiguous))

@@ -1,28 +1,32 @@
-"""The options that settle what a table leaves open, and how a message spells them."""
+"""The options that resolve what a table leaves ambiguous, and how a message spells them."""
 
 import shlex
 from dataclasses import dataclass
-from typing import Literal
 
 from ...formulations.core.errors import CaseError
 
-DecimalMark = Literal[".", ","]
-DateOrder = Literal["dmy", "mdy"]
-HiddenRows = Literal["include", "skip"]
+DecimalMark = str
+DateOrder = str
 
 CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "hidden_rows": ("include", "skip")}
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """`sheet` is a name, or a position from 1. `spelling` is how the user writes an option: "by_age.{}" or "--{}"."""
+    """How to read a table. Each option is needed only where the file allows two readings."""
 
     sheet: str | int | None = None
+    """The workbook's sheet, by name or by position from 1."""
     decimal: DecimalMark | None = None
+    """The decimal mark, "." or ",", where nothing in the table shows what `1,250` means."""
     date_order: DateOrder | None = None
-    spelling: str = "{}"
-    hidden_rows: HiddenRows | None = None
+    """The order of day and month, "dmy" or "mdy", where nothing in the table shows what `03/04/2021` means."""
+    hidden_rows: str | None = None
+    """Whether to "include" or "skip" a workbook's hidden or filtered rows."""
     encoding: str | None = None
+    """The codec of a text file that is not in UTF-8, UTF-16 or Windows-1252, such as "cp1250"."""
+    spelling: str = "{}"
+    """The template by which messages name an option, such as "by_age.{}" or "--{}". It is not a key of a case."""
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -31,9 +35,12 @@ class TableOptions:
                 choices = " or ".join(self.spell(name, choice) for choice in allowed)
                 raise CaseError(f"{self.spell(name, value)} is not known; use {choices}")
 
-    def spell(self, name: str, value: str | int) -> str:
-        """An option with its value, as the user would type it."""
+    def name(self, option: str) -> str:
+        """Return an option's name as the user would type it."""
+        return self.spelling.format(option.replace("_", "-") if self.spelling.startswith("-") else option)
+
+    def spell(self, option: str, value: str | float) -> str:
+        """Return an option with its value, as the user would type it."""
         if self.spelling.startswith("-"):
-            return f"{self.spelling.format(name.replace('_', '-'))} {shlex.quote(str(value))}"
-        written = f'"{value}"' if isinstance(value, str) else value
-        return f"{self.spelling.format(name)} = {written}"
+            return f"{self.name(option)} {shlex.quote(str(value))}"
+        return f'{self.name(option)} = "{value}"' if isinstance(value, str) else f"{self.name(option)} = {value}"

@@ -1,4 +1,4 @@
-"""From a file to a table. The content decides the format, since an export's extension often misleads."""
+"""Read a file or a DataFrame as a table. A file's content decides its format, since extensions often mislead."""
 
 import math
 import re
@@ -7,19 +7,22 @@ from datetime import timedelta
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...formulations.core.arrays import Bools
 from ...formulations.core.errors import CaseError
-from .cells import Column, Duration, Grid, Indices, Mask, StoredNumber, Texts, as_texts, check_size, factorize
+from .cells import Column, Duration, Grid, Indices, StoredNumber, Texts, as_texts, check_size, factorize
 from .delimited import read_delimited
 from .files import MEGABYTE, decode, read_bytes, with_line_feeds
-from .headers import KnownHeaders
-from .layout import data_rows, named_columns
+from .layout import KnownHeaders, data_rows, named_columns
 from .options import DecimalMark, TableOptions
 from .table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_FILE_BYTES = 200 * MEGABYTE
 
@@ -80,7 +83,7 @@ def _text(content: bytes, name: str, options: TableOptions) -> str:
 _SOURCE = "the DataFrame"
 
 
-def read_frame(frame: Any, expected: Collection[str], options: TableOptions) -> Table:
+def read_frame(frame: "pd.DataFrame", expected: Collection[str], options: TableOptions) -> Table:
     """Return the frame as a table, whose messages count rows from 0 as `iloc` does. A named index is a column."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
@@ -98,7 +101,7 @@ def read_frame(frame: Any, expected: Collection[str], options: TableOptions) -> 
 class _SeriesColumn(Column):
     """A column that is turned into text only if its text is asked for."""
 
-    def __init__(self, series: Any) -> None:
+    def __init__(self, series: "pd.Series") -> None:
         self._series = series
         self._is_numeric = series.dtype.kind in "iuf"
 
@@ -113,7 +116,7 @@ class _SeriesColumn(Column):
         return codes, as_texts([*map(_cell_text, values.tolist()), ""])
 
     @cached_property
-    def filled(self) -> Mask:
+    def filled(self) -> Bools:
         return self._series.notna().to_numpy() if self._is_numeric else self.take(np.s_[:]).astype(bool)
 
     def take(self, rows: Indices | slice) -> Texts:
@@ -134,7 +137,7 @@ class _SeriesColumn(Column):
         return values if values is not None and np.isfinite(values).all() else None
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, timedelta | np.timedelta64):
         second: Any = timedelta(seconds=1) if isinstance(value, timedelta) else np.timedelta64(1, "s")
         return Duration.of(float(value / second))

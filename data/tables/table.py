@@ -17,7 +17,7 @@ from ...formulations.core.errors import CaseError
 from ...formulations.core.time_units import SECONDS_IN
 from .cells import CellFault, Column, Duration, Grid, Indices, StoredNumber, Texts, Unreadable, as_texts, quoted
 from .dates import orders_shown, parse_dates
-from .headers import header_key
+from .layout import header_key
 from .numbers import marks_shown, parse_numbers, parse_seconds
 from .options import TableOptions
 
@@ -73,23 +73,23 @@ class Table:
         return table
 
     def header(self, column: str) -> str:
-        """The column's header as it was typed."""
+        """Return the column's header as it was typed."""
         return str(self._grid.header[self._positions[self.key(column)][0]])
 
     def fault(self, index: int, column: str | None, cause: str) -> CaseError:
-        """An error at the data row `index`, from 0, and in `column` if one is given."""
+        """Return an error that names the file's row for the data row `index`, from 0, and `column` if given."""
         place = f"{self.source}, row {self.row_numbers[index]}"
         if column is not None:
             place += f", column {self.header(column) if column in self._positions else column}"
         return CaseError(f"{place}: {cause}")
 
     def text(self, column: str, required: bool = False) -> Texts:
-        """The cells as typed, stripped, with "" for an empty one."""
+        """Return the cells as typed but stripped, with "" for an empty one."""
         cells = self._cells(column, required)
         return cells if self._grid.delimiter else as_texts(list(map(str, cells)))
 
     def categories(self, column: str, required: bool = False) -> tuple[Indices, Texts]:
-        """Codes and labels, in order of first appearance, such that `labels[codes]` is `text(column)`."""
+        """Return codes and labels, in order of first appearance, such that `labels[codes]` is `text(column)`."""
         self._check(column, required)
         codes, labels = self._column(column).coded(self._rows)
         return codes, as_texts(list(map(str, labels)))
@@ -107,7 +107,7 @@ class Table:
             return np.array(list(map(parse_seconds, cells))) / SECONDS_IN[duration_unit]
 
     def whole_numbers(self, column: str, required: bool = False) -> NDArray[np.float64]:
-        """Floats with no fraction, with NaN for an empty cell."""
+        """Return whole numbers as floats, with NaN for an empty cell."""
         values = self._numbers(column, required, "a whole number")
         if (fractional := values % 1 > 0).any():
             index = int(np.argmax(fractional))
@@ -115,7 +115,7 @@ class Table:
         return values
 
     def flags(self, column: str, required: bool = False) -> NDArray[np.float64]:
-        """1.0 for true or yes, 0.0 for false or no, and NaN for an empty cell."""
+        """Return 1.0 for true or yes, 0.0 for false or no, and NaN for an empty cell."""
         codes, labels = self.categories(column, required)
         for code, label in enumerate(labels):
             if label.casefold() not in _FLAGS:
@@ -135,8 +135,16 @@ class Table:
             raise self.fault(int(np.argmax((labels == fault.text)[codes])), column, fault.cause) from None
         return moments[codes]
 
+    def dates_or_years(self, column: str, year: re.Pattern[str], not_after: date | None) -> NDArray[np.datetime64]:
+        """Return what `dates` does, but read a cell that matches the pattern `year` as 1 January of that year."""
+        codes, labels = self.categories(column)
+        moments = np.array([each[:4] if year.fullmatch(each) else "" for each in labels], "datetime64[s]")[codes]
+        if (is_date := np.isnat(moments)).any():
+            moments[is_date] = self.take(is_date).dates(column, not_after=not_after)
+        return moments
+
     def with_numbers(self, columns: Mapping[str, Sequence[float]]) -> "Table":
-        """The table with more columns, which have a number for each row."""
+        """Return the table with more columns, each of which has a number for every row."""
         added, width = [], len(self._grid.columns)
         for values in columns.values():
             cells = np.full(len(self._grid.row_numbers), "", dtype=object)
@@ -162,7 +170,7 @@ class Table:
             return parse_numbers(cells, self._options, self._grid.delimiter, marks_elsewhere, kind)
 
     def key(self, column: str) -> str:
-        """The name in `columns` of a column, however its header is spelt."""
+        """Return a column's name in `columns`, however its header is spelt. Raise CaseError if there is none."""
         key = header_key(column)
         key = key if key in self._positions else self._keys_as_typed.get(key, key)
         if key in self._positions:

@@ -1,1 +1,1 @@
-"""A fleet's asset register: from the owner's table to checked batches of machines."""
+"""Turn a fleet's asset register, as its owner exports it, into validated batches of machines."""

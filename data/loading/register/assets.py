@@ -1,11 +1,10 @@
-"""Puts a fleet's assets together: each row of the register is its class's case with some keys overridden."""
+"""Assemble a fleet's assets from its register, and summarise what was read."""
 
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import PureWindowsPath
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -25,7 +24,7 @@ from ..documents import Document, value_at
 from ..failure_logs import GROUPS
 from ..inheritance import classes_in
 from ..law_units import UNIT_COLUMN
-from ..linked_files import Links
+from ..linked_files import LinkedFiles
 from ..validation_errors import faults_in, shown
 from .asset_cases import AssetCases, Group, is_numeric
 from .attributes import description_columns, descriptions_in, referenced_columns, references_in
@@ -46,8 +45,8 @@ _FOR_EVERY_MACHINE = set(Planning.model_fields) - {"limits", "constraints", "com
 _FLEET_KEYS = (*problem.FleetCase.model_fields, "classes", "already_paid")
 
 
-def attach_assets(document: Document, links: Links) -> None:
-    """Put the checked assets in place of the register's name, and take out the keys that they have absorbed."""
+def attach_assets(document: Document, links: LinkedFiles) -> None:
+    """Replace `assets` in the document by the validated assets, and remove the keys that describe a machine."""
     options = register_options(document)
     problem.check_has_plans(document)
     planning, known = _planning_of(document), key_headers(document)
@@ -71,38 +70,35 @@ def attach_assets(document: Document, links: Links) -> None:
     _check_scale(options.scale, columns, classes)
     is_new = _new_assets(table, columns, classes, service)
     is_bought = is_new & service.joins_later & ~_already_paid(table, classes)
+    split_by = service.first_period, service.last_period, is_bought
     groups = [
-        list(
-            AssetCases(table, columns, each, options.scale, links).groups(
-                service.first_period, service.last_period, is_bought
-            )
-        )
-        if len(each.rows)
-        else []
+        list(AssetCases(table, columns, each, options.scale, links).groups(*split_by)) if len(each.rows) else []
         for each in classes
     ]
-    every_group = [group for own in groups for group in own]
+    every_group = [group for of_class in groups for group in of_class]
     if not has_classes and document.get("interchangeable") is not True:
         _refuse_unlike_models(table, every_group)
-    batches = tuple(
-        batch for own in zip(classes, groups, strict=True) for batch in _batches(table, *own, service, is_bought)
-    )
-    for doubt in dict.fromkeys(_doubts(classes, groups)):
-        warnings.warn(f"{table.source}: {doubt}", CaseWarning, stacklevel=2)
+    batches, messages = [], []
+    for each, of_class in zip(classes, groups, strict=True):
+        batches += _batches(table, each, of_class, service, is_bought)
+        prefix = f'in class "{each.name}", ' if each.name else ""
+        messages += [prefix + message for group in of_class for message in warnings_about(group.case)]
+    for message in dict.fromkeys(messages):
+        warnings.warn(f"{table.source}: {message}", CaseWarning, stacklevel=2)
 
     class_names, class_numbers = _class_labels(table, classes)
-    own_classes = np.array(class_names, dtype=object)[class_numbers] if has_classes else None
-    described_by = description_columns(register, own_classes)
-    texts, numbers = referenced_columns(table, references, known, every_group, own_classes)
+    asset_classes = np.array(class_names, dtype=object)[class_numbers] if has_classes else None
+    described_by = description_columns(register, asset_classes)
+    texts, numbers = referenced_columns(table, references, known, every_group, asset_classes)
     labels = {"description": descriptions_in(table, described_by)} if described_by else {}
     if class_names:
-        labels["class"] = own_classes if has_classes else table.text("class")
+        labels["class"] = table.text("class") if asset_classes is None else asset_classes
     assets = Assets(
         source=table.source,
         row_numbers=table.row_numbers,
         ids=table.text("id"),
         counts=counts,
-        batches=batches,
+        batches=tuple(batches),
         class_names=class_names,
         class_numbers=class_numbers,
         texts={name: table.text(name) for name in attributes} | texts | labels,
@@ -111,13 +107,14 @@ def attach_assets(document: Document, links: Links) -> None:
         has_own_value=columns.filled(),
     )
     unused = [name for name in unused if name not in described_by]
-    unused += ["in_service"] * ("in_service" in table.columns and not service.date_columns)
-    summary = summarise(register, assets, planning.time_unit, service.date_columns, unused, columns.unknown_prices)
+    if "in_service" in table.columns and not service.date_columns:
+        unused.append("in_service")
+    summary = _summarise(register, assets, planning.time_unit, service.date_columns, unused, columns.unknown_prices)
     document["assets"] = replace(assets, summary=summary)
 
 
 def _planning_of(document: Document) -> Planning:
-    """The periods and the calendar, which the register is read against."""
+    """Validate and return the keys that set the periods and the calendar, which reading the register needs."""
     shared = {key: document[key] for key in _FOR_EVERY_MACHINE if key in document}
     for key in document.keys() - {*_FLEET_KEYS, *HorizonCase.model_fields}:
         if close := get_close_matches(key, _FLEET_KEYS, 1, 0.8):
@@ -129,8 +126,9 @@ def _planning_of(document: Document) -> Planning:
 
 
 def _take_machine_keys(document: Document) -> Document:
-    own = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
-    return own | {key: document[key] for key in _FOR_EVERY_MACHINE if key in document}
+    """Remove from the document the keys that describe one machine, and return them with the planning keys."""
+    machine_keys = {key: document.pop(key) for key in list(document) if key not in problem.FleetCase.model_fields}
+    return machine_keys | {key: document[key] for key in _FOR_EVERY_MACHINE if key in document}
 
 
 def _check_size(table: Table, counts: Ints, periods: int) -> None:
@@ -151,7 +149,7 @@ def _check_scale(scale: dict[str, float], columns: KeyColumns, classes: Sequence
 
 
 def _new_assets(table: Table, columns: KeyColumns, classes: Sequence[AssetClass], service: Service) -> Bools:
-    """Return which assets have never run. One with no age is new only if it joins later; otherwise that is an error."""
+    """Return a mask of the assets that have never run. An asset with no age is refused unless it joins later."""
     ages = {
         key: columns.numbers.get(key, np.full(len(table), np.nan)).copy()
         for key in ("initial_age", "initial_calendar_age")
@@ -189,7 +187,7 @@ def _already_paid(table: Table, classes: Sequence[AssetClass]) -> Bools:
 
 
 def _refuse_unlike_models(table: Table, groups: Sequence[Group]) -> None:
-    """Trucks and dozers may each be given as a model, and then the cheaper would replace the other."""
+    """Refuse a fleet that starts with several equipment models on offer, since a truck might replace a dozer."""
     cases = [group.case for group in sorted(groups, key=lambda group: group.rows[0])]
     models = dict.fromkeys(case.initial_model for case in cases if case.initial_model in case.action_set.models)
     if len(models) > 1:
@@ -205,14 +203,13 @@ def _refuse_unlike_models(table: Table, groups: Sequence[Group]) -> None:
 def _batches(
     table: Table, of_class: AssetClass, groups: Sequence[Group], service: Service, is_bought: Bools
 ) -> Iterator[Batch]:
-    """Yield the batches of one class. They share a menu, so that an action has one code throughout the class."""
+    """Yield the batches of one class. They share an action set, so that an action has one code in the class."""
     overhauls = tuple(dict.fromkeys(name for group in groups for name in group.case.action_set.overhauls))
     for group in groups:
         row, action_set = group.rows[0], ActionSet(overhauls, groups[0].case.action_set.models)
         if overhauls and any(each.overhaul for each in group.case.equipment.values()):
-            raise table.fault(
-                row, None, "it has an [overhaul] with no name, and other assets have named kinds; name them all"
-            )
+            cause = "it has an [overhaul] with no name, and other assets have named kinds; name them all"
+            raise table.fault(row, None, cause)
         served = range(int(service.first_period[row]), int(service.last_period[row]) + 1)
         try:
             machines = machines_of(group.case, group.columns, len(group.rows), served, action_set, bool(is_bought[row]))
@@ -225,13 +222,7 @@ def _batches(
         yield Batch(group.rows, served.start, machines)
 
 
-def _doubts(classes: Sequence[AssetClass], groups: Sequence[Sequence[Group]]) -> Iterator[str]:
-    for each, own in zip(classes, groups, strict=True):
-        for group in own:
-            yield from (f'in class "{each.name}", ' * bool(each.name) + doubt for doubt in warnings_about(group.case))
-
-
-def _class_labels(table: Table, classes: Sequence[AssetClass]) -> tuple[tuple[str, ...], Any]:
+def _class_labels(table: Table, classes: Sequence[AssetClass]) -> tuple[tuple[str, ...], Ints]:
     """Return the classes' names and each asset's position among them. With no `[classes]`, a class is only a label."""
     numbers = np.zeros(len(table), dtype=int)
     if classes[0].name:
@@ -244,23 +235,25 @@ def _class_labels(table: Table, classes: Sequence[AssetClass]) -> tuple[tuple[st
     return tuple(texts[np.unique(numbers, return_index=True)[1]].tolist()), numbers
 
 
-def summarise(
+def _summarise(
     register: Register, assets: Assets, time_unit: str, dated_by: Sequence[str], unused: Sequence[str], no_price: int
 ) -> tuple[str, ...]:
-    """Return the sentences. `dated_by` and `unused` are columns, and `no_price` counts the prices read as unknown."""
+    """Return sentences on what was read. `dated_by` and `unused` are columns; `no_price` counts unknown prices."""
     table, machines = register.table, int(assets.counts.sum())
     left_out = [f"{count:,} {reason}" for reason, count in register.left_out.items()]
     total = len(table) + sum(register.left_out.values())
     rows = f"Read {counted(total, 'row')} of {PureWindowsPath(register.options.table).name}"
-    rows += f" and kept {len(table):,}" * bool(left_out) + f", with {machines:,} machines" * (machines != len(table))
-    sentences = [f"{rows}." + f" Left out: {'; '.join(left_out)}." * bool(left_out)]
+    rows += f" and kept {len(table):,}" if left_out else ""
+    rows += f", with {machines:,} machines" if machines != len(table) else ""
+    sentences = [f"{rows}. Left out: {'; '.join(left_out)}." if left_out else f"{rows}."]
     if assets.class_names:
         sizes = np.bincount(assets.class_numbers, assets.counts, len(assets.class_names)).astype(int).tolist()
         classes = (f"{name or 'none'} ({size:,})" for name, size in zip(assets.class_names, sizes, strict=True))
         sentences.append(f"Classes: {listed(classes)}.")
     youngest, oldest = int(assets.ages.min()), int(assets.ages.max())
-    source = f", from {listed(map(table.header, dated_by), 'or else')}" * bool(dated_by)
-    sentences.append(f"Ages in {time_unit}: {youngest}{f' to {oldest}' * (oldest > youngest)}{source}.")
+    source = f", from {listed(map(table.header, dated_by), 'or else')}" if dated_by else ""
+    ages = f"{youngest} to {oldest}" if oldest > youngest else youngest
+    sentences.append(f"Ages in {time_unit}: {ages}{source}.")
     joining = [batch for batch in assets.batches if batch.first_period]
     if later := sum(int(assets.counts[batch.rows].sum()) for batch in joining):
         bought = sum(int(assets.counts[batch.rows].sum()) for batch in joining if batch.machines.is_bought_on_joining)

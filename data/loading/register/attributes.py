@@ -1,9 +1,8 @@
-"""The columns that describe assets, and that constraints and commitments select and weigh by."""
+"""Read the register's columns that describe assets, or that constraints and commitments select and weight by."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
 
 import numpy as np
 
@@ -11,26 +10,28 @@ from ....formulations.core.arrays import Floats
 from ....formulations.core.errors import CaseError, KeyFault
 from ....formulations.core.phrases import format_input, listed
 from ...tables import Table, header_key
+from ...tables.cells import Texts
 from ..documents import Document
 from .asset_cases import Group
 from .rows import Register, column_named
 
 
 @dataclass(frozen=True)
-class Reference:
+class ColumnReference:
     """A column that a constraint or a commitment names."""
 
     name: str
-    """As the case spells it."""
+    """The column's name as the case spells it."""
     column: str
     is_weight: bool
 
 
-def references_in(document: Document, table: Table) -> list[Reference]:
+def references_in(document: Document, table: Table) -> list[ColumnReference]:
+    """Return the columns that constraints and commitments name. Raise KeyFault for one that the table lacks."""
     references = []
     for key, name in _named_columns(document):
         try:
-            references.append(Reference(name, table.key(name), key.endswith(".weight")))
+            references.append(ColumnReference(name, table.key(name), key.endswith(".weight")))
         except CaseError:
             close = get_close_matches(header_key(name), [*table.columns, "capital"], 1)
             hint = f"Did you mean {close[0]}?" if close else f"It has {listed(table.columns)}"
@@ -53,8 +54,12 @@ def _named_columns(document: Document) -> Iterator[tuple[str, str]]:
 
 
 def referenced_columns(
-    table: Table, references: Sequence[Reference], known: dict[str, str], groups: Sequence[Group], classes: Any
-) -> tuple[dict[str, Any], dict[str, Floats]]:
+    table: Table,
+    references: Sequence[ColumnReference],
+    known: dict[str, str],
+    groups: Sequence[Group],
+    classes: Texts | None,
+) -> tuple[dict[str, Texts], dict[str, Floats]]:
     """Return the texts to select by and the numbers to weigh by, under the case's names for them.
 
     An empty cell of a key's column holds what the asset's model, class or case says. Where the case has classes,
@@ -63,27 +68,26 @@ def referenced_columns(
     texts, numbers = {}, {}
     for reference in references:
         name, column = reference.name, reference.column
-        held = np.full(len(table), None)
+        inherited = np.full(len(table), None)
         for group in groups if column in known else ():
-            held[group.rows] = group.values(known[column])
+            inherited[group.rows] = group.values(known[column])
         if reference.is_weight:
-            own = table.numbers(column)
-            numbers[name] = np.where(
-                np.isnan(own), [each if isinstance(each, int | float) else np.nan for each in held], own
-            )
+            cells = table.numbers(column)
+            defaults = [each if isinstance(each, int | float) else np.nan for each in inherited]
+            numbers[name] = np.where(np.isnan(cells), defaults, cells)
         elif classes is not None and header_key(name) == "class":
             texts[name] = classes
         else:
-            own = table.text(column)
-            texts[name] = np.where(own == "", list(map(_as_text, held)), own) if column in known else own
+            cells = table.text(column)
+            texts[name] = np.where(cells == "", list(map(_as_text, inherited)), cells) if column in known else cells
     return texts, numbers
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     return "" if value is None else format_input(value).replace(",", "") if isinstance(value, float) else str(value)
 
 
-def description_columns(register: Register, classes: Any) -> list[str]:
+def description_columns(register: Register, classes: Texts | None) -> list[str]:
     """Return the columns that hold the owner's description. By default that is the text that chose the class."""
     table = register.table
     if "description" in table.columns:
@@ -95,6 +99,6 @@ def description_columns(register: Register, classes: Any) -> list[str]:
     return ["class"] if any(str(text).casefold() != name.casefold() for text, name in pairs) else []
 
 
-def descriptions_in(table: Table, columns: Sequence[str]) -> Any:
+def descriptions_in(table: Table, columns: Sequence[str]) -> Texts:
     cells = zip(*(table.text(column).tolist() for column in columns), strict=True)
     return np.array([" ".join(filter(None, texts)) for texts in cells], dtype=object)

@@ -1,4 +1,4 @@
-"""`[classes]`: which class each asset is of, and the keys that hold for a class."""
+"""Assign each asset to one of the case's `[classes]`, and work out the keys that apply to each class."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ....formulations.core.phrases import counted, listed
 from ....formulations.fleet.selection import normal_form, with_counts
 from ...tables import Table
 from ..documents import Document, plain, value_at
-from ..inheritance import TABLES, models_in, taking_over
+from ..inheritance import TABLES, inherit, models_in
 from ..validation_errors import shown
 
 MOST_CLASSES = 1_000
@@ -24,38 +24,36 @@ _KEYS = ("match", "models", *_INITIAL_STATE, *TABLES, "usage")
 
 @dataclass(frozen=True)
 class AssetClass:
-    """A fleet with no `[classes]` is one class, with no name and no keys of its own."""
+    """A class of assets and its rows in the register. A fleet with no `[classes]` is one class, with no name."""
 
     name: str
     stated: Document
-    """What its own table says."""
+    """The keys under `[classes.NAME]`."""
     keys: Document
-    """The whole case of one of its machines, before any column applies."""
+    """The complete case of one of its machines, with inherited keys, before any column applies."""
     rows: Ints
 
     def where_written(self, fault: KeyFault) -> KeyFault:
-        """Return the fault under this class's table, unless it is in a value that the class took over from the case."""
+        """Return the fault under this class's table, unless it is in a value that the class inherited."""
         bare = re.sub(r"\[\d+\]", "", fault.key)
-        is_taken_over = value_at(self.stated, bare) is None and value_at(self.keys, bare) is not None
-        if self.name and bare.partition(".")[0] in _KEYS and not is_taken_over:
+        is_inherited = value_at(self.stated, bare) is None and value_at(self.keys, bare) is not None
+        if self.name and bare.partition(".")[0] in _KEYS and not is_inherited:
             return KeyFault(f"classes.{self.name}.{fault.key}", fault.cause)
         is_in_context = self.name and not fault.cause.startswith(("must", "not a key"))
         return KeyFault(fault.key, f'for the class "{self.name}": {fault.cause}') if is_in_context else fault
 
 
 def assign_classes(table: Table, given: Any, shared: Document) -> list[AssetClass]:
-    """Return every class with its rows, in the case's order. `shared` holds the case's own keys."""
+    """Return every class with its rows, in the case's order. `shared` holds the top-level keys."""
     if given is None:
         return [AssetClass("", {}, shared, np.arange(len(table)))]
     _check_classes(given, shared)
     if "class" not in table.columns:
         headers = listed(map(table.header, table.columns), most=30)
-        raise KeyFault(
-            "classes",
-            f"{table.source} has no column class. Its headers are {headers}: map one with assets.columns.class",
-        )
+        cause = f"{table.source} has no column class. Its headers are {headers}: map one with assets.columns.class"
+        raise KeyFault("classes", cause)
     codes, labels = table.categories("class")
-    patterns, values = [_pattern(name, own) for name, own in given.items()], map(_as_text, labels.tolist())
+    patterns, values = [_pattern(name, stated) for name, stated in given.items()], map(_as_text, labels.tolist())
     first_match = [next((at for at, each in enumerate(patterns) if each.fullmatch(value)), -1) for value in values]
     numbers = np.array(first_match, dtype=int)[codes]
     if (is_unmatched := numbers < 0).any():
@@ -66,52 +64,51 @@ def assign_classes(table: Table, given: Any, shared: Document) -> list[AssetClas
             "or leave the rows out with assets.where"
         )
     return [
-        AssetClass(name, own, _whole_case(name, own, shared), np.flatnonzero(numbers == number))
-        for number, (name, own) in enumerate(given.items())
+        AssetClass(name, stated, _whole_case(name, stated, shared), np.flatnonzero(numbers == number))
+        for number, (name, stated) in enumerate(given.items())
     ]
 
 
-def _check_classes(given: Any, shared: Document) -> None:
-    if not isinstance(given, dict) or not given or not all(isinstance(own, dict) for own in given.values()):
+def _check_classes(given: object, shared: Document) -> None:
+    if not isinstance(given, dict) or not given or not all(isinstance(stated, dict) for stated in given.values()):
         raise KeyFault("classes", "give each a table under its name, as in [classes.NAME], in single brackets")
     if len(given) > MOST_CLASSES:
         raise KeyFault("classes", f"there are {len(given):,}, past the limit of {MOST_CLASSES:,}")
     if "models" in shared:
         example = f"[classes.{next(iter(given))}.models.{next(iter(models_in(shared)), 'NAME')}]"
         raise KeyFault("models", f"a machine is only replaced within its class, so put each model there: {example}")
-    seen: dict[Any, str] = {}
-    for name, own in given.items():
+    seen: dict[object, str] = {}
+    for name, stated in given.items():
         if not re.fullmatch(r"\w([\w -]{0,38}\w)?", name):
             rule = "use up to 40 letters, digits, spaces, - and _, and give the register's text in match"
             raise KeyFault("classes", f'"{name[:60]}" cannot be a name: {rule}')
         if seen.setdefault(normal_form(name), name) != name:
             raise KeyFault(f"classes.{name}", f"the name is too like {seen[normal_form(name)]}")
-        for key in own.keys() - set(_KEYS):
+        for key in stated.keys() - set(_KEYS):
             close = get_close_matches(key, _KEYS, 1)
             hint = f"Did you mean {close[0]}?" if close else f"The keys here are {listed(_KEYS, most=30)}"
             raise KeyFault(f"classes.{name}.{key}", f"not a key of a class. {hint}")
 
 
-def _pattern(name: str, own: Document) -> re.Pattern[str]:
-    """Only * and ? are special, since descriptions hold brackets. In a class's name, _ and - stand for a space too."""
-    if "match" not in own:
+def _pattern(name: str, stated: Document) -> re.Pattern[str]:
+    """Compile a class's `match`, in which only * and ? are special. By default it is the name, with _ or - as space."""
+    if "match" not in stated:
         return re.compile("[ _-]".join(map(re.escape, re.split("[ _-]", _as_text(name)))))
-    given = own["match"] if isinstance(own["match"], list) else [own["match"]]
+    given = stated["match"] if isinstance(stated["match"], list) else [stated["match"]]
     if not given or not all(isinstance(each, str | int | float) and not isinstance(each, bool) for each in given):
-        raise KeyFault(
-            f"classes.{name}.match", f'must be a list of texts, as in ["*SEDAN*"], not {shown(own["match"])}'
-        )
+        cause = f'must be a list of texts, as in ["*SEDAN*"], not {shown(stated["match"])}'
+        raise KeyFault(f"classes.{name}.match", cause)
     return re.compile("|".join(translate(_as_text(each).replace("[", "[[]")) for each in given))
 
 
-def _as_text(value: Any) -> str:
-    """The normal form, in which a workbook's 7.0 is 7."""
+def _as_text(value: object) -> str:
+    """Return a value in lower case with single spaces, and with a workbook's 7.0 as 7."""
     text = " ".join(str(value).casefold().split())
     return re.sub(r"^(\d+)\.0+$", r"\1", text)
 
 
-def _whole_case(name: str, own: Document, shared: Document) -> Document:
-    keys = taking_over(shared, {key: own[key] for key in (*TABLES, "usage") if key in own}, f"classes.{name}")
-    if "models" not in own:
+def _whole_case(name: str, stated: Document, shared: Document) -> Document:
+    keys = inherit(shared, {key: stated[key] for key in (*TABLES, "usage") if key in stated}, f"classes.{name}")
+    if "models" not in stated:
         keys.pop("initial_model", None)
-    return keys | plain({key: own[key] for key in (*_INITIAL_STATE, "models") if key in own})
+    return keys | plain({key: stated[key] for key in (*_INITIAL_STATE, "models") if key in stated})

@@ -1,10 +1,9 @@
-"""Which of a register's headers are keys, and which only look like one."""
+"""Decide which columns of a register override keys of the case, and read them."""
 
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ....formulations.equipment.machines import COLUMN_KEYS, FLAG_KEYS, WHOLE_KE
 from ....formulations.equipment.planning import Planning
 from ....formulations.horizon.problem import HorizonCase
 from ...tables import Table, header_key
+from ...tables.cells import Texts
 from ..documents import Document
 from ..inheritance import TABLES, classes_and_models, classes_in, models_in
 from ..law_units import UNIT_COLUMN, convert_laws
@@ -33,20 +33,20 @@ _OTHER_WORDS = {"count": r"qty\.?|quantity|(no\.?|number)_?of_(units|machines)",
 
 
 def key_headers(document: Document) -> dict[str, str]:
-    """Return the keys that a column can override, by their headers' normal form. Some go by the case's own names."""
+    """Return the keys that a column can override, by the normal form of their headers."""
     parts = [document, *classes_and_models(document).values()]
     models = dict.fromkeys(name for part in parts for name in models_in(part))
     named = {
         table: sorted({name for part in parts if isinstance(part.get(table), dict) for name in part[table]})
         for table in ("overhauls", "quantities")
     }
-    own = [f"overhauls.{name}.{key}" for name in named["overhauls"] for key in Overhaul.model_fields]
-    own += [f"quantities.{name}" for name in named["quantities"]]
-    keys = [*sorted(dotted_keys(HorizonCase), key=lambda key: "." in key), "by_age.table", *own]
-    of_a_model = [key for key in (*dotted_keys(Offer), *own) if key not in TABLES]
+    named_keys = [f"overhauls.{name}.{key}" for name in named["overhauls"] for key in Overhaul.model_fields]
+    named_keys += [f"quantities.{name}" for name in named["quantities"]]
+    keys = [*sorted(dotted_keys(HorizonCase), key=lambda key: "." in key), "by_age.table", *named_keys]
+    of_a_model = [key for key in (*dotted_keys(Offer), *named_keys) if key not in TABLES]
     keys += [f"models.{name}.{key}" for name in models for key in of_a_model]
     keys = [key for key in keys if key not in _NO_COLUMNS and "condition." not in key]
-    return {header_key(key): key for key in keys + ["initial_model"] * bool(models)}
+    return {header_key(key): key for key in keys + (["initial_model"] if models else [])}
 
 
 def check_mapping(options: RegisterOptions, known: dict[str, str]) -> None:
@@ -86,13 +86,14 @@ def refuse_near_keys(table: Table, unused: Collection[str], known: dict[str, str
 
 
 def _likely_keys(table: Table, known: dict[str, str], document: Document) -> list[str]:
+    """Return the keys that a header of this register might be a misspelling of."""
     parts = [document, *classes_and_models(document).values()]
     unlikely = {"constraints", "commitments", "format", "problem", "id", "description"}
     unlikely |= set() if classes_in(document) else {"class"}
     unlikely |= {"in_service"} if "initial_age" in table.columns else set()
     optional = [name for name in ("tax", "running_costs", "usage") if not any(name in part for part in parts)]
     keys = [key for key in (*known.values(), *REGISTER_COLUMNS) if key.partition(".")[0] not in unlikely]
-    # With a mark, these are offered only to a header that has a dot too.
+    # A final dot marks the keys that are suggested only for a header that has a dot too.
     return [f"{key}." if key.partition(".")[0] in (*optional, "models") else key for key in keys]
 
 
@@ -115,16 +116,16 @@ LAW_NUMBERS = {f"failures.{name}" for name in ("alpha", "beta", "scale", "shape"
 
 
 def is_batched(key: str) -> bool:
-    """Whether rows that differ in it can still be solved at once."""
+    """Return whether rows that differ in this key can still be solved in one batch."""
     return generic_key(key) in COLUMN_KEYS or generic_key(key) in LAW_NUMBERS
 
 
 @dataclass(frozen=True)
 class KeyColumns:
-    """By key, an array of shape (assets,). An empty cell is NaN or ""."""
+    """The columns that override keys, by key, each of shape (n_assets,). An empty cell is NaN or ""."""
 
     numbers: dict[str, Floats]
-    texts: dict[str, Any]
+    texts: dict[str, Texts]
     unknown_prices: int
     """How many prices of 0 were read as empty cells."""
 
@@ -133,10 +134,9 @@ class KeyColumns:
         return tuple(key for key in self.numbers if generic_key(key) not in FLAG_KEYS)
 
     def filled(self) -> dict[str, Bools]:
-        """Return by key which assets have a value of their own."""
-        return {key: ~np.isnan(each) for key, each in self.numbers.items()} | {
-            key: each != "" for key, each in self.texts.items()
-        }
+        """Return by key a mask of the assets whose cell is filled."""
+        numbers = {key: ~np.isnan(cells) for key, cells in self.numbers.items()}
+        return numbers | {key: cells != "" for key, cells in self.texts.items()}
 
 
 def read_key_columns(

@@ -22,20 +22,33 @@ _BY_DOTTED_KEY = BeforeValidator(lambda value: dict(_flattened(value)) if isinst
 
 
 class RegisterOptions(Section):
+    """How to read a fleet's register, the table with a row for each asset."""
+
     table: Any = None
+    """The register's file, relative to the case. `assets = "plant.csv"` is short for this key alone."""
     columns: Annotated[dict[str, Any] | None, _BY_DOTTED_KEY] = None
-    """By key: the owner's header, a list of headers, or false where a header of that name is no key."""
+    """Your header for each key, as in `{ id = "Unit No", "usage.meter" = "SMU" }`. `in_service` and `description` also
+    take a list of headers, and `false` makes a header that is named like a key an attribute."""
     where: Where = Field(default_factory=dict)
+    """The rows to plan, by your headers, as in `{ Status = ["Active", "Spare"] }`. Letter case does not matter."""
     duplicates: Literal["first", "last"] | None = None
+    """Which row of a repeated id counts, after `where`. Without this key, repeated ids are an error."""
     future_dates: Literal["join", "skip"] | None = None
+    """Whether an asset whose `in_service` date is after the start joins then or is left out. Unset, it is an error."""
     zero_price: Literal["unknown", "free"] | None = None
+    """Whether a `replacement.price` of 0 in the register is an empty cell or a real price. Unset, it is an error."""
     scale: Annotated[dict[str, Number], _BY_DOTTED_KEY] = Field(default_factory=dict)
-    # `linked.take_table_options` checks these.
+    """A factor on a key for every asset, whether a column or a class gives it: `{ "replacement.price" = 1.1 }`."""
     sheet: Any = None
-    decimal: Any = None
-    date_order: Any = None
-    hidden_rows: Any = None
-    encoding: Any = None
+    """The workbook's sheet, by name or by position from 1. It is needed if several could hold the register."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. It is needed if nothing in the register shows what `1,250` means."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """The order of day and month. It is needed if nothing in the register shows what `03/04/2021` means."""
+    hidden_rows: Literal["include", "skip"] | None = None
+    """Whether to read a workbook's hidden or filtered rows. Without this key, such rows are an error."""
+    encoding: str | None = None
+    """The codec of a text file that is not in UTF-8, UTF-16 or Windows-1252, such as `"cp1250"`."""
 
     def headers_of(self, key: str) -> list[str]:
         """Return the owner's headers that `columns` gives for a key."""
@@ -44,7 +57,7 @@ class RegisterOptions(Section):
 
 
 class _Case(Section):
-    """Puts the options under their key, so that a fault is named as it was typed."""
+    """Holds the options under their key, so that a fault is named as it was typed."""
 
     assets: RegisterOptions
 

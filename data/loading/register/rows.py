@@ -1,11 +1,11 @@
-"""The rows of a register that are planned: its columns under wearplan's names, filtered, with one row for each id."""
+"""Read the rows of a register that are planned: with columns mapped to keys, filtered, and one row for each id."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
+from ....formulations.core.arrays import Bools
 from ....formulations.core.errors import CaseError, KeyFault
 from ....formulations.core.phrases import counted, listed
 from ....formulations.fleet.problem import MOST_ROWS
@@ -15,7 +15,7 @@ from ...tables.cells import quoted
 from ..documents import Document
 from ..failure_logs import GROUPS
 from ..law_units import UNIT_COLUMN
-from ..linked_files import Links, take_table_options
+from ..linked_files import LinkedFiles, take_table_options
 from .key_columns import REGISTER_COLUMNS, check_mapping, key_headers
 from .options import RegisterOptions
 
@@ -27,7 +27,8 @@ class Register:
     left_out: dict[str, int] = field(default_factory=dict)
     """How many rows of the file are not in `table`, by the reason in words."""
 
-    def keeping(self, is_kept: np.ndarray, reason: str) -> "Register":
+    def keeping(self, is_kept: Bools, reason: str) -> "Register":
+        """Return the register with only the rows of the mask, and record the reason for leaving out the others."""
         if is_kept.all():
             return self
         if not is_kept.any():
@@ -36,16 +37,17 @@ class Register:
         return replace(self, table=self.table.take(is_kept), left_out=left_out)
 
 
-def read_register(document: Document, options: RegisterOptions, links: Links) -> Register:
+def read_register(document: Document, options: RegisterOptions, links: LinkedFiles) -> Register:
     """Read the register. The file is read once for a case and all its revisions."""
     known = key_headers(document)
     check_mapping(options, known)
     reading = take_table_options(options.model_dump(exclude_none=True), "assets.")
-    if (kept_as := ("assets", repr((options.table, options.columns, list(options.where), reading)))) not in links.kept:
+    cache_key = "assets", repr((options.table, options.columns, list(options.where), reading))
+    if cache_key not in links.cache:
         mapped = [header for key in options.columns or () for header in options.headers_of(key)]
         expected = (*mapped, *REGISTER_COLUMNS, *options.where, UNIT_COLUMN, *known)
-        links.kept[kept_as] = read_table(links.path("assets", options.table), expected, reading)
-    as_typed: Table = links.kept[kept_as]
+        links.cache[cache_key] = read_table(links.path("assets", options.table), expected, reading)
+    as_typed: Table = links.cache[cache_key]
     register = Register(_mapped(as_typed, options), options)
     is_selected = np.ones(len(as_typed), dtype=bool)
     for header, wanted in options.where.items():
@@ -89,7 +91,7 @@ def _with_unique_ids(register: Register) -> Register:
         return register
     if keep is None:
         repeated = [name for name, count in Counter(ids).items() if count > 1]
-        rows = {name: table.row_numbers[[at for at, own in enumerate(ids) if own == name]] for name in repeated[:10]}
+        rows = {name: table.row_numbers[[at for at, each in enumerate(ids) if each == name]] for name in repeated[:10]}
         places = (f'"{name}" (rows {listed(rows.get(name, ()), most=4)})' for name in repeated)
         raise CaseError(
             f"{table.source}, column {table.header('id')}: {counted(len(repeated), 'id')} "
@@ -103,8 +105,8 @@ def _with_unique_ids(register: Register) -> Register:
     return register.keeping(is_kept, f"as repeats of an id, of which the {keep} row counts")
 
 
-def with_group_laws(table: Table, failures: Any) -> Table:
-    """Return the table with a column for each number of the laws, and take those laws out of `[failures]`."""
+def with_group_laws(table: Table, failures: object) -> Table:
+    """Return the table with the parameters of each row's fitted law as columns, and remove those from `failures`."""
     if not isinstance(failures, dict) or GROUPS not in failures:
         return table
     groups = failures.pop(GROUPS)

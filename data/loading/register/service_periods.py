@@ -1,9 +1,8 @@
-"""When each asset serves, and how old it is at the start: from ages, in-service dates or model years."""
+"""Work out the periods in which each asset serves, and its age at the start, from ages, dates or model years."""
 
 import re
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 
@@ -16,14 +15,14 @@ from ....formulations.equipment.planning import Planning
 from ...tables import Table
 from .rows import Register
 
-_YEAR = re.compile(r"[12]\d{3}(\.0+)?")
+_YEAR = re.compile(r"[12]\d{3}(\.0+)?", re.ASCII)
 # A two-digit year is past, unless it is so soon after the start that it is more likely a delivery than a century old.
 _DAYS_ON_ORDER = 3 * 365
 
 
 @dataclass(frozen=True)
 class Service:
-    """Each array has shape (assets,)."""
+    """When the assets are in service. Each array has shape (n_assets,), and ages are in periods."""
 
     first_period: Ints
     last_period: Ints
@@ -46,7 +45,10 @@ def read_service(register: Register, planning: Planning) -> tuple[Register, Serv
         if (is_future := np.where(firsts == 0, exactly, elapsed) < 0).any():
             joins = firsts - np.where(is_future, elapsed, 0).astype(int)
             if register.options.future_dates is None:
-                raise _future_fault(table, columns[0], is_future)
+                rows = counted(int(is_future.sum()), "row")
+                cause = f"the date is after the asset's first period starts, as in {rows} in all"
+                advice = 'Set assets.future_dates = "join" to plan such assets from then, or "skip" to leave them out'
+                raise table.fault(int(np.argmax(is_future)), columns[0], f"{cause}. {advice}")
             is_kept = ~is_future | ((register.options.future_dates == "join") & (joins <= last))
             register = register.keeping(is_kept, "as not yet in service")
             table, firsts, lasts, elapsed = register.table, joins[is_kept], lasts[is_kept], elapsed[is_kept].clip(0)
@@ -58,6 +60,7 @@ def read_service(register: Register, planning: Planning) -> tuple[Register, Serv
 
 
 def whole_column(table: Table, name: str, default: int, least: int, most: int) -> Ints:
+    """Return a column of whole numbers from `least` to `most`, with `default` where a cell or the column is absent."""
     if name not in table.columns:
         return np.full(len(table), default)
     values = np.nan_to_num(table.whole_numbers(name), nan=default)
@@ -81,34 +84,21 @@ def _date_columns(register: Register, planning: Planning) -> list[str]:
 
 def _periods_in_service(table: Table, columns: list[str], planning: Planning, firsts: Ints) -> Floats:
     """Return the periods from each asset's date to its first period. The first filled column counts."""
-    joining: Any = planning.period_starts(firsts)
+    joining = planning.period_starts(firsts)
     latest = (joining.max().astype("datetime64[D]") + _DAYS_ON_ORDER).item()
     since = np.full(len(table), np.datetime64("NaT", "s"))
     for column in columns:
         rows = np.flatnonzero(np.isnat(since))
-        codes, labels = table.take(rows).categories(column)
-        years = np.array([float(each) if _YEAR.fullmatch(each) else 0 for each in labels.tolist()], dtype=int)[codes]
-        since[rows[years > 0]] = (years[years > 0] - 1970).astype("datetime64[Y]")
-        if len(dated := rows[years == 0]):
-            since[dated] = table.take(dated).dates(column, not_after=latest if isinstance(latest, date) else None)
+        since[rows] = table.take(rows).dates_or_years(column, _YEAR, latest if isinstance(latest, date) else None)
     return (joining - since) / np.timedelta64(1, "s") / SECONDS_IN[planning.time_unit]
 
 
-def _future_fault(table: Table, column: str, is_future: Any) -> Exception:
-    cause = (
-        f"the date is after the asset's first period starts, as in {counted(int(is_future.sum()), 'row')} in all. "
-        'Set assets.future_dates = "join" to plan such assets from that date, or "skip" to leave them out'
-    )
-    return table.fault(int(np.argmax(is_future)), column, cause)
-
-
 def _ages(table: Table, column: str, elapsed: Floats, unit: str) -> dict[str, Floats]:
-    """A row's `initial_age` is its age as overhauls have lowered it, so beside it the date gives the calendar age."""
+    """Return the age columns implied by the periods `elapsed`: the calendar age, if `initial_age` is stated."""
     if (elapsed > OLDEST_INITIAL_AGE).any():
         row = int(np.nanargmax(elapsed))
-        raise table.fault(
-            row, column, f"gives an age of {elapsed[row]:,.0f} {unit}, past the limit of {OLDEST_INITIAL_AGE:,}"
-        )
+        cause = f"gives an age of {elapsed[row]:,.0f} {unit}, past the limit of {OLDEST_INITIAL_AGE:,}"
+        raise table.fault(row, column, cause)
     stated = {
         key: table.whole_numbers(key) if key in table.columns else np.full(len(table), np.nan)
         for key in ("initial_age", "initial_calendar_age")

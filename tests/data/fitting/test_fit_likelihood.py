@@ -114,7 +114,7 @@ def test_a_share_that_the_log_cannot_settle_is_not_reported_though_the_likelihoo
     log.loc[log.index[log["event"] == "overhaul"][9::12], "event"] = "replacement"
     fitted = fit(log, **design.options)
     assert list(fitted.parameters) == ["alpha", "beta"]
-    assert any("cannot tell what an overhaul is worth" in each for each in fitted.warnings)
+    assert any("cannot tell how much an overhaul helps" in each for each in fitted.warnings)
     best = minimize_scalar(lambda x: -by_hand(log, fitted.parameters | {"age_reduction_share": x}), bounds=(0, 1))
     assert fitted.log_likelihood == approx(-best.fun, abs=1e-6)
 
@@ -129,7 +129,7 @@ def test_an_interval_ends_where_the_profile_has_dropped_by_wilks_amount():
             assert fitted.log_likelihood + best.fun == approx(DROP, abs=1e-4)
 
 
-def test_an_interval_allows_for_the_doubt_about_overhauls():
+def test_an_interval_allows_for_the_uncertainty_about_overhauls():
     log = drawn(POWER | {"age_reduction": 1.8}, 15, overhaul_every=3, oldest=12)
     fitted = fit(log)
     for end in fitted.intervals["beta"]:
@@ -198,7 +198,7 @@ def test_overhauls_that_the_log_cannot_judge_get_no_number():
     log.loc[len(log)] = 0, 99.9, "overhaul"
     fitted = fit(log)
     assert list(fitted.parameters) == ["alpha", "beta"]
-    assert any("cannot tell what an overhaul is worth" in warning for warning in fitted.warnings)
+    assert any("cannot tell how much an overhaul helps" in warning for warning in fitted.warnings)
 
 
 @pytest.mark.parametrize("law", ["power", "loglinear", "best"])

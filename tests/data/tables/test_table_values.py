@@ -157,7 +157,7 @@ def test_anything_else_is_not_a_date(read, cell):
         (["2021-01-04", "2021-05-04", "2021-09-04", "13/04/2021"], "may have swapped day and month"),
     ],
 )
-def test_doubtful_dates_are_refused(read, cells, cause):
+def test_ambiguous_dates_are_refused(read, cells, cause):
     with pytest.raises(CaseError, match=cause):
         read(column("date", cells), spelling="--{}").dates("date")
 

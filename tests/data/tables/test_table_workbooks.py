@@ -127,7 +127,7 @@ def test_other_archives_are_refused(read, monkeypatch):
         read(zipped({"notes.txt": ""}))
     with pytest.raises(CaseError, match="damaged"):
         read(with_xml(workbook(a=[["age"], [1]]), (b"</sheetData>", b"")))
-    monkeypatch.setattr("wearplan.data.tables.workbook_scan.MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr("wearplan.data.tables.workbook.MAX_UNPACKED_BYTES", 1_000_000)
     with pytest.raises(CaseError, match="unpacks to 2 MB, more than the limit of 1 MB"):
         read(zipped({"xl/workbook.xml": bytes(2_000_000)}))
 

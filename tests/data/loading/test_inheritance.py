@@ -20,8 +20,8 @@ CASE = {
 }
 
 
-def test_a_model_takes_over_key_by_key_but_never_two_ways_to_say_one_thing():
-    own = {
+def test_a_model_inherits_key_by_key_but_never_two_ways_to_say_one_thing():
+    stated = {
         "failures.beta": 3,
         "repair.cost": 11,
         "overhauls": {"top": {"age_reduction_share": 0.5}, "full": False},
@@ -29,7 +29,7 @@ def test_a_model_takes_over_key_by_key_but_never_two_ways_to_say_one_thing():
         "tax": {"depreciation": "straight_line", "life": 4},
     }
     other = {"models.b.failures": {"law": "weibull", "scale": 1, "shape": 2}}
-    a, b = make_case(CASE | {f"models.a.{key}": value for key, value in own.items()} | other).models.values()
+    a, b = make_case(CASE | {f"models.a.{key}": value for key, value in stated.items()} | other).models.values()
     assert (a.failures.alpha, a.failures.beta, a.repair.cost, a.repair.cost_in_warranty, b.failures.shape) == (
         1,
         3,
@@ -54,15 +54,15 @@ def test_a_model_may_have_a_table_of_costs(write):
 
 
 @pytest.mark.parametrize(
-    ("keys", "doubt"),
+    ("keys", "message"),
     [
         ({"models.a.replacement.price": 99}, "models.a takes over the case's by_age.resale"),
         ({"quantities.co2": 5, "models.a": {"replacement": {"price": 9}, "by_age": False}}, "case's quantities.co2"),
         ({"warranty.length": 2, "models.a.age": 3}, "models.a takes over the case's warranty.length"),
     ],
 )
-def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, doubt):
-    with pytest.warns(CaseWarning, match=doubt):
+def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, message):
+    with pytest.warns(CaseWarning, match=message):
         make_case(CASE | keys)
 
 
@@ -224,15 +224,15 @@ def test_false_takes_away_just_what_it_names_and_must_name_something():
 
 
 @pytest.mark.parametrize(
-    ("keys", "doubt"),
+    ("keys", "message"),
     [
         ({"condition.resale_factor": [100, 80, 40, 0]}, "80% is written 0.8"),
         ({"constraints": [{"grades": ["poor"], "at_most": 7}]}, "7% is written 0.07"),
         ({"limits.budget": 100}, "limits.expected_budget limits the mean"),
     ],
 )
-def test_a_percentage_or_a_firm_budget_with_grades_is_refused(keys, doubt):
-    with pytest.raises(CaseError, match=doubt):
+def test_a_percentage_or_a_firm_budget_with_grades_is_refused(keys, message):
+    with pytest.raises(CaseError, match=message):
         read_case("condition", keys)
 
 

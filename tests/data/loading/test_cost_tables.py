@@ -46,7 +46,7 @@ def test_a_table_gives_the_result_of_the_lists(read, table):
         ("age,operating_cost\n1,10\n", "too short"),
     ],
 )
-def test_a_doubtful_table_is_refused(read, table, message):
+def test_an_ambiguous_table_is_refused(read, table, message):
     with pytest.raises(CaseError, match=message):
         read(table)
 

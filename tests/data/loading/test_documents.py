@@ -1,7 +1,7 @@
 import pytest
 
 from wearplan.data.loading.documents import parse_toml, parse_value, set_value
-from wearplan.data.loading.linked_files import Links, take_table_options
+from wearplan.data.loading.linked_files import LinkedFiles, take_table_options
 from wearplan.formulations.core.errors import CaseError, KeyFault
 
 
@@ -27,7 +27,7 @@ def test_a_long_list_of_decimals_is_no_key():
 @pytest.mark.parametrize("typed", [r"data\new.xlsx", r"data\trucks.csv", r"my\fleet\buses\register.csv"])
 def test_a_backslash_that_became_an_escape_is_pointed_out(tmp_path, typed):
     with pytest.raises(KeyFault, match="a backslash is an escape") as error:
-        Links(tmp_path).path("assets", parse_toml(f'assets = "{typed}"', "case.toml")["assets"])
+        LinkedFiles(tmp_path).path("assets", parse_toml(f'assets = "{typed}"', "case.toml")["assets"])
     assert typed in str(error.value)
 
 

@@ -1,17 +1,24 @@
-"""The observation windows of each unit: the stretches of time in which its failures were recorded."""
+"""Convert a log's dates or ages to ages in the law's unit, and find the windows in which each unit was observed.
+
+A start or end that the log does not give is assumed where it hardly affects the fit, and is otherwise refused.
+"""
 
 import math
+import re
+import warnings
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from ...formulations.core.arrays import Bools, Floats, Ints
-from ...formulations.core.errors import CaseError
-from ...formulations.core.phrases import counted, listed
+from ...formulations.core.errors import CaseError, CaseWarning
+from ...formulations.core.phrases import counted, format_input, listed
 from ...formulations.core.time_units import SECONDS_IN
-from ..tables.cells import quoted, rows_in_words
+from ..tables.cells import CellFault, quoted, rows_in_words
+from ..tables.dates import parse_dates
 from .options import FitOptions
-from .rows import Event, Rows
+from .rows import YEAR_ALONE, Event, Rows
 
 
 @dataclass(frozen=True)
@@ -20,11 +27,11 @@ class Windows:
 
     starts: Floats
     ends: Floats
-    """Shape (n_units,), with NaN where the log does not say."""
+    """The first start and the last end, shape (n_units,), with NaN where the log does not say."""
     gap_unit: Ints
     gap_starts: Floats
     gap_ends: Floats
-    """Shape (n_gaps,), in order of unit and time."""
+    """Each gap's unit, start and end, shape (n_gaps,), in order of unit and time."""
 
     def as_ages(self, origins: Floats, scale: float) -> "Windows":
         """Return the windows counted from each unit's origin, in units of `scale`."""
@@ -33,6 +40,7 @@ class Windows:
         return Windows(starts, ends, self.gap_unit, gap_starts, gap_ends)
 
     def in_gap(self, unit: Ints, times: Floats) -> Bools:
+        """Return a mask of the events, given by unit and time, that fall in a gap."""
         if not len(self.gap_unit):
             return np.zeros(len(unit), dtype=bool)
         gap = np.searchsorted(self.gap_unit + 1j * self.gap_starts, unit + 1j * np.nan_to_num(times)) - 1
@@ -51,7 +59,7 @@ class Windows:
 
 
 def read_windows(rows: Rows, options: FitOptions) -> Windows:
-    """Return the windows in the log's own time, from its start and end rows and columns, or its start/stop rows."""
+    """Return the windows as ages or dates, from the log's start and end rows and columns, or its start/stop rows."""
     starts = rows.times_in("start")
     if "start" in rows.columns and "end" not in rows.columns:
         filled = np.flatnonzero(~np.isnan(starts))
@@ -76,10 +84,10 @@ def _from_starts_and_ends(rows: Rows, options: FitOptions) -> Windows:
     is_repeat = np.append(False, (np.diff(unit) == 0) & (np.diff(time) == 0) & (is_start[1:] == is_start[:-1]))
     row, time, is_start, unit = row[~is_repeat], time[~is_repeat], is_start[~is_repeat], unit[~is_repeat]
     is_first, is_last = np.diff(unit, prepend=-1) != 0, np.diff(unit, append=-1) != 0
-    if (clashes := np.flatnonzero(~is_last[:-1] & (is_start[1:] == is_start[:-1]))).size:
-        role, other = ("start", "end") if is_start[clashes[0]] else ("end", "start")
+    if (conflicts := np.flatnonzero(~is_last[:-1] & (is_start[1:] == is_start[:-1]))).size:
+        role, other = ("start", "end") if is_start[conflicts[0]] else ("end", "start")
         cause = f"two different {role}s, with no {other} between them"
-        raise _conflict(rows, row[clashes[0] :][:2], cause, role, options)
+        raise _conflict(rows, row[conflicts[0] :][:2], cause, role, options)
 
     # A last start with nothing after it opens no window. Later than the unit's end, it is more likely a slip.
     latest = np.full(len(rows.names), -np.inf)
@@ -133,31 +141,33 @@ def _conflict(rows: Rows, pair: Ints, cause: str, role: str, options: FitOptions
 
 
 @dataclass(frozen=True)
-class Clock:
+class Timeline:
+    """A log's events and windows as ages in `unit`, the law's unit of time."""
+
     ages: Floats
-    """Shape (n_rows,), with NaN for a row that is left out."""
+    """The age at each row's event, shape (n_rows,), with NaN for a row that is left out."""
     windows: Windows
     unit: str | None
     origins: Floats | None = None
-    """For a dated log, each unit's in-service date in seconds."""
+    """Each unit's in-service date in seconds since 1970, shape (n_units,), or None for a log of ages."""
 
 
 _MOST_UNRECORDED_SHARE = 0.5
 
 
-def fill_in_ends(rows: Rows, clock: Clock, is_failure: Bools, options: FitOptions) -> tuple[Windows, Bools]:
+def fill_in_ends(rows: Rows, timeline: Timeline, is_failure: Bools, options: FitOptions) -> tuple[Windows, Bools]:
     """End each unit with no end at its last record. Return the windows, and a mask of failures that are not counted.
 
     If the unit ran on for an unknown time, a last failure only marks the end: the failures before it are a Poisson
     process by themselves. If observation stopped at that failure, it counts.
     """
-    windows, lacks_end = clock.windows, np.isnan(clock.windows.ends)
+    windows, lacks_end = timeline.windows, np.isnan(timeline.windows.ends)
     if not lacks_end.any():
         return windows, np.zeros(len(is_failure), dtype=bool)
     is_record = (rows.event <= Event.REPLACEMENT) | (rows.event == Event.IGNORE)
     last = np.zeros(len(rows.names))
-    np.fmax.at(last, rows.unit[is_record], clock.ages[is_record])
-    is_final = is_failure & lacks_end[rows.unit] & (clock.ages == last[rows.unit])
+    np.fmax.at(last, rows.unit[is_record], timeline.ages[is_record])
+    is_final = is_failure & lacks_end[rows.unit] & (timeline.ages == last[rows.unit])
     # A table of lifetimes has a row for each unit, which is a failure or an end.
     is_lifetimes = len(rows.names) == len(rows.unit) and ("unit" not in rows.columns or (rows.event == Event.END).any())
     if options.missing_end is None and not is_lifetimes:
@@ -175,10 +185,11 @@ def _check_dated_ends(rows: Rows, lacks_end: Bools, options: FitOptions) -> None
     if (last[lacks_end] < last.max()).any():
         first_day, last_day = _day(np.nanmin(rows.time[rows.event != Event.INSTALL])), _day(last.max())
         since = f", and {options.spell('since', first_day)} if the machines are older than the records"
+        since = since if options.since is None else ""
         raise CaseError(
             f"{rows.table.source}: the log runs from {first_day} to {last_day}, and gives no end for "
             f"{lacks_end.sum():,} of {counted(len(last), 'unit')}. Give the day of the export, as in "
-            f"{options.spell('until', last_day)}{since * (options.since is None)}. If each unit left service at its "
+            f"{options.spell('until', last_day)}{since}. If each unit left service at its "
             f"last row, give {options.spell('missing_end', 'last_record')}"
         )
 
@@ -201,7 +212,7 @@ def _check_ends(rows: Rows, has_no_record: Bools, is_final: Bools, is_failure: B
 
 
 def fill_in_starts(
-    rows: Rows, clock: Clock, windows: Windows, is_failure: Bools, options: FitOptions
+    rows: Rows, timeline: Timeline, windows: Windows, is_failure: Bools, options: FitOptions
 ) -> tuple[Windows, Bools, Floats]:
     """Start each unit with no start at age 0 or, if its start is "unknown", at its first failure.
 
@@ -212,22 +223,19 @@ def fill_in_starts(
     from_new, zeros = replace(windows, starts=np.nan_to_num(windows.starts)), np.zeros(len(rows.names))
     if options.missing_start == "new" or not lacks_start.any() or not is_failure.any():
         return from_new, none, zeros
-    if options.missing_start is None and clock.origins is not None and clock.unit is not None:
+    if options.missing_start is None and timeline.origins is not None and timeline.unit is not None:
         first_date = rows.time[is_failure].min()
-        assumed = np.clip((first_date - clock.origins) / SECONDS_IN[clock.unit], 0, windows.ends) * lacks_start
+        assumed = np.clip((first_date - timeline.origins) / SECONDS_IN[timeline.unit], 0, windows.ends) * lacks_start
         if (share := assumed.sum() / max((windows.ends - from_new.starts).sum(), 1e-300)) > _MOST_UNRECORDED_SHARE:
             raise late_records(rows.table.source, first_day_of(rows), f"{share:.0%} of the time in service is", options)
         return from_new, none, assumed
     first = np.full(len(rows.names), np.inf)
-    np.minimum.at(first, rows.unit[is_failure], clock.ages[is_failure])
+    np.minimum.at(first, rows.unit[is_failure], timeline.ages[is_failure])
     if options.missing_start is None:
         return from_new, none, np.where(lacks_start & np.isfinite(first), first, 0)
     starts = np.where(lacks_start, np.minimum(first, windows.ends), windows.starts)
-    return (
-        replace(windows, starts=starts),
-        is_failure & lacks_start[rows.unit] & (clock.ages == first[rows.unit]),
-        zeros,
-    )
+    marks_start = is_failure & lacks_start[rows.unit] & (timeline.ages == first[rows.unit])
+    return replace(windows, starts=starts), marks_start, zeros
 
 
 def late_records(source: str, first_day: str, evidence: str, options: FitOptions) -> CaseError:
@@ -246,3 +254,132 @@ def first_day_of(rows: Rows) -> str:
 
 def _day(seconds: float | np.floating) -> str:
     return str(np.datetime64(int(seconds), "s").astype("datetime64[D]"))
+
+
+_DAY = SECONDS_IN["days"]
+_OLDEST_PLAUSIBLE_YEARS = 100
+
+
+def timeline_from_ages(rows: Rows, options: FitOptions) -> Timeline:
+    """Return the timeline of a log that holds ages."""
+    for option in ("in_service", "since", "until", "before_install"):
+        if getattr(options, option) is not None:
+            hint = f'Use "start" and "end" rows, or name a column of dates with {options.name("columns")}'
+            what = "is for dates" if option == "before_install" else "is a date"
+            raise options.fault(option, f"{what}, but {rows.table.source} holds ages. {hint}")
+    rows.refuse((rows.event == Event.INSTALL) & (rows.time != 0), 'though a unit is new at age 0; "start" may be meant')
+    ratio, unit = _ages_per_unit(rows, options)
+    return Timeline(rows.time / ratio, read_windows(rows, options).as_ages(np.zeros(len(rows.names)), ratio), unit)
+
+
+def _ages_per_unit(rows: Rows, options: FitOptions) -> tuple[float, str | None]:
+    """Return how much of the log's age makes one of the law's units of time, and that unit if it is known."""
+    wanted, age_unit = options.unit, rows.layout.age_unit
+    if options.ages_per_unit is not None:
+        return options.ages_per_unit, wanted
+    if wanted is not None and age_unit is None:
+        check_plain_ages(rows.table.source, float(np.fmax.reduce(rows.time)), wanted, options)
+    if wanted is None or age_unit is None or age_unit in (wanted, f"running {wanted}"):
+        return 1.0, wanted or age_unit
+    place = f"{rows.table.source}, column {rows.table.header(rows.time_column)}"
+    advice = f"give how many make one {wanted[:-1]}"
+    if age_unit not in SECONDS_IN:
+        example = options.spell("ages_per_unit", 2500)
+        raise CaseError(
+            f"{place}: the ages are in {age_unit}, and the law is wanted in {wanted}; {advice}, as in {example}"
+        )
+    ratio = SECONDS_IN[wanted] / SECONDS_IN[age_unit]
+    if SECONDS_IN[age_unit] < _DAY <= SECONDS_IN[wanted]:
+        by_calendar = options.spell("ages_per_unit", round(ratio) if ratio.is_integer() else ratio)
+        raise CaseError(
+            f"{place}: the {age_unit} may be of running or of the calendar; {advice}: {by_calendar} for the calendar"
+        )
+    return ratio, wanted
+
+
+def check_plain_ages(source: str, oldest: float, unit: str, options: FitOptions) -> None:
+    """Refuse ages with no stated unit that are too great to be in `unit`."""
+    if oldest * SECONDS_IN[unit] > _OLDEST_PLAUSIBLE_YEARS * SECONDS_IN["years"]:
+        raise CaseError(
+            f"{source}: the ages have no unit and reach {format_input(oldest)}, "
+            f"which is too old to be in {unit}. Give their "
+            f"unit, as in {options.spell('age_unit', 'days')}, or how many make one {unit[:-1]}, as in "
+            f"{options.spell('ages_per_unit', 2500)}"
+        )
+
+
+def drop_rows_before_install(rows: Rows, options: FitOptions) -> tuple[Rows, list[str]]:
+    """Drop work dated before its unit's installation, or refuse it without `before_install`. Return rows and notes."""
+    predates = (rows.event <= Event.REPLACEMENT) & (rows.time < _in_service(rows, options)[rows.unit])
+    if not predates.any():
+        return rows, []
+    count = f"{counted(int(predates.sum()), 'row')} of {counted(len(np.unique(rows.unit[predates])), 'unit')}"
+    if options.before_install is None or predates.all():
+        advice = f"if they are of an earlier unit in the same place, give {options.spell('before_install', 'ignore')}"
+        advice = "correct the dates" if predates.all() else f"correct the dates or, {advice}"
+        rows.refuse(predates, f"before its in-service date. There are such dates in {count}; {advice}", counts=False)
+    kept = rows.take(~predates)
+    gone = len(rows.names) - len(kept.names)
+    also = f", and with them {counted(gone, 'unit')} with no other row" if gone else ""
+    return kept, [f"Left out as asked, being before the in-service date: {count}{also}."]
+
+
+def timeline_from_dates(rows: Rows, options: FitOptions) -> Timeline:
+    """Return the timeline of a log that holds dates. Events outside `since` and `until` are left out."""
+    for option in ("ages_per_unit", "age_unit"):
+        if getattr(options, option) is not None:
+            raise options.fault(option, f"converts ages, but {rows.table.source} holds dates")
+    since, until, new = _moment(options, "since"), _moment(options, "until"), _in_service(rows, options)
+    if since >= until:
+        raise options.fault("since", f"must be before {options.name('until')}")
+    if until % _DAY == 0:
+        # A day with no time of day takes in the events of that day.
+        until = float(rows.time[rows.time < until + _DAY].max(initial=until))
+    late = rows.time > until
+    # An overhaul from before the records still tells how worn the unit was.
+    early = (rows.event == Event.FAILURE) & (rows.time < since)
+    is_used = rows.event != Event.IGNORE
+    for left_out, why in (
+        (late & is_used, f"after {options.name('until')}"),
+        (early, f"before {options.name('since')}"),
+    ):
+        if left_out.any():
+            warnings.warn(f"{rows.place_of(left_out)}: left out, being {why}", CaseWarning, stacklevel=2)
+    windows, unit = read_windows(rows, options), options.unit or "days"
+    starts = np.maximum(np.fmax(windows.starts, since), new)
+    windows = replace(windows, starts=starts, ends=np.fmin(windows.ends, np.maximum(until, new)))
+    ages = np.where(late | early, np.nan, rows.time - new[rows.unit]) / SECONDS_IN[unit]
+    return Timeline(ages, windows.as_ages(new, SECONDS_IN[unit]), unit, new)
+
+
+def _in_service(rows: Rows, options: FitOptions) -> Floats:
+    """Return each unit's in-service date in seconds since 1970, shape (n_units,)."""
+    given = rows.times_given(Event.INSTALL, "in_service")
+    new = rows.agreed(*given, "in-service dates", '. A later unit is a "replacement"')
+    new[np.isnan(new)] = _moment(options, "in_service")
+    if np.isnan(new).any():
+        row = int(np.argmax(np.isnan(new)[rows.unit]))
+        raise rows.table.fault(
+            row,
+            None,
+            f"unit {rows.name_in(row)} has no in-service date, so its ages are unknown. Give one for "
+            f"all ({options.spell('in_service', '2015-01-01')}), a column "
+            f'({options.spell("columns", "in_service=HEADER")}) or an "install" row for each unit',
+        )
+    return new
+
+
+def _moment(options: FitOptions, option: str) -> float:
+    """Return the date that an option gives in seconds since 1970, or NaN if it is not given."""
+    if (given := getattr(options, option)) is None:
+        return np.nan
+    text = str(given).strip() or "?"
+    if option != "until" and re.fullmatch(YEAR_ALONE, text):
+        text = f"{text[:4]}-01-01"
+    # The records may be said to run to the end of this year or the next; the other dates are past.
+    latest = date(date.today().year + 1, 12, 31) if option == "until" else None
+    try:
+        (moment,) = parse_dates([text], options, set, latest)
+    except CellFault as fault:
+        raise options.fault(option, fault.cause) from None
+    return float(moment.astype(np.int64))

@@ -36,8 +36,8 @@ def test_the_first_matching_class_wins_and_a_row_comes_before_its_class(read):
     assert list(table["class"]) == ["sedan", "patrol", "heavy_truck", "heavy_truck"]
     assert list(table["description"]) == ["4-DR SEDAN [LX]", "Patrol sedan", "heavy  Truck", "HEAVY TRUCK"]
     truck = {"replacement.price": 90_000}
-    own = [{}, {"repair.cost": 4000}, truck, truck | {"repair.cost": 5000}]
-    assert list(table["present_cost"]) == approx([alone(read, **keys) for keys in own])
+    stated = [{}, {"repair.cost": 4000}, truck, truck | {"repair.cost": 5000}]
+    assert list(table["present_cost"]) == approx([alone(read, **keys) for keys in stated])
 
 
 def test_a_class_reads_its_own_table_of_costs(read, write):

@@ -115,8 +115,8 @@ def test_a_fleet_joins_each_groups_law_to_its_assets(write):
 def test_a_fleet_takes_a_law_and_an_overhauls_effect_from_a_log_or_a_function(write):
     fleet = {"problem": "fleet", "assets": str(write("assets.csv", "id,count\np,2\n"))}
     one = read_case("pumps")
-    own = {"failures": one.failures.cumulative, "overhaul.age_reduction": one.overhaul.age_reduction}
-    for changes in (fleet, fleet | own):
+    stated = {"failures": one.failures.cumulative, "overhaul.age_reduction": one.overhaul.age_reduction}
+    for changes in (fleet, fleet | stated):
         assert solve(read_case("pumps", changes)).objective == approx(2 * solve(one).objective)
 
 
