@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from functools import lru_cache
 from itertools import islice
+from typing import Any
 from xml.parsers import expat
 from xml.parsers.expat import ExpatError
 
@@ -336,7 +337,7 @@ def _choose_sheet(
     return best
 
 
-def _cells(values: list[list[object]], scan: SheetScan) -> Texts:
+def _cells(values: list[list[Any]], scan: SheetScan) -> Texts:
     """Return the sheet's cells as text, from A1 on, with shape (rows, columns)."""
     cells = np.full((scan.height, scan.width), "", dtype=object)
     for number, row in enumerate(values[: scan.height]):
