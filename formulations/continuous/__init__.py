@@ -1,1 +1,1 @@
-"""What the families in continuous time share: a search with a proof, regions for models, and failure draws."""
+"""The four replacement and maintenance problems in continuous time, and the algorithms that they share."""

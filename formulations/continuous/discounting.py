@@ -1,38 +1,37 @@
-"""Present values in continuous time, on arrays or Enclosures. Money at time t is worth exp(-force * t)."""
+"""Present values in continuous time, on arrays or Enclosures.
 
-from typing import Any
+`rho` is the continuous discount rate throughout this package: a payment at time t has the factor exp(-rho * t).
+"""
 
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from ..core.failures import LogLinearLaw
-from .enclosures import Enclosure, exp, failures_by, intensity_at, rising
+from ..core.failures import LogLinearLaw, ShapedLaw, SmoothLaw
+from .enclosures import Enclosure, Quantity, exp, failures_by, intensity_at, rising
 
 
-def annuity(force: float, time: Any) -> Any:
-    """The worth of 1 per unit of time, up to that time."""
-    if not force:
+def annuity(rho: float, time: Quantity) -> Quantity:
+    """Return the annuity factor: the present value of 1 per unit of time, paid from 0 until `time`."""
+    if not rho:
         return time
-    return rising(time, lambda t: t * exprel(-force * t), lambda t: exp(-force * t))
+    return rising(time, lambda t: t * exprel(-rho * t), lambda t: exp(-rho * t))
 
 
-def present_failures(law: Any, force: float, age: Any) -> Any:
-    """The failures by that age, each counted at its discount factor."""
-    if not force:
+def present_failures(law: SmoothLaw, rho: float, age: Quantity) -> Quantity:
+    """Return the expected failures up to that age, each weighted by its discount factor."""
+    if not rho:
         return failures_by(law, age)
     if isinstance(law, LogLinearLaw):
-        return failures_by(discounted_law(law, force), age)
+        return failures_by(LogLinearLaw.model_construct(intercept=law.intercept, slope=law.slope - rho), age)
+
+    assert isinstance(law, ShapedLaw)
 
     def slope(t: Enclosure) -> Enclosure:
-        return intensity_at(law, t) * exp(-force * t)
+        return intensity_at(law, t) * exp(-rho * t)
 
-    return rising(age, lambda t: law.cumulative(t) * mean_discount(law.exponent, force * t), slope)
-
-
-def discounted_law(law: LogLinearLaw, force: float) -> LogLinearLaw:
-    return LogLinearLaw.model_construct(intercept=law.intercept, slope=law.slope - force)
+    return rising(age, lambda t: law.cumulative(t) * mean_discount(law.exponent, rho * t), slope)
 
 
-def mean_discount(shape: float, decay: Any) -> Any:
-    """The mean of exp(-decay * t) over failures whose count grows as t^shape, from t = 0 to 1."""
+def mean_discount(shape: float, decay: Quantity) -> Quantity:
+    """Return the mean of exp(-decay * t) over failures on [0, 1] whose expected number grows as t^shape."""
     return hyp1f1(shape, shape + 1, -np.asarray(decay, dtype=float))

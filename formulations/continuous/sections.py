@@ -1,4 +1,4 @@
-"""The case tables of the families in continuous time, and the reading of given decisions."""
+"""The sections of a case that the problems in continuous time share, and the reading of given decisions."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -11,12 +11,12 @@ from ..core.failures import FunctionLaw, SmoothLaw
 from ..core.phrases import format_input, listed
 from ..core.schema import Case, NonNegative, Positive, Repair, Section
 
-# A real decision is known only to a solver's or a typist's precision, so it may pass a limit by this share.
+# A real decision is known only to a solver's or a typist's precision, so it may exceed a limit by this share.
 SLACK = 1e-9
 
 
 class ContinuousCase(Case):
-    """It has `failures`, and `limits` with a `max_intensity`."""
+    """A case in continuous time. Every subclass has `failures`, and `limits` with a `max_intensity`."""
 
     @model_validator(mode="after")
     def _can_keep_its_intensity_limit(self: Any) -> Any:
@@ -26,16 +26,21 @@ class ContinuousCase(Case):
 
     @property
     def smooth_law(self: Any) -> SmoothLaw:
-        """For the proofs and the models, which a law that is only a function never reaches."""
+        """The failure law, for the exact methods, which are never given a law that is a Python function."""
         assert isinstance(self.failures, SmoothLaw)
         return self.failures
 
 
 class Warranty(Section):
+    """The warranty that comes with each new machine."""
+
     length: NonNegative = 0
+    """How long the warranty lasts from the purchase, in the failure law's unit of time."""
 
 
 class CoveredRepair(Repair):
+    """What a failure costs the owner. The cost under warranty may not exceed the cost after it."""
+
     @model_validator(mode="after")
     def _warranty_helps(self) -> Self:
         if self.cost_in_warranty > self.cost:
@@ -44,22 +49,33 @@ class CoveredRepair(Repair):
 
 
 class Replacement(Section):
+    """The purchase of a new machine."""
+
     price: Positive
+    """What one new machine costs."""
 
 
 class IntensityLimit(Section):
+    """A limit on how often the machine may fail."""
+
     max_intensity: Positive | None = None
+    """The highest failure intensity allowed at any moment, in failures per unit of time."""
 
 
 class LifeLimits(IntensityLimit):
+    """Limits on the machine's life and on how often it may fail."""
+
     min_life: NonNegative = 0
+    """The shortest time allowed from purchase to replacement."""
     max_life: Positive | None = None
+    """The longest time allowed from purchase to replacement."""
 
     def range_of(self, name: str) -> tuple[float, float]:
         highest = getattr(self, f"max_{name}")
         return getattr(self, f"min_{name}"), math.inf if highest is None else highest
 
-    def breach(self, name: str, value: float) -> str | None:
+    def violation(self, name: str, value: float) -> str | None:
+        """Describe how the value violates `min_<name>` or `max_<name>`, or return None if it does not."""
         lowest, highest = self.range_of(name)
         if lowest * (1 - SLACK) <= value <= highest * (1 + SLACK):
             return None
@@ -74,7 +90,7 @@ def intensity_violation(limits: IntensityLimit, peak: float) -> str | None:
 
 
 def read_numbers(given: Mapping[str, Any], names: Collection[str], derived: Collection[str] = ()) -> dict[str, float]:
-    """Those of the named decisions that are given. What follows from them is ignored, so that a result reads back."""
+    """Return the given decisions among `names`. Those in `derived` are ignored, so that a result reads back."""
     numbers = {}
     for name, value in given.items():
         if name not in names and name not in derived:

@@ -50,7 +50,7 @@ class Solution:
     hand_over: float | None = None
     """If the next method may well do better, the seconds to give it where the analyst has set no time limit."""
     duals: Duals | None = None
-    alternatives: tuple[Any, ...] = ()
+    alternatives: tuple["Solution", ...] = ()
     """The best solution under each value of a discrete decision, where the method had to find them all."""
 
 

@@ -1,4 +1,7 @@
-"""A given policy, followed interval by interval with the paper's recursion (equation 10), and no closed form."""
+"""Evaluation of a given policy, interval by interval, independently of the closed forms that the methods use.
+
+The intensity follows the recursion in equation 10 of Pascual and Ortega (2006). `rho` is the continuous discount rate.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -18,12 +21,14 @@ from .problem import LifecycleCase
 
 @dataclass(frozen=True)
 class Policy:
+    """A life with its overhauls, and the failures and cash flows that result. Arrays have shape (intervals,)."""
+
     case: LifecycleCase
     life: float
     overhauls: int
     improvement: float
     intervals: Sequence[float] | None = None
-    """Their lengths, if they are not all the same."""
+    """The intervals' lengths, or None if they are equal."""
 
     @property
     def interval(self) -> float:
@@ -41,7 +46,7 @@ class Policy:
 
     @cached_property
     def ages(self) -> Floats:
-        """Those of which each interval's intensity is a mixture. A log-linear mixture is that of a single age."""
+        """The starting ages whose intensities are mixed. With unequal intervals, each has one equivalent age."""
         if self.intervals is None:
             return self.starts
         law, ages = self.case.failures, [0.0]
@@ -52,31 +57,31 @@ class Policy:
         return np.array(ages)
 
     def shares(self) -> Iterator[Floats]:
-        """For each interval, the weight in its intensity of a machine that starts it at each of the ages."""
+        """Yield for each interval the weights of `ages` in its intensity."""
         shares, move = np.ones(1), [self.improvement, 1 - self.improvement] if self.intervals is None else [0.0, 1.0]
         for _ in range(self.overhauls + 1):
             yield shares
             shares = np.convolve(shares, move)
 
-    def failures_into(self, shares: Floats, time: float, force: float = 0.0) -> float:
-        """In the first so much of an interval, and discounted to its start."""
+    def failures_into(self, shares: Floats, time: float, rho: float = 0.0) -> float:
+        """Return the expected failures in the first `time` of an interval, discounted to its start."""
         law, places = self.case.failures, np.flatnonzero(shares)
         with np.errstate(over="ignore", invalid="ignore"):
-            if force and time == self.lengths[len(shares) - 1]:
+            if rho and time == self.lengths[len(shares) - 1]:
                 return float(shares[places] @ self._whole_intervals[places])
-            return float(shares[places] @ _failures(law, self.ages[places], time, force)) if time else 0.0
+            return float(shares[places] @ _failures(law, self.ages[places], time, rho)) if time else 0.0
 
     @cached_property
     def _whole_intervals(self) -> Floats:
-        """Their discounted failures by age, which are slow to sum and serve many intervals."""
-        return _failures(self.case.failures, self.ages, self.lengths, self.case.force)
+        """The discounted failures of a whole interval from each age, cached since each takes a quadrature."""
+        return _failures(self.case.failures, self.ages, self.lengths, self.case.continuous_rate)
 
-    def failures_until(self, time: float, force: float = 0.0) -> Floats:
-        """By interval, and discounted to the purchase."""
+    def failures_until(self, time: float, rho: float = 0.0) -> Floats:
+        """Return each interval's expected failures before that age, discounted to the purchase."""
         spans = self.lengths if time >= self.life else np.clip(time - self.starts, 0, self.lengths)
-        own = [self.failures_into(shares, span, force) for shares, span in zip(self.shares(), spans, strict=True)]
+        failures = [self.failures_into(shares, span, rho) for shares, span in zip(self.shares(), spans, strict=True)]
         with np.errstate(invalid="ignore"):
-            return np.array(own) * np.exp(-force * self.starts)
+            return np.array(failures) * np.exp(-rho * self.starts)
 
     def intensity_into(self, shares: Floats, time: Any) -> Any:
         places = np.flatnonzero(shares)
@@ -85,11 +90,11 @@ class Policy:
 
     @cached_property
     def warranty(self) -> float:
-        """Its length. One that outlasts the life is measured as if the machine ran on with no further overhaul.
+        """The warranty's length. If it outlasts the life, it is measured as if no further overhaul were done.
 
         Discounted failures might never use it up that way, so it then ends with the life or the standard warranty.
         """
-        law, length, force = self.case.failures, self.case.warranty.length, self.case.force
+        law, length, rho = self.case.failures, self.case.warranty.length, self.case.continuous_rate
         if (
             not self.case.warranty.negotiate
             or self.overhauls == 0
@@ -97,24 +102,24 @@ class Policy:
             or (isinstance(law, SmoothLaw) and not law.trend)
         ):
             return length
-        if isinstance(law, LogLinearLaw) and self.case.warranty_overflows and not force:
-            # The life's own failures are as nothing, so only the ageing that the overhauls took back matters.
+        if isinstance(law, LogLinearLaw) and self.case.warranty_overflows and not rho:
+            # The failures within the life are negligible, so only the ageing that the overhauls took back matters.
             worn = self.intensity_into([*self.shares()][-1], 0.0) / law.intensity(0.0)
             return float(self.starts[-1] + length - math.log(worn) / law.slope)
-        left = float(_failures(law, np.zeros(1), length, force)[0])
+        left = float(_failures(law, np.zeros(1), length, rho)[0])
         for number, (shares, start, span) in enumerate(zip(self.shares(), self.starts, self.lengths, strict=True)):
-            failures = partial(self.failures_into, shares, force=force)
-            factor = math.exp(-force * start)
+            failures = partial(self.failures_into, shares, rho=rho)
+            factor = math.exp(-rho * start)
             whole = factor * failures(span)
-            if force and whole >= left:
+            if rho and whole >= left:
                 return float(start + _time_within(failures, min(left / factor, failures(span)), span))
-            if not force and (number == self.overhauls or whole >= left):
+            if not rho and (number == self.overhauls or whole >= left):
                 return float(start + _time_of(failures, left, length))
             left -= whole
         return max(self.life, length)
 
     def smooth_warranty(self) -> float | None:
-        """By the paper's smooth intensity, which it gives for a rising log-linear law and for shapes 1, 2 and 3."""
+        """Return the length by the paper's smoothed intensity (rising log-linear, or shape 1, 2, 3), or None."""
         case = self.case
         law, length, p, s = case.failures, case.warranty.length, self.improvement, self.interval
         q = 1 - p
@@ -124,8 +129,12 @@ class Policy:
         if isinstance(law, LogLinearLaw):
             if law.slope <= 0 or law.slope * max(length, s) > 700:
                 return None
-            grown = [math.expm1(law.slope * time) for time in (length, s)]
-            return s * (math.log1p(q * grown[0]) / math.log1p(q * grown[1]) if q else grown[0] / grown[1])
+            exp_integral = [math.expm1(law.slope * time) for time in (length, s)]
+            return s * (
+                math.log1p(q * exp_integral[0]) / math.log1p(q * exp_integral[1])
+                if q
+                else exp_integral[0] / exp_integral[1]
+            )
         coefficients = {1.0: [1.0], 2.0: [q, p * s], 3.0: [q**2, 3 * p * q * s, p * (1 - 2 * q) * s**2]}.get(
             law.exponent
         )
@@ -134,7 +143,7 @@ class Policy:
         return _time_of(lambda time: time * float(np.polyval(coefficients, time)), length**law.exponent, length)
 
     def peak_intensity(self) -> float:
-        """Equal intervals have it at one end of the life. Any of unequal ones may end in it."""
+        """Return the highest intensity: at either end of the life, or at the end of any unequal interval."""
         ends = list(zip(self.shares(), self.lengths, strict=True))[-1 if self.intervals is None else 0 :]
         return max(float(self.intensity_into(*each)) for each in [*ends, (np.ones(1), 0.0)])
 
@@ -145,38 +154,38 @@ class Policy:
             decisions["warranty_smooth"] = smooth
         return decisions | ({"improvement": self.improvement} if self.case.chooses_improvement else {})
 
-    def capital(self, force: float = 0.0) -> Floats:
-        """By interval."""
+    def capital(self, rho: float = 0.0) -> Floats:
+        """Return the cost of the purchase or overhaul that starts each interval, discounted at `rho`."""
         paid = [self.case.replacement.price, *[self.case.overhaul_cost(self.improvement)] * self.overhauls]
-        return np.array(paid) * np.exp(-force * self.starts)
+        return np.array(paid) * np.exp(-rho * self.starts)
 
-    def repair_costs(self, force: float = 0.0) -> Floats:
-        """By interval."""
-        failures, covered = self.failures_until(self.life, force), self.failures_until(self.warranty, force)
+    def repair_costs(self, rho: float = 0.0) -> Floats:
+        """Return the owner's expected repair costs in each interval, discounted at `rho`."""
+        failures, covered = self.failures_until(self.life, rho), self.failures_until(self.warranty, rho)
         with np.errstate(invalid="ignore"):
             return self.case.repair.cost_in_warranty * covered + self.case.repair.cost * (failures - covered)
 
     def annuity(self) -> float:
-        """The worth at purchase of 1 per unit of time, for the whole life."""
-        force = self.case.force
-        return -math.expm1(-force * self.life) / force if force else self.life
+        """Return the present value at purchase of 1 per unit of time over the life."""
+        rho = self.case.continuous_rate
+        return -math.expm1(-rho * self.life) / rho if rho else self.life
 
     def evaluate(self) -> EvaluatedCost:
         case, (low, high) = self.case, self.case.improvements
-        overhauls = np.exp(-case.force * self.starts[1:]).sum() * case.overhaul_cost(self.improvement)
-        total = case.replacement.price + overhauls + self.repair_costs(case.force).sum()
-        breaches = (
+        overhauls = np.exp(-case.continuous_rate * self.starts[1:]).sum() * case.overhaul_cost(self.improvement)
+        total = case.replacement.price + overhauls + self.repair_costs(case.continuous_rate).sum()
+        violations = (
             "the case has no [overhaul]" if self.overhauls and not case.overhaul else None,
             None
             if low <= self.improvement <= high
             else f"overhaul.improvement is from {format_input(low)} to {format_input(high)}",
-            *(case.limits.breach(name, getattr(self, name)) for name in ("life", "overhauls")),
-            *(case.limits.breach("interval", float(each)) for each in (self.lengths.min(), self.lengths.max())),
+            *(case.limits.violation(name, getattr(self, name)) for name in ("life", "overhauls")),
+            *(case.limits.violation("interval", float(each)) for each in (self.lengths.min(), self.lengths.max())),
             case.limits.max_intensity and intensity_violation(case.limits, self.peak_intensity()),
             None if math.isfinite(total) else "the expected number of failures overflows",
         )
         rate = float(total) / self.annuity()
-        return EvaluatedCost(rate, rate, next((each for each in breaches if isinstance(each, str)), None))
+        return EvaluatedCost(rate, rate, next((each for each in violations if isinstance(each, str)), None))
 
 
 def policy_of(case: LifecycleCase, decisions: Decisions) -> Policy:
@@ -188,10 +197,25 @@ def policy_with(case: LifecycleCase, intervals: Sequence[float], improvement: fl
     return Policy(case, math.fsum(intervals), len(intervals) - 1, improvement, intervals)
 
 
-def _failures(law: FailureLaw, ages: Floats, time: Any, force: float) -> Floats:
-    """In so much time from each age. The discount is integrated by parts, which needs only the cumulative law."""
+def evaluate_stretched(case: LifecycleCase, decisions: Decisions) -> EvaluatedCost:
+    """Evaluate decisions whose life or number of overhauls no longer fits their unequal `intervals`.
+
+    The pattern is interpolated to the new number. All intervals then stretch, or only the last if that costs less.
+    """
+    intervals, life = decisions.get("intervals"), decisions["life"]
+    if intervals is None:
+        return policy_of(case, decisions).evaluate()
+    places = np.linspace(0, len(intervals), decisions["overhauls"] + 2)
+    lengths = np.diff(np.interp(places, np.arange(len(intervals) + 1), np.cumsum([0, *intervals])))
+    patterns = [(lengths * life / lengths.sum()).tolist(), [*lengths[:-1].tolist(), life - float(lengths[:-1].sum())]]
+    costs = [policy_of(case, decisions | {"intervals": each}).evaluate() for each in patterns if each[-1] >= 0]
+    return min(costs, key=lambda each: (each.violation is not None, each.cost))
+
+
+def _failures(law: FailureLaw, ages: Floats, time: Any, rho: float) -> Floats:
+    """Return the discounted failures within `time` of each age. Integration by parts needs only H."""
     before = law.cumulative(ages)
-    if not force:
+    if not rho:
         return law.cumulative(ages + time) - before
     # The tanh-sinh rule is exact to rounding for a smooth law, even one whose intensity is infinite at age 0.
     step = 1 / 256 if isinstance(law, FunctionLaw) else 1 / 32
@@ -199,12 +223,12 @@ def _failures(law: FailureLaw, ages: Floats, time: Any, force: float) -> Floats:
     shares = 1 / (1 + np.exp(-np.pi * np.sinh(places)))
     times, widths = shares * time, step * np.pi * np.cosh(places) * shares * shares[::-1] * time
     with np.errstate(over="ignore", invalid="ignore"):
-        early = (widths * np.exp(-force * times) * (law.cumulative(ages + times) - before)).sum(axis=0)
-        return np.exp(-force * time) * (law.cumulative(ages + time) - before) + force * early
+        early = (widths * np.exp(-rho * times) * (law.cumulative(ages + times) - before)).sum(axis=0)
+        return np.exp(-rho * time) * (law.cumulative(ages + time) - before) + rho * early
 
 
 def _time_of(failures: Callable[[float], float], wanted: float, guess: float) -> float:
-    """Where an increasing function reaches that value, by bisection down to the last bit."""
+    """Return the time at which an increasing function reaches `wanted`, by bisection to the last bit."""
     low, high = 0.0, guess
     while failures(high) < wanted and high < 1e300:
         low, high = high, 2 * high
@@ -214,7 +238,7 @@ def _time_of(failures: Callable[[float], float], wanted: float, guess: float) ->
 
 
 def _time_within(failures: Callable[[float], float], wanted: float, longest: float) -> float:
-    """The same in fewer steps, where each is a quadrature."""
+    """Return the same time by Brent's method, for a function whose every value takes a quadrature."""
     from scipy.optimize import brentq
 
     return brentq(lambda time: min(failures(time), 2 * wanted) - wanted, 0, longest, xtol=1e-300, disp=False)

@@ -1,4 +1,4 @@
-"""The `lifecycle` family, as the runners see it."""
+"""The `lifecycle` problem's interface to the runners, and the reading of the user's decisions."""
 
 import math
 from collections.abc import Mapping
@@ -7,19 +7,114 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Rng
-from ...core.errors import KeyFault
-from ...core.phrases import format_input, format_result
+from ...core.errors import CaseError, KeyFault
+from ...core.phrases import counted, format_input, format_result
 from ...core.sampling import DEFAULT_RUNS, Simulation
 from ...core.solution import Decisions, EvaluatedCost
 from ...core.solver import PyomoModel
-from ..family import ContinuousFamily
-from .evaluation import policy_of
-from .given import read_decisions
+from ..family import ContinuousFamily, complete_decisions
+from ..sections import read_numbers
+from .evaluation import Policy, policy_of, policy_with
 from .methods import METHODS, formulation_of
-from .problem import LifecycleCase
+from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase
+from .search import search_with
 from .simulation import simulate
 
+# Typed lives and intervals are rounded, so they need agree only to this share.
+_ROUNDING = 1e-3
 NEGLIGIBLE_FACTOR = 1e-3
+
+
+def read_decisions(case: LifecycleCase, given: Mapping[str, Any]) -> Decisions:
+    """Check the user's decisions, and choose the best values for those left out."""
+    if "intervals" in given and not case.is_unequal:
+        raise CaseError('intervals of different lengths need overhaul.spacing = "unequal"; or give interval')
+    names = ["life", "overhauls", "interval"]
+    names += ["intervals"] if case.is_unequal else []
+    names += ["improvement"] if case.chooses_improvement else []
+    numbers = {name: value for name, value in given.items() if name != "intervals"}
+    fixed: dict[str, Any] = read_numbers(numbers, names, ("warranty", "warranty_smooth"))
+    if (not fixed and "intervals" not in given) or 0 in (fixed.get("life"), fixed.get("interval")):
+        raise CaseError("give a life or an interval above 0, or a number of overhauls")
+    improvement = fixed.pop("improvement", None if case.chooses_improvement else case.improvements[0])
+    if improvement is not None and improvement > 1:
+        raise CaseError(f"improvement must be from 0 to 1, not {improvement:g}")
+    if "intervals" in given:
+        intervals = _read_intervals(given["intervals"], fixed)
+        improvement = _best_improvement(case, intervals) if improvement is None else improvement
+        return policy_with(case, intervals, improvement).decisions()
+
+    # One interval for all is equal spacing, whatever the case allows.
+    restricted = case.with_overhaul(spacing="equal") if "interval" in fixed else case
+    _settle_count(fixed)
+    if case.overhaul is None and "life" in fixed:
+        fixed.setdefault("overhauls", 0)
+    if restricted.is_unequal and fixed.get("overhauls", 0) > MOST_UNEQUAL_OVERHAULS:
+        raise CaseError(f"unequal intervals are chosen for up to {MOST_UNEQUAL_OVERHAULS} overhauls; give interval too")
+    is_spaced = not restricted.is_unequal or fixed.get("overhauls") == 0 or _no_spacing_fits(case, fixed)
+    if improvement is None or not is_spaced or not {"life", "overhauls"} <= fixed.keys():
+        restricted = restricted if improvement is None else restricted.with_overhaul(improvement=improvement)
+        fixed = {"improvement": improvement} | complete_decisions(lambda: search_with(restricted, **fixed))
+        improvement = fixed["improvement"]
+    return Policy(case, fixed["life"], int(fixed["overhauls"]), improvement, fixed.get("intervals")).decisions()
+
+
+def _no_spacing_fits(case: LifecycleCase, fixed: Mapping[str, Any]) -> bool:
+    """Return whether equal intervals violate a limit on their length, in which case any others do too."""
+    if not {"life", "overhauls"} <= fixed.keys():
+        return False
+    return case.limits.violation("interval", fixed["life"] / (fixed["overhauls"] + 1)) is not None
+
+
+def _settle_count(fixed: dict[str, Any]) -> None:
+    """Derive the number of overhauls in place, if possible, and then replace the interval with the life."""
+    if "overhauls" not in fixed and {"life", "interval"} <= fixed.keys():
+        fixed["overhauls"] = float(max(round(fixed["life"] / fixed["interval"]) - 1, 0))
+    if "overhauls" not in fixed:
+        return
+    if not fixed["overhauls"].is_integer() or fixed["overhauls"] > MOST_OVERHAULS:
+        raise CaseError(f"overhauls must be a whole number up to {MOST_OVERHAULS:,}, not {fixed['overhauls']:g}")
+    fixed["overhauls"] = int(fixed["overhauls"])
+    if interval := fixed.pop("interval", None):
+        implied = interval * (fixed["overhauls"] + 1)
+        if abs(fixed.setdefault("life", implied) / implied - 1) > _ROUNDING:
+            raise CaseError(
+                f"a life is a whole number of intervals, one more than the overhauls: here {format_result(implied)}"
+            )
+
+
+def _read_intervals(given: Any, fixed: Mapping[str, float]) -> list[float]:
+    if not isinstance(given, list | tuple | np.ndarray) or not len(given):
+        raise CaseError(f"intervals must be a list of lengths, such as [400, 300, 250], not {given}")
+    if len(given) > MOST_OVERHAULS + 1:
+        raise CaseError(f"intervals may hold {MOST_OVERHAULS + 1:,} lengths, not {len(given):,}")
+    items = {f"item {number} of intervals": each for number, each in enumerate(given, 1)}
+    intervals = list(read_numbers(items, items).values())
+    life = math.fsum(intervals)
+    if "interval" in fixed:
+        raise CaseError("give interval or intervals, not both")
+    if life == 0:
+        raise CaseError("the intervals add up to the life, which must be above 0")
+    if abs(fixed.get("life", life) / life - 1) > _ROUNDING or fixed.get("overhauls") not in (None, len(intervals) - 1):
+        raise CaseError(
+            f"these intervals make a life of {format_result(life)} with {counted(len(intervals) - 1, 'overhaul')}; "
+            "leave life and overhauls out"
+        )
+    return intervals
+
+
+def _best_improvement(case: LifecycleCase, intervals: list[float]) -> float:
+    """Return the best improvement, by ternary search: the cost is convex, and only low values are infeasible."""
+
+    def cost(improvement: float) -> float:
+        evaluated = policy_with(case, intervals, improvement).evaluate()
+        return math.inf if evaluated.violation else evaluated.cost
+
+    low, high = case.improvements
+    while len(intervals) > 1 and high - low > 1e-9:
+        lower, higher = low + 0.48 * (high - low), low + 0.52 * (high - low)
+        low, high = (low, higher) if cost(lower) < cost(higher) else (lower, high)
+    return min(low, high, key=cost)
 
 
 class Lifecycle(ContinuousFamily[LifecycleCase]):
@@ -34,7 +129,7 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
         with np.errstate(all="ignore"):
             age = float(case.failures.inverse(np.float64(case.replacement.price / case.repair.cost)))
         age = min(age, case.limits.max_life or math.inf)
-        if math.isfinite(age) and math.exp(-case.force * age) < NEGLIGIBLE_FACTOR:
+        if math.isfinite(age) and math.exp(-case.continuous_rate * age) < NEGLIGIBLE_FACTOR:
             cause = (
                 f"missing: at discount_rate = {format_input(case.discount_rate)} "
                 "for each unit of the failure law's time, "
@@ -48,8 +143,7 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
         return read_decisions(case, given)
 
     def model_of(self, case: LifecycleCase) -> PyomoModel:
-        formulation = formulation_of(case)
-        return formulation.build(case, formulation.region(case, 0.0))
+        return formulation_of(case).model_of(case)
 
     def pin(self, case: LifecycleCase, model: PyomoModel, decisions: Decisions) -> None:
         unused = () if decisions["overhauls"] else ("improvement",)

@@ -1,4 +1,4 @@
-"""The two methods: which model a case gets, what that refuses, and how it is solved. Pyomo loads late."""
+"""The two methods for `lifecycle`: the search, and the MINLP with the cases that it refuses. Pyomo loads late."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -8,12 +8,13 @@ import numpy as np
 from ...core.solution import Solution
 from ...core.solver import PyomoModel, Request
 from ..discounting import present_failures
-from ..family import methods_of
+from ..family import model_method, needs_formula, search_method
 from ..search_bounds import SearchBounds
 from .evaluation import policy_of
 from .problem import LifecycleCase
 from .search import search
-from .unequal.search_bounds import refusal_of
+from .search_bounds import find_bounds
+from .unequal.search_bounds import refusal_of, unequal_bounds
 
 if TYPE_CHECKING:
     from ..bounded_model import Formulation
@@ -23,11 +24,15 @@ _MOST_SECONDS = 60.0
 _MOST_MACHINES_COVERED = 1e5
 
 
-def formulation_of(case: LifecycleCase) -> "Formulation":
-    from . import model as minlp
-    from .unequal import model as unequal_minlp
+def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
+    from ..bounded_model import Formulation
+    from . import model as equal
+    from .unequal import model as unequal
 
-    return unequal_minlp.FORMULATION if case.is_unequal else minlp.FORMULATION
+    if case.is_unequal:
+        # A slightly higher upper bound admits many more intervals, so the bounds widen no further than they must.
+        return Formulation(unequal_bounds, unequal.build, unequal.read, ("life", "overhauls"), widening=1.01)
+    return Formulation(find_bounds, equal.build, equal.read, ("life", "overhauls", "interval"))
 
 
 def solve_model(case: LifecycleCase, request: Request) -> Solution:
@@ -36,11 +41,11 @@ def solve_model(case: LifecycleCase, request: Request) -> Solution:
 
     formulation, uses_warranty = formulation_of(case), []
 
-    def build_what_is_used(case: LifecycleCase, region: SearchBounds) -> PyomoModel:
+    def build_what_is_used(case: LifecycleCase, bounds: SearchBounds) -> PyomoModel:
         if request.extend is not None and case.warranty.negotiate and not uses_warranty:
-            model = formulation.build(case, region)
+            model = formulation.build(case, bounds)
             uses_warranty.append(apply_extension(model, request.extend).mentions(model.warranty))
-        return formulation.build(case, region, with_warranty=any(uses_warranty))
+        return formulation.build(case, bounds, with_warranty=any(uses_warranty))
 
     if request.time_limit is None and (case.is_unequal or case.discount_rate):
         request = replace(request, time_limit=_MOST_SECONDS)
@@ -53,27 +58,30 @@ def solve_model(case: LifecycleCase, request: Request) -> Solution:
 
 
 def _model_refusal(case: LifecycleCase, request: Request | None) -> str | None:
-    # Added rules may bound what the case leaves open.
+    # User constraints may bound what the case leaves open.
     is_settled = case.is_unequal and not (request and request.extend)
-    return _MINLP.refusal(case, request) or _beyond_precision(case) or (refusal_of(case) if is_settled else None)
+    return needs_formula(case.failures) or _beyond_precision(case) or (refusal_of(case) if is_settled else None)
 
 
 def _beyond_precision(case: LifecycleCase) -> str | None:
-    """What the owner pays is then the small difference of two vast sums, and a solver proves wrong answers."""
+    """Refuse a warranty that covers so many failures that cancellation makes a solver prove wrong answers."""
     if case.warranty_overflows:
         return "the MINLP cannot hold the failures expected under warranty; check warranty.length, or use search"
     repair, length = case.repair, min(case.warranty.length, case.limits.range_of("life")[1])
     if not (case.discount_rate or case.is_unequal) or repair.cost_in_warranty * _MOST_MACHINES_COVERED >= repair.cost:
         return None
     with np.errstate(over="ignore"):
-        machines = repair.cost * float(present_failures(case.smooth_law, case.force, length)) / case.replacement.price
+        machines = (
+            repair.cost
+            * float(present_failures(case.smooth_law, case.continuous_rate, length))
+            / case.replacement.price
+        )
     if machines <= _MOST_MACHINES_COVERED:
         return None
     return (
-        f"the warranty's free repairs are worth {machines:.2g} machines, and the MINLP takes up to "
+        f"the warranty's free repairs cost as much as {machines:.2g} machines, and the MINLP takes up to "
         f"{_MOST_MACHINES_COVERED:,.0f}; check warranty.length, or use search"
     )
 
 
-_SEARCH, _MINLP = methods_of(__name__.rpartition(".")[0], "minlp", search)
-METHODS = (_SEARCH, replace(_MINLP, solve=solve_model, refusal=_model_refusal))
+METHODS = (search_method(search), model_method("minlp", solve_model, _model_refusal))

@@ -1,22 +1,21 @@
-"""The life cycle as a MINLP, with one binary for each count of overhauls.
+"""The `lifecycle` problem with equal intervals as a MINLP, with one binary for each number of overhauls.
 
     minimise    rate
     subject to  rate * life >= price + overhauls * overhaul_cost(improvement) + repairs
-                repairs     >= cost_in_warranty * failures + (cost - cost_in_warranty) * uncovered
+                repairs      = cost_in_warranty * failures + (cost - cost_in_warranty) * uncovered
                 uncovered   >= failures - covered,  and >= 0
+                failures    >= F(interval, overhauls, improvement), as stated in `wear_terms.py`
                 life         = (overhauls + 1) * interval
 
-A negotiated warranty covers H(length) failures. A fixed one has a binary for each count of overhauls inside it.
+A negotiated warranty covers H(length) failures. A fixed one has a binary for each number of overhauls inside it.
 Time is in units of a typical life, and failures are counted by their cost, in units of a typical cycle's.
 
-Under discounting the failures and the overhauls count at their discount factors, and annuity(life) stands for the life
-in the first row. The overhauls then count annuity(life) / annuity(interval) - 1. The first three rows are in
-`common_rows.py`.
+With discounting, failures and overhauls are weighted by their discount factors, and annuity(life) replaces the life in
+the first constraint. The overhauls' factors then sum to annuity(life) / annuity(interval) - 1.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,39 +23,33 @@ from ...core.failures import SmoothLaw
 from ...core.modelling import pyo
 from ...core.solution import Decisions
 from ...core.solver import PyomoModel
-from ..bounded_model import Formulation, add_decision, minimise_scaled, new_model
+from ..bounded_model import PyomoExpr, add_decision, minimise_scaled, new_model
 from ..discounting import present_failures
 from ..search_bounds import SearchBounds
-from .allowed import allowed_by
-from .common_rows import add_cost_of_life, add_improvement, add_unused_improvement
-from .discounted.terms import add_discounted_run_on, discounted_terms
 from .evaluation import Policy
-from .integrals import annuity, modelled_force
-from .problem import LifecycleCase
-from .search_bounds import region_of
-from .wear_terms import wear_terms
+from .model_parts import add_cost_of_life, add_improvement, add_unused_improvement, annuity, modelled_rho
+from .problem import LifecycleCase, tight_limits
+from .wear_terms import LogLinearTerms, PowerTerms, add_discounted_run_on, discounted_terms, wear_terms
 
 
-def build(case: LifecycleCase, region: SearchBounds, with_warranty: bool = True) -> PyomoModel:
-    """`with_warranty` adds the negotiated length, which the cost does not need, and which slows the solver."""
-    allowed, repair, length = allowed_by(case), case.repair, case.warranty.length
-    time_unit, money_unit = region.typical_life, region.ceiling * region.typical_life
+def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True) -> PyomoModel:
+    """Build the MINLP. `with_warranty` adds the negotiated length, which slows the solver and affects no cost."""
+    allowed, repair, length = tight_limits(case), case.repair, case.warranty.length
+    time_unit, money_unit = bounds.typical_life, bounds.upper_bound * bounds.typical_life
     failure_unit = money_unit / repair.cost if repair.cost else float(case.smooth_law.cumulative(time_unit)) or 1.0
     law: SmoothLaw = case.smooth_law.rescaled(time_unit, 1 / failure_unit)
-    counts = range(allowed.fewest - 1, region.most_overhauls + 1)
-    shortest, longest = region.shortest / time_unit, region.longest / time_unit
-    force = modelled_force(case.force * time_unit, longest)
+    counts = range(allowed.min_count - 1, bounds.max_overhauls + 1)
+    shortest, longest = bounds.min_life / time_unit, bounds.max_life / time_unit
+    rho = modelled_rho(case.continuous_rate * time_unit, longest)
     capital = min(case.least_capital(count + 1) / (count + 1) for count in counts)
-    shortest_interval = max(shortest / (counts[-1] + 1), allowed.shortest_interval / time_unit, capital / money_unit)
-    longest_interval = min(
-        longest / (counts[0] + 1), min(allowed.longest_interval, region.longest_interval) / time_unit
-    )
-    shortest_interval = min(shortest_interval, longest_interval)
+    min_interval = max(shortest / (counts[-1] + 1), allowed.min_interval / time_unit, capital / money_unit)
+    max_interval = min(longest / (counts[0] + 1), min(allowed.max_interval, bounds.max_interval) / time_unit)
+    min_interval = min(min_interval, max_interval)
 
     model = new_model("lifecycle")
     scaled = model.scaled
     scaled.life = pyo.Var(bounds=(shortest, longest), initialize=1.0)
-    scaled.interval = pyo.Var(bounds=(shortest_interval, longest_interval), initialize=longest_interval)
+    scaled.interval = pyo.Var(bounds=(min_interval, max_interval), initialize=max_interval)
     scaled.has_overhauls = pyo.Var(counts, domain=pyo.Binary, doc="1 for the number of overhauls in a life.")
     scaled.overhauls = pyo.Var(domain=pyo.Integers, bounds=(counts[0], counts[-1]), initialize=counts[0])
     scaled.failures = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.0)
@@ -66,27 +59,27 @@ def build(case: LifecycleCase, region: SearchBounds, with_warranty: bool = True)
     add_decision(model, "interval", scaled.interval, time_unit)
     add_decision(model, "overhauls", scaled.overhauls, 1, domain=pyo.NonNegativeIntegers)
     improvement = add_improvement(model, case)
-    if force:
-        wear = discounted_terms(scaled, law, improvement, case.improvements, counts, force)
-        overhauls, worth = _add_discounted_capital(scaled, force)
+    if rho:
+        wear = discounted_terms(scaled, law, improvement, case.improvements, counts, rho)
+        overhauls, annuity_factor = _add_discounted_capital(scaled, rho)
     else:
         wear = wear_terms(scaled, law, improvement, case.improvements, counts)
-        overhauls, worth = scaled.overhauls, scaled.life
+        overhauls, annuity_factor = scaled.overhauls, scaled.life
 
     @scaled.Constraint(doc="A life has one number of overhauls.")
-    def one_count(scaled: PyomoModel) -> Any:
+    def one_count(scaled: PyomoModel) -> PyomoExpr:
         return pyo.quicksum(scaled.has_overhauls.values()) == 1
 
     @scaled.Constraint(doc="That number, as an integer.")
-    def overhaul_count(scaled: PyomoModel) -> Any:
+    def overhaul_count(scaled: PyomoModel) -> PyomoExpr:
         return scaled.overhauls == pyo.quicksum(count * scaled.has_overhauls[count] for count in counts)
 
     @scaled.Constraint(doc="Overhauls cut the life into equal intervals.")
-    def equal_intervals(scaled: PyomoModel) -> Any:
+    def equal_intervals(scaled: PyomoModel) -> PyomoExpr:
         return scaled.life == (scaled.overhauls + 1) * scaled.interval
 
     @scaled.Constraint(doc="The failures expected in a life.")
-    def failures_in_life(scaled: PyomoModel) -> Any:
+    def failures_in_life(scaled: PyomoModel) -> PyomoExpr:
         return scaled.failures >= wear.failures_in_life()
 
     if counts[0] == 0:
@@ -95,13 +88,13 @@ def build(case: LifecycleCase, region: SearchBounds, with_warranty: bool = True)
     if case.limits.max_intensity is not None and law.trend > 0:
 
         @scaled.Constraint(doc="The intensity, which peaks at the end of life, stays within its limit.")
-        def intensity_limit(scaled: PyomoModel) -> Any:
+        def intensity_limit(scaled: PyomoModel) -> PyomoExpr:
             return wear.log_peak_intensity() <= math.log((case.limits.max_intensity or 0) * time_unit / failure_unit)
 
-    covered: Any = float(present_failures(law, force, length / time_unit))
-    span = _Span(length / time_unit, counts, shortest_interval, longest_interval)
+    covered: PyomoExpr = float(present_failures(law, rho, length / time_unit))
+    span = _Span(length / time_unit, counts, min_interval, max_interval)
     if case.warranty.negotiate and with_warranty and length > 0 and law.trend:
-        (_add_discounted_length if force else _add_negotiated_length)(scaled, wear, span, covered)
+        (_add_discounted_length if rho else _add_negotiated_length)(scaled, wear, span, covered)
         add_decision(model, "warranty", scaled.warranty, time_unit)
     else:
         model.warranty = pyo.Expression(expr=length)
@@ -114,17 +107,17 @@ def build(case: LifecycleCase, region: SearchBounds, with_warranty: bool = True)
         improvement=improvement,
         overhauls=overhauls,
         covered=covered,
-        annuity=worth,
+        annuity=annuity_factor,
         money_unit=money_unit,
         failure_unit=failure_unit,
     )
-    minimise_scaled(model, scaled.rate, region.ceiling)
+    minimise_scaled(model, scaled.rate, bounds.upper_bound)
     return model
 
 
-def _add_discounted_capital(scaled: PyomoModel, force: float) -> tuple[Any, Any]:
-    """The sum of the overhauls' discount factors, and the worth of 1 per unit of time over the life."""
-    life, interval = (annuity(force, each, each.ub) for each in (scaled.life, scaled.interval))
+def _add_discounted_capital(scaled: PyomoModel, rho: float) -> tuple[PyomoExpr, PyomoExpr]:
+    """Return the sum of the overhauls' discount factors, and the life's annuity factor."""
+    life, interval = (annuity(rho, each, each.ub) for each in (scaled.life, scaled.interval))
     scaled.present_overhauls = pyo.Var(bounds=(0, scaled.overhauls.ub), initialize=0.0)
     scaled.overhauls_discounted = pyo.Constraint(expr=(scaled.present_overhauls + 1) * interval >= life)
     return scaled.present_overhauls, life
@@ -132,10 +125,12 @@ def _add_discounted_capital(scaled: PyomoModel, force: float) -> tuple[Any, Any]
 
 @dataclass(frozen=True)
 class _Span:
+    """The standard warranty's length, with the ranges of the number of overhauls and of the interval."""
+
     length: float
     counts: range
-    shortest_interval: float
-    longest_interval: float
+    min_interval: float
+    max_interval: float
 
 
 def _add_inside_count(scaled: PyomoModel, inside: range, longest_part: float) -> None:
@@ -149,17 +144,18 @@ def _add_inside_count(scaled: PyomoModel, inside: range, longest_part: float) ->
     scaled.inside_the_life = pyo.Constraint(expr=scaled.inside <= scaled.overhauls)
 
 
-def _add_fixed_cover(scaled: PyomoModel, wear: Any, span: _Span) -> Any:
-    """Cover lowers the cost, so it grows until it meets the warranty's end or the life's."""
-    most = min(span.counts[-1], math.floor(span.length / span.shortest_interval))
-    fewest = min(span.counts[0], math.floor(span.length / span.longest_interval))
+def _add_fixed_cover(scaled: PyomoModel, wear: LogLinearTerms | PowerTerms, span: _Span) -> PyomoExpr:
+    """Return the failures under a fixed warranty. Minimising extends the cover to its end or the life's."""
+    most = min(span.counts[-1], math.floor(span.length / span.min_interval))
+    fewest = min(span.counts[0], math.floor(span.length / span.max_interval))
     _add_inside_count(scaled, range(fewest, most + 1), 1.0)
     scaled.within_warranty = pyo.Constraint(expr=(scaled.inside + scaled.part) * scaled.interval <= span.length)
     return wear.failures_under_cover(min(span.length, scaled.life.ub))
 
 
-def _add_negotiated_length(scaled: PyomoModel, wear: Any, span: _Span, covered: float) -> None:
-    longest_part = max(1.0, span.length / span.shortest_interval)
+def _add_negotiated_length(scaled: PyomoModel, wear: LogLinearTerms | PowerTerms, span: _Span, covered: float) -> None:
+    """Add the warranty length at which the failures covered equal those of the standard warranty."""
+    longest_part = max(1.0, span.length / span.min_interval)
     _add_inside_count(scaled, range(span.counts[-1] + 1), longest_part)
     scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty runs on past the last overhaul's interval.")
     scaled.only_last_runs_on = pyo.Constraint(expr=scaled.part <= 1 + (longest_part - 1) * scaled.outlasts)
@@ -171,7 +167,8 @@ def _add_negotiated_length(scaled: PyomoModel, wear: Any, span: _Span, covered: 
     scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == (scaled.inside + scaled.part) * scaled.interval)
 
 
-def _add_discounted_length(scaled: PyomoModel, wear: Any, span: _Span, covered: float) -> None:
+def _add_discounted_length(scaled: PyomoModel, wear: LogLinearTerms | PowerTerms, span: _Span, covered: float) -> None:
+    """Add the negotiated warranty's length, where failures are discounted."""
     _add_inside_count(scaled, range(span.counts[-1] + 1), 1.0)
     scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty is not used up within the life.")
     scaled.run_on = pyo.Var(bounds=(0, span.length), initialize=0.0, doc="How long it lasts past the life.")
@@ -185,15 +182,12 @@ def _add_discounted_length(scaled: PyomoModel, wear: Any, span: _Span, covered: 
 
 
 def read(case: LifecycleCase, model: PyomoModel) -> Decisions:
+    """Return the solved model's decisions, moved back inside any limit that they exceed by the solver's tolerance."""
     overhauls = round(model.overhauls.value)
-    low, high = allowed_by(case).lives(overhauls + 1)
+    low, high = tight_limits(case).lives(overhauls + 1)
     improvement = float(np.clip(model.improvement.value, *case.improvements))
     policy = Policy(case, float(np.clip(model.life.value, low, high)), overhauls, improvement)
-    # The solver may pass the intensity's limit by its tolerance.
     for shrink in 10.0 ** np.arange(-9, -5):
         if case.limits.max_intensity is not None and policy.peak_intensity() > case.limits.max_intensity * (1 + 1e-10):
             policy = Policy(case, float(max(low, policy.life * (1 - shrink))), overhauls, improvement)
     return policy.decisions()
-
-
-FORMULATION = Formulation(region_of, build, read, ("life", "overhauls", "interval"))

@@ -1,4 +1,4 @@
-"""The life cycle on the workbench."""
+"""What sweeps, sensitivity analysis and warranty valuation need to know of `lifecycle`."""
 
 from ...core.parametric import Parametric
 from ...core.solution import Decisions
@@ -9,11 +9,11 @@ from .problem import LifecycleCase
 class LifecycleParametric(Parametric[LifecycleCase]):
     def vendor_cost(self, case: LifecycleCase, decisions: Decisions) -> float:
         policy = policy_of(case, decisions)
-        covered = float(policy.failures_until(policy.warranty, case.force).sum())
+        covered = float(policy.failures_until(policy.warranty, case.continuous_rate).sum())
         return (case.repair.cost - case.repair.cost_in_warranty) * covered
 
     def cycle_length(self, case: LifecycleCase, decisions: Decisions) -> float:
-        """Discounted, since it turns a cost rate into a sum at purchase."""
+        """Return the life's annuity factor, which turns a cost rate into a present value at purchase."""
         return policy_of(case, decisions).annuity()
 
 

@@ -1,8 +1,8 @@
-"""The `lifecycle` case, after Pascual and Ortega.
+"""The `lifecycle` case, after Pascual and Ortega (2006), and the decisions that its limits allow.
 
 A life T is cut into n equal intervals s = T / n by n - 1 overhauls. An overhaul of improvement p moves the intensity
-that share of the way back to where it was an interval before (Zhang and Jardine). After k overhauls, at time u into
-the interval, it is
+that share of the way back to where it was an interval before (Zhang and Jardine, 1998). After k overhauls, at time
+u into the interval, it is
 
     E[h(I s + u)],   I ~ Binomial(k, 1 - p)
 
@@ -13,35 +13,48 @@ With F failures expected in a life, of which C are under warranty, the cost per 
 A negotiated warranty lasts until C = H(warranty.length), the failures of the standard one with no overhauls.
 
 Under discounting each payment, and each failure in F, C and H, counts (1 + discount_rate)^(-t / discount_period), and
-T gives way to the worth of 1 per unit of time over a life. The result is the steady payment that is worth an endless
-chain of lives.
+the life's annuity factor replaces T. The result is the equivalent steady cost of an infinite chain of lives.
 With unequal spacing each interval has its own length, and "an interval before" is the one that has just ended.
 """
 
 import math
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from ...core.arrays import Floats, Ints
 from ...core.errors import KeyFault
-from ...core.failures import AnyContinuousLaw, LogLinearLaw
+from ...core.failures import AnyContinuousLaw, LogLinearLaw, ShapedLaw
+from ...core.phrases import format_input
 from ...core.schema import Count, NonNegative, NumberOrTable, Positive, Section, Share
-from ..sections import ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
+from ..search_bounds import NoFeasibleDecision
+from ..sections import SLACK, ContinuousCase, CoveredRepair, LifeLimits, Replacement, Warranty
 
 MOST_OVERHAULS = 1_000
 MOST_UNEQUAL_OVERHAULS = 60
 _IMPROVEMENT_CELLS = 6
+TOO_MANY = f"more than {MOST_OVERHAULS:,} overhauls might be better, and were not searched; set limits.max_overhauls"
+FREE_OVERHAULS = "overhauls are free, so the more of them, the lower the cost"
+PERFECT_OVERHAULS = "a perfect overhaul is cheaper than a new machine, so the more of them, the lower the cost"
 
 
 class NegotiableWarranty(Warranty):
+    """The warranty that comes with each new machine, whose length may be open to negotiation."""
+
     negotiate: bool = False
+    """If true, the warranty is extended until it covers as many failures as `length` would with no overhauls."""
 
 
 class QualityRange(Section):
+    """The range within which the improvement of an overhaul is to be chosen."""
+
     low: Share
+    """The lowest improvement on offer, as a share."""
     high: Annotated[float, Field(ge=0, lt=1)]
+    """The highest improvement on offer, as a share below 1."""
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -51,35 +64,58 @@ class QualityRange(Section):
 
 
 class CostCurve(Section):
-    """at_zero * (at_full / at_zero)^improvement."""
+    """An overhaul's cost as a function of its improvement p: at_zero * (at_full / at_zero)^p."""
 
     at_zero: Positive
+    """The cost of an overhaul of improvement 0."""
     at_full: Positive
+    """The cost of an overhaul of improvement 1."""
 
 
 class Overhaul(Section):
+    """What an overhaul does and costs. Without this section the machine is never overhauled."""
+
     improvement: NumberOrTable[Share, QualityRange]
+    """The share of the last interval's rise in intensity that an overhaul undoes, or a range to choose it from."""
     cost: NumberOrTable[NonNegative, CostCurve]
+    """The cost of one overhaul: a number, or a curve in the improvement."""
     spacing: Literal["equal", "unequal"] = "equal"
+    """Whether all intervals between overhauls are equal. "unequal" needs a rising log-linear failure law."""
 
 
 class Limits(LifeLimits):
+    """Limits on the life, the overhauls and the failure intensity."""
+
     min_overhauls: Annotated[Count, Field(le=MOST_OVERHAULS)] = 0
+    """The fewest overhauls allowed in one life."""
     max_overhauls: Count | None = None
+    """The most overhauls allowed in one life."""
     min_interval: NonNegative = 0
+    """The shortest time allowed for any interval between purchase, overhauls and replacement."""
     max_interval: Positive | None = None
+    """The longest time allowed for any interval. With no overhaul, the interval is the life."""
 
 
 class LifecycleCase(ContinuousCase):
+    """Choose the life and the overhauls that minimise the cost per unit of time of a chain of like machines."""
+
     failures: AnyContinuousLaw
+    """The failure law of a machine that is never overhauled. It sets the case's unit of time."""
     warranty: NegotiableWarranty = Field(default_factory=NegotiableWarranty)
+    """The warranty of each new machine."""
     repair: CoveredRepair
+    """What a failure costs the owner."""
     overhaul: Overhaul | None = None
+    """What an overhaul does and costs, if overhauls are possible."""
     replacement: Replacement
+    """The purchase of a new machine."""
     limits: Limits = Field(default_factory=Limits)
+    """Limits on the life, the overhauls and the failure intensity."""
     discount_rate: NonNegative = 0.0
+    """The discount rate for each `discount_period`, as a share: 8% is 0.08."""
     discount_period: Positive | None = None
-    """The length of time that the rate is for. By default 1, unless that makes a whole life count for nothing."""
+    """The length of time that the rate is for, such as 365 for a yearly rate in a case of days. It is 1 if left out,
+    unless that would discount a typical life to almost nothing, which is an error."""
 
     @model_validator(mode="after")
     def _law_suits_the_spacing(self) -> Self:
@@ -97,13 +133,13 @@ class LifecycleCase(ContinuousCase):
 
     @property
     def warranty_overflows(self) -> bool:
-        """Whether its failures are too many for a float, as when a length in days meets a law in years."""
+        """Whether the failures under warranty overflow a float, as when a length in days meets a law in years."""
         with np.errstate(over="ignore"):
             return isinstance(self.failures, LogLinearLaw) and self.failures.cumulative(self.warranty.length) == np.inf
 
     @property
-    def force(self) -> float:
-        """Of interest: money at time t is worth exp(-force * t)."""
+    def continuous_rate(self) -> float:
+        """The continuous discount rate rho: a payment at time t has the discount factor exp(-rho * t)."""
         return math.log1p(self.discount_rate) / (self.discount_period or 1)
 
     @property
@@ -112,18 +148,19 @@ class LifecycleCase(ContinuousCase):
 
     @property
     def has_fixed_cover(self) -> bool:
-        """Whether the price of a failure changes at a fixed age."""
+        """Whether the owner's cost of a failure rises at a fixed age."""
         saves = self.repair.cost > self.repair.cost_in_warranty
         return saves and self.warranty.length > 0 and not self.warranty.negotiate
 
     @property
     def improvements(self) -> tuple[float, float]:
+        """The lowest and the highest improvement on offer."""
         given = self.overhaul.improvement if self.overhaul else 0.0
         return (given.low, given.high) if isinstance(given, QualityRange) else (given, given)
 
     @property
     def improvement_cells(self) -> list[tuple[float, float]]:
-        """A few ranges that cover them, over each of which a floor can take the best of both ends."""
+        """A partition of that range. A lower bound takes each cell's best effect at its lowest cost."""
         least, most = self.improvements
         return list(pairwise(np.linspace(least, most, 2 if least == most else _IMPROVEMENT_CELLS + 1)))
 
@@ -151,11 +188,11 @@ class LifecycleCase(ContinuousCase):
         return min(map(self.overhaul_cost, self.improvements))
 
     @property
-    def dearest_overhaul(self) -> float:
+    def costliest_overhaul(self) -> float:
         return max(map(self.overhaul_cost, self.improvements))
 
     def least_capital(self, intervals: Any) -> Any:
-        """Over the life, this is a floor under the cost rate. Discounting shrinks only overhauls dearer than new."""
+        """Return capital costs that, divided by the life, bound the cost rate from below, even if discounted."""
         price = self.replacement.price
         return price + (intervals - 1) * min(self.cheapest_overhaul, price if self.discount_rate else math.inf)
 
@@ -165,3 +202,65 @@ class LifecycleCase(ContinuousCase):
 
     def with_overhaul(self, **changes: Any) -> Self:
         return self.model_copy(update={"overhaul": self.overhaul and self.overhaul.model_copy(update=changes)})
+
+
+@dataclass(frozen=True)
+class TightLimits:
+    """The case's limits, each tightened by the others. A count is of intervals: one more than the overhauls."""
+
+    min_count: int
+    max_count: float
+    min_interval: float
+    max_interval: float
+    min_life: float
+    max_life: float
+
+    def lives(self, intervals: Ints | int) -> tuple[Floats, Floats]:
+        """Return the shortest and the longest life allowed with that many intervals."""
+        low = np.maximum(self.min_life, intervals * self.min_interval)
+        high = np.minimum(self.max_life, intervals * self.max_interval)
+        return np.where(low <= high * (1 + SLACK / 2), np.minimum(low, high), low), high
+
+
+def tight_limits(case: LifecycleCase) -> TightLimits:
+    """Return the case's tightened limits. Raise NoFeasibleDecision if they conflict."""
+    limits = case.limits
+    (fewest, most), (shortest, longest) = limits.range_of("overhauls"), limits.range_of("life")
+    min_interval, max_interval = limits.range_of("interval")
+    fewest, most = int(fewest) + 1, most + 1 if case.overhaul else 1
+    if limits.max_intensity is not None:
+        law = case.smooth_law
+        oldest = law.oldest_within(limits.max_intensity)
+        if oldest == 0:
+            raise NoFeasibleDecision(
+                f"a new machine's intensity is above limits.max_intensity, {format_input(limits.max_intensity)}"
+            )
+        max_interval = min(max_interval, oldest)
+        kept = 1 - case.improvements[1]
+        if law.trend > 0 and kept > 0:
+            # The peak is at least h(q T) where h is convex; else at least the mean, H(q T) / (q T).
+            shape = 2.0 if intensity_is_convex(law) else getattr(law, "exponent", 2.0)
+            stretch = 1 if shape == 2 else shape ** (1 / (shape - 1))
+            longest = min(longest, stretch * oldest / kept)
+    if longest > 0 and max_interval > 0:
+        fewest = max(fewest, math.ceil(min(shortest / max_interval * (1 - SLACK / 2), 1e9)))
+        if min_interval > 0 and longest < math.inf:
+            most = min(most, math.floor(longest / min_interval * (1 + SLACK / 2)))
+    if fewest > most or shortest > longest or min_interval > max_interval or not longest * max_interval > 0:
+        raise NoFeasibleDecision(describe_conflict(case))
+    shortest, longest = max(shortest, fewest * min_interval), min(longest, most * max_interval)
+    return TightLimits(fewest, most, min_interval, max_interval, min(shortest, longest), longest)
+
+
+def intensity_is_convex(law: Any) -> bool:
+    return not (isinstance(law, ShapedLaw) and 1 < law.exponent < 2)
+
+
+def describe_conflict(case: LifecycleCase) -> str:
+    given = [
+        f"{name} = {format_input(value)}"
+        for name, value in case.limits
+        if value or (value == 0 and name.startswith("max"))
+    ]
+    remark = "" if case.overhaul else ", and there is no [overhaul]"
+    return f"no life and number of overhauls fit {', '.join(given)}{remark}"

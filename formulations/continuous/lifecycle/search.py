@@ -1,29 +1,38 @@
-"""The best policy, by branch and bound on the life and the improvement, for every count of overhauls in the region."""
+"""The best policy, by interval branch and bound over the life and the improvement, for each number of overhauls.
+
+A failure law that is a Python function gets a grid search instead, and unequal intervals go to `unequal/search.py`.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Floats, Ints
 from ...core.errors import CaseError
-from ...core.failures import FunctionLaw, ShapedLaw
+from ...core.failures import FailureLaw, FunctionLaw, ShapedLaw
 from ...core.solution import Solution
 from ...core.solver import Request
-from ..search import Boxes, Minimum, minimise_if_feasible
-from ..search_bounds import NoFeasibleDecision, SearchBounds, conclude, search_gap, search_solution
-from .allowed import allowed_by
-from .evaluation import Policy
-from .formula import cost_rate
-from .problem import LifecycleCase
-from .scan import scan
-from .search_bounds import region_of
+from ..branch_and_bound import Boxes, Minimum, minimise_if_feasible
+from ..discounting import annuity
+from ..enclosures import Quantity
+from ..grid_search import GridPoint, best_level, best_life, grid_solution, lives_to_scan
+from ..search_bounds import SearchBounds, conclude, or_infeasible, search_gap, search_solution
+from .discounted_bounds import NEGLIGIBLE_DECAY
+from .evaluation import Policy, policy_of
+from .formula import binomial_shares, cost_rate
+from .problem import LifecycleCase, tight_limits
+from .search_bounds import find_bounds
 from .unequal.search_bounds import equal_is_best
 
 ROUGH_GAP = 1e-3
 _MOST_TERMS = 1e7
+_MOST_COUNTS = 100
+_PATIENCE = 8
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def search(case: LifecycleCase, request: Request) -> Solution:
@@ -31,16 +40,14 @@ def search(case: LifecycleCase, request: Request) -> Solution:
 
 
 def search_with(case: LifecycleCase, gap: float = 1e-6, **fixed: Any) -> Solution:
-    """The best policy with some of life, overhauls and interval fixed, whatever the limits on those."""
+    """Find the best policy with some of life, overhauls and interval fixed, overriding the limits on those."""
     limits = {f"{side}_{name}": value for name, value in fixed.items() for side in ("min", "max")}
-    try:
-        return _search(case.model_copy(update={"limits": case.limits.model_copy(update=limits)}), gap, None)
-    except NoFeasibleDecision as clash:
-        return clash.solution()
+    restricted = case.model_copy(update={"limits": case.limits.model_copy(update=limits)})
+    return or_infeasible(lambda: _search(restricted, gap, None))
 
 
 def best_if_any(case: LifecycleCase, **fixed: Any) -> Solution:
-    """For a policy that is only shown beside the best, and so must not fail. Most work is a proof's last digits."""
+    """Do as `search_with` for a policy that is only shown for comparison: never raise, and allow a wider gap."""
     try:
         return search_with(case, ROUGH_GAP if case.is_unequal else 1e-6, **fixed)
     except CaseError as error:
@@ -49,7 +56,7 @@ def best_if_any(case: LifecycleCase, **fixed: Any) -> Solution:
 
 def _search(case: LifecycleCase, gap: float, request: Request | None) -> Solution:
     if isinstance(case.failures, FunctionLaw):
-        return scan(case, request)
+        return _grid_search(case, request)
     if not case.is_unequal:
         return _with_equal_intervals(case, gap, request)
     if equal_is_best(case):
@@ -62,23 +69,23 @@ def _search(case: LifecycleCase, gap: float, request: Request | None) -> Solutio
 
 
 def _with_equal_intervals(case: LifecycleCase, gap: float, request: Request | None) -> Solution:
-    region = region_of(case)
-    if not len(boxes := _boxes(case, region)):
-        return Solution("no_solution", reason=f"the limits allow no life with up to {region.most_overhauls} overhauls")
+    bounds = find_bounds(case)
+    if not len(boxes := _boxes(case, bounds)):
+        return Solution("no_solution", reason=f"the limits allow no life with up to {bounds.max_overhauls} overhauls")
     terms = boxes.labels[1] + 1 if isinstance(case.failures, ShapedLaw) else np.ones(len(boxes))
     if len(boxes) * terms.max() > _MOST_TERMS:
         boxes = boxes[np.arange(1, len(boxes) + 1) * np.maximum.accumulate(terms) <= _MOST_TERMS]
         cut = f"only up to {boxes.labels[0].max() - 1} overhauls were searched; set limits.max_overhauls"
-        region = replace(region, cut_short=cut)
+        bounds = replace(bounds, truncation=cut)
     if (best := _minimum(case, boxes, gap, request)) is None:
         return Solution("no_solution", reason="the search found no decision within limits.max_intensity")
     improvement = float(best.point[1]) if len(best.point) > 1 else case.improvements[0]
     policy = Policy(case, float(best.point[0]), int(best.labels[0]) - 1, improvement)
-    return conclude(region, search_solution(best.cost, best.bound, policy.decisions(), gap), gap, 1e-9)
+    return conclude(bounds, search_solution(best.cost, best.bound, policy.decisions(), gap), gap, 1e-9)
 
 
 def _minimum(case: LifecycleCase, boxes: Boxes, gap: float, request: Request | None) -> Minimum | None:
-    def formula(point: Sequence[Any], labels: Ints) -> tuple[Any, Any]:
+    def formula(point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, Quantity]:
         return cost_rate(case, point[0], point[1] if len(point) > 1 else case.improvements[0], *labels)
 
     terms = 1
@@ -88,14 +95,17 @@ def _minimum(case: LifecycleCase, boxes: Boxes, gap: float, request: Request | N
     return minimise_if_feasible(formula, boxes, search_gap(gap, len(boxes.low)), request, terms)
 
 
-def _boxes(case: LifecycleCase, region: SearchBounds) -> Boxes:
-    """One for each count of intervals and, under a fixed warranty, each count of them that lies within it."""
-    allowed, length = allowed_by(case), case.warranty.length
-    intervals = np.arange(allowed.fewest, region.most_overhauls + 2)
+def _boxes(case: LifecycleCase, bounds: SearchBounds) -> Boxes:
+    """Return a box for each number of intervals and, under a fixed warranty, each number of them within it."""
+    allowed, length = tight_limits(case), case.warranty.length
+    intervals = np.arange(allowed.min_count, bounds.max_overhauls + 2)
     low, high = allowed.lives(intervals)
     capital = case.least_capital(intervals)
-    low, high = np.maximum(low, np.maximum(region.shortest, capital / region.ceiling)), np.minimum(high, region.longest)
-    high = np.minimum(high, intervals * region.longest_interval)
+    low, high = (
+        np.maximum(low, np.maximum(bounds.min_life, capital / bounds.upper_bound)),
+        np.minimum(high, bounds.max_life),
+    )
+    high = np.minimum(high, intervals * bounds.max_interval)
     intervals, low, high = (each[low <= high] for each in (intervals, low, high))
     inside = np.zeros_like(intervals)
     if len(intervals) and case.has_fixed_cover:
@@ -112,3 +122,80 @@ def _boxes(case: LifecycleCase, region: SearchBounds) -> Boxes:
         lows.append(np.full(len(low), least))
         highs.append(np.where(intervals == 1, least, most))
     return Boxes(np.array(lows, float), np.array(highs, float), np.array([intervals, inside]))
+
+
+def _grid_search(case: LifecycleCase, request: Request | None) -> Solution:
+    """Search a grid, for a law that is a function. It stops past twice the best number of overhauls so far."""
+    allowed, best, chosen, truncation = tight_limits(case), GridPoint(math.inf, 0.0), 0, None
+    low, high = lives_to_scan(
+        case.failures, case.replacement.price, case.repair.cost, allowed.min_life, allowed.max_life
+    )
+
+    if case.discount_rate:
+        high = min(
+            high,
+            max(NEGLIGIBLE_DECAY / case.continuous_rate, allowed.min_life, allowed.min_count * allowed.min_interval),
+        )
+        low = min(low, high if allowed.min_life else high / 1e4)
+
+    def at(intervals: int, improvement: float) -> GridPoint:
+        shortest, longest = map(float, allowed.lives(intervals))
+        if shortest > longest:
+            return GridPoint(math.inf, 0.0)
+        lives = np.clip([low, high], shortest, longest)
+        return best_life(partial(_cost_rates_on_grid, case, intervals, improvement), *lives)
+
+    intervals = allowed.min_count
+    while intervals <= min(allowed.max_count, 2 * max(chosen, allowed.min_count) + _PATIENCE):
+        if intervals >= allowed.min_count + _MOST_COUNTS or (chosen and request and request.seconds_left() == 0):
+            truncation = f"only up to {intervals - 2} overhauls were tried; set limits.min_overhauls or max_overhauls"
+            break
+        least, most = case.improvements
+        found = best_level(partial(at, intervals), least, most if intervals > 1 else least)
+        if found.rate < best.rate * (1 - 1e-10):
+            best, chosen = found, intervals
+        intervals += 1
+    longest = min(allowed.max_life, max(chosen, 1) * allowed.max_interval)
+    solution = grid_solution(best, lambda: Policy(case, best.life, chosen - 1, best.level).decisions(), high, longest)
+    if case.discount_rate and solution.decisions:
+        # The scan's short quadrature ranks policies well, but a kink in the function costs it some digits.
+        solution = replace(solution, objective=policy_of(case, solution.decisions).evaluate().cost)
+    return replace(solution, reason=truncation) if truncation and solution.decisions else solution
+
+
+def _cost_rates_on_grid(case: LifecycleCase, intervals: int, improvement: float, lives: Floats) -> Floats:
+    """Return the cost per unit of time of each life, shape (lives,), from values of H alone."""
+    law, repair, length, rho = case.failures, case.repair, case.warranty.length, case.continuous_rate
+    # The mixture's weights, of shape (intervals, ages), with ages counted in intervals.
+    shares = binomial_shares(np.arange(intervals), 1 - improvement).T
+    interval = lives[:, np.newaxis] / intervals
+    ages = interval * np.arange(intervals + 1)
+    totals, starts, factors = law.cumulative(ages), ages[:, :-1], np.exp(-rho * ages[:, :-1])
+
+    def mixed(weights: Floats, failures: Floats) -> Floats:
+        return np.where(weights > 0, weights * failures, 0).sum(axis=1)
+
+    whole = _discounted(law, rho, starts, interval, np.diff(totals))
+    failures = mixed(factors @ shares, whole)
+    if case.warranty.negotiate or length == 0:
+        covered = np.minimum(failures, _discounted(law, rho, 0.0, length, law.cumulative(length)))
+    else:
+        inside = np.minimum(length // interval, intervals - 1).astype(int)
+        rest = np.minimum(length - inside * interval, interval)
+        part = _discounted(law, rho, starts, rest, law.cumulative(starts + rest) - totals[:, :-1])
+        covered = mixed((factors * (np.arange(intervals) < inside)) @ shares, whole)
+        covered += mixed(shares[inside[:, 0]] * np.exp(-rho * inside * interval), part)
+    capital = case.replacement.price + factors[:, 1:].sum(axis=1) * case.overhaul_cost(improvement)
+    return (capital + repair.cost_in_warranty * covered + repair.cost * (failures - covered)) / annuity(rho, lives)
+
+
+def _discounted(law: FailureLaw, rho: float, ages: Any, time: Any, failures: Any) -> Any:
+    """Discount the failures within `time` of each age to that age, integrating by parts."""
+    if not rho:
+        return failures
+    before, present = law.cumulative(ages), failures * np.exp(-rho * time)
+    # Squaring the points crowds them at the start, where a law may be steep and the discount leaves most.
+    for point, weight in zip((_POINTS + 1) / 2, _WEIGHTS, strict=True):
+        so_far = law.cumulative(ages + point**2 * time) - before
+        present = present + rho * time * weight * point * np.exp(-rho * point**2 * time) * so_far
+    return present

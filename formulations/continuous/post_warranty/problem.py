@@ -22,18 +22,27 @@ STEEPEST_BETA = 50
 
 
 class GammaPrior(Section):
+    """A gamma prior for the power law's alpha, with the mean shape / rate."""
+
     shape: Positive
+    """The gamma distribution's shape. It acts like a number of failures already seen."""
     rate: Annotated[float, Field(gt=0)]
+    """The gamma distribution's rate, which is one over its scale."""
 
 
 class BetaPrior(Section):
-    """A Beta(a, b) distribution on [low, high], with its mass at the midpoints of equal cells."""
+    """A Beta(a, b) prior on [low, high] for the power law's beta, with its mass at the midpoints of equal cells."""
 
     low: NonNegative
+    """The lowest possible beta."""
     high: Annotated[float, Field(gt=0, le=STEEPEST_BETA)]
+    """The highest possible beta."""
     a: Positive
+    """The first shape parameter. A larger one favours high values."""
     b: Positive
+    """The second shape parameter. A larger one favours low values."""
     points: Annotated[PositiveCount, Field(le=MOST_POINTS)] = 20
+    """The number of cells into which the range is cut."""
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -43,13 +52,21 @@ class BetaPrior(Section):
 
 
 class UncertainPowerLaw(Section):
+    """A power law, with alpha * t^beta failures expected by age t, whose parameters have Bayesian priors."""
+
     law: Literal["uncertain_power"] = "uncertain_power"
+    """Selects this failure law."""
     alpha: GammaPrior
+    """The prior of alpha, the failures expected by age 1."""
     beta: NumberOrTable[Annotated[float, Field(gt=0, le=STEEPEST_BETA)], BetaPrior]
+    """The shape beta: a known number, or a prior. Above 1, wear grows with age."""
 
 
 class TwoPartWarranty(Warranty):
+    """A warranty that first replaces failed units and then repairs them."""
+
     replacement_length: NonNegative = 0
+    """The first part of `length`, in which a failed unit is replaced and not repaired."""
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -59,14 +76,23 @@ class TwoPartWarranty(Warranty):
 
 
 class History(Section):
+    """What happened while the warranty replaced failed units."""
+
     replacements: Count = 0
+    """How many units were replaced."""
     age: NonNegative | None = None
+    """The age of the unit in use when that part ended. If left out, it is `warranty.replacement_length`."""
 
 
 class ObservedUnit(Section):
+    """The failure record of one unit, which updates the priors of an uncertain power law."""
+
     failure_ages: list[Positive] = Field(default_factory=list)
+    """The ages at which the unit failed."""
     since: NonNegative = 0
+    """The age from which the unit was observed."""
     until: Positive
+    """The age until which the unit was observed."""
 
     @model_validator(mode="after")
     def _was_seen(self) -> Self:
@@ -80,15 +106,24 @@ class ObservedUnit(Section):
 
 
 class PostWarrantyCase(ContinuousCase):
+    """Choose how long to keep a unit after its warranty, so as to minimise the cost per unit of time."""
+
     failures: Annotated[
         PowerLaw | WeibullLaw | LogLinearLaw | UncertainPowerLaw | FunctionLaw, Field(discriminator="law")
     ]
+    """The failure law, known or uncertain. It sets the case's unit of time."""
     warranty: TwoPartWarranty = Field(default_factory=TwoPartWarranty)
+    """The warranty, which first replaces and then repairs."""
     history: History = Field(default_factory=History)
+    """The replacements made under warranty."""
     repair: CoveredRepair
+    """What a failure costs the owner."""
     replacement: Replacement
+    """The purchase of a new unit."""
     observed: list[ObservedUnit] = Field(default_factory=list)
+    """One failure record for each unit observed. It needs `failures.law = "uncertain_power"`."""
     limits: LifeLimits = Field(default_factory=LifeLimits)
+    """Limits on the life, which includes the warranty, and on the mean intensity after the warranty."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -105,7 +140,7 @@ class PostWarrantyCase(ContinuousCase):
 
     @property
     def first_age(self) -> float:
-        """When the warranty stops replacing."""
+        """The unit's age when the warranty stops replacing."""
         return self.warranty.replacement_length if self.history.age is None else self.history.age
 
     @property

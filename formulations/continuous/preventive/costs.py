@@ -1,27 +1,73 @@
-"""An option and its levels, costed from the ages at which its stretches between visits begin."""
+"""The expected failures and costs of the stretches between visits, as the search and the Pyomo model compute them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.phrases import format_input
 from ...core.solution import Decisions
 from ..search_bounds import NoFeasibleDecision
+from ..sections import SLACK
 from .decisions import decisions_of
 from .problem import Levels, PreventiveCase
-from .stretches import failures_in, oldest_allowed, stretches
 
 # Costs within this share of each other are the same.
 TIE = 1e-12
 
 
+def stretches(case: PreventiveCase, option: str) -> tuple[Floats, Floats, Floats]:
+    """Return each stretch's start, the ageing that visits have acted on by then, and its length: (visits + 1,)."""
+    worked_on = case.maintenance.interval * np.arange(case.visits(option) + 1)
+    times = np.where(worked_on > 0, case.start_of(option) + worked_on, 0.0)
+    return times, worked_on, np.diff(times, append=case.life)
+
+
+def cover_at(case: PreventiveCase, time: Any) -> Any:
+    """Return the vendor's share of a repair at that time, under a pro-rata warranty."""
+    span = case.warranty.length - case.warranty.full_until
+    return np.clip(case.warranty.length - time, 0, span) / span
+
+
+def failures_in(case: PreventiveCase, time: Any, length: Any, age: Any) -> tuple[Floats, Floats]:
+    """Return the failures in stretches that begin at that time and age: all, and weighted by the vendor's share."""
+    law, warranty = case.failures, case.warranty
+    oldest = np.minimum(age + length, case.life)
+    in_full = np.clip(warranty.full_until - time, 0, length)
+    first = np.minimum(age + in_full, oldest)
+    opens, at_first = law.cumulative(age), law.cumulative(first)
+    covered = at_first - opens
+    if warranty.is_pro_rata and np.any((in_part := np.clip(warranty.length - time, 0, length)) > in_full):
+        last = np.minimum(age + in_part, oldest)
+        mean = case.mean_failures(first, last)
+        covered = covered + cover_at(case, time + in_full) * (mean - at_first) * (in_part > in_full)
+        covered = covered + cover_at(case, time + in_part) * (law.cumulative(last) - mean) * (in_part > in_full)
+    return law.cumulative(oldest) - opens, covered
+
+
+def bill_of(case: PreventiveCase, time: Any, length: Any, age: Any, within: float, after: float) -> Floats:
+    """Return the cost of those failures, at `within` for a fully covered one and `after` for an uncovered one."""
+    failures, covered = failures_in(case, time, length, age)
+    return within * covered + after * (failures - covered)
+
+
+def oldest_allowed(case: PreventiveCase) -> float:
+    """Return the greatest virtual age at which the intensity is within its limit."""
+    limit = case.limits.max_intensity
+    return math.inf if limit is None else case.failures.oldest_within(limit) * (1 + SLACK / 100)
+
+
 @dataclass(frozen=True)
 class CostedOption:
+    """An option and its levels, with the expected costs to the buyer and to the vendor."""
+
     option: str
     levels: Levels
     visits: int
-    """Those that are not skipped."""
+    """The number of visits that are not skipped."""
     buyer: float
     vendor: float
     is_allowed: bool
@@ -49,20 +95,20 @@ def cost_of(case: PreventiveCase, option: str, levels: Levels) -> CostedOption:
 
 
 def cheapest(costed: Sequence[CostedOption]) -> CostedOption | None:
-    """The first of those that tie."""
+    """Return the feasible option that costs the buyer least, the first of any that tie, or None."""
     allowed = [each for each in costed if each.is_allowed]
     least = min((each.buyer for each in allowed), default=0)
     return next((each for each in allowed if each.buyer <= least + TIE * abs(least)), None)
 
 
 def strongest_first(case: PreventiveCase, option: str, levels: Sequence[int], idle: int = 0) -> CostedOption:
-    """The same visits, past the first `idle`, in the order that keeps the item youngest, if that costs nobody more.
+    """Sort the visits after the first `idle` with the strongest first, unless that costs either party more.
 
-    While repairs are free the order is all one to the buyer, but not to the vendor.
+    While repairs are free, the order makes no difference to the buyer, but it does to the vendor.
     """
-    own = cost_of(case, option, levels)
-    other = cost_of(case, option, [*levels[:idle], *sorted(levels[idle:], key=case.maintenance.share_kept)])
-    return other if other.buyer <= own.buyer * (1 + TIE) and other.vendor <= own.vendor * (1 + TIE) else own
+    given = cost_of(case, option, levels)
+    ordered = cost_of(case, option, [*levels[:idle], *sorted(levels[idle:], key=case.maintenance.share_kept)])
+    return ordered if ordered.buyer <= given.buyer * (1 + TIE) and ordered.vendor <= given.vendor * (1 + TIE) else given
 
 
 def too_intense(case: PreventiveCase) -> NoFeasibleDecision:

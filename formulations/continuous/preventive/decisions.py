@@ -1,4 +1,4 @@
-"""Decisions as a result holds them, and levels by visit as people write them."""
+"""The decisions as a result holds them, and levels by visit as text such as "3 at 1-2, 0 at 3"."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ _RUN = re.compile(r"\s*(\d{1,9})\s+at\s+(\d{1,9})(?:\s*-\s*(\d{1,9}))?\s*", re.A
 
 
 def decisions_of(case: PreventiveCase, option: str, levels: Levels, vendor_cost: float) -> Decisions:
-    """With a level for each visit, `level` is the highest, and to skip every visit is `none`."""
+    """Return a result's decisions. With levels by visit, `level` is the highest, and skipping all is `none`."""
     if not case.maintenance.level_by_visit:
         return {"option": option, "level": levels, "vendor_cost": vendor_cost}
     each = case.at_each_visit(option, levels)
@@ -28,7 +28,7 @@ def plan_in(decisions: Decisions) -> tuple[str, Levels]:
 
 
 def runs_of(levels: Sequence[int]) -> Iterator[tuple[int, int, int]]:
-    """Each level with the first and last visit of its run. Visits count from 1."""
+    """Yield (level, first visit, last visit) for each run of equal levels. Visits count from 1."""
     last = 0
     for level, run in groupby(levels):
         first, last = last + 1, last + len(list(run))
@@ -36,11 +36,14 @@ def runs_of(levels: Sequence[int]) -> Iterator[tuple[int, int, int]]:
 
 
 def levels_text(levels: Sequence[int]) -> str:
-    return ", ".join(f"{level} at {first}" + f"-{last}" * (last > first) for level, first, last in runs_of(levels))
+    runs = runs_of(levels)
+    return ", ".join(
+        f"{level} at {first}-{last}" if last > first else f"{level} at {first}" for level, first, last in runs
+    )
 
 
 def read_levels(case: PreventiveCase, given: Any) -> list[int]:
-    """From a list, or from the text that `levels_text` writes."""
+    """Read levels from a list, or from the text that `levels_text` writes."""
     levels = _from_text(given) if isinstance(given, str) else given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(levels, list | tuple):
         raise _not_levels(given)

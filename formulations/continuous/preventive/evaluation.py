@@ -1,4 +1,4 @@
-"""A given option and its levels, followed visit by visit with the paper's recursion (equation 1)."""
+"""Evaluation of a given option and its levels, visit by visit, by the age recursion in equation 1 of Kim's paper."""
 
 from dataclasses import dataclass
 
@@ -12,14 +12,16 @@ from .problem import Levels, PreventiveCase
 
 @dataclass(frozen=True)
 class Stretch:
+    """The time from one visit, or the purchase, to the next visit or the end of life."""
+
     start: float
     end: float
     age: float
-    """At its start, after the visit."""
+    """The item's virtual age at the start, just after the visit."""
     visit_cost: float
 
 
-def follow(case: PreventiveCase, option: str, levels: Levels) -> list[Stretch]:
+def stretches_of_plan(case: PreventiveCase, option: str, levels: Levels) -> list[Stretch]:
     maintenance, origin = case.maintenance, case.start_of(option)
     shares, fees = maintenance.shares, maintenance.fees
     stretches, start, age, fee, settled = [], 0.0, 0.0, 0.0, origin
@@ -31,8 +33,9 @@ def follow(case: PreventiveCase, option: str, levels: Levels) -> list[Stretch]:
     return [*stretches, Stretch(start, case.life, age, fee)]
 
 
-def accounts(case: PreventiveCase, option: str, levels: Levels) -> dict[str, list[float]]:
-    stretches, repair = follow(case, option, levels), case.repair
+def cash_flows(case: PreventiveCase, option: str, levels: Levels) -> dict[str, list[float]]:
+    """Return the columns of the schedule, with times, failures and costs for each stretch."""
+    stretches, repair = stretches_of_plan(case, option, levels), case.repair
     columns = {name: [getattr(each, name) for each in stretches] for name in ("start", "end", "age", "visit_cost")}
     start, end, age = (np.array(columns[name]) for name in ("start", "end", "age"))
     times = np.array(
@@ -53,7 +56,7 @@ def accounts(case: PreventiveCase, option: str, levels: Levels) -> dict[str, lis
 
 
 def _owners_part(case: PreventiveCase, times: Floats, ages: Floats) -> Floats:
-    """Of the failures between those times, each counted by the owner's share of it, with none of the closed forms."""
+    """Return the failures between those times, each weighted by the owner's pro-rata share, by quadrature."""
     law, warranty, inside = case.failures, case.warranty, times[1] > times[0]
     parts, ages = np.zeros(len(inside)), ages[:, inside]
     shares = (times[:, inside] - warranty.full_until) / (warranty.length - warranty.full_until)
@@ -66,7 +69,7 @@ def _owners_part(case: PreventiveCase, times: Floats, ages: Floats) -> Floats:
 
 
 def _owners_part_by_table(law: TableLaw, ages: Floats, shares: Floats) -> float:
-    """Between whole ages the intensity is constant, so the share in the middle is the mean one."""
+    """Do the same for a table, whose intensity is constant between whole ages."""
     edges = np.concatenate([ages[:1], np.arange(np.floor(ages[0]) + 1, ages[1]), ages[1:]])
     return float(np.diff(law.cumulative(edges)) @ np.interp((edges[:-1] + edges[1:]) / 2, ages, shares))
 

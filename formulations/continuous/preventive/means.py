@@ -1,4 +1,4 @@
-"""The mean of H over a span of ages, which is what a cover that falls in a straight line needs.
+"""The mean of the cumulative intensity H over a span of ages, which a pro-rata warranty needs.
 
 By parts, if the cover falls from q0 to q1 while the age runs from a to b, the failures that it pays for are
 
@@ -17,7 +17,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.failures import FailureLaw, LogLinearLaw, ShapedLaw, TableLaw
 
-# From the spans' first and last ages.
+# Maps the spans' first and last ages to the means of H over them.
 Mean = Callable[[Any, Any], Floats]
 
 # Lobatto's five points include a panel's ends, so a kink near one does not go unseen.
@@ -27,7 +27,7 @@ _PRECISION, _MOST_HALVINGS, _MOST_PANELS = 1e-13, 45, 200_000
 
 
 def mean_of(law: FailureLaw, oldest: float) -> Mean:
-    """Exact for every law but a function."""
+    """Return the mean of H for ages up to `oldest`. It is exact for every law but a function."""
     if isinstance(law, ShapedLaw):
         return partial(_mean_of_power, law)
     if isinstance(law, LogLinearLaw):
@@ -38,7 +38,7 @@ def mean_of(law: FailureLaw, oldest: float) -> Mean:
 
 
 def mean_by_quadrature(law: FailureLaw, oldest: float) -> Mean:
-    """On panels that are halved until halving changes nothing."""
+    """Return the mean of H by adaptive Gauss-Lobatto quadrature, which halves panels until they converge."""
     edges = np.append(0.0, np.geomspace(1e-15 * oldest, oldest, 200))
     low, high = edges[:-1], edges[1:]
     for _ in range(_MOST_HALVINGS):
@@ -53,7 +53,7 @@ def mean_by_quadrature(law: FailureLaw, oldest: float) -> Mean:
 
 
 class _Panels:
-    """For a law that is smooth between the edges."""
+    """The mean of H over any span, for a law that is smooth between the given edges."""
 
     def __init__(self, law: FailureLaw, edges: Floats) -> None:
         self._law, self._edges = law, edges
@@ -84,7 +84,7 @@ def _mean_of_power(law: ShapedLaw, first: Any, last: Any) -> Floats:
 
 
 def _mean_of_exponential(law: LogLinearLaw, first: Any, last: Any) -> Floats:
-    """Between H(first) and H(last), at the share 1/z - 1/(e^z - 1) of the way, where the intensity grows by e^z."""
+    """Interpolate from H(first) to H(last) by the share 1/z - 1/(e^z - 1), where the intensity grows by e^z."""
     z = law.slope * np.asarray(last - first)
     with np.errstate(all="ignore"):
         share = np.where(np.abs(z) < 0.03, 1 / 2 - z / 12 + z**3 / 720 - z**5 / 30240, 1 / z - 1 / np.expm1(z))

@@ -1,4 +1,4 @@
-"""Preventive maintenance on the workbench."""
+"""What sweeps, sensitivity analysis and warranty valuation need to know of `preventive`."""
 
 from ...core.parametric import Parametric
 from ...core.solution import Decisions
@@ -13,7 +13,7 @@ class PreventiveParametric(Parametric[PreventiveCase]):
         return key.startswith(("repair.", "maintenance.costs"))
 
     def with_warranty(self, case: PreventiveCase, length: float) -> dict[str, float]:
-        """A warranty that ends before its pro-rata part would begin is in full throughout."""
+        """Return the settings for that length. A warranty that ends before its pro-rata part has none."""
         is_cut = 0 <= length < (case.warranty.pro_rata_from or 0)
         return super().with_warranty(case, length) | ({"warranty.pro_rata_from": length} if is_cut else {})
 

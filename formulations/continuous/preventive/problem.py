@@ -3,7 +3,7 @@
 Visits fall every `interval` from the option's start, strictly before the end of life: from 0 for `whole_life`, and from
 the warranty's end for `after_warranty`. Level m keeps the share (1 + m) exp(-m) of the ageing since the last visit, so
 after j visits from the start s the item's age is s + interval * (the sum of their shares). All visits have one level,
-or with `level_by_visit` each has its own, which may be 0: free, and with the share 1.
+or with `level_by_visit` each has a separate one, which may be 0: free, and with the share 1.
 
 Of a failure at time t the vendor pays cover(t) * (cost - cost_in_warranty). The cover is 1 until `pro_rata_from`, and
 falls in a straight line to 0 at the warranty's end. The buyer pays the rest, and for the visits.
@@ -26,7 +26,7 @@ from .means import Mean, mean_of
 OPTIONS = ("none", "after_warranty", "whole_life")
 MOST_VISITS = 10_000
 MOST_LEVELS = 100
-MOST_VISITS_WITH_OWN_LEVEL = 400
+MOST_SEPARATE_VISITS = 400
 MOST_VISIT_LEVELS = 4_000
 
 # One level for all visits, or one for each.
@@ -34,7 +34,10 @@ Levels = int | Sequence[int]
 
 
 class ProRataWarranty(Warranty):
+    """A warranty that covers repairs in full, and may then cover a falling share of them."""
+
     pro_rata_from: NonNegative | None = None
+    """The time from which the vendor's share of a repair falls in a straight line, to 0 at `length`."""
 
     @property
     def full_until(self) -> float:
@@ -46,10 +49,16 @@ class ProRataWarranty(Warranty):
 
 
 class Maintenance(Section):
+    """The preventive maintenance on offer: how often visits fall, and what each level costs and does."""
+
     interval: Positive
+    """The time between visits. A life may have at most 10,000 visits."""
     costs: Items[NonNegative]
+    """The cost of one visit at level 1, level 2 and so on, for at most 100 levels."""
     ageing: Items[Share] | None = None
+    """The share of the ageing since the last visit that each level leaves. Level m's default is (1 + m) exp(-m)."""
     level_by_visit: bool = False
+    """If true, a level is chosen for each visit separately, and level 0 skips the visit."""
 
     @model_validator(mode="after")
     def _has_levels(self) -> Self:
@@ -64,51 +73,59 @@ class Maintenance(Section):
 
     @property
     def shares(self) -> list[float]:
-        """By level, from 0."""
+        """The share of the ageing that each level leaves, starting with level 0."""
         return [self.share_kept(level) for level in range(len(self.costs) + 1)]
 
     @property
     def fees(self) -> list[float]:
-        """By level, from 0."""
+        """The cost of a visit at each level, starting with level 0."""
         return [0.0, *self.costs]
 
 
 class PreventiveCase(ContinuousCase):
+    """Choose when and at what level to maintain an item of fixed life, to minimise the buyer's expected cost."""
+
     life: Positive
+    """How long the item is used, in the failure law's unit of time."""
     failures: AnyLaw
+    """The failure law of an item that gets no maintenance."""
     warranty: ProRataWarranty = Field(default_factory=ProRataWarranty)
+    """The warranty, in full or partly pro rata."""
     repair: CoveredRepair
+    """What a failure costs the buyer."""
     maintenance: Maintenance
+    """The preventive maintenance on offer."""
     limits: IntensityLimit = Field(default_factory=IntensityLimit)
+    """A limit on the failure intensity."""
 
     @model_validator(mode="after")
     def _is_small_enough(self) -> Self:
         if self.life / self.maintenance.interval > MOST_VISITS:
             raise KeyFault("maintenance.interval", f"makes more than {MOST_VISITS:,} visits in a life")
         visits, levels = self.visits("whole_life"), len(self.maintenance.costs)
-        if self.maintenance.level_by_visit and (
-            visits > MOST_VISITS_WITH_OWN_LEVEL or visits * levels > MOST_VISIT_LEVELS
-        ):
+        if self.maintenance.level_by_visit and (visits > MOST_SEPARATE_VISITS or visits * levels > MOST_VISIT_LEVELS):
             size = f"{counted(visits, 'visit')} and {counted(levels, 'level')} make {visits * levels:,} pairs"
-            most = f"at most {MOST_VISITS_WITH_OWN_LEVEL:,} visits and {MOST_VISIT_LEVELS:,} pairs"
-            cut = "lengthen maintenance.interval" + " or list fewer costs" * (visits <= MOST_VISITS_WITH_OWN_LEVEL)
+            most = f"at most {MOST_SEPARATE_VISITS:,} visits and {MOST_VISIT_LEVELS:,} pairs"
+            cut = "lengthen maintenance.interval"
+            if visits <= MOST_SEPARATE_VISITS:
+                cut += " or list fewer costs"
             raise KeyFault("maintenance.level_by_visit", f"takes {most}, and {size}; {cut}")
         return self
 
     @cached_property
     def mean_failures(self) -> Mean:
-        """For the ages that a pro-rata warranty can cover."""
+        """The mean of H over a span of the ages that a pro-rata warranty can cover."""
         return mean_of(self.failures, min(self.warranty.length, self.life))
 
     def start_of(self, option: str) -> float:
         return {"whole_life": 0.0, "after_warranty": min(self.warranty.length, self.life), "none": self.life}[option]
 
     def visits(self, option: str) -> int:
-        # 2.1 / 0.7 is a hair above 3, and yet the third visit would fall at the end of life.
+        # 2.1 / 0.7 is slightly above 3, and yet the third visit would fall at the end of life.
         return max(math.ceil((self.life - self.start_of(option)) / self.maintenance.interval - 1e-9) - 1, 0)
 
     def choices(self) -> list[tuple[str, int]]:
-        """In the order in which ties are broken."""
+        """Return every (option, level), in the order in which ties are broken."""
         levels = range(1, len(self.maintenance.costs) + 1)
         return [("none", 0), *((option, level) for option in self.options_with_visits() for level in levels)]
 
@@ -119,5 +136,5 @@ class PreventiveCase(ContinuousCase):
         return [levels] * self.visits(option) if isinstance(levels, int) else list(levels)
 
     def same_as(self, option: str) -> str:
-        """An option with no visits is none, and with no warranty there is only the whole life."""
+        """Return the equivalent option: `none` if it has no visits, and `whole_life` if there is no warranty."""
         return "none" if not self.visits(option) else "whole_life" if self.warranty.length == 0 else option

@@ -1,18 +1,18 @@
-"""Monte-Carlo lives under an option and its levels."""
+"""Monte Carlo simulation of the buyer's cost under an option and its levels."""
 
 import numpy as np
 
 from ...core.arrays import Floats, Rng
 from ...core.sampling import Simulation, draw_counts, summarise_sample
-from ..draws import Spells, pay_in_every_run
-from .evaluation import follow
+from ..sampling import Spells, draw_repair_costs
+from .evaluation import stretches_of_plan
 from .problem import Levels, PreventiveCase
 
 _MOST_DRAWN_IN_A_RUN, _MOST_DRAWN_AT_ONCE = 128, 1_000_000
 
 
 def simulate(case: PreventiveCase, option: str, levels: Levels, rng: Rng, runs: int) -> Simulation:
-    stretches, warranty = follow(case, option, levels), case.warranty
+    stretches, warranty = stretches_of_plan(case, option, levels), case.warranty
     start, age = np.array([(each.start, each.age) for each in stretches]).T
     length = np.array([min(each.end - each.start, case.life - each.age) for each in stretches])
 
@@ -20,22 +20,21 @@ def simulate(case: PreventiveCase, option: str, levels: Levels, rng: Rng, runs: 
         begin, end = (np.clip(time - start, 0, length) for time in (earliest, latest))
         return Spells(start=start + begin, age=age + begin, length=end - begin)
 
-    def at_flat_prices(spells: Spells) -> Floats:
-        return pay_in_every_run(case.failures, spells, warranty.length, case.repair, rng, runs)
+    def at_flat_costs(spells: Spells) -> Floats:
+        return draw_repair_costs(case.failures, spells, warranty.length, case.repair, rng, runs)
 
     if warranty.is_pro_rata:
-        repairs = at_flat_prices(between(0, warranty.full_until)) + at_flat_prices(between(warranty.length, np.inf))
+        repairs = at_flat_costs(between(0, warranty.full_until)) + at_flat_costs(between(warranty.length, np.inf))
         repairs += _pay_pro_rata(case, between(warranty.full_until, warranty.length), rng, runs)
     else:
-        repairs = at_flat_prices(between(0, np.inf))
+        repairs = at_flat_costs(between(0, np.inf))
     return summarise_sample(sum(each.visit_cost for each in stretches) + repairs, case.repair.cost)
 
 
 def _pay_pro_rata(case: PreventiveCase, spells: Spells, rng: Rng, runs: int) -> Floats:
-    """Each failure is paid for by when it happens.
+    """Return each run's repair costs under the pro-rata part, where a failure's cost depends on its time.
 
-    Where a run has too many, they are counted in slices, and one drawn from each slice stands for the others in it.
-    That leaves the mean as it is.
+    Where a run has many failures, they are counted in strata with one sampled time each, which keeps the mean.
     """
     law, warranty, repair = case.failures, case.warranty, case.repair
     opens = law.cumulative(spells.age)
@@ -43,7 +42,7 @@ def _pay_pro_rata(case: PreventiveCase, spells: Spells, rng: Rng, runs: int) -> 
     expected, slices = float(totals[-1]), _MOST_DRAWN_IN_A_RUN
 
     def bills(places: Floats) -> Floats:
-        """Of the failures that come that far through the expected ones, from 0 to below 1."""
+        """Return the costs of failures at those quantiles, in [0, 1), of the failure times."""
         spell = np.searchsorted(totals[1:-1], places * expected, side="right")
         failed_at = law.inverse(opens[spell] + (places * expected - totals[spell]))
         time = spells.start[spell] + np.clip(failed_at - spells.age[spell], 0, spells.length[spell])

@@ -1,4 +1,4 @@
-"""The cost of a given life and level, by adaptive quadrature: the check on the fixed rule."""
+"""Evaluation of a given life and level by adaptive quadrature, independently of the methods' fixed quadrature rule."""
 
 import math
 import warnings
@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.solution import Solution
-from .formula import upgraded_cost
+from .formula import QuadratureRule, latest_first_failure, upgraded_cost
 from .problem import RepairLevelCase
-from .quadrature import Rule, latest_first_failure
 
 
 def expected_failures(case: RepairLevelCase, life: float, level: float) -> tuple[float, float]:
-    """Under cover, and after it."""
+    """Return the expected failures under warranty, and those after it."""
     cover = min(life, case.warranty.length)
     hazard, total = _failures_by(case, cover), _failures_by(case, life)
     if level == 0 or cover == 0:
@@ -25,23 +24,26 @@ def expected_failures(case: RepairLevelCase, life: float, level: float) -> tuple
 
 
 def repair_cost(case: RepairLevelCase, life: float, level: float) -> float:
-    """The certainty equivalent of a cycle's repairs, which is their mean if the owner is neutral to risk."""
-    cover, aversion, felt = min(life, case.warranty.length), case.risk_aversion, np.array(case.felt_costs)
+    """Return the certainty equivalent of a life's repair costs, which is their mean for a risk-neutral owner."""
+    cover, aversion, unit_costs = (
+        min(life, case.warranty.length),
+        case.risk_aversion,
+        np.array(case.risk_adjusted_costs),
+    )
     hazard, total = _failures_by(case, cover), _failures_by(case, life)
     if not math.isfinite(total):
         return math.inf
     if aversion == 0 or level == 0 or cover == 0:
-        return float(felt @ expected_failures(case, life, level))
+        return float(unit_costs @ expected_failures(case, life, level))
 
     def exponent(x: float) -> float:
-        return aversion * float(case.repair.cost_in_warranty + felt @ _later_failures(case, life, level, x))
+        return aversion * float(case.repair.cost_in_warranty + unit_costs @ _later_failures(case, life, level, x))
 
-    unfailed = aversion * felt[1] * (total - hazard)
+    unfailed = aversion * unit_costs[1] * (total - hazard)
     sample = [exponent(x) for x in np.linspace(0, min(cover, latest_first_failure(case)), 9)]
     if max(*sample, unfailed) < 1:
-        surplus = _over_first_failures(case, cover, lambda x: math.expm1(exponent(x))) + math.exp(-hazard) * math.expm1(
-            unfailed
-        )
+        surplus = _over_first_failures(case, cover, lambda x: math.expm1(exponent(x)))
+        surplus += math.exp(-hazard) * math.expm1(unfailed)
         return math.log1p(surplus) / aversion
     top = max(*sample, unfailed - hazard)
     mean = _over_first_failures(case, cover, lambda x: math.exp(exponent(x) - top)) + math.exp(unfailed - hazard - top)
@@ -52,20 +54,18 @@ def cost_rate(case: RepairLevelCase, life: float, level: float) -> float:
     return (case.replacement.price + case.fee(level) + repair_cost(case, life, level)) / life
 
 
-def with_quadrature_error(case: RepairLevelCase, solution: Solution, rule: Rule) -> Solution:
-    """With the rule's error at the answer's decisions, which also comes off its bound."""
+def with_quadrature_error(case: RepairLevelCase, solution: Solution, rule: QuadratureRule) -> Solution:
+    """Record the fixed rule's error at the solution's decisions, and subtract it from the lower bound."""
     life, level = solution.decisions["life"], solution.decisions["level"]
     error = 0.0
     if level > 0:
         regime = life >= case.warranty.length, life >= latest_first_failure(case)
-        error = float(upgraded_cost(case, rule, life, np.array([level]), *regime)[0]) / life - cost_rate(
-            case, life, level
-        )
+        approximate = float(upgraded_cost(case, rule, life, np.array([level]), *regime)[0]) / life
+        error = approximate - cost_rate(case, life, level)
     relative = abs(error) / cost_rate(case, life, level)
     details = solution.details | {"quadrature_nodes": len(rule.shares), "quadrature_error": relative}
-    notes = (
-        f"At this optimum, the quadrature's {len(rule.shares)} nodes are right to {max(relative, 1e-12):.0e}.",
-    ) * (level > 0)
+    note = f"At this optimum, the quadrature's {len(rule.shares)} nodes are right to {max(relative, 1e-12):.0e}."
+    notes = (note,) if level > 0 else ()
     if relative < 1e-12 or solution.objective is None:
         return replace(solution, details=details, notes=notes)
     bound = None if solution.bound is None else solution.bound - abs(error)
@@ -78,6 +78,7 @@ def _failures_by(case: RepairLevelCase, age: float) -> float:
 
 
 def _later_failures(case: RepairLevelCase, life: float, level: float, first: float) -> tuple[float, float]:
+    """Return the expected failures under warranty and after it that follow a first failure at that age."""
     start, cover, end = (
         _failures_by(case, time - level * first) for time in (first, min(life, case.warranty.length), life)
     )
@@ -85,7 +86,7 @@ def _later_failures(case: RepairLevelCase, life: float, level: float, first: flo
 
 
 def _over_first_failures(case: RepairLevelCase, cover: float, value: Callable[[float], float]) -> float:
-    """On the clock of the cumulative intensity, the first failure is exponential whatever the law."""
+    """Return E[value(first failure); it is under warranty]. In terms of H, that failure is exponential."""
     from scipy.integrate import IntegrationWarning, quad
 
     def weighted(root: float) -> float:

@@ -1,4 +1,4 @@
-"""The `repair_level` family, as the runners see it."""
+"""The `repair_level` problem's interface to the runners. Pyomo is loaded only when its model is needed."""
 
 import math
 from collections.abc import Mapping
@@ -9,19 +9,46 @@ import numpy as np
 from ...core.arrays import Rng
 from ...core.errors import CaseError
 from ...core.sampling import DEFAULT_RUNS, Simulation
-from ...core.solution import Decisions, EvaluatedCost
-from ..family import ContinuousFamily, complete_decisions, methods_of
+from ...core.solution import Decisions, EvaluatedCost, Solution
+from ...core.solver import PyomoModel, Request
+from ..family import ContinuousFamily, complete_decisions, model_method, needs_formula, search_method
+from ..search_bounds import SearchBounds
 from ..sections import intensity_violation, read_numbers
 from . import evaluation
 from .problem import RepairLevelCase
-from .search import search
+from .search import find_bounds, search
 from .simulation import simulate
+
+
+def _solve_model(case: RepairLevelCase, request: Request) -> Solution:
+    from ..bounded_model import Formulation, solve_within_bounds
+    from .model import build, quadrature_rule, read
+
+    rules = []
+
+    def build_and_remember(case: RepairLevelCase, bounds: SearchBounds) -> PyomoModel:
+        rules.append(quadrature_rule(case, bounds))
+        return build(case, bounds)
+
+    solution = solve_within_bounds(Formulation(find_bounds, build_and_remember, read), case, request)
+    if solution.objective is None or rules[-1] is None:
+        return solution
+    return evaluation.with_quadrature_error(case, solution, rules[-1])
+
+
+def _model_refusal(case: RepairLevelCase, request: Request | None) -> str | None:
+    return needs_formula(case.failures)
 
 
 class RepairLevel(ContinuousFamily[RepairLevelCase]):
     case_model = RepairLevelCase
-    methods = methods_of(__name__.rpartition(".")[0], "minlp", search, tolerance=1e-8)
+    methods = (search_method(search, tolerance=1e-8), model_method("minlp", _solve_model, _model_refusal))
     chosen = ("life", "level")
+
+    def model_of(self, case: RepairLevelCase) -> PyomoModel:
+        from .model import build
+
+        return build(case, find_bounds(case))
 
     def read_decisions(self, case: RepairLevelCase, given: Mapping[str, Any]) -> Decisions:
         fixed = read_numbers(given, self.chosen)
@@ -42,7 +69,7 @@ class RepairLevel(ContinuousFamily[RepairLevelCase]):
             peak = float(case.failures.intensity(np.array([0.0, life])).max())
         overflow = None if math.isfinite(rate) else "the expected number of failures overflows"
         return EvaluatedCost(
-            rate, rate, case.limits.breach("life", life) or intensity_violation(case.limits, peak) or overflow
+            rate, rate, case.limits.violation("life", life) or intensity_violation(case.limits, peak) or overflow
         )
 
     def simulate(self, case: RepairLevelCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:

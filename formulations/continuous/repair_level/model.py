@@ -1,4 +1,4 @@
-"""The life and the repair level as a MINLP.
+"""The `repair_level` problem as a MINLP.
 
     minimise    rate
     subject to  rate * life >= price + fixed_cost * upgraded + cost_at_full * level^exponent + repairs
@@ -6,7 +6,7 @@
                 level       <= upgraded
 
 The integral has another form when the life ends under warranty, so the life lies in one of up to three stretches, each
-with a binary and a length of its own. An averse owner's repairs R satisfy E[exp(r (cost - R))] <= 1.
+with a binary and a length variable. A risk-averse owner's repairs R satisfy E[exp(r (cost - R))] <= 1.
 Time is in units of a typical life, and money in those of a typical cycle.
 """
 
@@ -18,28 +18,26 @@ import numpy as np
 
 from ...core.failures import ShapedLaw, is_symbolic
 from ...core.modelling import pyo
-from ...core.solution import Decisions, Solution
-from ...core.solver import PyomoModel, Request
-from ..bounded_model import Formulation, add_decision, minimise_scaled, new_model, solve_within_bounds
+from ...core.solution import Decisions
+from ...core.solver import PyomoModel
+from ..bounded_model import PyomoExpr, add_decision, minimise_scaled, new_model
 from ..search_bounds import SearchBounds
-from .evaluation import repair_cost, with_quadrature_error
-from .formula import fitting_rule
-from .problem import RepairLevelCase
-from .quadrature import Rule, latest_first_failure
-from .search import allowed_lives, region_of
+from .evaluation import repair_cost
+from .formula import QuadratureRule, fitting_rule, latest_first_failure
+from .problem import RepairLevelCase, allowed_lives
 
 # Below this, the mean and variance give the certainty equivalent to 1e-7, and exponentials would cancel.
 _SLIGHT_AVERSION = 1e-3
 
 
-def build(case: RepairLevelCase, region: SearchBounds) -> PyomoModel:
-    time_unit, money_unit = region.typical_life, region.ceiling * region.typical_life
+def build(case: RepairLevelCase, bounds: SearchBounds) -> PyomoModel:
+    time_unit, money_unit = bounds.typical_life, bounds.upper_bound * bounds.typical_life
     (low, high), landmarks = allowed_lives(case), (latest_first_failure(case), case.warranty.length)
-    # A margin keeps a landmark at the region's edge from leaving a stretch too thin for the solver.
-    low, high = max(low, 0.99 * region.shortest), min(high, 1.01 * region.longest)
+    # A margin keeps a landmark at the edge of the bounds from leaving a stretch too thin for the solver.
+    low, high = max(low, 0.99 * bounds.min_life), min(high, 1.01 * bounds.max_life)
     cuts = sorted({low, high, *(cut for cut in landmarks if low < cut < high)})
     stretches = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
-    rule = _rule(case, region)
+    rule = quadrature_rule(case, bounds)
 
     model = new_model("repair_level")
     scaled = model.scaled
@@ -54,52 +52,52 @@ def build(case: RepairLevelCase, region: SearchBounds) -> PyomoModel:
         initialize=lambda _, stretch: sum(stretches[stretch]) / 2 / time_unit,
         doc="The life if it ends in that stretch; else the stretch's start.",
     )
-    dearest = {
-        each: max(1.01 * end / time_unit, 2 * _dearest(case, start) / money_unit)
+    max_repairs = {
+        each: max(1.01 * end / time_unit, 2 * _highest_repair_cost(case, start) / money_unit)
         for each, (start, end) in enumerate(stretches)
     }
-    scaled.repairs = pyo.Var(scaled.stretches, bounds=lambda _, stretch: (0, dearest[stretch]), initialize=0.5)
+    scaled.repairs = pyo.Var(scaled.stretches, bounds=lambda _, stretch: (0, max_repairs[stretch]), initialize=0.5)
     scaled.rate = pyo.Var(bounds=(0, 1.01), initialize=1.0)
     add_decision(model, "life", scaled.life, time_unit)
 
     @scaled.Constraint(doc="Any level above 0 pays the fixed fee.")
-    def fee_is_due(scaled: PyomoModel) -> Any:
+    def fee_is_due(scaled: PyomoModel) -> PyomoExpr:
         return model.level <= model.upgraded
 
     @scaled.Constraint(doc="The life ends in one stretch.")
-    def one_stretch(scaled: PyomoModel) -> Any:
+    def one_stretch(scaled: PyomoModel) -> PyomoExpr:
         return pyo.quicksum(scaled.ends_in.values()) == 1
 
     @scaled.Constraint(scaled.stretches, doc="The other stretches stay at their starts.")
-    def unused_stretch(scaled: PyomoModel, stretch: int) -> Any:
+    def unused_stretch(scaled: PyomoModel, stretch: int) -> PyomoExpr:
         start, end = scaled.length[stretch].bounds
         return scaled.length[stretch] <= start + (end - start) * scaled.ends_in[stretch]
 
     @scaled.Constraint(doc="The life is the length of the stretch that it ends in.")
-    def life_in_stretch(scaled: PyomoModel) -> Any:
+    def life_in_stretch(scaled: PyomoModel) -> PyomoExpr:
         return scaled.life == sum(
             length - length.lb * (1 - scaled.ends_in[each]) for each, length in scaled.length.items()
         )
 
     @scaled.Constraint(scaled.stretches, doc="The certainty equivalent of a life's repairs.")
-    def repairs_in_stretch(scaled: PyomoModel, stretch: int) -> Any:
+    def repairs_in_stretch(scaled: PyomoModel, stretch: int) -> PyomoExpr:
         outcomes = _outcomes(
             case, rule, scaled.length[stretch], model.level, stretches[stretch][0], time_unit, money_unit
         )
         repairs, aversion = scaled.repairs[stretch], case.risk_aversion * money_unit
         if len(outcomes) > 1 and aversion > _SLIGHT_AVERSION:
-            felt = sum(pyo.exp(log_chance + aversion * (cost - repairs)) for log_chance, cost in outcomes)
+            disutility = sum(pyo.exp(log_chance + aversion * (cost - repairs)) for log_chance, cost in outcomes)
             # The chances add up to 1 but for the rule's error, which a slight aversion would magnify.
             whole = 1 if aversion > 0.1 else sum(pyo.exp(log_chance) for log_chance, _ in outcomes)
-            return (felt - whole) / min(aversion, 1) <= 0
+            return (disutility - whole) / min(aversion, 1) <= 0
         mean = sum(pyo.exp(log_chance) * cost for log_chance, cost in outcomes)
         if len(outcomes) > 1 and aversion:
             mean += aversion / 2 * sum(pyo.exp(log_chance) * (cost - repairs) ** 2 for log_chance, cost in outcomes)
         return repairs >= mean
 
     @scaled.Constraint(doc="The cost of a life, spread over it.")
-    def cost_per_unit_of_time(scaled: PyomoModel) -> Any:
-        capital: Any = case.replacement.price / money_unit
+    def cost_per_unit_of_time(scaled: PyomoModel) -> PyomoExpr:
+        capital: PyomoExpr = case.replacement.price / money_unit
         if upgrade := case.upgrade:
             capital += (
                 upgrade.fixed_cost / money_unit * model.upgraded
@@ -107,32 +105,38 @@ def build(case: RepairLevelCase, region: SearchBounds) -> PyomoModel:
             )
         return scaled.rate * scaled.life >= capital + pyo.sum_product(scaled.ends_in, scaled.repairs)
 
-    minimise_scaled(model, scaled.rate, region.ceiling)
+    minimise_scaled(model, scaled.rate, bounds.upper_bound)
     return model
 
 
-def _rule(case: RepairLevelCase, region: SearchBounds) -> Rule | None:
-    """None where the level cannot change the failures."""
+def quadrature_rule(case: RepairLevelCase, bounds: SearchBounds) -> QuadratureRule | None:
+    """Return the quadrature rule for the model, or None if the level cannot change the failures."""
     if case.upgrade is None or case.warranty.length == 0 or case.smooth_law.trend == 0 or case.repair.cost == 0:
         return None
-    return fitting_rule(case, region.shortest, region.longest, region.ceiling, 1e-8)
+    return fitting_rule(case, bounds.min_life, bounds.max_life, bounds.upper_bound, 1e-8)
 
 
-def _dearest(case: RepairLevelCase, life: float) -> float:
+def _highest_repair_cost(case: RepairLevelCase, life: float) -> float:
     return max(repair_cost(case, life, level) for level in (0.0, 1.0))
 
 
 def _outcomes(
-    case: RepairLevelCase, rule: Rule | None, life: Any, level: Any, start: float, time_unit: float, money_unit: float
-) -> Any:
-    """For a life in the stretch from `start`: the log of each first failure's chance, and what repairs then cost."""
+    case: RepairLevelCase,
+    rule: QuadratureRule | None,
+    life: PyomoExpr,
+    level: PyomoExpr,
+    start: float,
+    time_unit: float,
+    money_unit: float,
+) -> list[tuple[PyomoExpr, PyomoExpr]]:
+    """Return (log probability, repair cost) for each age of the first failure, for a life in the given stretch."""
     law: Any = case.smooth_law.rescaled(time_unit)
-    within, after = (cost / money_unit for cost in case.felt_costs)
+    within, after = (cost / money_unit for cost in case.risk_adjusted_costs)
     outlives, is_long = start >= case.warranty.length, start >= latest_first_failure(case)
     cover = case.warranty.length / time_unit if outlives else life
 
-    def bill(cost: float, age: Any) -> Any:
-        """Inside the law, a cost leaves no number too small or large for the solver."""
+    def bill(cost: float, age: PyomoExpr) -> PyomoExpr:
+        """Return cost * H(age), with the cost inside the law so that no coefficient is too small or too large."""
         value = case.smooth_law.rescaled(time_unit, cost).cumulative(age) if cost else 0.0
         return float(value) if isinstance(value, np.ndarray | np.floating) else value
 
@@ -169,22 +173,3 @@ def read(case: RepairLevelCase, model: PyomoModel) -> Decisions:
     level = float(np.clip(model.level.value or 0, 0, 1)) * round(model.upgraded.value)
     level = 0.0 if level < 1e-12 else 1.0 if math.isclose(level, 1, abs_tol=1e-12) else level
     return {"life": float(np.clip(model.life.value, *allowed_lives(case))), "level": level}
-
-
-def build_model(case: RepairLevelCase) -> PyomoModel:
-    return build(case, region_of(case))
-
-
-def solve(case: RepairLevelCase, request: Request) -> Solution:
-    rules = []
-
-    def build_and_remember(case: RepairLevelCase, region: SearchBounds) -> PyomoModel:
-        rules.append(_rule(case, region))
-        return build(case, region)
-
-    solution = solve_within_bounds(Formulation(region_of, build_and_remember, read), case, request)
-    return (
-        solution
-        if solution.objective is None or rules[-1] is None
-        else with_quadrature_error(case, solution, rules[-1])
-    )

@@ -1,4 +1,4 @@
-"""The repair level on the workbench."""
+"""What sweeps, sensitivity analysis and warranty valuation need to know of `repair_level`."""
 
 from ...core.parametric import Parametric
 from ...core.solution import Decisions

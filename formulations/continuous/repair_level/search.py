@@ -1,69 +1,65 @@
-"""The best life and level, by branch and bound, and the region that holds them.
+"""The best life and level, by interval branch and bound, or by grid search for a law that is a Python function.
 
-Where wear grows, no level does better than a perfect repair for free, which bounds the life. Where it does
-not, an upgrade cannot help, and the cost is concave past the warranty.
+Where wear grows, no level does better than a free perfect repair, which bounds the life. Where it does not, an upgrade
+cannot help, and the cost is concave past the warranty.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
+from scipy.special import logsumexp
 
 from ...core.arrays import Floats, Ints
 from ...core.failures import FunctionLaw
-from ...core.phrases import format_input
 from ...core.solution import Solution
 from ...core.solver import Request
-from .. import search_bounds as regions
-from ..search import boxes_of, minimise
-from ..search_bounds import NoFeasibleDecision, SearchBounds
-from .evaluation import with_quadrature_error
-from .formula import fitting_rule, plain_cost, upgraded_cost
-from .problem import RepairLevelCase
-from .quadrature import latest_first_failure, rule_for
-from .scan import scan
+from ..branch_and_bound import boxes_of, minimise
+from ..enclosures import Quantity
+from ..grid_search import GridPoint, best_level, best_life, grid_solution, lives_to_scan
+from ..search_bounds import SearchBounds, bounds_on_life, conclude, natural_life, search_gap, search_solution
+from .evaluation import cost_rate, with_quadrature_error
+from .formula import (
+    CERTAIN_FAILURE,
+    fitting_rule,
+    latest_first_failure,
+    plain_cost,
+    plain_costs,
+    rule_for,
+    upgraded_cost,
+)
+from .problem import RepairLevelCase, allowed_lives
 
 _CELLS = 16
-
-
-def allowed_lives(case: RepairLevelCase) -> tuple[float, float]:
-    shortest, longest = case.limits.range_of("life")
-    if case.limits.max_intensity is not None:
-        longest = min(longest, case.failures.oldest_within(case.limits.max_intensity))
-    if shortest > longest or longest == 0:
-        cap = "limits.max_life" if longest == case.limits.max_life else "limits.max_intensity"
-        raise NoFeasibleDecision(
-            f"limits.min_life is {format_input(shortest)}, and {cap} ends a life at {format_input(longest)}"
-        )
-    return shortest, longest
+_NODES = 48
 
 
 def can_gain(case: RepairLevelCase) -> bool:
-    """From an upgrade."""
+    """Return whether an upgrade can lower the cost of repairs."""
     return case.upgrade is not None and case.warranty.length > 0 and case.smooth_law.trend > 0 and case.repair.cost > 0
 
 
-def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | None = None) -> SearchBounds:
-    """`level`, if given, is the only one allowed."""
+def find_bounds(case: RepairLevelCase, min_upper_bound: float = 0.0, level: float | None = None) -> SearchBounds:
+    """Return bounds on the life that contain an optimum, at any level or only at the one given."""
     law, length, price = case.smooth_law, case.warranty.length, case.replacement.price
-    (shortest, longest), (within, after) = allowed_lives(case), case.felt_costs
+    (shortest, longest), (within, after) = allowed_lives(case), case.risk_adjusted_costs
 
     def some_cost(lives: Floats) -> Floats:
-        costs = np.where(lives > length, plain_cost(case, lives, True), plain_cost(case, lives, False))
         if level and length:
             rule, latest = rule_for(law, 64), latest_first_failure(case)
             levels = np.array([level])
             return np.array(
                 [upgraded_cost(case, rule, life, levels, life > length, life > latest)[0] for life in lives]
             )
-        return costs + case.fee(level or 0)
+        return plain_costs(case, lives) + case.fee(level or 0)
 
-    def floor(lives: Floats) -> Floats:
+    def lower_bound(lives: Floats) -> Floats:
         if not can_gain(case):
-            return np.where(lives > length, plain_cost(case, lives, True), plain_cost(case, lives, False))
+            return plain_costs(case, lives)
         # No level beats a perfect repair, and that does the most if the first failure comes at the end of its cell.
         cover = np.minimum(lives, length)
         edges = np.linspace(0, 1, _CELLS + 1)[:, np.newaxis] * np.minimum(cover, latest_first_failure(case))
@@ -74,60 +70,112 @@ def region_of(case: RepairLevelCase, least_ceiling: float = 0.0, level: float | 
         if_not = np.exp(-law.cumulative(cover)) * after * (law.cumulative(lives) - law.cumulative(cover))
         return price + (-np.diff(unfailed, axis=0) * if_failed).sum(axis=0) + if_not
 
-    natural = regions.natural_life(law, price, after, length or shortest)
-    return regions.region_of_lives(
+    natural = natural_life(law, price, after, length or shortest)
+    return bounds_on_life(
         some_cost,
         shortest,
         longest,
         natural,
         after,
         law.final_intensity,
-        least_ceiling,
-        floor=floor,
+        min_upper_bound,
+        lower_bound=lower_bound,
         concave_from=length,
     )
 
 
 def search(case: RepairLevelCase, request: Request | None = None, level: float | None = None) -> Solution:
+    """Find the best life, and the best level unless one is given."""
     if isinstance(case.failures, FunctionLaw):
-        return scan(case, *allowed_lives(case), level)
-    region, gap = region_of(case, level=level), request.gap if request else 1e-6
+        return _grid_search(case, *allowed_lives(case), level)
+    bounds, gap = find_bounds(case, level=level), request.gap if request else 1e-6
     length, latest = case.warranty.length, latest_first_failure(case)
     cuts = sorted(
-        {region.shortest, region.longest, *(cut for cut in (latest, length) if region.shortest < cut < region.longest)}
+        {
+            bounds.min_life,
+            bounds.max_life,
+            *(cut for cut in (latest, length) if bounds.min_life < cut < bounds.max_life),
+        }
     )
-    pieces = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+    ranges = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
     found = []
 
-    def plain(outlives: bool, point: Sequence[Any], labels: Ints) -> tuple[Any, None]:
+    def plain(outlives: bool, point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
         return (plain_cost(case, point[0], outlives) + case.fee(level or 0)) / point[0], None
 
     if not (level and length):
-        for lives in pieces:
-            best = minimise(
-                partial(plain, lives[0] >= length), boxes_of([([lives], [0])]), regions.search_gap(gap, 1), request
-            )
+        for lives in ranges:
+            best = minimise(partial(plain, lives[0] >= length), boxes_of([([lives], [0])]), search_gap(gap, 1), request)
             found.append((best, level or 0.0))
     rule = None
     if (level and length) or (level is None and can_gain(case)):
-        rule = fitting_rule(case, region.shortest, region.longest, region.ceiling)
+        rule = fitting_rule(case, bounds.min_life, bounds.max_life, bounds.upper_bound)
 
-        def upgraded(shortest: float, point: Sequence[Any], labels: Ints) -> tuple[Any, None]:
-            return upgraded_cost(case, rule, point[0], point[1], shortest >= length, shortest >= latest) / point[
-                0
-            ], None
+        def upgraded(shortest: float, point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
+            life, level = point
+            return upgraded_cost(case, rule, life, level, shortest >= length, shortest >= latest) / life, None
 
-        for lives in reversed(pieces):
+        for lives in reversed(ranges):
             boxes = boxes_of([([lives, (level or 0.0, level or 1.0)], [0])])
             cutoff = min((best.cost for best, _ in found), default=math.inf)
             best = minimise(
-                partial(upgraded, lives[0]), boxes, regions.search_gap(gap, 2), request, 4 * len(rule.shares), cutoff
+                partial(upgraded, lives[0]), boxes, search_gap(gap, 2), request, 4 * len(rule.shares), cutoff
             )
             found.append((best, float(best.point[1])))
     least = min(best.cost for best, _ in found)
     best, chosen = next(each for each in found if each[0].cost <= least * (1 + 1e-10))
-    solution = regions.search_solution(
+    solution = search_solution(
         best.cost, min(each.bound for each, _ in found), {"life": float(best.point[0]), "level": chosen}, gap
     )
     solution = solution if rule is None else with_quadrature_error(case, solution, rule)
-    return regions.conclude(region, solution, gap, 1e-9)
+    return conclude(bounds, solution, gap, 1e-9)
+
+
+def _grid_search(case: RepairLevelCase, shortest: float, longest: float, level: float | None) -> Solution:
+    """Search a grid of lives and levels, for a law that is a function, and evaluate the best point exactly."""
+    law, length = case.failures, case.warranty.length
+    low, high = lives_to_scan(law, case.replacement.price, case.risk_adjusted_costs[1], shortest, longest)
+
+    def plain(lives: Floats) -> Floats:
+        return (plain_costs(case, lives) + case.fee(level or 0)) / lives
+
+    found = [] if level and length else [best_life(plain, low, high)._replace(level=level or 0.0)]
+    if case.upgrade is not None and length > 0 and level != 0:
+        upgraded = _Upgraded(case)
+
+        def at(level: float) -> GridPoint:
+            return best_life(lambda lives: upgraded.rates(lives, level), low, high)
+
+        found.append(best_level(at, level or 1e-9, level or 1.0))
+    best = found[0] if found[0].rate <= found[-1].rate * (1 + 1e-8) else found[-1]
+    solution = grid_solution(best, lambda: {"life": best.life, "level": best.level}, high, longest)
+    return replace(solution, objective=cost_rate(case, best.life, best.level)) if solution.decisions else solution
+
+
+class _Upgraded:
+    """Cost rates with an upgrade, from values of H alone: in terms of H, the first failure is exponential."""
+
+    def __init__(self, case: RepairLevelCase) -> None:
+        points, weights = leggauss(_NODES)
+        roots = (points[:, np.newaxis] + 1) / 2
+        self._case, self._shares, self._weights = case, roots**4, 2 * roots**3 * weights[:, np.newaxis]
+        self._firsts: dict[bytes, Floats] = {}
+
+    def rates(self, lives: Floats, level: float) -> Floats:
+        case, law, (within, after) = self._case, self._case.failures, self._case.risk_adjusted_costs
+        covers = np.minimum(lives, case.warranty.length)
+        hazard = law.cumulative(covers)
+        distinct, places = np.unique(np.fmin(hazard, CERTAIN_FAILURE), return_inverse=True)
+        # The same first failures serve every level, and finding them is most of the work.
+        if (key := distinct.tobytes()) not in self._firsts:
+            self._firsts[key] = law.inverse(self._shares * distinct)
+        first = np.minimum(self._firsts[key][:, places], covers)
+        start, at_cover, end = (law.cumulative(time - level * first) for time in (first, covers, lives))
+        if_failed = case.repair.cost_in_warranty + within * (at_cover - start) + after * (end - at_cover)
+        costs = np.vstack([if_failed, after * (law.cumulative(lives) - hazard)])
+        chances = np.vstack([(self._weights * distinct * np.exp(-self._shares * distinct))[:, places], np.exp(-hazard)])
+        chances /= chances.sum(axis=0)
+        repairs = (chances * costs).sum(axis=0)
+        if (aversion := case.risk_aversion) * math.fsum(case.risk_adjusted_costs) > 1e-9:
+            repairs = np.asarray(logsumexp(aversion * costs, axis=0, b=chances)) / aversion
+        return (case.replacement.price + case.fee(level) + repairs) / lives

@@ -1,7 +1,7 @@
-"""Monte-Carlo cycles: the first failure is drawn, the unit made younger, and the later failures drawn from there.
+"""Monte Carlo simulation of a life: the first failure is drawn, the unit is made younger, and later failures follow.
 
-A certainty equivalent rests on the dearest runs. Where those are too rare for a plain sample, failures are drawn more
-often than the law has them, and each run is weighted by its likelihood ratio.
+A certainty equivalent depends on the most expensive runs. Where those are rare, importance sampling draws failures more
+often than the law has them, and weights each run by its likelihood ratio.
 """
 
 import math
@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from ...core.arrays import Floats, Rng
 from ...core.sampling import Simulation, summarise_sample
-from ..draws import Spells, pay_in_own_run
+from ..sampling import Spells, draw_repair_costs_by_spell
 from .problem import RepairLevelCase
 
 
@@ -27,7 +27,7 @@ def simulate(case: RepairLevelCase, life: float, level: float, rng: Rng, runs: i
 
     log_weights, step = np.zeros(runs), math.expm1(aversion * repair.cost)
     if float(law.cumulative(life)) * step**2 > 0.25 or step > 1:
-        # A third of the runs each: the law's own first failure, any scale of early one, and none under cover.
+        # A third of the runs each: a first failure from the law, a log-uniform early one, and none under cover.
         source, earliest = rng.integers(3, size=runs), 1e-12 * (hazard or 1)
         early = earliest * 1e12 ** rng.random(runs)
         clocks = np.choose(source, [clocks, early, hazard + clocks])
@@ -35,8 +35,8 @@ def simulate(case: RepairLevelCase, life: float, level: float, rng: Rng, runs: i
             (earliest <= clocks) & (clocks <= 1e12 * earliest), -np.log(clocks * math.log(1e12)), -np.inf
         )
         log_drawn = logsumexp([-clocks, log_early, np.where(clocks >= hazard, hazard - clocks, -np.inf)], axis=0)
-        haste = math.exp(aversion * repair.cost_in_warranty), math.exp(aversion * repair.cost)
-        repairs, log_ratios = _repairs(case, life, level, clocks, haste, rng)
+        tilt = math.exp(aversion * repair.cost_in_warranty), math.exp(aversion * repair.cost)
+        repairs, log_ratios = _repairs(case, life, level, clocks, tilt, rng)
         costs, log_weights, step = capital + repairs, log_ratios - clocks - log_drawn + math.log(3), 0.0
     exponents = aversion * (costs - capital) + log_weights
     top = float(exponents.max())
@@ -54,9 +54,9 @@ def simulate(case: RepairLevelCase, life: float, level: float, rng: Rng, runs: i
 
 
 def _repairs(
-    case: RepairLevelCase, life: float, level: float, clocks: Floats, haste: tuple[float, float], rng: Rng
+    case: RepairLevelCase, life: float, level: float, clocks: Floats, tilt: tuple[float, float], rng: Rng
 ) -> tuple[Floats, Floats]:
-    """What each run's repairs cost, and the log of its likelihood ratio if later failures are hastened.
+    """Return each run's repair cost and log likelihood ratio, with the intensity under warranty and after times `tilt`.
 
     `clocks` holds the cumulative intensity at each run's first failure.
     """
@@ -67,10 +67,12 @@ def _repairs(
     taken_off = level * first * failed
     costs, log_ratios = repair.cost_in_warranty * failed, np.zeros(len(clocks))
     for start, end, factor, each in (
-        (first, cover, haste[0], repair.cost_in_warranty),
-        (cover, life, haste[1], repair.cost),
+        (first, cover, tilt[0], repair.cost_in_warranty),
+        (cover, life, tilt[1], repair.cost),
     ):
-        bills = pay_in_own_run(law, Spells(start, start - taken_off, end - start, factor), cover, repair, rng)
+        bills = draw_repair_costs_by_spell(
+            law, Spells(start, start - taken_off, end - start, factor), cover, repair, rng
+        )
         costs = costs + bills
         if factor != 1:
             expected = law.cumulative(end - taken_off) - law.cumulative(start - taken_off)

@@ -1,47 +1,51 @@
-"""The output for `post_warranty`."""
+"""The tables, charts, baselines and sentences of a `post_warranty` result."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from ....formulations.continuous.post_warranty.belief import CREDIBILITY, belief_after
-from ....formulations.continuous.post_warranty.family import phases
+from ....formulations.continuous.post_warranty.evaluation import CREDIBILITY, credible_intervals, phases
+from ....formulations.continuous.post_warranty.family import FAMILY
+from ....formulations.continuous.post_warranty.posterior import posterior_after
 from ....formulations.continuous.post_warranty.problem import PostWarrantyCase, UncertainPowerLaw
-from ....formulations.continuous.post_warranty.search import search
-from ....formulations.continuous.search_bounds import NoFeasibleDecision
+from ....formulations.continuous.post_warranty.search import search_after
 from ....formulations.core.phrases import format_result
-from ....formulations.core.solution import Baseline, Decisions, Solution
+from ....formulations.core.solution import Baseline, Decisions, Solution, baseline_of
 from ..charts import Chart
 from ..table import Table
-from .presenter import ContinuousPresenter
+from .presenter import POINTS, ContinuousPresenter, curve, curve_chart
 
 _MOST_CYCLES = 25
 
 
+def _keep_for_chart(case: PostWarrantyCase, solution: Solution) -> Chart:
+    kept = solution.decisions["keep_for"]
+    life = case.warranty.length + kept
+    values = np.linspace(max(kept - life / 2, 0), kept + life, POINTS)
+    panel = curve(
+        partial(FAMILY.evaluate, case), solution.decisions, "keep_for", values, "time kept after the warranty", "cost"
+    )
+    return curve_chart("The cost of replacing earlier or later", panel, solution)
+
+
 def schedule(case: PostWarrantyCase, solution: Solution) -> Table:
     money = ("repair_cost", "capital", "cost")
-    return Table("One cycle", phases(case, solution.decisions["keep_for"]), money=money, totals=("failures", *money))
+    names = ["free replacement", "free repair", "after the warranty"]
+    return Table(
+        "One cycle",
+        {"phase": names, **phases(case, solution.decisions["keep_for"])},
+        money=money,
+        totals=("failures", *money),
+    )
 
 
 def intervals(case: PostWarrantyCase, solution: Solution) -> Table | None:
     if not isinstance(case.failures, UncertainPowerLaw):
         return None
-    belief, repair, keep_for = belief_after(case.failures, case.observed), case.repair, solution.decisions["keep_for"]
-    life, ends = case.warranty.length + keep_for, ((1 - CREDIBILITY) / 2, (1 + CREDIBILITY) / 2)
-    ages = np.array([[case.first_age], [case.age_at_expiry], [case.age_at_expiry + keep_for]])
-    per_alpha = np.array([repair.cost_in_warranty, repair.cost]) @ np.diff(ages**belief.betas, axis=0) / life
-    certain = (case.replacement.price + repair.cost_in_warranty * case.history.replacements) / life
-    mean_alphas = belief.weights * belief.shape * np.exp(-belief.log_rates)
-    rows = {
-        "alpha": [mean_alphas.sum(), *(belief.quantile_of_multiple(np.ones(len(belief.betas)), end) for end in ends)],
-        "beta": [belief.weights @ belief.betas, *map(belief.beta_quantile, ends)],
-        "cost_rate": np.add(
-            certain, [mean_alphas @ per_alpha, *(belief.quantile_of_multiple(per_alpha, end) for end in ends)]
-        ),
-    }
+    rows = credible_intervals(case, case.failures, solution.decisions["keep_for"])
     columns = dict(zip(("mean", "low", "high"), np.array(list(rows.values())).T.tolist(), strict=True))
-    note = "The cost rate is this policy's expected one, for each law that the belief allows."
+    note = "The cost rate is this policy's expected one, for each law that the posterior allows."
     return Table(
         f"{CREDIBILITY:.0%} credible intervals", {"quantity": list(rows), **columns}, note, precise=list(columns)
     )
@@ -54,15 +58,11 @@ def cycles(case: PostWarrantyCase, solution: Solution) -> Table | None:
     rows = []
     for count in counts:
         seen = case.observed[:count]
-        belief = belief_after(case.failures, seen)
-        try:
-            best = search(case.model_copy(update={"observed": seen}))
-        except NoFeasibleDecision as clash:
-            best = clash.solution()
-        failures, beta = sum(len(unit.failure_ages) for unit in seen), float(belief.weights @ belief.betas)
-        rows.append((count, failures, beta, best.decisions.get("keep_for"), best.objective))
+        posterior = posterior_after(case.failures, seen)
+        best, failures = search_after(case, count), sum(len(unit.failure_ages) for unit in seen)
+        rows.append((count, failures, posterior.mean_beta, best.decisions.get("keep_for"), best.objective))
     names = ("units_seen", "failures_seen", "mean_beta", "keep_for", "cost_rate")
-    note = "Added rules are left out here." * solution.extended
+    note = "User constraints are left out here." if solution.extended else ""
     return Table(
         "The policy as the data arrive",
         dict(zip(names, zip(*rows, strict=True), strict=True)),
@@ -72,20 +72,19 @@ def cycles(case: PostWarrantyCase, solution: Solution) -> Table | None:
 
 
 class PostWarrantyPresenter(ContinuousPresenter[PostWarrantyCase]):
-    @property
-    def charts(self) -> Mapping[str, Callable[[Any, Solution], Chart | None]]:
-        from .post_warranty_charts import CHARTS
-
-        return CHARTS
-
-    def baselines(self, case: Any) -> list[Baseline]:
-        from .post_warranty_charts import baselines_of
-
-        return baselines_of(case)
-
     tables = {"schedule": schedule, "intervals": intervals, "cycles": cycles}  # noqa: RUF012
 
-    def printed_tables(self, case: Any) -> Sequence[str]:
+    @property
+    def charts(self) -> Mapping[str, Callable[[PostWarrantyCase, Solution], Chart | None]]:
+        return {"keep_for": _keep_for_chart}
+
+    def baselines(self, case: PostWarrantyCase) -> list[Baseline]:
+        """Return the one baseline. Replacing at the best fixed age is none here, since that is the optimum itself."""
+        if not case.warranty.length:
+            return []
+        return [baseline_of("Replace when the warranty ends", FAMILY.evaluate(case, {"keep_for": 0.0}))]
+
+    def printed_tables(self, case: PostWarrantyCase) -> Sequence[str]:
         return ("schedule", "intervals", "cycles")
 
     def recommend(self, case: PostWarrantyCase, decisions: Decisions) -> str:

@@ -6,10 +6,9 @@ from pytest import approx
 from random_cases import unequal_case
 
 from wearplan.data import CaseError, make_case, read_case
-from wearplan.formulations.continuous.lifecycle.unequal.descent import Prices
-from wearplan.formulations.continuous.lifecycle.unequal.floor import Relaxation
-from wearplan.formulations.continuous.lifecycle.unequal.pieces import Pieces
-from wearplan.formulations.continuous.lifecycle.unequal.search_bounds import region_of
+from wearplan.formulations.continuous.lifecycle.unequal.nodes import ScaledCase
+from wearplan.formulations.continuous.lifecycle.unequal.relaxation import Multipliers, Relaxation
+from wearplan.formulations.continuous.lifecycle.unequal.search_bounds import unequal_bounds
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve, sweep
 from wearplan.runners.presentation.registry import presenter_of
@@ -84,18 +83,18 @@ def test_under_any_prices_the_floor_is_below_every_policy_of_its_piece(seed):
     rng = np.random.default_rng(seed)
     ranged = with_overhaul(COMPRESSOR, improvement={"low": 0.5, "high": 0.8}, cost={"at_zero": 20, "at_full": 120})
     case = make_case(document := ranged | {"discount_rate": rng.choice([0, 0.1, 1]), "limits": {"max_life": 12}})
-    region = region_of(case)
-    scaled, unit = Pieces(case, region), region.typical_life
-    lengths, kept = rng.uniform(0.9, 1.1, 3) * (region.shortest + region.longest) / 6, rng.uniform(0.25, 0.45)
+    bounds = unequal_bounds(case)
+    scaled, unit = ScaledCase(case, bounds), bounds.typical_life
+    lengths, kept = rng.uniform(0.9, 1.1, 3) * (bounds.min_life + bounds.max_life) / 6, rng.uniform(0.25, 0.45)
     inside = int((np.cumsum(lengths)[:-1] < 5).sum())
     point = np.array([*lengths / unit, min(5 - lengths[:inside].sum(), lengths[inside]) / unit, kept])
     width = rng.choice([1e-3, 0.1])
-    piece = scaled.piece(3, scaled.kept, inside)
-    piece.low[:], piece.high[:] = point * (1 - width * rng.random(5)), point * (1 + width * rng.random(5))
-    prices = Prices(*rng.exponential(0.1, 3) * (seed % 2), 0.0, np.zeros(3))
+    node = scaled.node(3, scaled.kept, inside)
+    node.low[:], node.high[:] = point * (1 - width * rng.random(5)), point * (1 + width * rng.random(5))
+    duals = Multipliers(*rng.exponential(0.1, 3) * (seed % 2), 0.0, np.zeros(3))
     with np.errstate(all="ignore"):
-        floor = Relaxation(scaled, scaled.tightened(piece), 1.0, prices, point).floor(point, 40, 0.1, -np.inf).bound
-    surplus = (rate_of(document, lengths, 1 - kept) / region.ceiling - 1) * scaled.annuity(lengths.sum() / unit)
+        floor = Relaxation(scaled, scaled.tightened(node), 1.0, duals, point).solve(point, 40, 0.1, -np.inf).bound
+    surplus = (rate_of(document, lengths, 1 - kept) / bounds.upper_bound - 1) * scaled.annuity(lengths.sum() / unit)
     assert floor <= surplus
     assert seed % 2 or width > 0.01 or floor > surplus - 0.01
 

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 from wearplan.data import CaseError, read_case
-from wearplan.formulations.continuous.post_warranty.belief import belief_after
+from wearplan.formulations.continuous.post_warranty.posterior import posterior_after
 from wearplan.runners import compare, solve
 
 FIRST_CYCLE = {
@@ -52,7 +52,7 @@ def test_updating_unit_by_unit_with_numerical_integrals_gives_the_posterior():
         return value
 
     weights = masses * [quad(density, 0, 12, args=(beta,), epsabs=0)[0] for beta in betas]
-    assert belief_after(case.failures, case.observed).weights == approx(weights / weights.sum(), rel=1e-6)
+    assert posterior_after(case.failures, case.observed).weights == approx(weights / weights.sum(), rel=1e-6)
     cycles = solve(case).table("cycles")
     assert list(cycles["failures_seen"]) == [0, 10, 10, 13]
     assert list(cycles["cost_rate"].iloc[[0, -1]]) == approx([15.2036154, solve(case).objective])

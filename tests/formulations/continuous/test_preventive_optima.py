@@ -14,8 +14,8 @@ from random_cases import random_case
 from scipy.integrate import quad
 
 from wearplan.data import make_case, read_case
-from wearplan.formulations.continuous.preventive.by_visit import labels
-from wearplan.formulations.continuous.preventive.by_visit.floors import Visits, floors_of
+from wearplan.formulations.continuous.preventive import search as labels
+from wearplan.formulations.continuous.preventive.search import Visits, bound_cost_to_go
 from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve
 
@@ -159,7 +159,7 @@ def test_the_search_finds_it_with_more_visits_and_however_coarse_its_floors(kind
     assert_is_the_best(solve(case), plans, 1e-9)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(labels, "ROUNDS", [(1, 10**6)])
-        patch.setattr(labels, "_SCOUTS", 1)
+        patch.setattr(labels, "_NARROW_BEAM", 1)
         assert_is_the_best(solve(case), plans, 1e-9)
 
 
@@ -170,7 +170,7 @@ def test_no_plan_costs_less_than_its_floor(kind, fineness):
         case = small_case(seed, kind, True, True)
         case["maintenance"] |= {"costs": [1, 9], "ageing": [0.55, 0.1]}
         visits, interval = Visits(make_case(case), "whole_life", 0), case["maintenance"]["interval"]
-        floors, before = floors_of(visits, fineness), float(visits.bill(0, 0.0))
+        floors, before = bound_cost_to_go(visits, fineness), float(visits.bill(0, 0.0))
         for (option, levels), (buyer, _) in plans_by_hand(case).items():
             if option == "whole_life":
                 fee, share = [(0, 1), (1, 0.55), (9, 0.1)][levels[0]]
@@ -189,7 +189,7 @@ def test_an_older_item_can_be_the_better_one_where_the_intensity_falls():
 @pytest.mark.parametrize("kind", ["power", "table", "function"])
 def test_a_search_that_is_cut_short_claims_only_what_it_proved(kind, monkeypatch):
     monkeypatch.setattr(labels, "ROUNDS", [(1, 1)])
-    monkeypatch.setattr(labels, "_SCOUTS", 1)
+    monkeypatch.setattr(labels, "_NARROW_BEAM", 1)
     statuses = set()
     for case in (small_case(seed, kind, True, True) | {"limits": {}} for seed in range(6)):
         cut, least = solve(case), min(buyer for buyer, _ in plans_by_hand(case).values())

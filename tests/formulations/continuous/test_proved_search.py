@@ -4,11 +4,10 @@ from pytest import approx
 from random_cases import random_case
 
 from wearplan.data import make_case
+from wearplan.formulations.continuous.branch_and_bound import boxes_of, minimise
 from wearplan.formulations.continuous.enclosures import exp, power, variables
 from wearplan.formulations.continuous.lifecycle.formula import cost_rate
-from wearplan.formulations.continuous.repair_level.formula import upgraded_cost
-from wearplan.formulations.continuous.repair_level.quadrature import rule_for
-from wearplan.formulations.continuous.search import boxes_of, minimise
+from wearplan.formulations.continuous.repair_level.formula import rule_for, upgraded_cost
 from wearplan.runners import solve
 
 

@@ -1,1 +1,1 @@
-"""The life cycle with intervals of their own lengths, for the log-linear law."""
+"""The `lifecycle` problem with unequal intervals between overhauls, for the log-linear law."""

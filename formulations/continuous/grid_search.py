@@ -1,6 +1,6 @@
-"""The best decision on ever finer grids, for a law that is known only by its values.
+"""Grid search with local refinement, for a failure law that is given as a Python function.
 
-Nothing bounds such a law's slope between two ages, so the answer is `feasible` and has no bound.
+Nothing bounds such a law between two grid points, so the solution is `feasible` and has no lower bound.
 """
 
 import math
@@ -14,11 +14,13 @@ from ..core.failures import FailureLaw
 from ..core.solution import Decisions, Solution
 
 _REACH = 1e4
-_LIVES_TRIED, _DIPS_REFINED, _LEVELS_TRIED = 600, 3, 11
+_LIVES_TRIED, _MINIMA_REFINED, _LEVELS_TRIED = 600, 3, 11
 _UNPROVED = "the optimum of a function is sought on a grid, which proves nothing between its points"
 
 
-class Found(NamedTuple):
+class GridPoint(NamedTuple):
+    """The best grid point: its cost rate, its life, and the value of a second decision if there is one."""
+
     rate: float
     life: float
     level: float = 0.0
@@ -27,13 +29,15 @@ class Found(NamedTuple):
 def lives_to_scan(
     law: FailureLaw, price: float, repair_cost: float, shortest: float, longest: float
 ) -> tuple[float, float]:
-    """The limits, or else far either side of the age by which failures have cost as much as a new machine."""
+    """Return the limits on the life, or else a wide range around the age at which repairs equal the price."""
     natural = float(law.inverse(price / repair_cost)) if repair_cost else math.inf
     natural = float(np.clip(natural if 0 < natural < math.inf else 1.0, shortest, longest))
     return shortest or natural / _REACH, longest if longest < math.inf else natural * _REACH
 
 
-def best_life(rates: Callable[[Floats], Floats], low: float, high: float) -> Found:
+def best_life(rates: Callable[[Floats], Floats], low: float, high: float) -> GridPoint:
+    """Minimise `rates` on a geometric grid of lives, and refine the grid around the lowest local minima."""
+
     def tried(lives: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return np.nan_to_num(rates(lives), nan=np.inf, posinf=np.inf)
@@ -41,22 +45,23 @@ def best_life(rates: Callable[[Floats], Floats], low: float, high: float) -> Fou
     lives = np.geomspace(low, high, _LIVES_TRIED if low < high else 1)
     costs = tried(lives)
     padded = np.pad(costs, 1, constant_values=np.inf)
-    dips = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]))
+    minima = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]))
     found = []
-    for place in dips[np.argsort(costs[dips], kind="stable")][:_DIPS_REFINED].tolist():
-        near, own = lives, costs
-        for _ in range(7 * (low < high)):
+    for place in minima[np.argsort(costs[minima], kind="stable")][:_MINIMA_REFINED].tolist():
+        near, near_costs = lives, costs
+        for _ in range(7 if low < high else 0):
             near = np.linspace(near[max(place - 1, 0)], near[min(place + 1, len(near) - 1)], 33)
-            place = int(np.argmin(own := tried(near)))
-        found.append(Found(float(own[place]), float(near[place])))
+            near_costs = tried(near)
+            place = int(np.argmin(near_costs))
+        found.append(GridPoint(float(near_costs[place]), float(near[place])))
     return min(found)
 
 
-def best_level(at_level: Callable[[float], Found], low: float, high: float) -> Found:
-    """For a second decision, given the best life at each value of it."""
+def best_level(at_level: Callable[[float], GridPoint], low: float, high: float) -> GridPoint:
+    """Minimise over a second decision, on a grid and then by Brent's method. `at_level` finds the best life."""
     from scipy.optimize import minimize_scalar
 
-    def at(level: float) -> Found:
+    def at(level: float) -> GridPoint:
         return at_level(float(level))._replace(level=float(level))
 
     if low == high:
@@ -70,7 +75,8 @@ def best_level(at_level: Callable[[float], Found], low: float, high: float) -> F
     return min(best, at(refined.x))
 
 
-def scanned(best: Found, decisions: Callable[[], Decisions], last_scanned: float, longest: float) -> Solution:
+def grid_solution(best: GridPoint, decisions: Callable[[], Decisions], last_scanned: float, longest: float) -> Solution:
+    """Return the best grid point as a solution, unless its cost is infinite or still falls at the grid's end."""
     if best.rate == math.inf:
         return Solution("no_solution", reason="the function gives no finite cost for any allowed life")
     if longest == math.inf and best.life > last_scanned / 2:

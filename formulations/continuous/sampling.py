@@ -1,22 +1,22 @@
-"""Drawing failures in continuous time, and paying for each by when it happens."""
+"""Monte Carlo sampling of repair costs, where failures follow a non-homogeneous Poisson process."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats, Rng
+from ..core.arrays import Floats, Ints, Rng
 from ..core.failures import FailureLaw
 from ..core.sampling import draw_counts
 from ..core.schema import Repair
 
-# Past this many failures in all runs, they are paid by their numbers, which have the same distribution.
+# Past this many failures in all runs, only their counts are drawn, and not their times.
 _MOST_DRAWN_SINGLY = 3_000_000
 
 
 @dataclass(frozen=True)
 class Spells:
-    """Stretches of time in which the intensity is weight * h(age), with the age running on from `age` at `start`."""
+    """Spans of time, each with the intensity weight * h(a), where the age a runs on from `age` at time `start`."""
 
     start: Any
     age: Any
@@ -24,17 +24,17 @@ class Spells:
     weight: Any = 1.0
 
 
-def pay_in_every_run(
-    law: FailureLaw, spells: Spells, cover: float, repair: Repair, rng: Rng, runs: int, force: float = 0.0
+def draw_repair_costs(
+    law: FailureLaw, spells: Spells, cover: float, repair: Repair, rng: Rng, runs: int, rho: float = 0.0
 ) -> Floats:
-    """Each run goes through all the spells. A bill at time t counts exp(-force * t)."""
+    """Return each run's discounted repair costs over all spells, shape (runs,). The warranty ends at `cover`."""
     start, age, length, weight = np.broadcast_arrays(spells.start, spells.age, spells.length, spells.weight)
     opens, closes = law.cumulative(age), law.cumulative(age + length)
     masses = np.cumsum(weight * (closes - opens))
-    if masses[-1] * runs > _MOST_DRAWN_SINGLY and force:
+    if masses[-1] * runs > _MOST_DRAWN_SINGLY and rho:
         under = np.clip(cover - start, 0, length)
         within, after = Spells(start, age, under, weight), Spells(start + under, age + under, length - under, weight)
-        counts = [_discounted_counts(law, each, force, rng, runs) for each in (within, after)]
+        counts = [_discounted_counts(law, each, rho, rng, runs) for each in (within, after)]
         return repair.cost_in_warranty * counts[0] + repair.cost * counts[1]
     if masses[-1] * runs > _MOST_DRAWN_SINGLY:
         covered = float((weight * (law.cumulative(age + np.clip(cover - start, 0, length)) - opens)).sum())
@@ -42,11 +42,11 @@ def pay_in_every_run(
     run = np.repeat(np.arange(runs), rng.poisson(masses[-1], runs))
     spell = np.searchsorted(masses, rng.random(len(run)) * masses[-1], side="right")
     failed_at = law.inverse(opens[spell] + rng.random(len(run)) * (closes - opens)[spell])
-    return _pay_singly(run, start[spell] + failed_at - age[spell], cover, repair, runs, force)
+    return _pay_singly(run, start[spell] + failed_at - age[spell], cover, repair, runs, rho)
 
 
-def pay_in_own_run(law: FailureLaw, spells: Spells, cover: float, repair: Repair, rng: Rng) -> Floats:
-    """Each run has one spell of its own."""
+def draw_repair_costs_by_spell(law: FailureLaw, spells: Spells, cover: float, repair: Repair, rng: Rng) -> Floats:
+    """Return the undiscounted repair costs of one run for each spell, shape (spells,)."""
     start, age, length, weight = np.broadcast_arrays(spells.start, spells.age, spells.length, spells.weight)
     opens, closes = law.cumulative(age), law.cumulative(age + length)
     masses = weight * (closes - opens)
@@ -58,14 +58,14 @@ def pay_in_own_run(law: FailureLaw, spells: Spells, cover: float, repair: Repair
     return _pay_singly(run, start[run] + failed_at - age[run], cover, repair, len(masses))
 
 
-def _pay_singly(run: Any, times: Floats, cover: float, repair: Repair, runs: int, force: float = 0.0) -> Floats:
+def _pay_singly(run: Ints, times: Floats, cover: float, repair: Repair, runs: int, rho: float = 0.0) -> Floats:
     bills = np.where((times < cover) & (cover > 0), repair.cost_in_warranty, repair.cost)
-    bills = bills * np.exp(-force * times) if force else bills
+    bills = bills * np.exp(-rho * times) if rho else bills
     return np.bincount(run, weights=bills, minlength=runs).astype(float)
 
 
-def _discounted_counts(law: FailureLaw, spells: Spells, force: float, rng: Rng, runs: int) -> Floats:
-    """Failures are drawn by number in slices. Those of a slice all fall at one time, drawn as that of any of them."""
+def _discounted_counts(law: FailureLaw, spells: Spells, rho: float, rng: Rng, runs: int) -> Floats:
+    """Draw each run's discounted failure count in strata. A stratum's failures share one sampled time."""
     opens = law.cumulative(spells.age)
     masses = np.maximum(spells.weight * (law.cumulative(spells.age + spells.length) - opens), 0)
     ends, counts = np.cumsum(masses), np.zeros(runs)
@@ -75,7 +75,7 @@ def _discounted_counts(law: FailureLaw, spells: Spells, force: float, rng: Rng, 
         spell = np.minimum(np.searchsorted(ends, place, side="right"), np.flatnonzero(masses)[-1])
         into = np.maximum(place - (ends - masses)[spell], 0) / spells.weight[spell]
         times = spells.start[spell] + law.inverse(opens[spell] + into) - spells.age[spell]
-        counts += draw_counts(rng, np.array(ends[-1] / slices), (runs,)) * np.exp(-force * times)
+        counts += draw_counts(rng, np.array(ends[-1] / slices), (runs,)) * np.exp(-rho * times)
     return counts
 
 

@@ -1,37 +1,37 @@
-"""Costs from which the arguments for a region start: a ceiling on the best, and the limit of free overhauls."""
+"""The costs that the search bounds rest on: an upper bound on the optimum, and the limit of free overhauls."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.arrays import Ints
+from ..branch_and_bound import Minimum, boxes_of, minimise
 from ..discounting import annuity
-from ..search import Minimum, boxes_of, minimise
-from ..search_bounds import NoFeasibleDecision, natural_life, probe_lives
-from .allowed import Allowed, describe_clash
-from .formula import cost_rate, least_bill, peak_intensity
-from .problem import MOST_OVERHAULS, LifecycleCase
+from ..enclosures import Quantity
+from ..search_bounds import NoFeasibleDecision, grid_of_lives, natural_life
+from .formula import cost_rate, least_repair_cost, peak_intensity
+from .problem import MOST_OVERHAULS, LifecycleCase, TightLimits, describe_conflict
 
 
-def probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
-    """The life and cost of the cheapest of a coarse ladder of decisions."""
+def best_on_grid(case: LifecycleCase, allowed: TightLimits) -> tuple[float, float]:
+    """Return the life and cost rate of the best policy on a coarse grid. The cost is an upper bound on the optimum."""
     law, length = case.smooth_law, case.warranty.length
-    counts: Any = np.arange(allowed.fewest, min(allowed.most, MOST_OVERHAULS + 1) + 1, dtype=int)
+    counts = np.arange(allowed.min_count, int(min(allowed.max_count, MOST_OVERHAULS + 1)) + 1)
     low, high = allowed.lives(counts)
     is_open = low <= high
     if case.limits.max_intensity is not None and law.trend > 0 and len(counts):
         with np.errstate(all="ignore"):
             is_open &= peak_intensity(law, low / counts, 1 - case.improvements[1], counts) <= case.limits.max_intensity
     if not is_open.any():
-        raise NoFeasibleDecision(
-            describe_clash(case) + f", with up to {MOST_OVERHAULS:,} overhauls" * (allowed.most > MOST_OVERHAULS + 1)
-        )
-    natural = natural_life(law, case.replacement.price, case.repair.cost, length or allowed.shortest)
+        remark = f", with up to {MOST_OVERHAULS:,} overhauls" if allowed.max_count > MOST_OVERHAULS + 1 else ""
+        raise NoFeasibleDecision(describe_conflict(case) + remark)
+    natural = natural_life(law, case.replacement.price, case.repair.cost, length or allowed.min_life)
     best, misses, last = (math.inf, natural), 0, 0
     for intervals in counts[is_open].tolist():
         if intervals < 1.3 * last:
             continue
-        lives = probe_lives(natural, *map(float, allowed.lives(intervals)), length)
+        lives = grid_of_lives(natural, *map(float, allowed.lives(intervals)), length)
         improvements = np.unique(np.linspace(*case.improvements, 5))
         lives, improvements = (each.ravel() for each in np.meshgrid(lives, improvements))
         inside = np.minimum(length * intervals // lives, intervals).astype(int)
@@ -48,12 +48,14 @@ def probe(case: LifecycleCase, allowed: Allowed) -> tuple[float, float]:
 
 
 def best_with_free_overhauls(case: LifecycleCase, shortest: float, longest: float) -> Minimum:
-    """Over those lives. Ever more overhauls bring the intensity down to h(q t)."""
+    """Minimise the cost over those lives in the limit of ever more overhauls, where the intensity is h(q t)."""
     kept = 1 - case.improvements[1]
     if case.limits.max_intensity is not None and kept:
         longest = min(longest, case.smooth_law.oldest_within(case.limits.max_intensity) / kept)
 
-    def rate(point: Any, labels: Any) -> tuple[Any, None]:
-        return (case.replacement.price + least_bill(case, point[0], kept, True)) / annuity(case.force, point[0]), None
+    def rate(point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
+        return (case.replacement.price + least_repair_cost(case, point[0], kept, True)) / annuity(
+            case.continuous_rate, point[0]
+        ), None
 
     return minimise(rate, boxes_of([([(min(shortest, longest), longest)], [0])]), 1e-10)

@@ -1,4 +1,4 @@
-"""What is believed of an uncertain power law, alpha * t^beta, once some units have been observed.
+"""The Bayesian posterior of an uncertain power law, alpha * t^beta, once some units have been observed.
 
 Given beta, alpha has a gamma distribution. After n failures at ages t, on units seen from ages s until ages u,
 
@@ -18,28 +18,34 @@ from scipy.special import betainc, gammainc, gammaincinv, logsumexp
 
 from ...core.arrays import Floats
 from ...core.failures import PowerLaw
+from ...core.phrases import format_input
+from ..search_bounds import LONGEST_LIFE, NoFeasibleDecision
 from .problem import BetaPrior, ObservedUnit, PostWarrantyCase, UncertainPowerLaw
-
-CREDIBILITY = 0.95
 
 
 @dataclass(frozen=True)
-class Belief:
+class Posterior:
+    """The posterior: beta has the probabilities `weights`, and given beta, alpha ~ Gamma(shape, exp(log_rates))."""
+
     betas: Floats
     weights: Floats
     shape: float
     log_rates: Floats
 
+    @property
+    def mean_beta(self) -> float:
+        return float(self.weights @ self.betas)
+
     def beta_quantile(self, share: float) -> float:
         return float(self.betas[min(np.searchsorted(np.cumsum(self.weights), share), len(self.betas) - 1)])
 
     def quantile_of_multiple(self, factors: Floats, share: float) -> float:
-        """Of alpha times a factor that depends on beta: a mixture of gamma distributions."""
+        """Return a quantile of alpha * factors[beta], a mixture of gamma distributions, by bisection."""
         if not factors.any():
             return 0.0
         log_scales = np.log(np.maximum(factors, 1e-300)) - self.log_rates
-        own = log_scales + math.log(max(gammaincinv(self.shape, share), 1e-300))
-        low, high = float(own.min()), float(own.max())
+        log_quantiles = log_scales + math.log(max(gammaincinv(self.shape, share), 1e-300))
+        low, high = float(log_quantiles.min()), float(log_quantiles.max())
         for _ in range(80):
             middle = (low + high) / 2
             below = self.weights @ gammainc(self.shape, np.exp(np.minimum(middle - log_scales, 700)))
@@ -47,7 +53,7 @@ class Belief:
         return math.exp(high)
 
 
-def belief_after(law: UncertainPowerLaw, observed: Sequence[ObservedUnit]) -> Belief:
+def posterior_after(law: UncertainPowerLaw, observed: Sequence[ObservedUnit]) -> Posterior:
     betas, masses = _cells(law.beta)
     log_ages = np.log([age for unit in observed for age in unit.failure_ages])
     exposures = np.outer(np.log([unit.until for unit in observed]), betas)
@@ -58,10 +64,11 @@ def belief_after(law: UncertainPowerLaw, observed: Sequence[ObservedUnit]) -> Be
         logs = np.log(masses) + len(log_ages) * np.log(betas) + (betas - 1) * log_ages.sum() - shape * log_rates
     weights = np.exp(logs - logs.max())
     is_possible = weights > 0
-    return Belief(betas[is_possible], weights[is_possible] / weights.sum(), shape, log_rates[is_possible])
+    return Posterior(betas[is_possible], weights[is_possible] / weights.sum(), shape, log_rates[is_possible])
 
 
 def _cells(prior: float | BetaPrior) -> tuple[Floats, Floats]:
+    """Discretise the prior of beta. Return the cells' midpoints and probabilities, each of shape (points,)."""
     if not isinstance(prior, BetaPrior):
         return np.array([prior]), np.ones(1)
     edges = np.linspace(0, 1, prior.points + 1)
@@ -79,7 +86,7 @@ class Wear:
     """
 
     parts: Sequence[Any]
-    """Smooth laws, or the analyst's one function."""
+    """The terms of the sum: smooth laws, or the user's one function."""
 
     def cumulative(self, age: Any) -> Any:
         return sum(part.cumulative(age) for part in self.parts)
@@ -90,9 +97,43 @@ class Wear:
 
 
 def wear_of(case: PostWarrantyCase) -> Wear:
+    """Return the case's failure law, or the posterior mean of an uncertain one."""
     if not isinstance(case.failures, UncertainPowerLaw):
         return Wear([case.failures])
-    belief = belief_after(case.failures, case.observed)
-    alphas = np.exp(np.log(belief.weights * belief.shape) - belief.log_rates).tolist()
-    parts = zip(alphas, belief.betas.tolist(), strict=True)
+    posterior = posterior_after(case.failures, case.observed)
+    alphas = np.exp(np.log(posterior.weights * posterior.shape) - posterior.log_rates).tolist()
+    parts = zip(alphas, posterior.betas.tolist(), strict=True)
     return Wear([PowerLaw.model_construct(alpha=alpha, beta=beta) for alpha, beta in parts if alpha > 0])
+
+
+def allowed_lives(case: PostWarrantyCase, wear: Wear) -> tuple[float, float]:
+    """Return the shortest and the longest life that the limits allow. Raise NoFeasibleDecision if there is none."""
+    length, (shortest, longest) = case.warranty.length, case.limits.range_of("life")
+    if case.limits.max_intensity is not None:
+        longest = min(longest, length + _time_within(wear, case.age_at_expiry, case.limits.max_intensity))
+    if max(shortest, length) > longest or longest == 0:
+        at_least = (
+            f"limits.min_life, {format_input(shortest)}"
+            if shortest > length
+            else f"the warranty, {format_input(length)}"
+        )
+        cap = "limits.max_life" if longest == case.limits.max_life else "limits.max_intensity"
+        raise NoFeasibleDecision(f"a life is at least {at_least}, and {cap} ends it at {format_input(longest)}")
+    return max(shortest, length), longest
+
+
+def _time_within(wear: Wear, start: float, max_intensity: float) -> float:
+    """Return how long from that age the intensity stays within its limit."""
+    if wear.intensity(start) > max_intensity:
+        return 0.0
+    if not _wears(wear):
+        return math.inf
+    low = start
+    high = min(LONGEST_LIFE, *(part.oldest_within(max_intensity) for part in wear.parts if part.trend > 0))
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if wear.intensity(middle) <= max_intensity else (low, middle)
+    return low - start
+
+
+def _wears(wear: Wear) -> bool:
+    return any(part.trend > 0 for part in wear.parts)
