@@ -14,6 +14,7 @@ _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF
 
 
 def main() -> None:
+    """Run the command line as a process, and exit with its status."""
     # Most of a quick solve is imports. Collecting garbage during them, and pydantic's search for plug-ins, add a third.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     gc.set_threshold(200_000)
@@ -27,7 +28,7 @@ def main() -> None:
     except BrokenPipeError:
         os._exit(Exit.CLOSED_PIPE)
     except OSError as error:
-        # Files report their own failures, which leaves the standard streams and other programs' scratch files.
+        # Output files report their failures elsewhere, so this is a standard stream or a solver's temporary file.
         what = error.filename or ("the output cannot be written" if error.errno in _WRITE_ERRORS else "a system error")
         with suppress(OSError):
             print(f"error: {what}: {error.strerror or error}", file=sys.stderr, flush=True)

@@ -1,19 +1,21 @@
-"""The command line's entry: its commands, and how errors end it."""
+"""The list of commands, and how an error or a warning in one reaches the user."""
 
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ...formulations.core.errors import CaseError, CaseWarning, CheckFailed
-from . import commands
+from .example_commands import examples, reproduce
 from .exits import Exit
 from .fit_command import fit
+from .solving_commands import compare, evaluate, export, report, solve
+from .study_commands import sensitivity, sweep, warranty
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (*commands.ALL, fit):
+for command in (examples, solve, compare, evaluate, export, sweep, sensitivity, warranty, report, reproduce, fit):
     app.command()(command)
 
 
@@ -33,7 +35,8 @@ def wearplan(
 ) -> None:
     """Decide when to keep, overhaul or replace ageing equipment. Start with: wearplan compare horizon
 
-    Exit status: 0 done, 1 the methods disagree, 2 bad input, 3 no plan.
+    The exit status is 0 when done, 1 if the answers disagree or one fails its check, 2 for bad input or output that
+    cannot be written, 3 if there is no plan, and 130 after Ctrl-C.
     """
 
 
@@ -53,5 +56,5 @@ def run(arguments: Sequence[str]) -> int:
     return Exit.DONE
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)

@@ -1,33 +1,90 @@
-"""The arguments that commands share."""
+"""The arguments and options that several commands share, and how they are read."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 from typer import Argument, Option
 
-from ...formulations.core.errors import CaseError
+from ...data import CaseError, read_case
+from ...formulations.core.schema import Case
+from ...formulations.core.solver import Extend
+from ..presentation.output import check_destination, input_files
+from ..presentation.results import check_table_names
+from .extend_script import load_script
 
-CaseName = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of an example.")]
+RESULT_ENDINGS = (".json", ".csv", ".xlsx")
+
+Text = str | None
+Texts = list[str] | None
+
+
+def option(metavar: str, help: str, *flag: str) -> object:
+    """Declare an option that takes a value. Its flag is the parameter's name unless one is given."""
+    return Option(*flag, metavar=metavar, help=help)
+
+
+CaseName = Annotated[str, Argument(metavar="CASE", help="Give a case file, or the name of an example.")]
 Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key of the case; repeatable. none removes it."),
+    Texts, option("KEY=VALUE", "Change a key of the case, or remove it with the value none. Repeat for more.", "--set")
 ]
-AsJson = Annotated[bool, Option("--json", help="Print JSON, at full precision.")]
-Out = Annotated[Path | None, Option(metavar="PATH", help="Also write a .json, .csv or .xlsx file.")]
+AsJson = Annotated[bool, Option("--json", help="Print strict JSON, at full precision.")]
+Out = Annotated[Path | None, option("PATH", "Also write a .json, an .xlsx, or a .csv of the main table.")]
 Tables = Annotated[
-    list[str] | None,
-    Option("--table", metavar="NAME", help="Show this table too, such as policy; a .csv then holds it."),
+    Texts, option("NAME", "Also show this table, such as policy. A .csv from --out then holds that table.", "--table")
 ]
-SolverName = Annotated[str | None, Option(metavar="NAME", help="Any solver that Pyomo knows.")]
-Gap = Annotated[float | None, Option(metavar="FRACTION", help="Stop once proved this near the optimum.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop a method after this long.")]
-Rules = Annotated[
-    Path | None, Option("--extend", metavar="RULES.py", help="A file whose extend(model) adds your rules.")
+MethodName = Annotated[
+    Text,
+    option(
+        "NAME", "Use this method, such as dp, policy_iteration, milp or lp. The default is the fastest that applies."
+    ),
 ]
-Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
+_SOLVER = "Solve the Pyomo model with this solver, which may be any that Pyomo knows."
+SolverName = Annotated[Text, option("NAME", f"{_SOLVER} The default is HiGHS, or SCIP for a nonlinear model.")]
+Gap = Annotated[
+    float | None, option("FRACTION", "Stop at this relative optimality gap: 1e-6 by default, and 0 for compare's milp.")
+]
+TimeLimit = Annotated[
+    float | None, option("SECONDS", "Stop each method after this long, including the time to build its model.")
+]
+Script = Annotated[
+    Path | None, option("RULES.py", "Run this file's extend(model), which adds your constraints or costs.", "--extend")
+]
+Seed = Annotated[int, option("N", "Seed all random draws, such as those of the simulation and a fleet's search.")]
+Runs = Annotated[
+    int | None, option("N", "Simulate 100 to 10 million runs. The default is 20,000, or fewer for a large case.")
+]
+Sheet = Annotated[Text, option("NAME", "Read this sheet of the workbook, by name or by position from 1.")]
+DecimalMark = Annotated[Text, option(".|,", "Give the table's decimal mark, if a number such as 1,250 is ambiguous.")]
+HiddenRows = Annotated[Text, option("include|skip", "Say whether a workbook's hidden or filtered rows count.")]
+Encoding = Annotated[Text, option("NAME", "Give a text table's encoding, such as cp1250, if it is not detected.")]
+
+
+class SolverOptions(TypedDict):
+    """The keyword arguments that every runner takes."""
+
+    solver: str | None
+    gap: float | None
+    time_limit: float | None
+    extend: Extend | None
+
+
+def solver_options(solver: Text, gap: float | None, time_limit: float | None, script: Path | None) -> SolverOptions:
+    return SolverOptions(solver=solver, gap=gap, time_limit=time_limit, extend=load_script(script))
+
+
+def prepare(source: str, settings: Texts, tables: Texts, out: Path | None, *inputs: Path | str | None) -> Case:
+    """Read the case. Before any work, check that the tables exist and that `out` is writable and not an input."""
+    case = read_case(source, settings)
+    check_table_names(case, tables or [])
+    if out is not None:
+        check_destination(out, RESULT_ENDINGS, [*inputs, *input_files(case)])
+        if out.suffix.lower() == ".csv" and len(tables or []) > 1:
+            raise CaseError(f"{out}: a .csv holds one table, so give --table once")
+    return case
 
 
 def read_share(text: str | None) -> float | None:
+    """Read the value of --regret, which is a fraction or a percentage."""
     try:
         return None if text is None else float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
     except ValueError:

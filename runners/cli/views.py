@@ -1,15 +1,17 @@
-"""What each kind of result looks like in a terminal."""
+"""How a solution, an evaluation and a comparison are shown in a terminal."""
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import partial
 
-from ...formulations.core.phrases import format_result
+from ...data.loading.failure_logs import fitted_in
+from ...formulations.core.phrases import counted, format_result, listed
 from ..comparison import Comparison
 from ..evaluation import Evaluation
 from ..presentation.registry import presenter_of
-from ..presentation.results import cost_text, family_for, plain_table, sale_remarks, solution_of
+from ..presentation.results import cost_text, plain_table, sale_remarks, solution_of
 from ..presentation.table import Table
-from ..result import Result
+from ..result import Result, Uncertainty
 from .printing import print_table, say
 
 
@@ -21,57 +23,103 @@ def show_result(result: Result, tables: Iterable[str] = ()) -> None:
         say(_why_no_plan(result))
         return
     say(presenter.recommend(result.case, result.decisions))
-    say(f"{presenter.objective_name.capitalize()}: {cost_text(result)}, {_standing(result)}.")
+    say(f"{presenter.objective_name.capitalize()}: {cost_text(result)}, {_describe_proof(result)}.")
     for note in (*presenter.findings(result.case, result.decisions), *solution_of(result).notes, *sale_remarks(result)):
         say(note)
     _show_tables(result, tables)
 
 
-def show_evaluation(own: Evaluation, tables: Iterable[str] = ()) -> None:
-    presenter, best = presenter_of(own.case), own.optimum
-    brief, text = partial(presenter.brief, own.case), presenter.objective_text
-    _show_what_was_read(own)
-    if own.objective is None:
-        say(f"Yours: {brief(own.decisions)}. {own.reason}")
+def show_result_and_fit(result: Result, tables: Iterable[str]) -> None:
+    """Show a result, then any failure law that its case fitted to a log, and the effect of that law's uncertainty."""
+    show_result(result, tables)
+    if fitted := fitted_in(result.case):
+        print()
+        for group, fit in fitted.groups.items():
+            say(f"Fitted to {counted(fit.failures, 'failure')}{f' of {group}' if group else ''}: {fit.formula}.")
+    if result.uncertainty:
+        _show_uncertainty(result.uncertainty, result)
+
+
+def _show_uncertainty(assessed: Uncertainty, result: Result) -> None:
+    presenter, chosen, near = presenter_of(result.case), assessed.chosen, _percent(assessed.regret)
+    how_many = "all" if chosen.within == 1 else f"{_frequency(chosen.within)} of the"
+    verdict = f"The decision is within {near} of the best under {how_many} {assessed.draws:,} sampled failure laws."
+    if chosen.expected_regret is not None:
+        share = "" if chosen.relative_regret is None else f" ({chosen.relative_regret:.2%})"
+        verdict += f" Its expected regret is {presenter.objective_text(chosen.expected_regret)}{share}."
+    if chosen.not_allowed:
+        lacking = ", or reaches a state that it has no action for" if presenter.family.decides_by_policy else ""
+        verdict += f" Under {_frequency(chosen.not_allowed)} of them it violates a rule or a limit{lacking}."
+        verdict += " The regret leaves those out."
+    say(verdict)
+    spans = [f"{name} {format_result(low)} to {format_result(high)}" for name, (low, high) in assessed.ranges.items()]
+    if spans:
+        say(f"Under 90% of the sampled laws, the optimum has {listed(spans)}.")
+    for note in assessed.notes:
+        say(note)
+    if not assessed.rivals:
+        say("No rival decision was found.")
+        return
+    rows, seen, names = [chosen, *assessed.rivals], Counter([chosen.brief]), [f"{chosen.brief} (chosen)"]
+    for rival in assessed.rivals:
+        seen[rival.brief] += 1
+        names.append(f"{rival.brief} (variant {seen[rival.brief]})" if seen[rival.brief] > 1 else rival.brief)
+    columns = {
+        "decision": names,
+        "best of these": [_frequency(each.best) for each in rows],
+        f"within {near}": [_frequency(each.within) for each in rows],
+        "expected regret": [each.expected_regret for each in rows],
+    }
+    if any(each.not_allowed for each in rows):
+        columns["not allowed"] = [_frequency(each.not_allowed) for each in rows]
+    note = "Each percentage is a share of the sampled laws. Regret is the cost above a law's optimum."
+    print_table(Table("The decision and its rivals", columns, note, money=["expected regret"]))
+
+
+def _frequency(share: float) -> str:
+    """Format a share of the samples, never rounding it to 0% or 100%."""
+    return f"{share:.0%}" if share in (0, 1) or 0.01 <= share <= 0.99 else f"{share:.2%}"
+
+
+def show_evaluation(yours: Evaluation, tables: Iterable[str] = ()) -> None:
+    presenter, best = presenter_of(yours.case), yours.optimum
+    brief, text = partial(presenter.brief, yours.case), presenter.objective_text
+    _show_what_was_read(yours)
+    if yours.objective is None:
+        say(f"Yours: {brief(yours.decisions)}. {yours.reason}")
     else:
-        say(f"Yours: {brief(own.decisions)}, {presenter.objective_name} {text(own.objective)}.")
+        say(f"Yours: {brief(yours.decisions)}, {presenter.objective_name} {text(yours.objective)}.")
     if best.objective is None:
         say(f"Best:  {best.status}. {_why_no_plan(best)}")
     else:
-        say(f"Best:  {brief(best.decisions)}, {text(best.objective)}, {_standing(best)}.")
-    if own.excess and own.contrast:
-        share = f" ({own.excess / abs(best.objective):.2%})" if best.objective else ""
-        say(f"Yours costs {format_result(own.excess)} more{share}. {own.contrast['explanation']}")
-    elif own.excess is not None:
-        proof = "" if own.gap is None else f", and within {_percent(own.gap)} of the optimum"
-        is_optimal = own.status == "optimal" and (own.gap or 0) <= 2e-6
+        say(f"Best:  {brief(best.decisions)}, {text(best.objective)}, {_describe_proof(best)}.")
+    if yours.excess and yours.contrast:
+        share = f" ({yours.excess / abs(best.objective):.2%})" if best.objective else ""
+        say(f"Yours costs {format_result(yours.excess)} more{share}. {yours.contrast['explanation']}")
+    elif yours.excess is not None:
+        proof = "" if yours.gap is None else f", and within {_percent(yours.gap)} of the optimum"
+        is_optimal = yours.status == "optimal" and (yours.gap or 0) <= 2e-6
         say("Yours is optimal." if is_optimal else f"Yours is no worse than the best found{proof}.")
-    for name, rows in own.contrast.items():
+    for name, rows in yours.contrast.items():
         if isinstance(rows, list) and rows:
             print_table(Table(name.capitalize(), {column: [row[column] for row in rows] for column in rows[0]}))
-    if own.objective is not None:
-        _show_tables(own, tables)
+    if yours.objective is not None:
+        _show_tables(yours, tables)
 
 
 def comparison_table(comparison: Comparison) -> Table:
     results, simulation = comparison.results, comparison.simulation
-    family = family_for(results[0])
-    rows: list[tuple[object, ...]] = [
-        (
-            each.method,
-            _status_word(each),
-            each.objective,
-            each.bound,
-            each.seconds,
-            presenter_of(results[0].case).brief(each.case, each.decisions) if each.decisions else None,
-        )
-        for each in results
-    ]
+    presenter = presenter_of(results[0].case)
+    rows: list[tuple[object, ...]] = []
+    for each in results:
+        brief = presenter.brief(each.case, each.decisions) if each.decisions else None
+        rows.append((each.method, _status_word(each), each.objective, each.bound, each.seconds, brief))
     if simulation is not None:
         rows.append(("simulation", f"{simulation.runs:,} runs", simulation.mean, None, None, None))
     names: list[str] = ["method", "status", "objective", "bound", "seconds", "decisions"]
     columns, amounts = dict(zip(names, zip(*rows, strict=True), strict=True)), ("objective", "bound")
-    return Table("", columns, money=amounts, precise=amounts * family.objective_is_rate, unprinted=("seconds",))
+    precise = amounts if presenter.family.objective_is_rate else ()
+    return Table("", columns, money=amounts, precise=precise, unprinted=("seconds",))
 
 
 def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
@@ -83,10 +131,9 @@ def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
     print_table(comparison_table(comparison))
     print()
     if simulation is not None:
-        spread = (
-            f"90% of runs cost {format_result(simulation.percentile_5)} to {format_result(simulation.percentile_95)}"
-        )
-        say(f"simulation: standard error {format_result(simulation.standard_error)}; {spread}.")
+        spread = f"{format_result(simulation.percentile_5)} to {format_result(simulation.percentile_95)}"
+        error = format_result(simulation.standard_error)
+        say(f"simulation: The mean's standard error is {error}, and 90% of runs cost {spread}.")
     for result in comparison.results:
         remarks = list(solution_of(result).notes)
         if result.reason and result.objective is None and _status_word(result) not in ("skipped", "bound"):
@@ -98,8 +145,8 @@ def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
     for note in comparison.notes:
         say(note)
     if comparison.price_of_rules is not None:
-        price = format_result(comparison.price_of_rules)
-        say(f"{first.method} leaves out your rules, so its optimum is a bound. The rules cost {price}.")
+        cost = format_result(comparison.price_of_rules)
+        say(f"{first.method} leaves out your constraints, so its optimum is a lower bound. They cost {cost}.")
     if comparison.reference and comparison.reference.agrees is not False:
         say(f"Your reference: {comparison.reference.explanation}")
     say({True: "The answers agree.", False: "The answers DISAGREE:", None: "Not cross-checked."}[comparison.agree])
@@ -118,15 +165,16 @@ def _show_what_was_read(result: Result) -> None:
 
 
 def _show_tables(result: Result, asked: Iterable[str]) -> None:
-    usual = presenter_of(result.case).printed_tables(result.case)
-    for name in dict.fromkeys([*usual, *asked]):
+    defaults = presenter_of(result.case).printed_tables(result.case)
+    for name in dict.fromkeys([*defaults, *asked]):
         if (table := plain_table(result, name)) is not None:
             print_table(table)
-        elif name not in usual:
+        elif name not in defaults:
             say(f"There is no {name} table for this result.")
 
 
-def _standing(result: Result) -> str:
+def _describe_proof(result: Result) -> str:
+    """Say which method found the result, and how near the optimum it is proved to be."""
     by = f"{result.method} on {result.details['solver']}" if "solver" in result.details else result.method
     if result.status == "optimal":
         return f"proved optimal by {by}" + (f" to a gap of {_percent(result.gap)}" if (result.gap or 0) > 2e-6 else "")
@@ -141,12 +189,10 @@ def _percent(share: float | None) -> str:
 def _status_word(result: Result) -> str:
     if result.details.get("skipped"):
         return "skipped"
-    is_bound = solution_of(result).bound_only or (
-        result.details.get("without_added_rules") and result.bound is not None
-    )
-    return "bound" if is_bound else result.status
+    is_relaxed = result.details.get("without_added_rules") and result.bound is not None
+    return "bound" if solution_of(result).bound_only or is_relaxed else result.status
 
 
 def _why_no_plan(result: Result) -> str:
-    reason = result.reason or "The cost has no lower bound." * (result.status == "unbounded") or "No plan was found."
+    reason = result.reason or ("The cost has no lower bound." if result.status == "unbounded" else "No plan was found.")
     return reason if reason.endswith(".") else f"No plan was found: {reason}."

@@ -1,4 +1,4 @@
-"""`--extend rules.py`: the analyst's own code, whose failures are reported by its own file and line."""
+"""Runs the script that `--extend` names, and reports its errors by file and line."""
 
 import sys
 import traceback
@@ -16,14 +16,14 @@ LARGEST_SCRIPT_BYTES = 10 * 2**20
 
 
 @dataclass(eq=False)
-class Rules:
-    """A script's `extend`. It travels to a sweep's workers as text, so that they need no file."""
+class ExtendScript:
+    """A script's `extend` function. It is pickled as text, so that a sweep's workers do not need the file."""
 
     path: Path
     source: str
 
     def load(self) -> Extend:
-        """Afresh for each model: an iterator or an open file at the script's top would be used up by the first."""
+        """Run the script and return its `extend`. Each Pyomo model gets a new run, since it may use up an iterator."""
         module = sys.modules["wearplan_rules"] = types.ModuleType("wearplan_rules")
         module.__file__ = str(self.path)
         with _running(self.path):
@@ -37,22 +37,19 @@ class Rules:
         with _running(self.path):
             return extend(model)
 
-    def __reduce__(self) -> tuple[type, tuple[Path, str]]:
-        return Rules, (self.path, self.source)
 
-
-def load_rules(path: Path | None) -> Extend | None:
+def load_script(path: Path | None) -> Extend | None:
     if path is None:
         return None
-    rules = Rules(path, read_text(path, LARGEST_SCRIPT_BYTES))
+    script = ExtendScript(path, read_text(path, LARGEST_SCRIPT_BYTES))
     # A broken script is reported before any work is done.
-    rules.load()
-    return rules
+    script.load()
+    return script
 
 
 @contextmanager
 def _running(path: Path) -> Iterator[None]:
-    """Like a script, it may import its neighbours. What it prints goes to standard error, clear of the result."""
+    """Let the script import from its folder, send what it prints to standard error, and turn errors into CaseError."""
     from ..solvers.catalogue import quiet_pyomo
 
     folder = str(path.parent.absolute())

@@ -184,3 +184,22 @@ def test_ctrl_c_stops_a_solve_that_would_run_for_days(write):
         finally:
             process.kill()
     assert (process.returncode, out, err.strip()) == (130, "", "interrupted")
+
+
+def test_sensitivity_prints_large_amounts_in_full(wearplan):
+    ran = wearplan("sensitivity", "textbook", "--set", "replacement.price=4800000", "--key", "replacement.price")
+    assert all(amount in ran.out for amount in ("4,800,000", "4,320,000", "5,280,000"))
+    assert "e+0" not in ran.out
+
+
+def test_sensitivity_does_not_offer_the_current_summary_as_the_alternative(wearplan, write):
+    # The budget replaces one machine: "a" saves 600 against 560 at beta 2, but "b" saves more at beta 2.5.
+    write("assets.csv", "id,initial_age,repair.cost\na,1,300\nb,2,140\n")
+    lines = ['problem = "fleet"', "periods = 1", 'end_value = "sale"', 'assets.table = "assets.csv"']
+    lines += ["replacement.price = 100", "limits.budget = 100"]
+    lines += ['failures = { law = "power", alpha = 1, beta = 2 }']
+    ran = wearplan("sensitivity", write("fleet.toml", "\n".join(lines)), "--key", "failures.beta")
+    recommendation, ranges = ran.text.split("Where it stays")
+    assert "1 replacement and 0 overhauls" in recommendation
+    assert "1 replacement and 0 overhauls" not in ranges
+    assert "another plan with the same summary" in ranges
