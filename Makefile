@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs reference benchmark
 
 demo: $(VENV)/.core
 	$(BIN)/wearplan compare horizon
@@ -14,6 +14,12 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright --pythonpath $(BIN)/python
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
+reference: $(VENV)/.core
+	$(BIN)/python docs/tools/generate.py
 
 benchmark: $(VENV)/.benchmark
 	for script in $$(grep -l '^if __name__' benchmarks/*.py); do $(BIN)/python $$script || exit; done

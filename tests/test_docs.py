@@ -1,4 +1,4 @@
-"""Runs the examples in the docs, page by page, in an empty folder.
+"""Runs the examples in the docs, page by page, in an empty folder, and checks the links and the generated pages.
 
 A block with title="name" is saved as that file. A `console` block's commands must print what follows them, and a
 `pycon` block is a doctest. "..." stands for any text.
@@ -6,6 +6,7 @@ A block with title="name" is saved as that file. A `console` block's commands mu
 
 import doctest
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -14,12 +15,15 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+GENERATOR = runpy.run_path(str(ROOT / "docs/tools/generate.py"))
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
-)
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=page_id)
 def test_the_examples_print_what_the_page_shows(page, wearplan, write):
     names = {}
     for language, title, body in BLOCK.findall(page.read_text("utf-8")):
@@ -49,9 +53,14 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_generated_pages_are_current():
+    for path, text in GENERATOR["pages"]().items():
+        assert path.read_text("utf-8") == text, f"{path.name} is out of date: run `make reference`"

@@ -16,7 +16,7 @@ from wearplan.runners import compare, evaluate, solve
 GALLERY = dict(
     re.findall(
         r'```python title="(\w+)\.py"\n(.*?)```',
-        (Path(__file__).parents[3] / "docs/fleet_rules.md").read_text(),
+        (Path(__file__).parents[3] / "docs/how-to/fleet-constraints.md").read_text(),
         re.DOTALL,
     )
 )
