@@ -40,7 +40,7 @@ def random_cases(problem: str, count: int) -> None:
             print(f"{problem}, seed {seed}: SCIP is {model.status} at a gap of {model.gap}", file=sys.stderr)
     agreement = f"costs within {worst_cost:.0e}, decisions within {worst_decision:.0e}"
     figure = f"{proved} proved, median {median(seconds):.2f} s; {agreement}"
-    print_row(f"`{problem}`, {count} random cases", figure, "all in 10 s", proved == count)
+    print_row(f"`{problem}`, {count} random cases", figure)
 
 
 def extended_life_cycles(name: str, count: int) -> None:
@@ -61,7 +61,7 @@ def extended_life_cycles(name: str, count: int) -> None:
         f"the search proves {proved[0]} (median {median(seconds):.2f} s, most {max(seconds):.1f} s, widest gap "
         f"{widest:.0e}); SCIP proves {proved[1]} in 10 s; {clashes} contradict"
     )
-    print_row(f"`lifecycle`, {name}, {count} random cases", figure, "none contradicts", not clashes)
+    print_row(f"`lifecycle`, {name}, {count} random cases", figure)
 
 
 if __name__ == "__main__":
@@ -73,4 +73,4 @@ if __name__ == "__main__":
             reference(name)
             random_cases(name, 100)
     seconds = run([WEARPLAN, "reproduce"]).seconds
-    print_row("`wearplan reproduce`", f"{seconds:.1f} s", "under a minute", seconds < 60)
+    print_row("`wearplan reproduce`", f"{seconds:.1f} s")

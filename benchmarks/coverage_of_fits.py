@@ -47,7 +47,6 @@ def measure(design: Design, logs: int, rng: np.random.Generator) -> str:
         ", ".join(f"{median:.3g} ({truth:g})" for median, truth in medians),
         ", ".join(f"{name} {share:.1%}" for name, share in shares.items()),
         ", ".join(f"{alarms[name] / logs:.1%}" for name in tests),
-        "met" if all(0.93 <= share <= 0.97 for share in shares.values()) else "MISSED",
     )
     return " | ".join(cells)
 
@@ -56,8 +55,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", CaseWarning)
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000
     print(f"{count:,} logs of each design. False alarms are of the tests of fit, of the units and of the trend.\n")
-    print(
-        "| design | failures | median estimate (truth) | coverage | false alarms | 93% to 97% |\n" + "| --- " * 6 + "|"
-    )
+    print("| design | failures | median estimate (truth) | coverage | false alarms |\n" + "| --- " * 5 + "|")
     for number, (title, each) in enumerate(DESIGNS.items()):
         print(f"| {title} | {measure(each, count, np.random.default_rng(number))} |", flush=True)

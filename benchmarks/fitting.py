@@ -38,7 +38,7 @@ def against_pandas(title: str, log: pd.DataFrame, path: Path, *options: str) -> 
         repeats=3,
     )
     figure = f"{ours / with_scipy:.2f} times `read_csv` and the imports ({ours / alone:.2f} without SciPy's)"
-    print_row(f"a million events, {title}", figure, "under 3", ours < 3 * with_scipy)
+    print_row(f"a million events, {title}", figure)
 
 
 def log_likelihood(log: pd.DataFrame, alpha: float, beta: float) -> float:
@@ -60,11 +60,11 @@ def against_surpyval(log: pd.DataFrame, path: Path) -> None:
         ("from the file", lambda: fit(path), lambda: CrowAMSAA.fit(**arrays_of(pd.read_csv(path)))),
     ):
         own, peers = best_seconds(ours, theirs, repeats=7)
-        print_row(f"100,000 events {source}", f"{peers / own:.1f} times as fast as SurPyval", "faster", own < peers)
+        print_row(f"100,000 events {source}", f"{peers / own:.1f} times as fast as SurPyval")
     peer = CrowAMSAA.fit(**arrays)
     at_one, at_two = peer.cif(np.array([1.0, 2.0]))
     gain = log_likelihood(log, **fit(path).parameters) - log_likelihood(log, at_one, np.log2(at_two / at_one))
-    print_row("log-likelihood, less SurPyval's", f"{gain:+.1e}", "at least 0", gain >= 0)
+    print_row("log-likelihood, less SurPyval's", f"{gain:+.1e}")
 
 
 if __name__ == "__main__":

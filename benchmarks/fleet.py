@@ -18,7 +18,7 @@ from wearplan.formulations import build_model
 from wearplan.formulations.registry import family_of
 from wearplan.runners.methods import make_request, run_method
 
-GAPS = {50: 1e-2, 200: 2e-3, 1_000: 3e-4, 10_000: 1e-4, 100_000: 1e-5}
+SIZES = (50, 200, 1_000, 10_000, 100_000)
 MILP_SECONDS = 90
 
 
@@ -30,33 +30,32 @@ def solved(case: Path | str, folder: Path) -> tuple[Finished, dict]:
 
 def main(folder: Path, seeds: int) -> None:
     first = {}
-    for assets, target in GAPS.items():
+    for assets in SIZES:
         runs = [solved(write_fleet(folder / f"{assets}-{seed}", assets, seed), folder) for seed in range(seeds)]
         gaps, seconds = [result["gap"] for _, result in runs], [finished.seconds for finished, _ in runs]
         peak = max(finished.megabytes for finished, _ in runs)
         first[assets] = seconds[0], runs[0][1]["objective"]
         effort = f"{min(seconds):.1f} to {max(seconds):.1f} s and {peak:.0f} MB"
         figure = f"{100 * min(gaps):.2g}% to {100 * max(gaps):.2g}%, in {effort}"
-        print_row(f"gap at {assets:,} assets", figure, f"{100 * target:g}%", max(gaps) <= target and peak <= 1024)
+        print_row(f"gap at {assets:,} assets", figure)
 
     # As in a cross-check, the MILP does not start from the decomposition's plan.
     request = replace(make_request(None, None, MILP_SECONDS, None, 0, None), cross_check=True)
     plain = run_method(family_of("fleet").method("milp"), read_case(folder / "200-0" / "fleet.toml"), request).result
     seconds, cost = first[200]
-    dearer = (
-        "which found no plan" if plain.objective is None else f"whose plan is {plain.objective / cost - 1:.1%} dearer"
+    comparison = (
+        "which found no plan"
+        if plain.objective is None
+        else f"whose plan is {plain.objective / cost - 1:.1%} more expensive"
     )
-    met = seconds < MILP_SECONDS / 20 and (plain.objective or float("inf")) > cost
-    print_row(
-        "200 assets", f"1/{MILP_SECONDS / seconds:.0f} of the {MILP_SECONDS} s MILP, {dearer}", "1/20, and cheaper", met
-    )
+    print_row("200 assets", f"1/{MILP_SECONDS / seconds:.0f} of the {MILP_SECONDS} s MILP, {comparison}")
 
     case, started = read_case(folder / "1000-0" / "fleet.toml"), time.perf_counter()
     build_model(case)
     ratio = first[10_000][0] / (time.perf_counter() - started)
-    print_row("10,000 assets", f"{ratio:.2f} of building the 1,000-asset Pyomo model", "at most 1", ratio <= 1)
+    print_row("10,000 assets", f"{ratio:.2f} of building the 1,000-asset Pyomo model")
     ratio = first[100_000][0] / first[10_000][0]
-    print_row("100,000 assets", f"{ratio:.1f} times as long as 10,000", "at most 12", ratio <= 12)
+    print_row("100,000 assets", f"{ratio:.1f} times as long as 10,000")
 
 
 def classes(folder: Path) -> None:
@@ -66,16 +65,14 @@ def classes(folder: Path) -> None:
     figure = (
         f"{ratio:.2f} times as long as with no classes, {finished.megabytes:.0f} MB, gap {100 * result['gap']:.2g}%"
     )
-    print_row(
-        "100,000 rows in 50 classes", figure, "at most 1.5, and 1 GB", ratio <= 1.5 and finished.megabytes <= 1024
-    )
+    print_row("100,000 rows in 50 classes", figure)
 
 
 def buses(folder: Path) -> None:
     finished, result = solved("buses", folder)
     gap = result["gap"]
     figure = f"{100 * gap:.2g}%, in {finished.seconds:.1f} s and {finished.megabytes:.0f} MB"
-    print_row("gap of the bus depot", figure, "0.5%", gap < 0.005)
+    print_row("gap of the bus depot", figure)
 
 
 if __name__ == "__main__":

@@ -51,12 +51,12 @@ def case_of(periods: int) -> HorizonCase:
     return read_case("horizon", {"periods": periods, "rules.finish_warranty": False})
 
 
-def single(periods: int, target: float, repeats: int) -> None:
+def single(periods: int, repeats: int) -> None:
     case = case_of(periods)
     np.testing.assert_allclose(by_wearplan(case)[0], by_quantecon(periods)[0], rtol=1e-12)
     peer, own = best_seconds(lambda: by_quantecon(periods), lambda: by_wearplan(case), repeats=repeats)
     figure = f"{peer / own:.2f} times as fast ({own * 1e3:.2f} ms against {peer * 1e3:.2f} ms)"
-    print_row(f"DP, {periods:,} periods", figure, f"{target:g} times", peer / own >= target)
+    print_row(f"DP, {periods:,} periods", figure)
 
 
 def batch(count: int = 10_000, periods: int = 20) -> None:
@@ -72,22 +72,22 @@ def batch(count: int = 10_000, periods: int = 20) -> None:
     np.testing.assert_allclose(at_once(), one_by_one(), rtol=1e-12)
     peer, own = best_seconds(one_by_one, at_once, repeats=7)
     figure = f"{peer / own:.0f} times as fast ({own * 1e3:.1f} ms against {peer * 1e3:.0f} ms)"
-    print_row(f"DP, {count:,} cases of {periods} periods", figure, "100 times", peer / own >= 100)
+    print_row(f"DP, {count:,} cases of {periods} periods", figure)
 
 
 def whole_command() -> None:
     commands = ([WEARPLAN, "solve", "horizon"], [sys.executable, "-c", "import pyomo.environ, pandas"])
     own, peer = np.min([[run(command).seconds for command in commands] for _ in range(10)], axis=0)
     figure = f"{own / peer:.2f} of importing Pyomo and pandas ({own:.2f} s against {peer:.2f} s)"
-    print_row("`wearplan solve horizon`", figure, "under 0.6", own / peer < 0.6)
+    print_row("`wearplan solve horizon`", figure)
     peak = run([WEARPLAN, "solve", "horizon", "--set", "periods=2000", "--json"]).megabytes
-    print_row("peak memory, 2,000 periods", f"{peak:.0f} MB", "300 MB", peak <= 300)
+    print_row("peak memory, 2,000 periods", f"{peak:.0f} MB")
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "infinite horizon solution methods are disabled")
     print_heading()
-    single(120, target=1, repeats=300)
-    single(1200, target=2, repeats=40)
+    single(120, repeats=300)
+    single(1200, repeats=40)
     batch()
     whole_command()

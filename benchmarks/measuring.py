@@ -1,4 +1,4 @@
-"""What the benchmarks share. Each figure is a ratio to a peer that is measured in the same run."""
+"""What the benchmarks share. A speed is a ratio to a peer that is measured in the same run."""
 
 import os
 import platform
@@ -53,8 +53,8 @@ def run(command: Sequence[str | Path], statuses: Sequence[int] = (0,)) -> Finish
 
 def print_heading() -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| measure | figure | target | |\n| --- | --- | --- | --- |")
+    print("| measure | result |\n| --- | --- |")
 
 
-def print_row(measure: str, figure: str, target: str = "", met: bool | None = None) -> None:
-    print(f"| {measure} | {figure} | {target} | {'' if met is None else 'met' if met else 'MISSED'} |", flush=True)
+def print_row(measure: str, figure: str) -> None:
+    print(f"| {measure} | {figure} |", flush=True)

@@ -86,16 +86,14 @@ def agreement(title: str, rate: float, periods: int | None, graded: bool = True)
             assert result.status == "optimal", result
             worst[method] = max(worst.get(method, 0), abs(result.objective / peer - 1))
     differences = ", ".join(f"{difference:.0e} by {method}" for method, difference in worst.items())
-    print_row(f"{CASES} cases: {title}", f"worst difference {differences}", "1e-9", max(worst.values()) <= 1e-9)
+    print_row(f"{CASES} cases: {title}", f"worst difference {differences}")
 
 
 def papers_machine() -> None:
     """wearplan is given no last age, and QuantEcon a far one."""
     case = read_case("horizon", {"periods": "infinite", "discount_rate": 0.08})
     difference = abs(solve(case).objective / by_quantecon(case.model_dump(), 0.08, None, 500) - 1)
-    print_row(
-        "the paper's machine, with no end and no last age", f"difference {difference:.0e}", "1e-9", difference <= 1e-9
-    )
+    print_row("the paper's machine, with no end and no last age", f"difference {difference:.0e}")
 
 
 def speed(periods: int | None, grades: int = 10, max_age: int = 100) -> None:

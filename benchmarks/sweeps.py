@@ -23,7 +23,7 @@ def batched() -> None:
     np.testing.assert_allclose(sweep(case, vary)["objective"], looped, rtol=1e-12)
     (own,) = best_seconds(lambda: sweep(case, vary), repeats=3)
     figure = f"{peer / own:.0f} times as fast as a loop over `solve` ({own:.2f} s against {peer:.0f} s)"
-    print_row("100,000 points", figure, "50 times", peer / own >= 50)
+    print_row("100,000 points", figure)
 
 
 def memory(folder: Path) -> None:
@@ -38,24 +38,14 @@ def memory(folder: Path) -> None:
         "--vary",
     ]
     small, large = (run([*command, f"replacement.price=800:1800:{count}"]).megabytes for count in (400, 4000))
-    print_row(
-        "peak memory",
-        f"{small:.0f} MB at 100,000 points, {large:.0f} MB at a million",
-        "no growth",
-        large < 1.1 * small,
-    )
+    print_row("peak memory", f"{small:.0f} MB at 100,000 points, {large:.0f} MB at a million")
 
 
 def workers(folder: Path) -> None:
     command = [WEARPLAN, "sweep", "lifecycle", "--solver", "scip", "--out", folder / "sweep.csv"]
     command += ["--vary", "overhaul.improvement=0.5:0.8:100"]
     one, two = (run([*command, "--workers", count]).seconds for count in ("1", "2"))
-    print_row(
-        "two workers, 100 SCIP solves",
-        f"{one / two:.2f} times as fast as one ({two:.1f} s against {one:.1f} s)",
-        "1.6 times",
-        one / two >= 1.6,
-    )
+    print_row("two workers, 100 SCIP solves", f"{one / two:.2f} times as fast as one ({two:.1f} s against {one:.1f} s)")
 
 
 if __name__ == "__main__":

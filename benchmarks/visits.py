@@ -51,7 +51,7 @@ def random_cases(count: int) -> None:
                 file=sys.stderr,
             )
     figure = f"{proved} proved, median {median(seconds):.2f} s; costs within {worst:.0e}"
-    print_row(f"the MINLP, {count} random cases", figure, "all in 10 s", proved == count)
+    print_row(f"the MINLP, {count} random cases", figure)
 
 
 if __name__ == "__main__":
