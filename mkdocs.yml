@@ -8,12 +8,12 @@ hooks: [docs/tools/mathml.py]
 extra_css: [site.css]
 
 theme:
-  name: material
-  font: false
-  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+  name: readthedocs
+  # This would load a script from the network. Pygments highlights the code instead, as the site is built.
+  highlightjs: false
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
 

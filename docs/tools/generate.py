@@ -82,8 +82,8 @@ class KeyReference:
         self.undescribed: list[str] = []
         self.blocks = [
             "# Case keys",
-            "These are the keys of each problem. [Case files](case-files.md) has the general conventions, and the keys\n"
-            "for classes and for linked tables and logs. Where no default is shown, the key is optional.",
+            "These are the keys of each problem. [Case files](case-files.md) has the general conventions, and the\n"
+            "keys for classes and for linked tables and logs. Where no default is shown, the key is optional.",
         ]
         for problem in PROBLEMS:
             self.headings[family_of(problem).case_model] = f"Problem `{problem}`"
