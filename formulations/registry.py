@@ -9,7 +9,7 @@ from .core.schema import Case
 from .core.solver import PyomoModel
 
 # By the value of `problem`: the package whose `family.py` holds FAMILY and whose `parametric.py` holds PARAMETRIC.
-PROBLEMS = {
+_PACKAGES = {
     "horizon": "horizon",
     "fleet": "fleet",
     "lifecycle": "continuous.lifecycle",
@@ -17,12 +17,13 @@ PROBLEMS = {
     "repair_level": "continuous.repair_level",
     "preventive": "continuous.preventive",
 }
+PROBLEMS = tuple(_PACKAGES)
 
 
 def family_of(subject: str | Case) -> Family[Any]:
     """Return the family of a problem's name or, with the methods that suit it, of a case."""
     if isinstance(subject, str):
-        return import_module(f".{PROBLEMS[subject]}.family", __package__).FAMILY
+        return import_module(f".{_PACKAGES[subject]}.family", __package__).FAMILY
     return family_of(subject.problem).variant(subject)
 
 

@@ -3,27 +3,36 @@
 import numpy as np
 
 from ..core.arrays import Ints
-from ..equipment.actions import KEEP
+from ..equipment.actions import KEEP, REPLACE
 from ..equipment.equipment_model import NO_LIMIT, EquipmentModel
 from ..equipment.machines import Machines
 from .cash_flows import in_periods
-from .transitions import apply_actions, by_model, held, initial_state
-from .wear import is_below_min_age, would_pass_max_age, would_pass_max_meter
+from .transitions import (
+    apply_actions,
+    by_model,
+    initial_state,
+    is_below_min_age,
+    periods_owned,
+    would_pass_max_age,
+    would_pass_max_meter,
+)
 
 NEVER_ACT = "Never overhaul or replace"
 
 
 def fixed_age_name(age: int, purchase: str) -> str:
-    return f"Replace{f' with {purchase}' * (purchase != 'R')} at a fixed age of {age}"
+    successor = "" if purchase == REPLACE.letter else f" with {purchase}"
+    return f"Replace{successor} at a fixed age of {age}"
 
 
-def fixed_age_plans(machines: Machines, ages: Ints, purchase: str = "R") -> Ints:
-    """By period and machine: make that purchase at that age, or as near it as the rules allow.
+def fixed_age_plans(machines: Machines, ages: Ints, purchase: str = REPLACE.letter) -> Ints:
+    """Return for each of those ages the plan that makes that purchase at that age, or as near it as the rules allow.
 
-    Another model stands in while it is not on offer. Commitments are honoured.
+    The plans are action codes of shape (periods, ages). Another equipment model is bought while this one is not on
+    offer, and commitments are kept.
     """
     codes, state = machines.action_set.codes, initial_state(machines, len(ages))
-    letters = np.empty((machines.periods, len(ages)), dtype=np.uint8)
+    plans = np.empty((machines.periods, len(ages)), dtype=np.uint8)
 
     def must_go(model: EquipmentModel) -> np.ndarray:
         oldest = NO_LIMIT if model.max_calendar_age is None else model.max_calendar_age
@@ -33,22 +42,22 @@ def fixed_age_plans(machines: Machines, ages: Ints, purchase: str = "R") -> Ints
     def may_go(model: EquipmentModel) -> np.ndarray:
         youngest = 0 if model.min_calendar_age is None else model.min_calendar_age
         is_old_enough = ~is_below_min_age(model, state) & (state.calendar_age >= youngest)
-        return (held(model, state.calendar_age) >= model.warranty) & is_old_enough
+        return (periods_owned(model, state.calendar_age) >= model.warranty) & is_old_enough
 
     for period in range(machines.periods):
-        barred = {action: np.zeros(len(ages), dtype=bool) for action in codes}
-        for ban in machines.forbidden:
-            barred[ban.action] |= ban.where[period]
+        is_forbidden = {action: np.zeros(len(ages), dtype=bool) for action in codes}
+        for forbidden in machines.forbidden:
+            is_forbidden[forbidden.action] |= forbidden.where[period]
         is_forced = by_model(machines, state.model, must_go)
         is_due = ((state.age >= ages) | is_forced) & by_model(machines, state.model, may_go)
-        letters[period] = KEEP.code
+        plans[period] = KEEP.code
         # The later an action stands here, the sooner it is taken.
         for action in sorted(list(codes)[:0:-1], key=lambda each: (each in machines.successors, each == purchase)):
-            wanted = barred["K"]
+            wanted = is_forbidden[KEEP.letter]
             if action in machines.successors:
                 model = machines.models[machines.successors[action]]
                 wanted = wanted | (is_due & ~(model.finish_warranty & (period + model.warranty > machines.periods)))
                 wanted = wanted & (model.on_offer is None or in_periods(model.on_offer, np.array(period)))
-            letters[period, wanted & ~barred[action]] = codes[action]
-        state = apply_actions(machines, state, letters[period]).older()
-    return letters
+            plans[period, wanted & ~is_forbidden[action]] = codes[action]
+        state = apply_actions(machines, state, plans[period]).older()
+    return plans

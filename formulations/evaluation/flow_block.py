@@ -1,150 +1,306 @@
-"""The plan as a shortest path: one unit of flow through the network of (period, state), over reachable states.
+"""One asset's shortest-path problem as Pyomo components, for the models of one machine and of a fleet.
 
-    minimise    sum over arcs of present_cost[arc] * flow[arc]
-    subject to  flow out of (j, s) - flow into (j, s) = 1 at the start, and 0 elsewhere
-                action[j, kind] = the flow on period j's arcs of that kind
-                lower <= use of a limit <= upper
+With x[arc] the number of the asset's machines that take an arc of `arcs.py`:
 
-An arc is a choice together with the period of running that follows; the last period's arcs include the final sale.
-Without limits the matrix is a network's, so the linear relaxation is integral and the duals are the DP's values.
+    minimise    sum over arcs of arc_cost[arc] * x[arc]
+    subject to  x out of a node - x into it = count at the first node, and 0 elsewhere      (flow_balance)
+                action[period, kind] = sum of x over the period's arcs of that kind         (action_taken)
+                at_least <= weighted sum of the assets' use of a resource <= at_most        (limits)
+
+Without limits the matrix is a network matrix, so the LP relaxation is integral and its duals are the DP's values.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from ..core.arrays import Floats, Ints
 from ..core.modelling import pyo
-from ..core.solver import PyomoModel
-from ..equipment.actions import LETTERS
-from ..equipment.limits import Limit, NamedResources, Resource
-from ..network.graph import Graph
+from ..core.solver import PyomoModel, PyomoRow
+from ..equipment.actions import ABSENT, LETTERS, kinds_of
+from ..equipment.limits import Limit, NamedResources, Resource, exceeds
+from ..equipment.machines import Machines
+from .arcs import Stage, first_nodes, stages, state_labels, state_variables
+from .cash_flows import upfront_cost
 
 Total = Callable[[Resource, int], Any]
-"""A measure's sum in one period, as an expression."""
+"""It returns the use of a resource in a period, as a Pyomo expression."""
+LimitRows = dict[PyomoRow, tuple[Limit, int]]
+"""By Pyomo row: the limit that it states, and which of that limit's rows it is."""
 
-_MEANINGS = {
-    "choice": "Machines that have that kind of overhaul, or are replaced with that model.",
-    "running": "Machines of that model that run in the period.",
+TOTALS = {
+    "capital": (Resource(of="capital"), "Undiscounted spending on overhauls and purchases."),
+    "age": (Resource(of="age"), "The age before the action, summed over the machines."),
+}
+"""The expressions by period that every asset has, for user constraints: the resource that each sums, and its doc."""
+NAMED_TOTALS = {
+    "choice": "Machines that have that kind of overhaul, or are bought as that equipment model.",
+    "running": "Machines of that equipment model that run in the period.",
     "quantity": "What the machines use or emit in the period.",
     "grade": "Machines that the period's inspection finds in that grade.",
 }
+"""The docs of the expressions by period and name, which exist where the case has such names."""
 
 
-def add_machine(block: PyomoModel, periods: Any, graph: Graph, count: int = 1, bounded: bool = False) -> Any:
-    """State `count` identical machines in the block, and return their present cost."""
-    leaving, arriving, of_kind = defaultdict(list), defaultdict(list), graph.of_kind
-    for arc, data in graph.arcs.items():
-        leaving[arc.period, arc.state].append(arc)
-        if arc.period < graph.last_period:
-            arriving[arc.period + 1, data.next_state].append(arc)
+@dataclass(frozen=True, eq=False)
+class BatchArcs:
+    """The arcs of all periods of a batch, in order of period. Unless stated, arrays have shape (arcs,)."""
 
-    block.graph = graph
-    block.arcs = pyo.Set(initialize=list(graph.arcs), dimen=3)
-    block.nodes = pyo.Set(initialize=[graph.source, *arriving], dimen=2)
-    # The flow rows imply these bounds. Stated, they speed up a fleet's search, but take a share of the duals.
-    machines = {"domain": pyo.NonNegativeIntegers, "bounds": (0, count if bounded else None)}
-    block.flow = pyo.Var(block.arcs, **machines, doc="Machines that take that choice in that state.")
-    block.action = pyo.Var(periods, LETTERS, **machines, doc="Machines kept, overhauled or replaced.")
+    machines: Machines
+    stages: list[Stage]
+    labels: list[tuple[Any, ...]]
+    """Each arc's Pyomo index: the period, the state's label, and the action."""
+    period: Ints
+    code: Ints
+    tail: Ints
+    head: Ints
+    """With `tail`: positions in `node_labels`. The arcs of the last period enter no node, and have -1."""
+    node_labels: list[tuple[Any, ...]]
+    source: Ints
+    """Each machine's first node, of shape (machines,)."""
+    is_open: Any
+    present_cost: Floats
+    """With `is_open`: of shape (arcs, machines)."""
+    _uses: dict[Resource, Floats] = field(default_factory=dict)
 
-    @block.Constraint(block.nodes, doc="A machine leaves every state that it enters.")
-    def flow_balance(block: PyomoModel, period: int, state: int) -> Any:
-        node = (period, state)
-        if not leaving[node] and not arriving[node]:
-            # The start has no way out. Unlike a constant row, this one can be exported; it cannot hold either.
-            return block.action[period, "K"] == count
-        out = pyo.quicksum(block.flow[arc] for arc in leaving[node])
-        into = pyo.quicksum(block.flow[arc] for arc in arriving[node])
-        return out - into == (count if node == graph.source else 0)
+    def __deepcopy__(self, memo: object) -> "BatchArcs":
+        return self  # It never changes, so a model's clone shares it.
 
-    @block.Constraint(periods, LETTERS, doc="An action is taken if a choice of its kind is, in any state.")
-    def action_taken(block: PyomoModel, period: int, kind: str) -> Any:
-        return block.action[period, kind] == pyo.quicksum(block.flow[arc] for arc in of_kind[period, kind])
+    def use(self, resource: Resource) -> Floats:
+        """Return how much of a resource a machine uses on each arc, of shape (arcs, machines)."""
+        if resource not in self._uses:
+            self._uses[resource] = np.concatenate([stage.use(resource) for stage in self.stages])
+        return self._uses[resource]
 
-    def spending_on_arcs(period: int, kind: str) -> Any:
-        arcs = of_kind[period, kind]
-        prices = {graph.arcs[arc].capital for arc in arcs}
-        if len(prices) <= 1:
-            # One term in place of one for each state keeps a budget row short.
-            return max(prices, default=0.0) * block.action[period, kind]
-        return pyo.quicksum(graph.arcs[arc].capital * block.flow[arc] for arc in arcs)
 
-    @block.Expression(
-        periods, LETTERS, doc="Undiscounted spending on one kind of action. Every purchase counts under R."
+def arcs_of(machines: Machines) -> BatchArcs:
+    """Enumerate the arcs of a batch and label them."""
+    every = list(stages(machines))
+    node_labels = [(stage.period, *label) for stage in every for label in state_labels(machines, stage.nodes)]
+    offsets = np.cumsum([0, *(len(stage.nodes.age) for stage in every)])
+    tail = np.concatenate([offset + stage.tail for offset, stage in zip(offsets, every, strict=False)])
+    head = np.concatenate([offset + stage.head for offset, stage in zip(offsets[1:], every, strict=True)])
+    code, names = np.concatenate([stage.steps.codes[:, 0] for stage in every]), machines.action_set.names
+    return BatchArcs(
+        machines=machines,
+        stages=every,
+        labels=[(*node_labels[node], names[each]) for node, each in zip(tail.tolist(), code.tolist(), strict=True)],
+        period=np.concatenate([np.full(len(stage.tail), stage.period) for stage in every]),
+        code=code,
+        tail=tail,
+        head=np.where(head < len(node_labels), head, -1),
+        node_labels=node_labels,
+        source=first_nodes(machines)[1],
+        is_open=np.concatenate([stage.is_open for stage in every]),
+        present_cost=np.concatenate([stage.present_cost for stage in every]),
     )
-    def spending(block: PyomoModel, period: int, kind: str) -> Any:
-        if graph.joining_price and (period, kind) == (graph.source[0], "R"):
-            joining = pyo.quicksum(block.action[period, each] for each in LETTERS)
-            return spending_on_arcs(period, kind) + graph.joining_price * joining
-        return spending_on_arcs(period, kind)
 
-    @block.Expression(periods, doc="Undiscounted spending on overhauls and purchases.")
-    def capital(block: PyomoModel, period: int) -> Any:
-        return block.spending[period, "O"] + block.spending[period, "R"]
 
-    @block.Expression(periods, doc="The age before the action.")
-    def age(block: PyomoModel, period: int) -> Any:
-        return pyo.quicksum(graph.arcs[arc].age * block.flow[arc] for kind in LETTERS for arc in of_kind[period, kind])
+@dataclass(frozen=True, eq=False)
+class AssetArcs:
+    """The arcs that are open to one machine of a batch, in the order of its block's `flow`."""
 
-    flow_cost = pyo.quicksum(data.present_cost * block.flow[arc] for arc, data in graph.arcs.items())
-    return count * graph.upfront_cost + flow_cost
+    batch: BatchArcs
+    machine: int
+    positions: Ints
+    """In the batch's arrays."""
+
+    def use(self, resource: Resource) -> Floats:
+        return self.batch.use(resource)[self.positions, self.machine]
+
+    def spans(self, periods: Iterable[int]) -> list[slice]:
+        """Return for each of those periods the slice of the arcs that belong to it."""
+        own, wanted = self.batch.period[self.positions], np.fromiter(periods, int)
+        return list(map(slice, own.searchsorted(wanted).tolist(), own.searchsorted(wanted, "right").tolist()))
+
+
+def add_actions(block: PyomoModel, periods: PyomoModel, most: int | None = None) -> None:
+    """Add the variable `action`, which counts at most `most` machines."""
+    block.action = pyo.Var(
+        periods,
+        LETTERS,
+        domain=pyo.NonNegativeIntegers,
+        bounds=(0, most),
+        doc="Machines that take that kind of action.",
+    )
+
+
+def add_flows(
+    block: PyomoModel, periods: PyomoModel, batch: BatchArcs, machine: int = 0, count: int = 1, most: int | None = None
+) -> Any:
+    """Add the flow network of `count` copies of one machine to a block that has `action`. Return their present cost.
+
+    The flow balance implies the bound `most` on each flow. Stating it speeds up a fleet's branch and bound, but
+    takes a share of the duals.
+    """
+    positions = np.flatnonzero(batch.is_open[:, machine])
+    block.asset_arcs = arcs = AssetArcs(batch, machine, positions)
+    variables = state_variables(batch.machines)
+    block.state_variables = pyo.Set(initialize=variables, doc="What stands between period and action in an arc.")
+    block.arcs = pyo.Set(
+        initialize=[batch.labels[each] for each in positions.tolist()],
+        dimen=len(variables) + 2,
+        doc=f"The allowed actions in each reachable state: (period, {', '.join(variables)}, action).",
+    )
+    block.flow = pyo.Var(block.arcs, domain=pyo.NonNegativeIntegers, bounds=(0, most), doc="Machines on that arc.")
+    flows, source = list(block.flow.values()), int(batch.source[machine])
+
+    terms_by_node, flows_by_kind = defaultdict(list, {source: []}), defaultdict(list)
+    columns = (each[positions].tolist() for each in (batch.tail, batch.head, batch.period, kinds_of(batch.code)))
+    for flow, tail, head, period, kind in zip(flows, *columns, strict=True):
+        terms_by_node[tail].append(flow)
+        flows_by_kind[period, chr(kind)].append(flow)
+        if head >= 0:
+            terms_by_node[head].append(MonomialTermExpression((-1, flow)))
+    # A first node with no way out gets a term of 0, so that the row can be exported, and still cannot hold.
+    terms_by_node[source] = terms_by_node[source] or [MonomialTermExpression((0, next(iter(block.action.values()))))]
+    balances = {
+        batch.node_labels[node]: LinearExpression(terms) == (count if node == source else 0)
+        for node, terms in terms_by_node.items()
+    }
+    block.nodes = pyo.Set(initialize=list(balances), dimen=len(variables) + 1, doc="The reachable states by period.")
+    block.flow_balance = pyo.Constraint(block.nodes, rule=balances, doc="A machine leaves every state that it enters.")
+    block.action_taken = pyo.Constraint(
+        periods,
+        LETTERS,
+        rule={index: action == LinearExpression(flows_by_kind[index]) for index, action in block.action.items()},
+        doc="A kind of action counts the machines on all of its arcs.",
+    )
+    machines = batch.machines
+    upfront = upfront_cost(machines) * (1 + machines.discount_rate) ** -float(machines.first_period)
+    constant = count * float(np.broadcast_to(upfront, machines.count)[machine])
+    return constant + _weighted_sum(batch.present_cost[arcs.positions, machine], flows)
+
+
+def _weighted_sum(weights: Floats, variables: Sequence[Any]) -> Any:
+    terms = [MonomialTermExpression(term) for term in zip(weights.tolist(), variables, strict=True) if term[0]]
+    return LinearExpression(terms) if terms else 0
 
 
 def total_in(block: PyomoModel) -> Total:
-    def total(measure: Resource, period: int) -> Any:
-        if measure in (Resource(measure.actions), Resource(measure.actions, "capital")) and set(measure.actions) <= {
-            *LETTERS
-        }:
-            by_kind = block.spending if measure.of == "capital" else block.action
-            return pyo.quicksum(by_kind[period, kind] for kind in measure.actions)
-        return pyo.quicksum(amount * block.flow[arc] for arc, amount in block.graph.amounts(measure, period))
+    """Return the function that states the block's use of a resource in a period."""
+    arcs: AssetArcs = block.asset_arcs
+    flows, kinds = list(block.flow.values()), kinds_of(arcs.batch.code[arcs.positions])
+    periods = sorted({period for period, _ in block.action})
+    spans, known = dict(zip(periods, arcs.spans(periods), strict=True)), dict[Resource, Floats]()
+
+    def total(resource: Resource, period: int) -> Any:
+        if resource not in known:
+            known[resource] = arcs.use(resource)
+        span = spans[period]
+        use = known[resource][span]
+        if resource.of in ("machines", "capital"):
+            # One term for each kind of action, in place of one for each state, keeps a budget row short.
+            by_kind = set(zip(kinds[span].tolist(), use.tolist(), strict=True))
+            if len(by_kind) == len(dict(by_kind)):
+                return sum(amount * block.action[period, chr(kind)] for kind, amount in sorted(by_kind) if amount)
+        return _weighted_sum(use, flows[span])
 
     return total
 
 
-def add_named_totals(block: PyomoModel, periods: Any, total: Total, named: NamedResources) -> None:
-    """For the analyst's own rules, where the case names choices, models, quantities or grades."""
-    for component, measures in named.items():
-        sums = {(period, name): total(measure, period) for period in periods for name, measure in measures.items()}
-        block.add_component(
-            component, pyo.Expression(periods, list(measures), initialize=sums, doc=_MEANINGS[component])
-        )
+def define_totals(block: PyomoModel, periods: PyomoModel, total: Total, named: NamedResources) -> None:
+    """Define the expressions of `TOTALS` and `NAMED_TOTALS`. Those that the block has already get the new sums."""
+    for name, (resource, doc) in TOTALS.items():
+        _define(block, name, (periods,), {period: total(resource, period) for period in periods}, doc)
+    for name, resources in named.items():
+        sums = {(period, key): total(resource, period) for period in periods for key, resource in resources.items()}
+        _define(block, name, (periods, list(resources)), sums, NAMED_TOTALS[name])
 
 
-def add_limits(
-    model: PyomoModel, totals: Sequence[Total], limits: Sequence[Limit], idle: Any
-) -> dict[Any, tuple[Limit, int]]:
-    """A constraint for each limit, over those machines. Returns what each of its rows stands for.
+def _define(block: PyomoModel, name: str, index: tuple[Any, ...], sums: Mapping[Any, Any], doc: str) -> None:
+    if (expression := block.component(name)) is None:
+        block.add_component(name, pyo.Expression(*index, initialize=sums, doc=doc))
+    else:
+        for key, value in sums.items():
+            expression[key].set_value(value)
 
-    `idle` is any variable. With a factor of 0 it keeps a limit on nothing a row, which may yet be broken from below.
+
+def add_limits(model: PyomoModel, totals: Sequence[Total], limits: Sequence[Limit], any_variable: Any) -> LimitRows:
+    """Add a constraint for each limit, over the assets whose use `totals` states, and return what its rows stand for.
+
+    A limit that counts nothing gets the term 0 * `any_variable`, since its lower side may still be violated.
     """
     meanings = {}
     for name, limit in zip(_component_names(limits), limits, strict=True):
         weights = np.broadcast_to(limit.weights, len(totals)).tolist()
         members = [(total, weight) for total, weight in zip(totals, weights, strict=True) if weight]
+        by_period = [
+            pyo.quicksum(weight * total(limit.resource, period) for total, weight in members)
+            for period in model.periods
+        ]
         rows = pyo.Constraint(range(len(limit.upper)), doc=f"Use stays within {limit.name}.")
         model.add_component(name, rows)
         for row, sides in enumerate(zip(limit.lower.tolist(), limit.upper.tolist(), strict=True)):
-            periods = limit.periods_of(row, len(model.periods))
-            use = pyo.quicksum(
-                weight * total(limit.resource, period) for total, weight in members for period in periods
-            )
+            use = pyo.quicksum(by_period[period] for period in limit.periods_of(row, len(model.periods)))
             lower, upper = (side if np.isfinite(side) else None for side in sides)
-            rows[row] = (lower, 0 * idle if isinstance(use, int | float) else use, upper)
+            rows[row] = (lower, 0 * any_variable if isinstance(use, int | float) else use, upper)
             meanings[rows[row]] = (limit, row)
     return meanings
 
 
 def _component_names(limits: Sequence[Limit]) -> Iterator[str]:
-    """Names that leave `budget` and the like free for the analyst's own rules."""
+    """Yield the Pyomo name of each limit. They leave `budget` and the like free for user constraints."""
     others = 0
     for limit in limits:
         others += not limit.name.startswith("limits.")
         yield limit.name.replace("limits.", "limits_") if limit.name.startswith("limits.") else f"constraints_{others}"
 
 
-def read_plan(block: PyomoModel) -> bytes:
-    """The solved plan of a block that holds one machine, as codes."""
-    taken = (arc for arc in block.graph.arcs if block.flow[arc].value)
-    return bytes(block.graph.arcs[arc].code for arc in sorted(taken))
+@contextmanager
+def presolved(blocks: Sequence[PyomoModel], limits: Sequence[Limit]) -> Iterator[None]:
+    """Fix at 0, until the context ends, each flow on which one machine alone would pass a limit of its period.
+
+    That tightens the LP relaxation, and keeps a price just above the budget from passing within a solver's tolerance.
+    """
+    fixed = []
+    for limit in limits:
+        if limit.span != "period" or limit.weights.min() < 0:
+            continue
+        for block, weight in zip(blocks, np.broadcast_to(limit.weights, len(blocks)).tolist(), strict=True):
+            arcs: AssetArcs = block.asset_arcs
+            is_over = exceeds(weight * arcs.use(limit.resource), limit.upper[arcs.batch.period[arcs.positions]])
+            flows = (block.flow[arcs.batch.labels[each]] for each in arcs.positions[is_over].tolist())
+            fixed += [flow for flow in flows if not flow.fixed and not flow.lb]
+    for flow in fixed:
+        flow.fix(0)
+    try:
+        yield
+    finally:
+        for flow in fixed:
+            flow.unfix()
+
+
+def flows_along(block: PyomoModel, plan: Sequence[int]) -> Iterator[Any]:
+    """Yield the flow variables along a plan, which has a code for each period of the case, or for the first ones."""
+    arcs: AssetArcs = block.asset_arcs
+    batch = arcs.batch
+    node = batch.source[arcs.machine]
+    while node >= 0 and (period := batch.node_labels[node][0]) < len(plan):
+        label = (*batch.node_labels[node], batch.machines.action_set.names[plan[period]])
+        yield block.flow[label]
+        node = batch.head[arcs.positions[block.arcs.ord(label) - 1]]
+
+
+def read_paths(block: PyomoModel, periods: int) -> Iterator[tuple[int, bytes]]:
+    """Decompose a solved block's flow into paths. Yield for each the machines on it, and its code in each period."""
+    arcs: AssetArcs = block.asset_arcs
+    batch, leaving = arcs.batch, defaultdict(dict)
+    for arc, flow in zip(arcs.positions.tolist(), block.flow.values(), strict=True):
+        if machines := round(flow.value or 0):
+            leaving[int(batch.tail[arc])][arc] = machines
+    while any(leaving[node := int(batch.source[arcs.machine])].values()):
+        path, plan = [], bytearray([ABSENT] * periods)
+        while node >= 0:
+            arc = max(leaving[node], key=leaving[node].__getitem__)
+            path.append((leaving[node], arc))
+            plan[batch.period[arc]], node = int(batch.code[arc]), int(batch.head[arc])
+        machines = min(left[arc] for left, arc in path)
+        for left, arc in path:
+            left[arc] -= machines
+        yield machines, bytes(plan)

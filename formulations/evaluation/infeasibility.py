@@ -16,16 +16,16 @@ def explain_infeasibility(
     added: tuple[Any, ...],
     request: Request,
 ) -> str:
-    """Which limits and added rules leave no plan, and the least change that would allow one."""
-    breaches = request.solver.least_violation(model, [*limit_rows, *added], request)
-    if not breaches:
+    """Say which limits and user constraints leave no plan, and the least change to them that would allow one."""
+    violations = request.solver.least_violation(model, [*limit_rows, *added], request)
+    if not violations:
         return f"No plan fits the limits{' and what extend fixes or adds' if request.extend else ''}."
     changes = describe_changes(
-        case, [(*limit_rows[row], change) for row, change in breaches.items() if row in limit_rows]
+        case, [(*limit_rows[row], change) for row, change in violations.items() if row in limit_rows]
     )
     changes += [
-        describe_change(f"the added rule {row.name}", change)
-        for row, change in breaches.items()
+        describe_change(f"the user constraint {row.name}", change)
+        for row, change in violations.items()
         if row not in limit_rows
     ]
     forced = getattr(getattr(case, "rules", None), "max_age", None) is not None

@@ -1,7 +1,7 @@
 """Monte-Carlo runs of given plans: failures are drawn from the law and paid for one by one.
 
-This keeps its own accounts, with a running book value and cost level for each machine, and shares no cost formula
-with the network or the ledger.
+It is a third derivation of the cost. It updates a book value and a cost level for each machine from period to period,
+and shares no cost formula with the DP's network or with `cash_flows.py`.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Rng
+from ..core.arrays import Bools, Floats, Ints, Rng
+from ..core.failures import FailureLaw
 from ..core.sampling import draw_counts
 from ..equipment.actions import OVERHAUL, REPLACE, ActionKind
 from ..equipment.equipment_model import EquipmentModel
@@ -24,15 +25,16 @@ _MOST_DRAWN_SINGLY = 1_000_000
 
 @dataclass(frozen=True)
 class Exposure:
-    """The machines of one model, about to run for a period."""
+    """The machines of one equipment model that are about to run for a period. Arrays have shape (machines,)."""
 
     model: EquipmentModel
-    lanes: Ints
+    positions: Ints
+    """Where they stand among the simulated machines."""
     age: Floats
     end: Floats
     """With `age`: the stretch of the law that the period covers. With a meter, both are wear."""
     frequency: Floats
-    """How many times the law's failures each has."""
+    """The factor on the failures that the law expects."""
     cover_ends: Floats
     """The age up to which its failures are under warranty."""
     weight: Floats
@@ -40,96 +42,101 @@ class Exposure:
 
 
 class SimulatedMachines:
-    """Machines side by side, one to a lane, as they are worked from period to period.
+    """The states and tax books of some machines, as they go from period to period. Arrays have shape (machines,).
 
     Payments are nominal. Over an infinite horizon the books are restated after each period, so that they stay in period
     0's money and cannot overflow.
     """
 
     def __init__(self, machines: Machines, start: MachineState) -> None:
-        self.machines, self.period, lanes = machines, 0, len(start.age)
+        self.machines, self.period, count = machines, 0, len(start.age)
         self.model, self.age, self.calendar_age, self.overhauls, self.grade = (each.copy() for each in start)
         self.price_level = (1 + machines.inflation) ** machines.first_period
-        self.price_paid, self.basis, self.book, self.vintage = (np.ones(lanes) for _ in range(4))
-        self.meter, self.lost_if_sold = np.zeros(lanes), np.zeros(lanes)
+        self.price_paid, self.basis, self.book, self.vintage = (np.ones(count) for _ in range(4))
+        self.meter, self.lost_if_sold = np.zeros(count), np.zeros(count)
         """The part of the last period's depreciation that a sale takes back."""
-        for model, own in self._by_model(np.ones(lanes, dtype=bool)):
-            self.price_paid[own] = _of(model.price[0], own)
-            self._read_meter(model, own)
+        for model, which in self._by_model(np.ones(count, dtype=bool)):
+            self.price_paid[which] = _of(model.price[0], which)
+            self._read_meter(model, which)
             if machines.is_bought_on_joining and model.improvement is not None:
-                self.vintage[own] = (1 - _of(model.improvement, own)) ** machines.first_period
-            cost = self.price_paid[own] if model.tax_basis is None else _of(model.tax_basis, own)
-            since_bought = np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
-            self.basis[own] = self.book[own] = (
+                self.vintage[which] = (1 - _of(model.improvement, which)) ** machines.first_period
+            cost = self.price_paid[which] if model.tax_basis is None else _of(model.tax_basis, which)
+            since_bought = np.maximum(self.calendar_age[which] - model.age_when_bought, 0)
+            self.basis[which] = self.book[which] = (
                 cost * self.price_level * (1 + machines.inflation) ** -(1.0 * since_bought)
             )
-            for earlier in range(int(self.calendar_age[own].max()) - model.age_when_bought if model.tax else 0):
-                self._write_off(model, own[self.calendar_age[own] - model.age_when_bought > earlier], earlier)
+            for earlier in range(int(self.calendar_age[which].max()) - model.age_when_bought if model.tax else 0):
+                self._write_off(model, which[self.calendar_age[which] - model.age_when_bought > earlier], earlier)
 
     @property
     def state(self) -> MachineState:
         return MachineState(self.model, self.age, self.calendar_age, self.overhauls, self.grade)
 
     def act(self, codes: Ints) -> Floats:
-        """What each lane pays at once."""
+        """Take those actions, and return what each machine pays for its action at once, after tax."""
         machines, paid, found = self.machines, np.zeros(len(codes)), self.grade.copy()
 
-        def treat(model: EquipmentModel, kind: ActionKind, action: str, lanes: Ints) -> Any:
+        def treat(model: EquipmentModel, kind: ActionKind, action: str, positions: Ints) -> Any:
             if model.condition is None:
                 return 0.0
             effect = model.condition.effect(kind, action)
-            self.grade[lanes] = effect.to[found[lanes]]
-            return effect.extra_cost[found[lanes]]
+            self.grade[positions] = effect.to[found[positions]]
+            return effect.extra_cost[found[positions]]
 
         for name in machines.action_set.of_kind(OVERHAUL):
-            for model, own in self._by_model(codes == machines.action_set.codes[name]):
-                kind, age = model.overhauls[name], self._wear(model, own)
-                bill = _of(kind.cost, own) + treat(model, OVERHAUL, name, own)
-                bill += 0 if kind.cost_per_age is None else age * _of(kind.cost_per_age, own)
+            for model, which in self._by_model(codes == machines.action_set.codes[name]):
+                kind, age = model.overhauls[name], self._wear(model, which)
+                bill = _of(kind.cost, which) + treat(model, OVERHAUL, name, which)
+                bill += 0 if kind.cost_per_age is None else age * _of(kind.cost_per_age, which)
                 bill += 0 if kind.cost_by_age is None else _interpolated(kind.cost_by_age[0], age)
-                paid[own] = self.price_level * bill * (1 - model.tax.rate if model.tax else 1)
-                self.age[own] -= kind.rejuvenation.at(age)
-                self.overhauls[own] += 1
-        for action, place in machines.successors.items():
-            if len(own := np.flatnonzero(bought := codes == machines.action_set.codes[action])):
-                new, income = machines.models[place], self.sell(bought, "resale")[own]
-                price = _of(new.price[min(self.period, len(new.price) - 1)], own)
-                paid[own] = self.price_level * (price + treat(new, REPLACE, action, own)) - income
-                self.model[own], self.overhauls[own] = place, 0
-                self.age[own] = self.calendar_age[own] = new.age_when_bought
-                self._read_meter(new, own)
-                self.price_paid[own], self.lost_if_sold[own] = price, 0.0
-                self.basis[own] = self.book[own] = self.price_level * price
-                progress = 1.0 if new.improvement is None else 1 - _of(new.improvement, own)
-                self.vintage[own] = progress ** (machines.first_period + self.period)
+                paid[which] = self.price_level * bill * (1 - model.tax.rate if model.tax else 1)
+                self.age[which] -= kind.rejuvenation.at(age)
+                self.overhauls[which] += 1
+        for action, position in machines.successors.items():
+            if len(which := np.flatnonzero(bought := codes == machines.action_set.codes[action])):
+                new, income = machines.models[position], self.sell(bought, "resale")[which]
+                price = _of(new.price[min(self.period, len(new.price) - 1)], which)
+                paid[which] = self.price_level * (price + treat(new, REPLACE, action, which)) - income
+                self.model[which], self.overhauls[which] = position, 0
+                self.age[which] = self.calendar_age[which] = new.age_when_bought
+                self._read_meter(new, which)
+                self.price_paid[which], self.lost_if_sold[which] = price, 0.0
+                self.basis[which] = self.book[which] = self.price_level * price
+                progress = 1.0 if new.improvement is None else 1 - _of(new.improvement, which)
+                self.vintage[which] = progress ** (machines.first_period + self.period)
         return paid
 
-    def run(self, worth: Floats) -> tuple[Floats, list[Exposure]]:
-        """One period, at whose start money has that worth: each lane's certain present cost, and what may fail."""
+    def run(self, discount: Floats) -> tuple[Floats, list[Exposure]]:
+        """Run for one period, whose start has that discount factor.
+
+        Return each machine's present cost apart from repairs, and the exposures from which failures are drawn.
+        """
         machines, paid, exposures = self.machines, np.zeros(len(self.age)), []
-        for model, own in self._by_model(np.ones(len(self.age), dtype=bool)):
-            age, grade, growth = self._wear(model, own), self.grade[own], 1 + _of(machines.discount_rate, own)
+        for model, which in self._by_model(np.ones(len(self.age), dtype=bool)):
+            age, grade, growth = self._wear(model, which), self.grade[which], 1 + _of(machines.discount_rate, which)
             end = age + 1
             if meter := model.active_meter:
-                self.meter[own] += _of(meter.per_period, own)
-                end = self._wear(model, own)
-            level, usage = self.vintage[own], np.ones(len(own)) if model.usage is None else _of(model.usage, own)
+                self.meter[which] += _of(meter.per_period, which)
+                end = self._wear(model, which)
+            level, usage = self.vintage[which], np.ones(len(which)) if model.usage is None else _of(model.usage, which)
             if model.escalation is not None:
-                level *= (1 + _of(model.escalation, own)) ** (machines.first_period + self.period)
-            when_paid = worth[own] / growth**machines.running_delay * (1 - model.tax.rate if model.tax else 1)
+                level *= (1 + _of(model.escalation, which)) ** (machines.first_period + self.period)
+            when_paid = discount[which] / growth**machines.running_delay * (1 - model.tax.rate if model.tax else 1)
             when_paid *= self.price_level * (1 + machines.inflation) ** machines.running_delay
             for name, factor in (("operating_cost", level * usage), ("revenue", -1)):
                 if (table := model.by_age.get(name)) is not None:
-                    paid[own] += when_paid * factor * _integrated(table[min(self.period, len(table) - 1)], age, end)
-            frequency, since_bought = usage, np.maximum(self.calendar_age[own] - model.age_when_bought, 0)
+                    paid[which] += when_paid * factor * _integrated(table[min(self.period, len(table) - 1)], age, end)
+            frequency, since_bought = usage, np.maximum(self.calendar_age[which] - model.age_when_bought, 0)
             if model.condition:
-                paid[own] += when_paid * level * usage * (end - age) * model.condition.by_grade("operating_cost", grade)
+                paid[which] += (
+                    when_paid * level * usage * (end - age) * model.condition.by_grade("operating_cost", grade)
+                )
                 frequency = usage * model.condition.by_grade("failure_factor", grade)
             if model.tax:
-                paid[own] -= worth[own] / growth * model.tax.rate * self._write_off(model, own, since_bought)
+                paid[which] -= discount[which] / growth * model.tax.rate * self._write_off(model, which, since_bought)
             if model.law is not None:
-                cover_ends = age + (end - age) * (_of(model.warranty, own) - since_bought)
-                exposures.append(Exposure(model, own, age, end, frequency, cover_ends, when_paid * level))
+                cover_ends = age + (end - age) * (_of(model.warranty, which) - since_bought)
+                exposures.append(Exposure(model, which, age, end, frequency, cover_ends, when_paid * level))
         self.age += 1
         self.calendar_age += 1
         self.period += 1
@@ -140,132 +147,142 @@ class SimulatedMachines:
             self.price_level *= 1 + machines.inflation
         return paid, exposures
 
-    def sell(self, sold: Any, name: str) -> Floats:
-        """What each of those lanes receives, after tax."""
+    def sell(self, sold: Bools, name: str) -> Floats:
+        """Return what each machine that is sold brings in after tax, by the list of that name or else by `resale`."""
         income = np.zeros(len(self.age))
-        for model, own in self._by_model(sold):
-            age = self._wear(model, own) if model.resale_by == "age" else self.calendar_age[own]
+        for model, which in self._by_model(sold):
+            age = self._wear(model, which) if model.resale_by == "age" else self.calendar_age[which]
             if (table := model.by_age.get(name, model.by_age.get("resale"))) is not None:
                 value = _interpolated(table[0], age)
             else:
-                price = self.price_paid[own] if model.resale_of_price_paid else _of(model.first_price, own)
+                price = self.price_paid[which] if model.resale_of_price_paid else _of(model.first_price, which)
                 years_of_decline = np.maximum(age - model.age_when_bought, 1) - 1
                 value = (
-                    price * _of(model.resale_first_year, own) * (1 - _of(model.resale_decline, own)) ** years_of_decline
+                    price
+                    * _of(model.resale_first_year, which)
+                    * (1 - _of(model.resale_decline, which)) ** years_of_decline
                 )
-            value = value * (model.condition.by_grade("resale_factor", self.grade[own]) if model.condition else 1)
-            income[own] = value = self.price_level * value
+            value = value * (model.condition.by_grade("resale_factor", self.grade[which]) if model.condition else 1)
+            income[which] = value = self.price_level * value
             if tax := model.tax:
-                lost = self.lost_if_sold[own]
-                income[own] -= tax.rate * lost + tax.rate_on_gains * (value - (self.book[own] + lost))
+                lost = self.lost_if_sold[which]
+                income[which] -= tax.rate * lost + tax.rate_on_gains * (value - (self.book[which] + lost))
         return income
 
     def close(self) -> Floats:
-        """What each lane is worth after the last period."""
+        """Return each machine's terminal value."""
         if self.machines.terminal_values is not None:
             return self.price_level * self.machines.terminal_values.at(self.state)
         return self.sell(np.ones(len(self.age), dtype=bool), "final_value")
 
-    def _read_meter(self, model: EquipmentModel, lanes: Ints) -> None:
+    def _read_meter(self, model: EquipmentModel, positions: Ints) -> None:
         if meter := model.active_meter:
-            periods = self.calendar_age[lanes] - _of(meter.read_at, lanes)
-            self.meter[lanes] = _of(meter.reading, lanes) + periods * _of(meter.per_period, lanes)
+            periods = self.calendar_age[positions] - _of(meter.read_at, positions)
+            self.meter[positions] = _of(meter.reading, positions) + periods * _of(meter.per_period, positions)
 
-    def _wear(self, model: EquipmentModel, lanes: Ints) -> Floats:
+    def _wear(self, model: EquipmentModel, positions: Ints) -> Floats:
         if (meter := model.active_meter) is None:
-            return self.age[lanes] * 1.0
-        return snapped(self.meter[lanes] / _of(meter.nominal, lanes) + self.age[lanes] - self.calendar_age[lanes])
+            return self.age[positions] * 1.0
+        return snapped(
+            self.meter[positions] / _of(meter.nominal, positions) + self.age[positions] - self.calendar_age[positions]
+        )
 
-    def _write_off(self, model: EquipmentModel, lanes: Ints, since_bought: Any) -> Floats:
+    def _write_off(self, model: EquipmentModel, positions: Ints, since_bought: Any) -> Floats:
         assert model.tax is not None
-        book, tax = self.book[lanes], model.tax
+        book, tax = self.book[positions], model.tax
         if shares := tax.yearly_shares:
-            amount = self.basis[lanes] * np.take([*shares, 0.0], since_bought, mode="clip")
+            amount = self.basis[positions] * np.take([*shares, 0.0], since_bought, mode="clip")
         else:
-            left = book - tax.salvage * self.basis[lanes]
+            left = book - tax.salvage * self.basis[positions]
             in_equal_parts = 0 if tax.life is None else left / np.maximum(tax.life - since_bought, 1)
             amount = np.minimum(np.maximum(book * (tax.decline or 0), in_equal_parts), left)
         if tax.depreciation == "macrs":
-            self.lost_if_sold[lanes] = amount * np.where(since_bought == 0, 1.0, (since_bought < len(shares) - 1) / 2)
-        self.book[lanes] -= amount
+            self.lost_if_sold[positions] = amount * np.where(
+                since_bought == 0, 1.0, (since_bought < len(shares) - 1) / 2
+            )
+        self.book[positions] -= amount
         return amount
 
-    def _by_model(self, among: Any) -> list[tuple[EquipmentModel, Ints]]:
+    def _by_model(self, among: Bools) -> list[tuple[EquipmentModel, Ints]]:
         groups = ((model, np.flatnonzero(among & (self.model == at))) for at, model in enumerate(self.machines.models))
-        return [(model, lanes) for model, lanes in groups if len(lanes)]
+        return [(model, positions) for model, positions in groups if len(positions)]
 
 
 def simulate_plans(
     machines: Machines, plans: Ints, rng: Rng, runs: int, copies: Ints | int = 1
 ) -> tuple[Floats, float]:
-    """The present cost of the whole batch in each run, and the most that one failure can add to it."""
+    """Return the batch's present cost in each run, of shape (runs,), and the most that one failure can add to it."""
     count = plans.shape[1]
-    yard, copies, worth = (
+    simulated, copies, discount = (
         SimulatedMachines(machines, initial_state(machines, count)),
         np.broadcast_to(copies, count),
         np.ones(count),
     )
     certain = (copies * machines.pay_for_first * machines.models[0].first_price).sum()
-    certain += copies @ yard.price_paid if machines.is_bought_on_joining else 0.0
-    certain *= yard.price_level
-    repairs, dearest = np.zeros(runs), 0.0
+    certain += copies @ simulated.price_paid if machines.is_bought_on_joining else 0.0
+    certain *= simulated.price_level
+    repairs, largest_step = np.zeros(runs), 0.0
     for codes in plans:
-        certain += (copies * worth) @ yard.act(codes)
-        paid, exposures = yard.run(worth)
+        certain += (copies * discount) @ simulated.act(codes)
+        paid, exposures = simulated.run(discount)
         certain += copies @ paid
         for each in exposures:
-            repairs += _pay_for_failures(each, copies[each.lanes], rng, runs)
-            dearest = max(dearest, largest_repair_cost(each))
-        worth = worth / (1 + machines.discount_rate)
-    return certain - (copies * worth) @ yard.close() + repairs, dearest
+            repairs += _pay_for_failures(each, copies[each.positions], rng, runs)
+            largest_step = max(largest_step, largest_repair_cost(each))
+        discount = discount / (1 + machines.discount_rate)
+    return certain - (copies * discount) @ simulated.close() + repairs, largest_step
 
 
 def largest_repair_cost(exposure: Exposure) -> float:
-    bills = (_of(each, exposure.lanes) for each in (exposure.model.repair_cost, exposure.model.repair_cost_in_warranty))
+    bills = (
+        _of(each, exposure.positions) for each in (exposure.model.repair_cost, exposure.model.repair_cost_in_warranty)
+    )
     return float((np.maximum(*bills) * np.maximum(exposure.weight, 1)).max())
 
 
 def _pay_for_failures(exposure: Exposure, copies: Ints, rng: Rng, runs: int) -> Any:
-    """By run."""
+    """Draw the failures of all these machines, and return the present cost of their repairs, of shape (runs,)."""
     arrivals = _draw_arrivals(exposure, copies, rng, runs)
     if arrivals.sum() > _MOST_DRAWN_SINGLY:
         return arrivals @ _bills(exposure, np.arange(len(exposure.age)), (exposure.age + exposure.end) / 2)
-    run, lane = np.divmod(np.repeat(np.arange(arrivals.size), arrivals.ravel().astype(int)), len(exposure.age))
-    return np.bincount(run, weights=_bills(exposure, lane, _draw_ages(exposure, lane, rng)), minlength=runs)
+    run, machine = np.divmod(np.repeat(np.arange(arrivals.size), arrivals.ravel().astype(int)), len(exposure.age))
+    return np.bincount(run, weights=_bills(exposure, machine, _draw_ages(exposure, machine, rng)), minlength=runs)
 
 
 def draw_repair_costs(exposure: Exposure, rng: Rng) -> Any:
-    """Where each lane is a run of its own."""
-    arrivals, lanes = _draw_arrivals(exposure, 1, rng, 1)[0], np.arange(len(exposure.age))
+    """Draw one run's failures, and return the present cost of each machine's repairs, of shape (machines,)."""
+    arrivals, positions = _draw_arrivals(exposure, 1, rng, 1)[0], np.arange(len(exposure.age))
     if arrivals.sum() > _MOST_DRAWN_SINGLY:
-        return arrivals * _bills(exposure, lanes, (exposure.age + exposure.end) / 2)
-    lane = np.repeat(lanes, arrivals.astype(int))
-    return np.bincount(lane, weights=_bills(exposure, lane, _draw_ages(exposure, lane, rng)), minlength=len(lanes))
+        return arrivals * _bills(exposure, positions, (exposure.age + exposure.end) / 2)
+    machine = np.repeat(positions, arrivals.astype(int))
+    return np.bincount(
+        machine, weights=_bills(exposure, machine, _draw_ages(exposure, machine, rng)), minlength=len(positions)
+    )
 
 
-def _clock(exposure: Exposure) -> tuple[Any, Floats, Floats]:
-    """The law, and the period's start and length on its cumulative intensity, where failures have rate 1."""
+def _time_change(exposure: Exposure) -> tuple[FailureLaw, Floats, Floats]:
+    """Return the law, and the period's start and length on the scale of H(t), on which failures have rate 1."""
     assert exposure.model.law is not None
-    law = exposure.model.law.of_machines(exposure.lanes)
+    law = exposure.model.law.of_machines(exposure.positions)
     opens = law.cumulative(exposure.age)
     return law, opens, law.cumulative(exposure.end) - opens
 
 
 def _draw_arrivals(exposure: Exposure, copies: Ints | int, rng: Rng, runs: int) -> Floats:
-    return draw_counts(rng, copies * exposure.frequency * _clock(exposure)[2], (runs, len(exposure.age)))
+    return draw_counts(rng, copies * exposure.frequency * _time_change(exposure)[2], (runs, len(exposure.age)))
 
 
-def _draw_ages(exposure: Exposure, lane: Ints, rng: Rng) -> Floats:
-    law, opens, length = _clock(exposure)
-    return law.of_machines(lane).inverse(opens[lane] + rng.random(len(lane)) * length[lane])
+def _draw_ages(exposure: Exposure, machine: Ints, rng: Rng) -> Floats:
+    law, opens, length = _time_change(exposure)
+    return law.of_machines(machine).inverse(opens[machine] + rng.random(len(machine)) * length[machine])
 
 
-def _bills(exposure: Exposure, lane: Ints, failed_at: Floats) -> Floats:
+def _bills(exposure: Exposure, machine: Ints, failed_at: Floats) -> Floats:
     covered, full = (
-        exposure.weight * _of(each, exposure.lanes)
+        exposure.weight * _of(each, exposure.positions)
         for each in (exposure.model.repair_cost_in_warranty, exposure.model.repair_cost)
     )
-    return np.where(failed_at < exposure.cover_ends[lane], covered[lane], full[lane])
+    return np.where(failed_at < exposure.cover_ends[machine], covered[machine], full[machine])
 
 
 def _interpolated(items: Floats, age: Any) -> Floats:
@@ -279,5 +296,6 @@ def _integrated(items: Floats, start: Floats, end: Floats) -> Floats:
     return np.interp(end, ages, totals) - np.interp(start, ages, totals)
 
 
-def _of(column: Any, lanes: Ints) -> Any:
-    return column[lanes] if len(column) > 1 else np.full(len(lanes), column[0])
+def _of(column: Any, positions: Ints) -> Any:
+    """Return those machines' values from a column, which has length 1 where all machines agree."""
+    return column[positions] if len(column) > 1 else np.full(len(positions), column[0])

@@ -11,8 +11,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import KeyFault
 from ..equipment.actions import ActionSet
 from ..equipment.machines import Machines
-from ..evaluation.transitions import initial_state
-from ..evaluation.wear import meter_reading
+from ..evaluation.transitions import initial_state, meter_reading
 from ..network.optimal_plans import parts_of
 from .selection import select
 

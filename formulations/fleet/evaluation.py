@@ -121,7 +121,7 @@ def evaluate_fleet(case: FleetCase, plans: Plans, limits: Sequence[Limit]) -> Fl
         for use, limit in zip(uses, limits, strict=True):
             weights = counts * (limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights)
             use[batch.periods] += evaluation.use(limit.resource) @ weights if weights.any() else 0
-        if breach := evaluation.breach:
+        if breach := evaluation.violation:
             period, name = batch.first_period + breach.period, case.assets.ids[batch.rows[breach.machine]]
             breaches.append((period, f'for "{name}" in {case.period_name(period)} {breach.cause}'))
     cost = float(totals["present_cost"].sum())

@@ -94,6 +94,7 @@ def solve_by_milp(case: FleetCase, request: Request) -> Solution:
 
 def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> Solution:
     from ..core.modelling import apply_extension
+    from ..evaluation.flow_block import presolved
     from . import model as milp
 
     request.progress("building the MILP")
@@ -104,7 +105,8 @@ def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> S
     if request.seconds_left() == 0:
         raise TimeoutError
     request.progress("solving the MILP")
-    outcome = request.solver.solve(model, request, warm_start=start is not None and bool(start.decisions))
+    with presolved(list(model.asset.values()), limits_of(case)):
+        outcome = request.solver.solve(model, request, warm_start=start is not None and bool(start.decisions))
     details: dict[str, Any] = {"solver": outcome.solver}
     solution = Solution(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
     if outcome.status == "infeasible":

@@ -33,8 +33,8 @@ class Horizon(Family[HorizonCase]):
         return self
 
     def check(self, case: HorizonCase) -> None:
-        if gap := first_missing_input(methods.network_of(case)):
-            raise gap[1]
+        if missing := first_missing_input(methods.network_of(case)):
+            raise missing[1]
         check_and_warn(case)
 
     def build_model(self, case: HorizonCase) -> PyomoModel:
@@ -50,7 +50,7 @@ class Horizon(Family[HorizonCase]):
         return parse_plan(case.action_set, given["plan"], given.get("choices"), case.periods)
 
     def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
-        methods.pin_plan(model, case.action_set.actions(decisions))
+        methods.pin_plan(case, model, case.action_set.actions(decisions))
 
     def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
         return methods.cost_of_plan(case, decisions)

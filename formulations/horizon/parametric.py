@@ -48,7 +48,10 @@ class HorizonParametric(Parametric[HorizonCase]):
         costs = np.full(machines.count, np.nan)
         for part in parts_of(machines):
             solved = np.arange(machines.count)[part][np.isfinite(claims[part])]
-            if len(solved) and (evaluation := evaluate_plans(machines.part(solved), plans[:, solved])).breach is None:
+            if (
+                len(solved)
+                and (evaluation := evaluate_plans(machines.part(solved), plans[:, solved])).violation is None
+            ):
                 prices = evaluation.present_cost.sum(axis=0)
                 holds = np.abs(prices - claims[solved]) <= 1e-9 * evaluation.magnitude
                 for limit in limits:

@@ -15,7 +15,7 @@ to its frequency; at a vertex it randomises in at most one state for each limit 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,14 +27,19 @@ from ..equipment.actions import LETTERS
 from ..equipment.equipment_model import NO_LIMIT
 from ..equipment.limits import Limit, Resource, named_resources
 from ..equipment.machines import Machines
-from ..evaluation.flow_block import Total, add_limits, add_named_totals
-from ..network.graph import Arc
+from ..evaluation.flow_block import Total, add_limits, define_totals
 from ..network.network import entry
 from ..network.resources import use_by_action
 from .process import Process
 
 # The solver sees frequencies in this unit, which keeps its tolerance well below the chances that matter.
 _UNIT = 2.0**-6
+
+
+class Arc(NamedTuple):
+    period: int
+    state: int
+    choice: str
 
 
 class Flows:
@@ -155,16 +160,10 @@ def _add_means(model: PyomoModel, flows: Flows, machines: Machines) -> Total:
     def action(model: PyomoModel, period: int, kind: str) -> Any:
         return total(Resource((kind,)), period)
 
-    @model.Expression(model.periods, doc="Expected spending on overhauls and purchases, undiscounted.")
-    def capital(model: PyomoModel, period: int) -> Any:
-        return total(Resource(of="capital"), period)
-
-    if machines.state_caps.age == NO_LIMIT:
-        ages = {period: total(Resource(of="age"), period) for period in model.periods}
-        model.age = pyo.Expression(model.periods, initialize=ages, doc="The expected age before the action.")
-    else:
+    define_totals(model, model.periods, total, named_resources([machines]))
+    if machines.state_caps.age != NO_LIMIT:
+        model.del_component("age")
         model.age = _Uncounted()
-    add_named_totals(model, model.periods, total, named_resources([machines]))
     return total
 
 

@@ -19,7 +19,7 @@ from ..equipment.planning import Planning
 from ..equipment.state import MachineState
 from ..evaluation.cash_flows import CashFlows, Steps, cash_flows_of, resource_use, terminal_cash_flows
 from ..evaluation.transitions import apply_actions, initial_state
-from ..evaluation.violations import DEAD_END, first_violation
+from ..evaluation.violations import NO_FEASIBLE_FUTURE, first_violation
 from .chains import Chain, solver_of
 from .policy import Policy
 from .policy_rows import state_text
@@ -118,7 +118,7 @@ class PolicyEvaluation:
 
     def use(self, limit: Limit) -> tuple[Floats, float]:
         """By period, the mean or else the most that it may come to; and by how much that may pass the limit."""
-        uses = resource_use(limit.resource, self.steps, self.entries.capital)
+        uses = resource_use(limit.resource, self.steps, self.entries)
         if limit.is_expected:
             return self.mean(uses), _SLACK * float(uses.max())
         most = np.zeros(self.machines.periods)
@@ -165,7 +165,7 @@ def evaluate_policy(policy: Policy) -> PolicyEvaluation:
     periods, *columns = np.array(list(numbers)).T
     ends = MachineState(*columns).at(periods == machines.periods)
     if machines.terminal_values is not None and np.isneginf(machines.terminal_values.at(ends)).any():
-        raise InfeasiblePolicy(f"the policy can end in a state that has no way on, but {DEAD_END}")
+        raise InfeasiblePolicy(f"the policy can end in a state that has no way on, but {NO_FEASIBLE_FUTURE}")
     before = MachineState(*columns).at(node)
     return PolicyEvaluation(
         policy,
@@ -206,6 +206,6 @@ def _steps_from(policy: Policy, period: int, state: MachineState) -> tuple[Ints,
     steps = Steps(
         policy.machines, np.full(len(lane), period), before, codes, apply_actions(policy.machines, before, codes)
     )
-    if breach := first_violation(steps, "policy"):
-        raise InfeasiblePolicy(f"for {place(lane[breach.machine])}, {breach.cause}")
+    if violation := first_violation(steps, "policy"):
+        raise InfeasiblePolicy(f"for {place(lane[violation.machine])}, {violation.cause}")
     return lane, policy.shares[entries[lane], option], steps

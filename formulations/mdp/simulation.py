@@ -48,7 +48,7 @@ def simulate(evaluation: PolicyEvaluation, rng: Rng, runs: int | None) -> Simula
         running, exposures = yard.run(worth)
         paid += running
         for each in exposures:
-            paid[each.lanes] += draw_repair_costs(each, rng)
+            paid[each.positions] += draw_repair_costs(each, rng)
             dearest = max(dearest, largest_repair_cost(each))
         _inspect(yard, codes, found, rng)
         costs, worth, dearest_period = (

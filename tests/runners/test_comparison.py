@@ -4,24 +4,23 @@ import pytest
 from pytest import approx
 
 from wearplan.data import read_case
-from wearplan.formulations.evaluation import flow_block as milp
-from wearplan.formulations.evaluation import simulation
+from wearplan.formulations.evaluation import arcs, simulation
 from wearplan.formulations.horizon import methods
 from wearplan.formulations.network import builder as ages
 from wearplan.runners import compare, solve
 
 
 def plant_in_dp(monkeypatch):
-    real = methods.backward
+    real = methods.backward_recursion
     monkeypatch.setattr(
-        methods, "backward", lambda network: real(replace(network, final_cost=network.final_cost * 1.001))
+        methods, "backward_recursion", lambda network: real(replace(network, final_cost=network.final_cost * 1.001))
     )
 
 
 def plant_in_milp(monkeypatch):
     """It loses its overhauls: the plan is priced right, and is not the best."""
-    real = milp.graphs_of
-    monkeypatch.setattr(milp, "graphs_of", lambda network: real(replace(network, actions=network.actions[::2])))
+    real = arcs.is_allowed
+    monkeypatch.setattr(arcs, "is_allowed", lambda steps: real(steps) & (steps.codes != ord("O")))
 
 
 def plant_in_simulation(monkeypatch):
@@ -29,7 +28,7 @@ def plant_in_simulation(monkeypatch):
     monkeypatch.setattr(simulation, "_pay_for_failures", lambda *arguments: 1.02 * real(*arguments))
 
 
-def plant_in_the_network_of_both(monkeypatch):
+def plant_in_the_network(monkeypatch):
     real = ages._resale
     monkeypatch.setattr(ages, "_resale", lambda *arguments: 1.0001 * real(*arguments))
 
@@ -40,7 +39,7 @@ def plant_in_the_network_of_both(monkeypatch):
         (plant_in_dp, "dp claims"),
         (plant_in_milp, "milp proves at least 7756.48"),
         (plant_in_simulation, "the simulated mean"),
-        (plant_in_the_network_of_both, "milp claims"),
+        (plant_in_the_network, "dp claims"),
     ],
 )
 def test_a_planted_error_is_caught(wearplan, monkeypatch, plant, finding):

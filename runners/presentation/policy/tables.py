@@ -51,7 +51,7 @@ def schedule(case: HorizonCase, solution: Solution) -> Table:
             resources[f"{group}_{name}"] = resource
             headings[f"{group}_{name}"] = f"run {name}" if group == "running" else name
     means: Columns = {
-        name: mean(resource_use(each, evaluation.steps, entries.capital)).tolist() for name, each in resources.items()
+        name: mean(resource_use(each, evaluation.steps, entries)).tolist() for name, each in resources.items()
     }
     means |= {name: mean(getattr(entries, name)).tolist() for name in ("failures", *cash_flows[:-2])}
     costs = mean(entries.cost)

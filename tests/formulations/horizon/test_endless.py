@@ -166,7 +166,7 @@ def test_a_policy_with_grades_takes_the_end_value_too():
 @given(rich_cases(3), st.integers(2, 4))
 def test_the_end_value_is_what_a_machine_saves_while_the_last_periods_terms_hold(case, last_age):
     case["discount_rate"], last = 0.25, case["periods"] - 1
-    inflation = case.pop("inflation", 0) * ("tax" not in case)
+    inflation = case.pop("inflation", 0) * ("tax" not in repr(case))
     for own in (case, *case.get("models", {}).values()):
         own["rules"] = {"max_calendar_age": own.get("age", 0) + last_age}
         own["warranty"] = {"length": min(own.get("warranty", {}).get("length", 0), last_age)}
