@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +18,7 @@ from pydantic.fields import FieldInfo
 from typer.main import get_command
 
 from wearplan.data.loading.register.options import RegisterOptions
-from wearplan.formulations.core.schema import LARGEST_NUMBER
+from wearplan.formulations.core.schema import LARGEST_NUMBER, Case
 from wearplan.formulations.registry import PROBLEMS, family_of
 from wearplan.runners.cli.app import app
 
@@ -29,7 +29,7 @@ BOUND_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 # Bounds this large only guard against overflow, and would clutter every row.
 OVERFLOW_GUARDS = (LARGEST_NUMBER, 10**9)
 # Validators accept more for these keys than their annotations say.
-WIDER_TYPES = {"periods": '`"infinite"`', "rules.max_calendar_age": "`false`"}
+WIDER_TYPES = {"periods": '`"infinite"`', "rules.max_calendar_age": "`false`", "tax.depreciation": "text"}
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -44,8 +44,12 @@ def link(text: str, heading: str) -> str:
     return f"[{text}](#{anchor})"
 
 
+def plural(kind: str) -> str:
+    return re.sub(r"\b(number|integer|text|table|^list)\b", r"\1s", kind)
+
+
 def as_toml(value: Any) -> str:
-    return f'`"{value}"`' if isinstance(value, str) else f"`{str(value).lower()}`"
+    return f'`"{value}"`' if isinstance(value, str) else f"`{str(value).lower().removesuffix('.0')}`"
 
 
 @cache
@@ -128,17 +132,17 @@ class KeyReference:
             shown = [f"{sign} {at:,}" for sign, at in stated if at is not None and abs(at) not in OVERFLOW_GUARDS]
             return self.type_of(arguments[0], [*bounds, *shown])
         if origin in (Union, UnionType):
-            return ", or ".join(dict.fromkeys(self.type_of(each, bounds) for each in arguments if each is not NoneType))
+            return " or ".join(dict.fromkeys(self.type_of(each, bounds) for each in arguments if each is not NoneType))
         if origin is Literal:
             return " or ".join(map(as_toml, arguments))
         if origin is list:
-            return f"list of ({self.type_of(arguments[0])})"
+            return f"list of {plural(self.type_of(arguments[0]))}"
         if origin is dict:
-            return "table" if arguments[1] is Any else f"table of ({self.type_of(arguments[1])}) by name"
+            return "table" if arguments[1] is Any else f"named {plural(self.type_of(arguments[1]))}"
         if annotation in self.headings:
             law = annotation.model_fields.get("law")
             return link(law.default if law else "table", self.headings[annotation])
-        return f"{TYPE_NAMES.get(annotation, 'see meaning')} {', '.join(bounds)}".strip()
+        return f"{TYPE_NAMES.get(annotation, 'value')} {' and '.join(bounds)}".strip()
 
     @staticmethod
     def default_of(field: FieldInfo) -> str:
@@ -149,7 +153,7 @@ class KeyReference:
 
 def commands() -> Iterator[str]:
     yield "# Commands"
-    yield "[Defaults, exit statuses and files](running.md) has what the commands share."
+    yield "[Exit statuses and files](running.md) has what the commands share."
     for name, command in get_command(app).commands.items():
         rows = []
         for parameter in command.params:
@@ -183,22 +187,37 @@ def signature(function: Any) -> str:
     return str(inspect.Signature([each for each in parameters if each.name != "self"]))
 
 
+def entry(name: str, subject: Any) -> Iterator[str]:
+    """Yield the entry of a function, or of a class with its documented methods and properties."""
+    yield f"### `{name}`"
+    if inspect.isfunction(subject):
+        yield f"```text\n{textwrap.fill(name + signature(subject), 100, subsequent_indent='    ')}\n```"
+    yield from docstring(subject)
+    for member_name, member in vars(subject).items() if inspect.isclass(subject) else ():
+        is_method = inspect.isfunction(member)
+        if (is_method or isinstance(member, property | cached_property)) and member.__doc__ and member_name[0] != "_":
+            yield f"#### `{name}.{member_name}{signature(member) if is_method else ''}`"
+            yield from docstring(member)
+
+
 def api() -> Iterator[str]:
     yield "# Python API"
-    yield "These names are public, and no others. [Results](results.md) describes the decisions and tables of a result."
+    yield "Only these names are public. [Results](results.md) describes the decisions and tables of a result."
+    public, returned = [], []
     for package in ("wearplan.data", "wearplan.formulations", "wearplan.runners"):
         module = import_module(package)
         yield f"## `{package}`"
         for name in module.__all__:
-            subject = getattr(module, name)
-            yield f"### `{name}`"
+            public.append(subject := getattr(module, name))
+            yield from entry(name, subject)
             if inspect.isfunction(subject):
-                yield f"```text\n{textwrap.fill(name + signature(subject), 100, subsequent_indent='    ')}\n```"
-            yield from docstring(subject)
-            for member_name, member in vars(subject).items() if inspect.isclass(subject) else ():
-                if not member_name.startswith("_") and inspect.isfunction(member) and member.__doc__:
-                    yield f"#### `{name}.{member_name}{signature(member)}`"
-                    yield from docstring(member)
+                annotation = inspect.signature(subject).return_annotation
+                returned += get_args(annotation) or [annotation]
+    yield "## Returned objects"
+    yield "The functions above return these. There is no need to import them."
+    for kind in dict.fromkeys(returned):
+        if inspect.isclass(kind) and kind.__module__.startswith("wearplan") and kind not in (*public, Case):
+            yield from entry(kind.__name__, kind)
 
 
 def pages() -> dict[Path, str]:
