@@ -12,7 +12,6 @@ from ...formulations.core.phrases import counted, listed
 from ...formulations.core.schema import Case
 from ...formulations.core.time_units import SECONDS_IN
 from ...formulations.registry import family_of
-from ..logs.options import FitOptions, OptionFault, time_unit_named
 from .documents import Document, set_value, value_at
 from .inheritance import for_each_class_and_model
 from .linked_files import LinkedFiles
@@ -21,6 +20,7 @@ from .validation_errors import dotted_keys, shown
 if TYPE_CHECKING:
     from ...formulations.core.arrays import Rng
     from ..fitting.results import Fit, Fits
+    from ..logs.options import FitOptions
     from ..logs.reader import Log
 
 GROUPS = "groups"
@@ -93,6 +93,8 @@ def _expand_law(document: Document, keys: Callable[[], set[str]], links: LinkedF
         if close := get_close_matches("log", [key.lower() for key in failures], 1, 0.8):
             raise KeyFault(f"failures.{close[0]}", "not a key. Did you mean failures.log?")
         return
+    from ..logs.options import OptionFault
+
     try:
         _expand_log(document, keys(), links, unit)
     except OptionFault as fault:
@@ -101,6 +103,8 @@ def _expand_law(document: Document, keys: Callable[[], set[str]], links: LinkedF
 
 def _check_law_unit(given: object, unit: str | None) -> None:
     """Refuse a law, as `fit --out` writes it, whose unit of time is not the case's."""
+    from ..logs.options import time_unit_named
+
     law_unit = time_unit_named(given.removeprefix("running ")) if isinstance(given, str) else None
     if law_unit != (unit or "years"):
         advice = f'put time_unit = "{law_unit}" at the top if all of the case is in {law_unit}, or ' if law_unit else ""
@@ -121,6 +125,8 @@ def _read_time_unit(document: Document, schema: type[Case]) -> str | None:
         if close := get_close_matches("time_unit", document, 1, 0.8):
             raise KeyFault(close[0], "not a key. Did you mean time_unit?")
         return None
+    from ..logs.options import time_unit_named
+
     given = document.pop("time_unit")
     if (unit := time_unit_named(given)) is None:
         raise KeyFault("time_unit", f"must be {listed(map(shown, SECONDS_IN), 'or')}, not {shown(given)}")
@@ -171,7 +177,7 @@ def _expand_log(document: Document, keys: set[str], links: LinkedFiles, unit: st
             raise KeyFault("failures.law", f"{cause}. {advice}")
 
 
-def _check_log_unit(log: "Log", options: FitOptions, keys: set[str], periods: object) -> None:
+def _check_log_unit(log: "Log", options: "FitOptions", keys: set[str], periods: object) -> None:
     """Refuse a log whose unit of time may not be the case's. A plan's periods are years unless it says otherwise."""
     from ..logs.timeline import check_plain_ages
 
@@ -214,8 +220,10 @@ def _fill_in(document: Document, fitted: "Fit | Fits", effect: str, keys: set[st
     return result
 
 
-def _take_options(failures: Document, is_prior: bool, effect: str, unit: str | None) -> FitOptions:
+def _take_options(failures: Document, is_prior: bool, effect: str, unit: str | None) -> "FitOptions":
     """Remove the log's options from `[failures]` and return them. `effect` is the default for that option."""
+    from ..logs.options import FitOptions, time_unit_named
+
     names = [each.name for each in fields(FitOptions) if each.name != "spelling"]
     given = {name: failures.pop(name) for name in names if name in failures and not (is_prior and name == "law")}
     for key in () if is_prior else failures:

@@ -20,7 +20,6 @@ from ...formulations.registry import family_of
 from .. import tables
 from ..tables import read_text
 from .documents import parse_toml
-from .sweep_points import LABELS
 from .validation_errors import shown
 
 LARGEST_REFERENCE_BYTES = 100 * 2**20
@@ -143,6 +142,8 @@ def _read_plans(path: Path, options: tables.TableOptions) -> dict[str, Any]:
 
 def _read_policy(path: Path, options: tables.TableOptions) -> dict[str, Any]:
     """Read a policy's rows, in which an empty cell sets no condition. Columns of remarks are left out."""
+    from .sweep_points import LABELS  # That module loads the table reader, which most commands do not need.
+
     table = tables.read_table(path, ("action", "choice", "share", "grade"), options)
     # A CSV of ours marks a grade such as "-1" as text, with an apostrophe.
     columns: dict[str, list[Any]] = {
