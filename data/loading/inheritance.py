@@ -227,12 +227,12 @@ def shadowing_of(case: Case, key: str) -> Shadowing | None:
             stating = [model for model, keys in models_in(stated).items() if _states(keys, inner)]
             reasons += [f"{prefix}models.{model}.{inner}" for model in stating]
             if stating and len(stating) == len(models_in(stated)):
-                names_model = "initial_model" in stated or (assets and assets.has_own_value.get("initial_model", False))
+                names_model = "initial_model" in stated or (assets and assets.is_filled.get("initial_model", False))
                 is_reached &= np.logical_not(np.logical_and(is_member, names_model))
-    if assets is not None and inner in assets.has_own_value and (assets.has_own_value[inner] & is_reached).any():
+    if assets is not None and inner in assets.is_filled and (assets.is_filled[inner] & is_reached).any():
         source = f"{assets.source} or a fitted log"
         reasons.append(f"the assets' own {inner}, from {source} (assets.scale.{inner} multiplies it)")
-        is_reached &= ~assets.has_own_value[inner]
+        is_reached &= ~assets.is_filled[inner]
     return Shadowing(f"it is overridden by {listed(reasons, most=4)}", not is_reached.any()) if reasons else None
 
 

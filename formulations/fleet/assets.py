@@ -53,7 +53,7 @@ class Assets:
     """The columns that constraints weigh by."""
     key_columns: tuple[str, ...]
     """The case keys that have a column of numbers."""
-    has_own_value: Mapping[str, Bools]
+    is_filled: Mapping[str, Bools]
     """By case key that has a column: which assets' cells are filled."""
     summary: tuple[str, ...] = ()
     """What was read from the register, in sentences."""
@@ -90,7 +90,7 @@ class Assets:
         return tuple(dict.fromkeys(batch.machines.action_set for batch in self.batches))
 
     @cached_property
-    def menu_numbers(self) -> Ints:
+    def action_set_numbers(self) -> Ints:
         """Each asset's position in `action_sets`."""
         numbers, positions = (
             np.empty(len(self), dtype=int),
@@ -101,12 +101,12 @@ class Assets:
         return numbers
 
     def action_set_of(self, row: int) -> ActionSet:
-        return self.action_sets[self.menu_numbers[row]]
+        return self.action_sets[self.action_set_numbers[row]]
 
     def codes_of(self, action: str) -> Ints:
         """Return each asset's code for an action, or 0 where its class has no such action."""
         return np.array([action_set.codes.get(action, 0) for action_set in self.action_sets], dtype=np.uint8)[
-            self.menu_numbers
+            self.action_set_numbers
         ]
 
     def selected(self, where: Mapping[str, Any], key: str) -> Bools:

@@ -46,11 +46,11 @@ class AgePolicy:
 def unconstrained_plans(case: FleetCase) -> tuple[Plans, Floats]:
     """Each asset's own optimum, and what it costs for one machine."""
     size = len(case.assets)
-    letters, costs = np.full((case.periods, size), ABSENT, dtype=np.uint8), np.zeros(size)
+    codes, costs = np.full((case.periods, size), ABSENT, dtype=np.uint8), np.zeros(size)
     for batch in case.batches:
-        own, letters[batch.periods, batch.rows] = solve_batch(batch.machines)
+        own, codes[batch.periods, batch.rows] = solve_batch(batch.machines)
         costs[batch.rows] = own * (1 + case.discount_rate) ** -batch.first_period
-    return Plans(np.arange(size), case.assets.counts, letters), costs
+    return Plans(np.arange(size), case.assets.counts, codes), costs
 
 
 def economic_life_policy(case: FleetCase) -> AgePolicy:
@@ -105,10 +105,10 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
     parts = [
         (positions, batch, build_network(batch.machines)) for positions, batch in batches_holding(case.batches, rows)
     ]
-    letters, states = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8), np.zeros(len(rows), dtype=int)
+    codes, states = np.full((case.periods, len(rows)), ABSENT, dtype=np.uint8), np.zeros(len(rows), dtype=int)
     weights = [np.broadcast_to(limit.weights, len(case.assets))[rows] for limit in limits]
     used, extra_wear = np.zeros(len(limits)), np.zeros(len(rows))
-    must_wait = np.zeros(letters.shape, dtype=bool)
+    must_wait = np.zeros(codes.shape, dtype=bool)
     for positions, batch, _ in parts:
         extra_wear[positions] = _periods_of_extra_wear(batch.machines)
         must_wait[batch.periods, positions] = _awaits_commitment(batch.machines)
@@ -143,13 +143,13 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
         actions = np.where((keep > 0) | (overhaul == 0), KEEP.code, overhaul)
         actions[replaced], extra_wear[replaced] = purchase[replaced], 0
         for positions, network, _ in serving:
-            letters[period, positions] = actions[positions]
+            codes[period, positions] = actions[positions]
             after = np.select(
                 [actions[positions] == each.code for each in network.actions],
                 [each.move.to[states[positions]] for each in network.actions],
             )
             states[positions] = np.minimum(network.ageing.to[after], network.size - 1)
-    return Plans(rows, np.ones(len(rows), dtype=int), letters).merged()
+    return Plans(rows, np.ones(len(rows), dtype=int), codes).merged()
 
 
 def _awaits_commitment(machines: Machines) -> Bools:

@@ -23,16 +23,16 @@ class Plans:
 
     rows: Ints
     counts: Ints
-    letters: Ints
+    codes: Ints
     """The actions' codes, by period and entry."""
 
     @cached_property
     def kinds(self) -> Ints:
-        return kinds_of(self.letters)
+        return kinds_of(self.codes)
 
     def texts(self) -> list[str]:
         """By kind."""
-        joined, length = self.kinds.T.tobytes().decode(), len(self.letters)
+        joined, length = self.kinds.T.tobytes().decode(), len(self.codes)
         return [joined[start : start + length] for start in range(0, len(joined), length)]
 
     def choices(self, case: FleetCase) -> list[list[str | None]]:
@@ -40,9 +40,9 @@ class Plans:
         names = np.full((len(case.assets.action_sets), 256), None)
         for own, action_set in zip(names, case.assets.action_sets, strict=True):
             own[[action_set.codes[name] for name in action_set.choices]] = action_set.choices
-        return names[case.assets.menu_numbers[self.rows], self.letters].T.tolist()
+        return names[case.assets.action_set_numbers[self.rows], self.codes].T.tolist()
 
-    def spelt(self, case: FleetCase) -> list[str]:
+    def spelled_out(self, case: FleetCase) -> list[str]:
         """With each choice beside its letter."""
         if not case.action_set.choices:
             return self.texts()
@@ -53,10 +53,10 @@ class Plans:
         """In the order of the rows and then of the alphabet, with no plan twice in a row."""
         order = np.argsort(self.rows, kind="stable")
         if (np.diff(self.rows[order]) == 0).any():
-            order = np.lexsort((*self.letters[::-1], self.rows))
-        rows, letters = self.rows[order], self.letters[:, order]
-        starts = np.flatnonzero(np.append(True, (np.diff(rows) != 0) | (letters[:, 1:] != letters[:, :-1]).any(axis=0)))
-        return Plans(rows[starts], np.add.reduceat(self.counts[order], starts), letters[:, starts])
+            order = np.lexsort((*self.codes[::-1], self.rows))
+        rows, codes = self.rows[order], self.codes[:, order]
+        starts = np.flatnonzero(np.append(True, (np.diff(rows) != 0) | (codes[:, 1:] != codes[:, :-1]).any(axis=0)))
+        return Plans(rows[starts], np.add.reduceat(self.counts[order], starts), codes[:, starts])
 
     def decisions(self, case: FleetCase) -> Decisions:
         plans = self.merged()
@@ -70,15 +70,15 @@ class Plans:
 def plans_in(case: FleetCase, decisions: Decisions) -> Plans:
     entries, row_of = decisions["assets"], case.assets.row_of
     rows, counts = np.array([row_of[entry["id"]] for entry in entries]), np.array([entry["count"] for entry in entries])
-    action_sets = map(case.assets.action_sets.__getitem__, case.assets.menu_numbers[rows].tolist())
-    letters = np.frombuffer(b"".join(map(ActionSet.encode, action_sets, entries)), dtype=np.uint8)
-    return Plans(rows, counts, letters.reshape(len(entries), case.periods).T)
+    action_sets = map(case.assets.action_sets.__getitem__, case.assets.action_set_numbers[rows].tolist())
+    codes = np.frombuffer(b"".join(map(ActionSet.encode, action_sets, entries)), dtype=np.uint8)
+    return Plans(rows, counts, codes.reshape(len(entries), case.periods).T)
 
 
 def evaluations_by_batch(case: FleetCase, plans: Plans) -> Iterator[tuple[Ints, Batch, PlanEvaluation]]:
     """A part at a time: the entries, their machines, and their ledger in the money of the period when they join."""
     for entries, batch in batches_holding(case.batches, plans.rows):
-        yield entries, batch, evaluate_plans(batch.machines, plans.letters[batch.periods, entries])
+        yield entries, batch, evaluate_plans(batch.machines, plans.codes[batch.periods, entries])
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def _misfits(case: FleetCase, plans: Plans) -> Iterator[tuple[int, str]]:
     for row in np.flatnonzero(planned != assets.counts)[:1].tolist():
         yield 0, f'"{assets.ids[row]}" has {assets.counts[row]} machines, and there are plans for {planned[row]:g}'
     serves = case.in_service
-    for period, entry in np.argwhere(serves[:, plans.rows] == (plans.letters == ABSENT))[:1].tolist():
+    for period, entry in np.argwhere(serves[:, plans.rows] == (plans.codes == ABSENT))[:1].tolist():
         state = (
             "is in service, so its plan needs K, O or R"
             if serves[period, plans.rows[entry]]

@@ -39,7 +39,7 @@ def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple
 def flows_of(model: PyomoModel, case: FleetCase, plans: Plans) -> list[tuple[Any, int]]:
     """Return the flow and action variables that the plans use, each with the number of machines on it."""
     blocks, flows = list(model.asset.values()), pyo.ComponentMap()
-    columns = (plans.rows, plans.counts, plans.letters.T, plans.kinds.T)
+    columns = (plans.rows, plans.counts, plans.codes.T, plans.kinds.T)
     for row, count, codes, kinds in zip(*(each.tolist() for each in columns), strict=True):
         actions = (blocks[row].action[period, chr(kind)] for period, kind in enumerate(kinds) if kind != ABSENT)
         for variable in (*flow_block.flows_along(blocks[row], codes), *actions):

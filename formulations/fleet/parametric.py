@@ -33,7 +33,7 @@ class FleetParametric(Parametric[FleetCase]):
     def vendor_cost(self, case: FleetCase, decisions: Decisions) -> float:
         plans, total = plans_in(case, decisions), 0.0
         for entries, batch in batches_holding(case.batches, plans.rows):
-            bills = vendor_costs(batch.machines, plans.letters[batch.periods, entries])
+            bills = vendor_costs(batch.machines, plans.codes[batch.periods, entries])
             total += float(bills @ plans.counts[entries]) * (1 + case.discount_rate) ** -batch.first_period
         return total
 

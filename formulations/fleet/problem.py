@@ -119,7 +119,7 @@ class FleetCase(Planning):
         for number, commitment in enumerate(self.commitments, 1):
             period, is_bound = self.period_of(commitment), self._bound_by(commitment, f"commitments[{number}]")
             for position, action_set in enumerate(assets.action_sets):
-                rows = np.flatnonzero(is_bound & (assets.menu_numbers == position))
+                rows = np.flatnonzero(is_bound & (assets.action_set_numbers == position))
                 if len(rows) and commitment.action and not action_set.covered_by([commitment.action]):
                     cause = f'the class of "{assets.ids[rows[0]]}" has no "{commitment.action}"'
                     raise KeyFault(f"commitments[{number}].action", cause)

@@ -104,7 +104,7 @@ def attach_assets(document: Document, links: LinkedFiles) -> None:
         texts={name: table.text(name) for name in attributes} | texts | labels,
         numbers=numbers,
         key_columns=columns.numeric_keys,
-        has_own_value=columns.filled(),
+        is_filled=columns.filled(),
     )
     unused = [name for name in unused if name not in described_by]
     if "in_service" in table.columns and not service.date_columns:

@@ -160,5 +160,5 @@ def _assigned(case: FleetCase, types: Ints, solution: PrimalSolution) -> Plans:
         np.cumsum(solution.counts[entries]).round().astype(int),
     )
     ends = np.union1d(asset_ends, entry_ends)
-    letters = solution.plans.letters[entries[np.searchsorted(entry_ends, ends)]].T
-    return Plans(assets[np.searchsorted(asset_ends, ends)], np.diff(ends, prepend=0), letters)
+    codes = solution.plans.codes[entries[np.searchsorted(entry_ends, ends)]].T
+    return Plans(assets[np.searchsorted(asset_ends, ends)], np.diff(ends, prepend=0), codes)

@@ -49,8 +49,8 @@ def with_costs(fleet: Subproblems, solution: PrimalSolution) -> PrimalSolution:
     pieces, counts = [], []
     for part in fleet.parts:
         own = np.flatnonzero((part.types.start <= solution.plans.types) & (solution.plans.types < part.types.stop))
-        letters = solution.plans.letters[own, part.batch.periods].T
-        choices = np.argmax([letters == choice.code for choice in part.network.actions], axis=0)
+        codes = solution.plans.codes[own, part.batch.periods].T
+        choices = np.argmax([codes == choice.code for choice in part.network.actions], axis=0)
         pieces.append(candidates_of(fleet, part, solution.plans.types[own] - part.types.start, choices))
         counts.append(solution.counts[own])
     return solution_of(fleet, joined(pieces), np.concatenate(counts))

@@ -192,7 +192,7 @@ def _responses(fleet: Subproblems, solution: PrimalSolution, weights: Floats, rn
         own, before = all_of(fleet, part, paths), solution.plans[entries[part.types]]
         gains = before.costs - own.costs + (before.uses - own.uses) @ (weights * (solution.excess > 0))
         order = np.argsort(-gains * rng.uniform(0.3, 1, len(gains)))
-        pieces.append(own[order[(own.letters != before.letters).any(axis=1)[order]][:_RESPONDING]])
+        pieces.append(own[order[(own.codes != before.codes).any(axis=1)[order]][:_RESPONDING]])
         if (asked := asked + part.network.machines) >= _RESPONDING:
             break
     return pieces

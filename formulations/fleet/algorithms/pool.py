@@ -24,26 +24,26 @@ class Candidates:
     costs: Floats
     uses: Any
     """Sparse, by plan and row."""
-    letters: Ints
+    codes: Ints
     """By plan and period."""
 
     def __len__(self) -> int:
         return len(self.types)
 
     def __getitem__(self, which: Any) -> "Candidates":
-        return Candidates(self.types[which], self.costs[which], self.uses[which], self.letters[which])
+        return Candidates(self.types[which], self.costs[which], self.uses[which], self.codes[which])
 
 
 def joined(pieces: list[Candidates]) -> Candidates:
-    types, costs, letters = (
-        np.concatenate([getattr(each, name) for each in pieces]) for name in ("types", "costs", "letters")
+    types, costs, codes = (
+        np.concatenate([getattr(each, name) for each in pieces]) for name in ("types", "costs", "codes")
     )
-    return Candidates(types, costs, sparse.vstack([each.uses for each in pieces], format="csr"), letters)
+    return Candidates(types, costs, sparse.vstack([each.uses for each in pieces], format="csr"), codes)
 
 
 def first_occurrences(pool: Candidates) -> Ints:
     """In order."""
-    keys = np.ascontiguousarray(np.hstack([pool.types.astype(">u4").view(np.uint8).reshape(-1, 4), pool.letters]))
+    keys = np.ascontiguousarray(np.hstack([pool.types.astype(">u4").view(np.uint8).reshape(-1, 4), pool.codes]))
     return np.sort(np.unique(keys.view(f"V{keys.shape[1]}").ravel(), return_index=True)[1])
 
 
@@ -63,10 +63,10 @@ def candidates_of(fleet: Subproblems, part: Part, machines: Ints, choices: Ints)
         costs = costs + part.worth[period] * (paid + _cost_at((network.running_cost,), period, after, machines))
         state = network.ageing.to[after]
     costs = costs + part.worth[-1] * network.discount * _cost_at((network.final_cost[np.newaxis],), 0, state, machines)
-    letters = np.full((len(machines), fleet.rows.periods), ABSENT, dtype=np.uint8)
-    letters[:, part.batch.periods] = codes_of_paths(network, choices).T
+    codes = np.full((len(machines), fleet.rows.periods), ABSENT, dtype=np.uint8)
+    codes[:, part.batch.periods] = codes_of_paths(network, choices).T
     uses = sparse.csr_array(part.resources(machines, choices, states) @ fleet.combine.T)
-    return Candidates(part.types.start + machines, costs / fleet.money_unit, uses, letters)
+    return Candidates(part.types.start + machines, costs / fleet.money_unit, uses, codes)
 
 
 def best_at(fleet: Subproblems, prices: Floats) -> Candidates:
@@ -90,7 +90,7 @@ def in_mixture(fleet: Subproblems, best: Candidates, mixture: list[tuple[Floats,
         for part in fleet.parts:
             if wanted[part.types].any():
                 choices = fleet.solve_part(part, prices)[2].actions
-                differs = (best.letters[part.types, part.batch.periods] != codes_of_paths(part.network, choices).T).any(
+                differs = (best.codes[part.types, part.batch.periods] != codes_of_paths(part.network, choices).T).any(
                     axis=1
                 )
                 if len(machines := np.flatnonzero(differs & wanted[part.types])):

@@ -47,7 +47,7 @@ class UserConstraints:
         """From the ledger's own ages and capital."""
         named = np.unique(self.asset)
         own = np.isin(plans.rows, named)
-        plans = Plans(plans.rows[own], plans.counts[own], plans.letters[:, own])
+        plans = Plans(plans.rows[own], plans.counts[own], plans.codes[:, own])
         values = np.zeros((len(named), len(self.measures), case.periods))
         for entries, batch, evaluation in evaluations_by_batch(case, plans):
             features = np.array([evaluation.use(measure) for measure in self.measures])

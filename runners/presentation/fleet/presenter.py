@@ -94,7 +94,7 @@ class FleetPresenter(Presenter[FleetCase]):
 def _plans_and_costs(case: FleetCase, decisions: Decisions) -> tuple[list[str], Floats]:
     """Return each asset's plans as text, and the present cost of all its machines, of shape (n_assets,)."""
     plans, texts = plans_in(case, decisions), [[] for _ in range(len(case.assets))]
-    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.spelt(case), strict=True):
+    for row, count, plan in zip(plans.rows.tolist(), plans.counts.tolist(), plans.spelled_out(case), strict=True):
         texts[row].append(f"{count} x {plan}" if case.assets.counts[row] > 1 else plan)
     costs = np.bincount(plans.rows, evaluate_fleet(case, plans, ()).costs * plans.counts)
     return list(map(", ".join, texts)), costs.astype(float)
@@ -109,7 +109,7 @@ def _count_actions(case: FleetCase, plans: Plans, periods: slice) -> str:
     phrases = []
     for kind in _COUNTED_KINDS:
         codes = {name: case.assets.codes_of(name)[plans.rows] for name in case.action_set.choices_of(kind)}
-        numbers = {name: count(plans.letters[periods] == code) for name, code in codes.items()}
+        numbers = {name: count(plans.codes[periods] == code) for name, code in codes.items()}
         choices = [f"{number:,} {name}" for name, number in numbers.items() if number]
         if len(choices) > _MOST_CHOICES_SHOWN:
             choices[_MOST_CHOICES_SHOWN:] = ["..."]
