@@ -1,4 +1,4 @@
-"""The mathematics: no files, no printing and no pandas."""
+"""The mathematics: each problem, its methods, its Pyomo model and its checks. It reads no file and shows nothing."""
 
 from .registry import build_model
 

@@ -18,6 +18,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from .arrays import Floats, Ints
 from .errors import KeyFault
 from .given_function import GivenFunction
 from .schema import Items, NonNegative, Number, Positive, Section
@@ -26,22 +27,22 @@ from .schema import Items, NonNegative, Number, Positive, Section
 class FailureLaw(Section):
     @abstractmethod
     def intensity(self, age: Any) -> Any:
-        """Failures per unit of time at that age."""
+        """Return h: the expected failures per unit of time at that age."""
 
     @abstractmethod
     def cumulative(self, age: Any) -> Any:
-        """The failures expected by that age."""
+        """Return H: the failures expected by that age."""
 
     @abstractmethod
     def inverse(self, failures: Any) -> Any:
-        """The age by which that many failures are expected."""
+        """Return the age by which that many failures are expected."""
 
     @abstractmethod
-    def oldest_within(self, ceiling: float) -> float:
-        """The age up to which the intensity stays at or below the ceiling."""
+    def oldest_within(self, level: float) -> float:
+        """Return the age up to which the intensity stays at or below that level."""
 
-    def of_machines(self, machines: Any) -> Self:
-        """The law of some machines of a batch, given by a slice or an array of positions."""
+    def of_machines(self, machines: slice | Ints) -> Self:
+        """Return the law of some machines of a batch, given by a slice or an array of positions."""
         varied = {name: value[machines] for name, value in self if isinstance(value, np.ndarray) and value.size > 1}
         return self.model_copy(update=varied) if varied else self
 
@@ -52,11 +53,11 @@ class SmoothLaw(FailureLaw):
     @property
     @abstractmethod
     def trend(self) -> int:
-        """1 where wear grows, 0 where it is constant, and -1 where it falls."""
+        """It is 1 where the intensity rises, 0 where it is constant, and -1 where it falls."""
 
     @abstractmethod
     def rescaled(self, time_unit: float, factor: float = 1.0) -> "SmoothLaw":
-        """The law of factor * H(time_unit * t), for a model in which all numbers are near 1."""
+        """Return the law of factor * H(time_unit * t), for a Pyomo model in which all numbers are near 1."""
 
     @abstractmethod
     def _age_at(self, intensity: float) -> float: ...
@@ -67,15 +68,15 @@ class SmoothLaw(FailureLaw):
             return float(self.intensity(1.0))
         return np.inf if self.trend > 0 else 0.0
 
-    def oldest_within(self, ceiling: float) -> float:
+    def oldest_within(self, level: float) -> float:
         with np.errstate(divide="ignore", over="ignore"):
-            if self.intensity(np.float64(0)) > ceiling:
+            if self.intensity(np.float64(0)) > level:
                 return 0.0
-            return float(self._age_at(np.float64(ceiling))) if self.trend > 0 else np.inf
+            return float(self._age_at(np.float64(level))) if self.trend > 0 else np.inf
 
 
 class ShapedLaw(SmoothLaw):
-    """H(t) = H(1) * t^exponent."""
+    """A law of the form H(t) = H(1) * t^exponent: the power law and the Weibull law."""
 
     @property
     @abstractmethod
@@ -90,9 +91,14 @@ class ShapedLaw(SmoothLaw):
 
 
 class PowerLaw(ShapedLaw):
+    """The power law: alpha * t^beta failures are expected by age t."""
+
     law: Literal["power"] = "power"
+    """The name of the failure law."""
     alpha: NonNegative
+    """The failures expected in the first unit of time."""
     beta: Positive
+    """The exponent. Above 1 the machine wears out, and at 1 its failure rate is constant."""
 
     def intensity(self, age: Any) -> Any:
         return self.alpha * self.beta * age ** (self.beta - 1)
@@ -112,9 +118,14 @@ class PowerLaw(ShapedLaw):
 
 
 class WeibullLaw(ShapedLaw):
+    """The Weibull law: (t / scale)^shape failures are expected by age t."""
+
     law: Literal["weibull"] = "weibull"
+    """The name of the failure law."""
     scale: Positive
+    """The age by which one failure is expected."""
     shape: Positive
+    """The exponent. Above 1 the machine wears out, and at 1 its failure rate is constant."""
 
     def intensity(self, age: Any) -> Any:
         return self.shape / self.scale * (age / self.scale) ** (self.shape - 1)
@@ -134,9 +145,14 @@ class WeibullLaw(ShapedLaw):
 
 
 class LogLinearLaw(SmoothLaw):
+    """The log-linear law: the failure intensity at age t is exp(intercept + slope * t)."""
+
     law: Literal["loglinear"] = "loglinear"
+    """The name of the failure law."""
     intercept: Number
+    """The natural logarithm of a new machine's failure intensity."""
     slope: Number
+    """The growth of that logarithm per unit of time. Above 0 the machine wears out."""
 
     def intensity(self, age: Any) -> Any:
         return exp(self.intercept + self.slope * age)
@@ -171,10 +187,12 @@ class LogLinearLaw(SmoothLaw):
 
 
 class TableLaw(FailureLaw):
-    """Past the table's end the law is unknown: NaN."""
+    """A failure intensity for each period of age. Past the end of the list the law is unknown."""
 
     law: Literal["table"] = "table"
+    """The name of the failure law."""
     per_period: Items[NonNegative]
+    """The failures expected in each period of a machine's life, from age 0."""
 
     def intensity(self, age: Any) -> Any:
         rates = np.append(self.per_period, np.nan)
@@ -188,18 +206,20 @@ class TableLaw(FailureLaw):
         totals = self._totals()
         return np.interp(failures, totals, np.arange(len(totals)), right=np.nan)
 
-    def oldest_within(self, ceiling: float) -> float:
-        return next((float(age) for age, rate in enumerate(self.per_period) if rate > ceiling), np.inf)
+    def oldest_within(self, level: float) -> float:
+        return next((float(age) for age, rate in enumerate(self.per_period) if rate > level), np.inf)
 
-    def _totals(self) -> Any:
+    def _totals(self) -> Floats:
         return np.cumsum([0.0, *self.per_period])
 
 
 class FunctionLaw(FailureLaw):
-    """Only its values are known, so nothing can be proved of its intensity."""
+    """A law given as a Python function. Only its values are known, so nothing can be proved of its intensity."""
 
     law: Literal["function"] = "function"
+    """The name of the failure law."""
     function: Callable[[Any], Any]
+    """The failures expected by a given age. It must start at 0 and never fall, and may return NaN where unknown."""
 
     @model_validator(mode="after")
     def _starts_at_zero_and_never_falls(self) -> Self:
@@ -222,7 +242,7 @@ class FunctionLaw(FailureLaw):
     def inverse(self, failures: Any) -> Any:
         return self._given.inverse(failures)
 
-    def oldest_within(self, ceiling: float) -> float:
+    def oldest_within(self, level: float) -> float:
         raise KeyFault("limits.max_intensity", "cannot be checked for a function; limit the life instead")
 
 
@@ -230,8 +250,8 @@ AnyContinuousLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | FunctionLaw,
 AnyLaw = Annotated[PowerLaw | WeibullLaw | LogLinearLaw | TableLaw | FunctionLaw, Field(discriminator="law")]
 
 
-def is_symbolic(value: Any) -> bool:
-    """Whether this is a Pyomo variable or expression, found without importing Pyomo."""
+def is_symbolic(value: object) -> bool:
+    """Return whether this is a Pyomo variable or expression, without importing Pyomo."""
     return hasattr(value, "is_expression_type")
 
 
@@ -244,5 +264,5 @@ def exp(value: Any) -> Any:
 
 
 def _ratio(function: Any, x: Any) -> Any:
-    """function(x) / x, for a function that is tangent to x at 0."""
+    """Return function(x) / x, for a function that is tangent to x at 0."""
     return np.where(x == 0, 1.0, function(x) / np.where(x == 0, 1.0, x))

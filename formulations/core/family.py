@@ -1,4 +1,4 @@
-"""What a problem family gives the runners, and what they give it. Runners know a family through this alone."""
+"""The interface of a problem: its case schema, its methods, its Pyomo model and its two independent checks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -15,20 +15,22 @@ from .solver import PyomoModel, Request
 C = TypeVar("C", bound=Case)
 
 
-def _takes_any_case(case: Any, request: Request) -> str | None:
+def _takes_any_case(case: Case, request: Request | None) -> str | None:
     return None
 
 
 @dataclass(frozen=True)
 class Method(Generic[C]):
+    """One way to solve a problem, such as "dp" or "milp"."""
+
     name: str
     solve: Callable[[C, Request], Solution]
     uses_model: bool = False
     """Whether it solves the Pyomo model, and so takes any `extend`."""
-    refusal: Callable[[C, Any], str | None] = _takes_any_case
-    """Why it cannot take this case or request, such as its size. The request may be None. It must answer at once."""
+    refusal: Callable[[C, Request | None], str | None] = _takes_any_case
+    """It says at once why the method cannot take a case, such as for its size, or gives None. The request may be None."""
     tolerance: float = 1e-9
-    """How far, as a share of turnover, its arithmetic may put a claimed cost or bound from the true one."""
+    """How far, as a share of `EvaluatedCost.magnitude`, a claimed cost or bound may be from the true one."""
     cross_check_gap: float = 0.0
     """The gap that `compare` asks of it by default."""
     cross_check_seconds: float | None = None
@@ -36,11 +38,13 @@ class Method(Generic[C]):
 
 
 class Family(ABC, Generic[C]):
+    """A family of problems, which is one value of the key `problem`. The runners know it through this class alone."""
+
     case_model: type[C]
     methods: Sequence[Method[C]]
-    """The fastest first."""
+    """The fastest comes first."""
     main_table: str = "schedule"
-    """What a CSV holds by default."""
+    """The name of the table that a CSV file holds by default."""
     objective_is_rate: bool = False
     decides_by_policy: bool = False
     """Whether a table of decisions has a row for each state, and not for each period or asset."""
@@ -48,33 +52,35 @@ class Family(ABC, Generic[C]):
     """The share by which given decisions may miss the optimum and still match it, since people round real numbers."""
 
     def variant(self, case: C) -> "Family[C]":
-        """The family as it serves that case, if some cases need other methods or tables than the rest."""
+        """Return the family that serves this case, where some cases need other methods than the rest."""
         return self
 
     def check(self, case: C) -> None:
-        """Raise KeyFault for a fault that the case model alone cannot see, and warn of doubtful input."""
+        """Raise KeyFault for a fault that the schema alone cannot see, and warn of unusual input."""
 
     @abstractmethod
     def build_model(self, case: C) -> PyomoModel:
-        """The Pyomo model, with its objective in `model.cost`."""
+        """Return the Pyomo model, with its objective in `model.cost`."""
 
     @abstractmethod
     def read_decisions(self, case: C, given: Mapping[str, Any]) -> Decisions:
-        """The analyst's own decisions in standard form, or CaseError. A result's own decisions are accepted."""
+        """Return decisions that the analyst typed or saved in the form of a result's, or raise CaseError."""
 
     @abstractmethod
     def pin(self, case: C, model: PyomoModel, decisions: Decisions) -> None:
-        """Hold the model to these decisions, so that solving it tests them against the analyst's own rules."""
+        """Hold the Pyomo model to these decisions, so that solving it tests them against the user constraints."""
 
     def under_user_constraints(self, case: C, given: Solution, request: Request) -> Solution | None:
-        """Given decisions under the added rules, if that can be told without solving the pinned model."""
+        """Check given decisions against the user constraints, or return None if that needs the pinned model solved."""
         return None
 
     @abstractmethod
-    def evaluate(self, case: C, decisions: Decisions) -> EvaluatedCost: ...
+    def evaluate(self, case: C, decisions: Decisions) -> EvaluatedCost:
+        """Return the cost of given decisions, computed without any of the methods."""
 
     @abstractmethod
-    def simulate(self, case: C, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation: ...
+    def simulate(self, case: C, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
+        """Estimate the cost of given decisions by Monte Carlo simulation, in that many runs or a default number."""
 
     def method(self, name: str) -> Method[C]:
         for method in self.methods:

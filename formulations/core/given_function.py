@@ -1,4 +1,4 @@
-"""The analyst's own cumulative-failures function, made safe to call on any array, and inverted."""
+"""A cumulative intensity that the analyst gives as a Python function, made safe to call on any array, and inverted."""
 
 import math
 from collections.abc import Callable
@@ -9,24 +9,24 @@ import numpy as np
 from .arrays import Floats
 from .errors import KeyFault
 
-_LADDER = np.concatenate([[0.0], np.geomspace(1e-12, 1e18, 6_001)])
+_GRID = np.concatenate([[0.0], np.geomspace(1e-12, 1e18, 6_001)])
 _HALVINGS = 16
 _MOST_AGES_CHECKED = 20_000
 
 
 class GivenFunction:
-    """It may return NaN past the ages that it knows. That it never falls is checked on a ladder, and in use."""
+    """It may return NaN past the ages that it knows. That it never falls is checked on a geometric grid and in use."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
-        values = self._call(_LADDER)
+        values = self._call(_GRID)
         if abs(values[0]) > 1e-12:
             raise KeyFault("function", f"gives {values[0]:.6g} failures by age 0; it must start at 0")
         values[0] = 0
         if not np.isfinite(values[1]):
             raise KeyFault("function", "gives no number of failures for ages near 0")
-        _check_never_falls(_LADDER, values, "function")
-        self._ladder = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf))
+        _check_never_falls(_GRID, values, "function")
+        self._on_grid = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf))
 
     def __call__(self, age: Any) -> Any:
         ages = np.maximum(np.asarray(age, dtype=float), 0).ravel()
@@ -37,10 +37,10 @@ class GivenFunction:
         return values.reshape(np.shape(age))[()]
 
     def inverse(self, failures: Any) -> Any:
-        """Between two rungs of the ladder by bisection, and then along the chord. Infinite if never reached."""
+        """Return the ages by which those failures are expected, by bisection on the grid. They may be infinite."""
         wanted = np.asarray(failures, dtype=float).ravel()
-        rung = np.clip(np.searchsorted(self._ladder, wanted), 1, len(_LADDER) - 1)
-        low, high, at_low, at_high = _LADDER[rung - 1], _LADDER[rung], self._ladder[rung - 1], self._ladder[rung]
+        above = np.clip(np.searchsorted(self._on_grid, wanted), 1, len(_GRID) - 1)
+        low, high, at_low, at_high = _GRID[above - 1], _GRID[above], self._on_grid[above - 1], self._on_grid[above]
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             is_short = (value := self._call(middle)) < wanted
@@ -48,7 +48,7 @@ class GivenFunction:
             high, at_high = np.where(is_short, high, middle), np.where(is_short, at_high, value)
         with np.errstate(all="ignore"):
             share = np.clip(np.nan_to_num((wanted - at_low) / (at_high - at_low)), 0, 1)
-        return np.where(wanted > self._ladder[-1], np.inf, low + share * (high - low)).reshape(np.shape(failures))[()]
+        return np.where(wanted > self._on_grid[-1], np.inf, low + share * (high - low)).reshape(np.shape(failures))[()]
 
     def _call(self, ages: Floats) -> Floats:
         with np.errstate(all="ignore"):

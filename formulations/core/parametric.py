@@ -1,4 +1,4 @@
-"""What a family tells sweeps, sensitivity and the pricing of a warranty. Each has a subclass in its `workbench.py`."""
+"""What sweeps, sensitivity analysis and the valuation of a warranty need to know of a problem."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -27,23 +27,28 @@ class Input:
 
 
 class Parametric(ABC, Generic[C]):
+    """How a problem responds to changes in its inputs. Each problem has a subclass in its `parametric.py`."""
+
     has_regret = True
-    """Whether decisions are real or many, so that any change moves the optimum a little."""
+    """Whether the decisions are real numbers or very many, so that any change moves the optimum a little."""
     resolution = 1e-4
-    """To what share of an input's value the end of its range is found."""
+    """The relative precision to which the end of an input's range is found."""
     effort = 1.0
-    """For each of the many solves behind a range."""
+    """The `Request.effort` of each of the many solves behind a range."""
 
     def batch_keys(self, case: C) -> Collection[str]:
-        """The numbers in which the cases of one `solve_batch` may differ."""
+        """Return the keys in which the cases of one `solve_batch` may differ."""
         return ()
 
     def solve_batch(self, case: C, columns: Mapping[str, Floats]) -> tuple[Floats, Mapping[str, list[Any]]]:
-        """Proved and checked optima with their decisions, and NaN for each case that needs a solve of its own."""
+        """Solve many variants of a case at once. `columns` has their values of the batch keys, of shape (variants,).
+
+        Return their proved and checked optima, with NaN for a variant that must be solved alone, and their decisions.
+        """
         raise NotImplementedError
 
     def inputs(self, case: C, document: Mapping[str, Any]) -> Iterator[Input]:
-        """By default the numbers that the case gives."""
+        """Yield the inputs whose ranges a sensitivity analysis finds: by default, the numbers that the case gives."""
         for key, value in numbers_in(document):
             if isinstance(value, list):
                 if not _all_whole(value_at(case, key)):
@@ -55,15 +60,15 @@ class Parametric(ABC, Generic[C]):
         return _all_whole(value_at(case, key))
 
     def is_linear(self, case: C, key: str) -> bool:
-        """Whether every decision's cost is linear in that input, and its being allowed does not depend on it."""
+        """Return whether every decision's cost is linear in that input, and its feasibility does not depend on it."""
         return False
 
     @abstractmethod
     def vendor_cost(self, case: C, decisions: Decisions) -> float:
-        """What the warranty's repairs cost the vendor: in all, or for each machine if the objective is a rate."""
+        """Return what warranty repairs cost the vendor: in all, or for each machine if the objective is a rate."""
 
     def share_after_tax(self, case: C) -> float:
-        """Of a deductible payment: how much the objective feels."""
+        """Return the share of a deductible payment that the owner bears."""
         return 1.0
 
     def with_warranty(self, case: C, length: float) -> dict[str, float]:
@@ -71,17 +76,17 @@ class Parametric(ABC, Generic[C]):
         return {"warranty.length": length}
 
     def with_premium(self, case: C, premium: float) -> dict[str, float] | None:
-        """The changes by which each purchase costs that much more. None if that leaves no price."""
+        """Return the changes that add that much to each purchase price, or None if a price would not be positive."""
         price = value_at(case, "replacement.price") + premium
         return {"replacement.price": price} if price > 0 else None
 
     def cycle_length(self, case: C, decisions: Decisions) -> float | None:
-        """The time from one purchase to the next, where the objective is a rate."""
+        """Return the time from one purchase to the next, where the objective is a rate."""
         return None
 
 
 def numbers_in(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Numbers and lists of numbers by dotted key, less those that only label or record."""
+    """Yield a case's numbers and lists of numbers by dotted key, except labels and historical records."""
     for name, value in document.items():
         key = f"{prefix}{name}"
         if key in _LABELS or name in _NOT_SCALED or isinstance(value, bool):
@@ -96,7 +101,7 @@ def numbers_in(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
 
 
 def value_at(case: Any, key: str) -> Any:
-    """As the case model holds it, which tells a whole number from one that was only typed without a point."""
+    """Return a dotted key's value from the validated case, in which only a key that must be whole is an int."""
     for step in key.replace("[", ".").replace("]", "").split("."):
         if isinstance(case, Mapping):
             case = case.get(step)

@@ -1,4 +1,4 @@
-"""The summary of a Monte-Carlo sample, and how far its mean may honestly stray."""
+"""The summary of a Monte Carlo sample, with a bound on the error of its mean."""
 
 import math
 from dataclasses import dataclass, field
@@ -14,13 +14,15 @@ FALSE_ALARM_CHANCE = 1e-7
 
 @dataclass(frozen=True)
 class Simulation:
+    """The simulated cost of given decisions. `costs` has each run's, of shape (runs,)."""
+
     mean: float
     standard_error: float
     runs: int
     percentile_5: float
     percentile_95: float
     allowance: float
-    """The farthest that the mean falls from the true objective, but for FALSE_ALARM_CHANCE."""
+    """The mean is within this of the true objective, except with probability FALSE_ALARM_CHANCE."""
     costs: Floats = field(repr=False, compare=False)
 
 
@@ -28,21 +30,21 @@ def summarise_sample(costs: Floats, largest_step: float, left_out: float = 0.0) 
     """Summarise runs whose mean estimates the objective. `largest_step` is the most that one failure adds to a run.
 
     The allowance has the form of the empirical Bernstein bound (Maurer and Pontil, 2009). A multiple of the
-    standard error alone would cry wolf where failures are so rare that a sample holds few or none. `left_out`
-    bounds what the runs leave out of an endless future.
+    standard error alone would raise false alarms where failures are so rare that a sample holds few or none. `left_out`
+    bounds what the runs leave out of an infinite horizon.
     """
     runs = len(costs)
     # Measured from one run, identical runs have no spread at all, rather than one of rounding errors.
     offsets = costs - costs[0]
     standard_error = float(offsets.std(ddof=1)) / math.sqrt(runs)
-    evidence = math.log(2 / FALSE_ALARM_CHANCE)
-    allowance = math.sqrt(2 * evidence) * standard_error + 7 * evidence * largest_step / (3 * (runs - 1)) + left_out
+    log_odds = math.log(2 / FALSE_ALARM_CHANCE)
+    allowance = math.sqrt(2 * log_odds) * standard_error + 7 * log_odds * largest_step / (3 * (runs - 1)) + left_out
     low, high = np.percentile(costs, [5, 95]).tolist()
     return Simulation(float(costs[0] + offsets.mean()), standard_error, runs, low, high, allowance, costs)
 
 
 def draw_counts(rng: Rng, expected: Floats, size: tuple[int, ...]) -> Floats:
-    """Poisson counts. Past what NumPy can draw, the normal limit is exact to a float's precision."""
+    """Draw Poisson counts. Past what NumPy can draw, the normal limit is exact to a float's precision."""
     vast = expected > 1e15
     counts = rng.poisson(np.where(vast, 0, expected), size).astype(float)
     return np.where(vast, rng.normal(expected, np.sqrt(expected), size), counts) if vast.any() else counts

@@ -1,6 +1,6 @@
-"""The pieces that every family's case model is made of.
+"""The types from which the schema of every problem's case is built.
 
-A case model mirrors its TOML file: one class for each table. Unions name their branches `<like this>`, which
+A schema mirrors its TOML file: one class for each table. Unions name their branches `<like this>`, which
 `data` leaves out when it turns a fault's location into a dotted key.
 """
 
@@ -14,19 +14,19 @@ T = TypeVar("T")
 S = TypeVar("S")
 
 
-def _whole_float_as_int(value: Any) -> Any:
+def _whole_float_as_int(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _nesting(value: Any) -> str:
+def _nesting(value: object) -> str:
     return "<list>" if isinstance(value, list) else "<one>"
 
 
-def _tabling(value: Any) -> str:
+def _tabling(value: object) -> str:
     return "<table>" if isinstance(value, dict | BaseModel) else "<one>"
 
 
-def _row_nesting(value: Any) -> str:
+def _row_nesting(value: object) -> str:
     return "<list>" if isinstance(value, list) and any(isinstance(item, list) for item in value) else "<one>"
 
 
@@ -54,10 +54,12 @@ class Section(BaseModel):
 
 
 class Case(Section):
-    """What every case has. A validator reports a fault across keys by raising KeyFault."""
+    """The keys that every case has."""
 
     format: Literal[1] = 1
+    """The version of the case format."""
     problem: str
+    """The problem to solve: horizon, fleet, lifecycle, post_warranty, repair_level or preventive."""
     currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
     """A label for the amounts of money. It changes no number."""
 
@@ -73,7 +75,7 @@ class Case(Section):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """The warnings that it was read with."""
+        """The warnings that were given when the case was read."""
         return self._doubts
 
     @property
@@ -83,5 +85,9 @@ class Case(Section):
 
 
 class Repair(Section):
+    """What a failure costs. A repair is minimal: it leaves the machine as old as it was."""
+
     cost: NonNegative
+    """All that one failure costs the owner."""
     cost_in_warranty: NonNegative = 0
+    """What one failure still costs the owner under warranty, such as lost production."""

@@ -1,4 +1,4 @@
-"""What a method is asked for, and the solver that a runner passes in with the request."""
+"""The request that a runner gives a method, and the interface of the solver that comes with it."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from .arrays import Floats
-from .solution import Status
+from .solution import Solution, Status
 
 # A Pyomo model, block or constraint. Pyomo makes their attributes at run time, which no type checker follows.
 PyomoModel = Any
@@ -16,7 +16,7 @@ Extend = Callable[[PyomoModel], object]
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The linear relaxation of a MILP, in the model's own units."""
+    """The solved LP relaxation of a MILP, in the units of the Pyomo model."""
 
     objective: float
     integral: bool
@@ -36,23 +36,23 @@ class SolverResult:
 
 
 class RestrictedMaster(Protocol):
-    """Minimise costs @ x, with matrix @ x <= ceiling and x >= 0."""
+    """The restricted master LP of column generation: minimise costs @ x, with matrix @ x <= rhs and x >= 0."""
 
     def add_columns(self, costs: Floats, matrix: Any) -> None: ...
 
     def set_costs(self, costs: Floats) -> None:
-        """Of the first columns."""
+        """Change the costs of the first columns."""
 
     def solve(self) -> tuple[float, Floats, Floats] | None:
-        """The objective, x and the rows' duals, or None if it failed."""
+        """Solve from the last basis. Return the objective, x and the rows' duals, or None if the solve failed."""
 
 
 class Solver(Protocol):
     @property
     def name(self) -> str | None:
-        """The one that the analyst asked for, if any."""
+        """The name of the solver that the analyst asked for, if any."""
 
-    def restricted_master(self, ceiling: Floats) -> RestrictedMaster: ...
+    def restricted_master(self, rhs: Floats) -> RestrictedMaster: ...
 
     def solve(
         self, model: PyomoModel, request: "Request", *, relax_first: bool = False, warm_start: bool = False
@@ -63,9 +63,9 @@ class Solver(Protocol):
     def least_violation(
         self, model: PyomoModel, rows: Sequence[PyomoRow], request: "Request"
     ) -> Mapping[PyomoRow, float] | None:
-        """By how much those rows must give for a linear model to be feasible: positive above, negative below.
+        """Return the least changes to those rows that make a linear model feasible, or None if none were found.
 
-        None if no such change was found.
+        A change is positive where an upper side must rise, and negative where a lower side must fall.
         """
         ...
 
@@ -76,18 +76,20 @@ def _ignore(message: str) -> None:
 
 @dataclass(frozen=True)
 class Request:
+    """How a case is to be solved: by which solver, under which user constraints, how exactly and for how long."""
+
     solver: Solver
     extend: Extend | None = None
     gap: float = 1e-6
     time_limit: float | None = None
     seed: int = 0
     cross_check: bool = False
-    """In a cross-check, no method may start from another's answer."""
+    """In a cross-check, no method may start from another's solution."""
     progress: Callable[[str], None] = _ignore
     effort: float = 1.0
     """Scales how long a search with no proof in sight goes on."""
-    start: Any = None
-    """The Answer of the method that handed over to this one."""
+    start: Solution | None = None
+    """The solution of the method that handed over to this one."""
     remembered: dict[Any, Any] = field(default_factory=dict)
     """What a method worked out to say whether it takes the case, and needs again to solve it."""
     started: float = field(default_factory=time.monotonic)

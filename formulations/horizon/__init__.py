@@ -1,1 +1,1 @@
-"""Keep, overhaul or replace one machine, period by period, over a finite horizon."""
+"""Keep, overhaul or replace one machine, period by period."""

@@ -1,4 +1,4 @@
-"""The `horizon` family, as the runners see it."""
+"""The `horizon` problem, as the runners see it. Cases whose answer is a policy go on to `policies/`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 from ..core.arrays import Rng
 from ..core.errors import CaseError
 from ..core.family import Family, Method
+from ..core.phrases import listed
 from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
 from ..core.solution import Decisions, EvaluatedCost
 from ..core.solver import PyomoModel
+from ..equipment.actions import LETTERS
 from ..equipment.plan_parsing import parse_plan
 from ..evaluation.plans import codes_of
 from ..evaluation.simulation import simulate_plans
@@ -46,7 +48,7 @@ class Horizon(Family[HorizonCase]):
         if case.first_year is not None and given.get("start_year", case.first_year) != case.first_year:
             raise CaseError(f"the plan starts in {given['start_year']}, and the case in {case.first_year}")
         if "plan" not in given:
-            raise CaseError("give a plan: one letter K, O or R for each period")
+            raise CaseError(f"give a plan: one letter {listed(LETTERS, 'or')} for each period")
         return parse_plan(case.action_set, given["plan"], given.get("choices"), case.periods)
 
     def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:

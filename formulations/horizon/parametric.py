@@ -1,4 +1,4 @@
-"""One machine on the workbench: many variants in one recursion, and costs that are linear in its prices."""
+"""Parametric analysis of one machine: many variants are solved in one backward recursion."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
@@ -48,15 +48,13 @@ class HorizonParametric(Parametric[HorizonCase]):
         costs = np.full(machines.count, np.nan)
         for part in parts_of(machines):
             solved = np.arange(machines.count)[part][np.isfinite(claims[part])]
-            if (
-                len(solved)
-                and (evaluation := evaluate_plans(machines.part(solved), plans[:, solved])).violation is None
-            ):
-                prices = evaluation.present_cost.sum(axis=0)
-                holds = np.abs(prices - claims[solved]) <= 1e-9 * evaluation.magnitude
+            evaluation = evaluate_plans(machines.part(solved), plans[:, solved]) if len(solved) else None
+            if evaluation and evaluation.violation is None:
+                evaluated = evaluation.present_cost.sum(axis=0)
+                holds = np.abs(evaluated - claims[solved]) <= 1e-9 * evaluation.magnitude
                 for limit in limits:
                     holds &= ~exceeds(evaluation.use(limit.resource), limit.upper[:, np.newaxis]).any(axis=0)
-                costs[solved] = np.where(holds, prices, np.nan)
+                costs[solved] = np.where(holds, evaluated, np.nan)
         texts = np.ascontiguousarray(plans.T).view(f"S{case.periods}").ravel().astype(str).tolist()
         return costs, {"plan": texts}
 

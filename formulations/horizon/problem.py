@@ -1,4 +1,4 @@
-"""The `horizon` case, after Soemadi, Iskandar and Taroepratjeka.
+"""The `horizon` problem: keep, overhaul or replace one machine, after Soemadi, Iskandar and Taroepratjeka.
 
 In each period j = 0..N-1 the owner acts on a machine of age t, and then runs it for one period:
 
@@ -28,11 +28,11 @@ class HorizonCase(MachineCase):
 
     @cached_property
     def memo(self) -> dict[str, Any]:
-        """What is derived from it once, such as its network."""
+        """A cache of what is derived from the case, such as its network."""
         return {}
 
     def __copy__(self) -> Self:
-        """`model_copy` may change what the derived values rest on."""
+        """Copy the case without its caches, since `model_copy` may change the keys that they were derived from."""
         copy = super().__copy__()
         for name in ("action_set", "memo"):
             vars(copy).pop(name, None)  # pyright: ignore[reportAttributeAccessIssue]
@@ -43,7 +43,7 @@ class HorizonCase(MachineCase):
 
 
 def machine_of(case: HorizonCase) -> Machines:
-    """The case's own, as a batch of one. It is made once."""
+    """Return the case's machine as a batch of one, which is built once."""
     if "machine" not in case.memo:
         case.memo["machine"] = machines_of(case)
     return case.memo["machine"]
@@ -59,8 +59,6 @@ def machines_of(
 ) -> Machines:
     """Return the batch that `build_machines` makes of these arguments, with its terminal values if it has any."""
     machines = build_machines(case, columns, count, served, action_set, is_bought_on_joining)
-    return (
-        replace(machines, terminal_values=compute_terminal_values(machines))
-        if case.ends_stationary(served)
-        else machines
-    )
+    if case.ends_stationary(served):
+        return replace(machines, terminal_values=compute_terminal_values(machines))
+    return machines
