@@ -1,11 +1,14 @@
-"""The table of actions, the set of them that a case offers, and plans made of them.
+"""The table of action kinds, the set of actions that a case offers, and the encoding of plans.
 
-Each kind of action is a row of `ACTION_KINDS`, which says what it does to the machine. The rest of wearplan asks a kind
-whether it sells, buys or rejuvenates, and does not test its letter. Where a case names kinds of overhaul or equipment
-models, an action also has a choice, which is that name. A plan is held as one byte for each period: the action's code.
+Each kind of action is a row of `ACTION_KINDS`, which says what it does to the machine. Other code asks a kind whether
+it sells, buys or rejuvenates, and does not test its letter. A new kind needs a row here, and its transition in both
+`network/states.py` and `evaluation/transitions.py`.
+
+Where a case names kinds of overhaul or equipment models, each name is a "choice", and is the name of an action.
+Otherwise the action's name is its kind's letter. A plan is held as one byte for each period: the action's code.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -20,7 +23,7 @@ class ActionKind:
     """What an owner can do with a machine at the start of a period."""
 
     letter: str
-    """What stands for it in a plan, in a case's `actions` and in the Pyomo model."""
+    """The letter that represents it in a plan, in a case's `actions` and in the Pyomo model."""
     verb: str
     noun: str
     sells: bool = False
@@ -32,12 +35,18 @@ class ActionKind:
 
     @property
     def code(self) -> int:
-        """The byte that stands for it in a plan, where it has no choice."""
+        """The byte that represents it in a plan, where it has no choices."""
         return ord(self.letter)
 
     @property
     def spends_capital(self) -> bool:
         return self.buys or self.rejuvenates
+
+    def label(self, action: str) -> str:
+        """Return a verb phrase for an action of this kind, such as "replace with electric" or "overhaul (major)"."""
+        if action == self.letter:
+            return self.verb
+        return f"{self.verb} with {action}" if self.buys else f"{self.verb} ({action})"
 
 
 KEEP = ActionKind("K", "keep", "keep")
@@ -45,7 +54,7 @@ OVERHAUL = ActionKind("O", "overhaul", "overhaul", rejuvenates=True)
 REPLACE = ActionKind("R", "replace", "replacement", sells=True, buys=True)
 
 ACTION_KINDS = {kind.letter: kind for kind in (KEEP, OVERHAUL, REPLACE)}
-"""By letter, in the order in which ties are broken."""
+"""The kinds by letter, in the order in which ties are broken."""
 LETTERS = tuple(ACTION_KINDS)
 CAPITAL_LETTERS = tuple(letter for letter, kind in ACTION_KINDS.items() if kind.spends_capital)
 ABSENT = ord("-")
@@ -67,8 +76,8 @@ def kinds_of(codes: Ints) -> Ints:
 
 
 def _is_of(codes: Ints, kinds: Iterable[ActionKind]) -> Bools:
-    own = kinds_of(codes)
-    return reduce(np.logical_or, (own == kind.code for kind in kinds))
+    kind_codes = kinds_of(codes)
+    return reduce(np.logical_or, (kind_codes == kind.code for kind in kinds))
 
 
 def sells(codes: Ints) -> Bools:
@@ -88,7 +97,7 @@ def rejuvenates(codes: Ints) -> Bools:
 
 @dataclass(frozen=True)
 class ActionSet:
-    """The names of a case's kinds of overhaul, and of its models."""
+    """The actions of a case, given by the names of its kinds of overhaul and of its equipment models on offer."""
 
     overhauls: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
@@ -122,40 +131,42 @@ class ActionSet:
         return ACTION_KINDS.get(action) or (REPLACE if action in self.models else OVERHAUL)
 
     def covered_by(self, wanted: Collection[str]) -> list[str]:
-        """The actions that these letters and names stand for."""
+        """Return the actions that these letters and choices refer to. A letter covers all choices of its kind."""
         return [action for action in self.codes if action in wanted or self.kind(action).letter in wanted]
 
     def is_among(self, codes: Ints, wanted: Collection[str]) -> Bools:
+        """Return which codes belong to an action that `wanted` covers, in the shape of `codes`."""
         found = [codes == self.codes[action] for action in self.covered_by(wanted)]
         return found[0] if len(found) == 1 else np.any([np.zeros(codes.shape, dtype=bool), *found], axis=0)
 
     def action_label(self, action: str) -> str:
-        """As in "to replace with electric"."""
-        verb = self.kind(action).verb
-        return verb if action in LETTERS else f"{verb} with {action}" if action in self.models else f"{verb} ({action})"
+        """Return a verb phrase for the action, such as "replace with electric"."""
+        return self.kind(action).label(action)
 
     def format_action(self, action: str) -> str:
+        """Return the action as it is written in a plan, such as K or R(electric)."""
         return action if action not in self.choices else f"{self.kind(action).letter}({action})"
 
     def decisions(self, codes: Ints | bytes) -> dict[str, Any]:
-        """One plan as a result gives it: `plan` by kind, and beside it any `choices` by period."""
+        """Convert one plan's codes to a result's decisions: the letters as `plan`, and any `choices` by period."""
         column = np.frombuffer(codes, dtype=np.uint8) if isinstance(codes, bytes) else codes
         plan = kinds_of(column).tobytes().decode()
         if not self.choices:
             return {"plan": plan}
         return {"plan": plan, "choices": [self.names[c] if c >= _FIRST_CHOICE else None for c in column.tolist()]}
 
-    def actions(self, decisions: Any) -> Sequence[str]:
-        """By period: the choice, or else the letter."""
+    def actions(self, decisions: Mapping[str, Any]) -> Sequence[str]:
+        """Return the name of each period's action, from a result's decisions."""
         if not self.choices:
             return decisions["plan"]
         return [choice or letter for letter, choice in zip(decisions["plan"], decisions["choices"], strict=True)]
 
-    def encode(self, decisions: Any) -> bytes:
+    def encode(self, decisions: Mapping[str, Any]) -> bytes:
+        """Convert a result's decisions to one code for each period."""
         if not self.choices:
             return decisions["plan"].encode()
         return bytes(self.codes.get(action) or ord(action) for action in self.actions(decisions))
 
-    def format_plan(self, decisions: Any) -> str:
-        """As in KKO(rebuild)KR(electric), which `read` takes too."""
+    def format_plan(self, decisions: Mapping[str, Any]) -> str:
+        """Return a plan as text that `parse_plan` reads, such as KKO(rebuild)KR(electric)."""
         return "".join(map(self.format_action, self.actions(decisions))) if self.choices else decisions["plan"]

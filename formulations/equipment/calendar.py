@@ -5,6 +5,7 @@ from datetime import date
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, model_validator
 
 from ..core.errors import KeyFault
@@ -14,17 +15,22 @@ from ..core.time_units import SECONDS_IN, TimeUnit
 _MONTHS_IN = {"years": 12, "quarters": 3, "months": 1}
 
 
-def _text_as_date(value: Any) -> Any:
-    """JSON and a table of scenarios hold a date as ISO text."""
+def _text_as_date(value: Any) -> object:
+    """Convert ISO text to a date, since JSON and tables of scenarios have no date type."""
     with contextlib.suppress(TypeError, ValueError):
         return date.fromisoformat(value)
     return value
 
 
 class Calendar(Section):
+    """When the plan starts and how long a period is."""
+
     start_year: Count | None = None
+    """The year on whose 1 January period 0 starts. Tables then name each period by its year or date."""
     start_date: Annotated[date, BeforeValidator(_text_as_date)] | None = None
+    """The day on which period 0 starts, such as 2027-07-01, in place of `start_year`."""
     time_unit: TimeUnit = "years"
+    """The length of one period. Ages, rates and running costs are all per period."""
 
     @model_validator(mode="after")
     def _starts_once(self) -> Self:
@@ -51,7 +57,7 @@ class Calendar(Section):
         """Whether the start is known, and a year alone would not say when a period starts."""
         return self.start is not None and (self.first_year is None or self.start != self.start.astype("datetime64[Y]"))
 
-    def period_starts(self, periods: Any) -> Any:
+    def period_starts(self, periods: ArrayLike) -> Any:
         """Return the moment at which each of those periods starts, as datetime64. The start must be known."""
         start, periods = self.start, np.asarray(periods)
         assert start is not None

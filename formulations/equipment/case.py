@@ -1,9 +1,9 @@
-"""The keys of one machine in discrete time: a `horizon` case, or one asset of a fleet."""
+"""The schema of one machine in discrete time, a `horizon` case or an asset of a fleet, and its cross-table checks."""
 
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,30 +16,57 @@ from .keys import Age, Equipment, Offer, check_names
 from .planning import Planning
 from .usage import Usage
 
+IN_PLACE = "current"
+"""The name of the machine in place, among the equipment models."""
+
+MIN_INFINITE_HORIZON_RATE = 1e-4
+"""With a positive discount rate below this, infinite-horizon values are too large for their differences to show."""
+
 
 class MachineCase(Equipment, Planning):
-    """Its own tables describe the machine in place and, unless there are `models`, its successors too."""
+    """One machine over a horizon. Its tables describe the machine in place and, without `[models]`, its successors."""
 
     initial_age: Age = 0
+    """The age of the machine in place at the start of the plan, in periods."""
     initial_calendar_age: Age | None = None
+    """Its calendar age in periods, if overhauls have lowered its age. By default, `initial_age`."""
     initial_overhauls: Count = 0
+    """The number of overhauls that it has had."""
     initial_model: str | None = None
+    """The name of the table in `[models]` that describes it. By default, the case's top-level tables do."""
     usage: Usage | None = None
+    """Wear by an hour meter or an odometer, in place of the age."""
     models: dict[str, Offer] = Field(default_factory=dict)
+    """The equipment models that can replace it, each as a table `[models.NAME]`. By default, its twin does."""
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
-        _check_case(self)
+        _check_choices(self)
+        _check_initial_state(self)
+        _check_condition(self)
+        _check_periods_fit_equipment(self)
+        _check_inflation(self)
+        if self.is_infinite or self.end_value == "stationary":
+            _check_stationary_future(self)
+        if self.constraints or self.commitments:
+            models = [*self.models, IN_PLACE] if self.models and not self.initial_model else list(self.models)
+            grades = self.condition.grades if self.condition else ()
+            self.check_references(self.action_set, models=models, grades=grades, quantity=list(self.quantities))
+        check_limits(self, self.needs_policy)
+        _check_percentages(self)
+        _check_failures_are_given(self)
+        _check_resale_base(self)
+        _check_budget_allows_a_purchase(self)
         return self
 
-    def _lists_by_period(self) -> Iterator[tuple[str, Any]]:
+    def _lists_by_period(self) -> Iterator[tuple[str, object]]:
         yield from super()._lists_by_period()
         for prefix, equipment in self.equipment.items():
             yield from ((prefix + key, value) for key, value in equipment.lists_by_period())
 
     @property
     def equipment(self) -> dict[str, Equipment]:
-        """The machine in place and each model, by the prefix of its keys."""
+        """The machine in place and each equipment model, by the prefix of its keys."""
         return {"": self, **{f"models.{name}.": offer for name, offer in self.models.items()}}
 
     @cached_property
@@ -54,21 +81,11 @@ class MachineCase(Equipment, Planning):
 
     @property
     def needs_policy(self) -> bool:
-        """Whether the answer is a rule for each state, and no list of actions."""
+        """Whether the answer is a policy, with an action for each state, rather than a list of actions."""
         return self.is_infinite or self.condition is not None
 
 
-IN_PLACE = "current"
-"""The name of the machine in place, among the models."""
-
-# Nearer to 0, the values of an endless horizon are too large for their differences to show.
-MIN_INFINITE_HORIZON_RATE = 1e-4
-
-
-def _check_case(case: "MachineCase") -> None:
-    _check_choices(case)
-    _check_initial_state(case)
-    _check_condition(case)
+def _check_periods_fit_equipment(case: MachineCase) -> None:
     for prefix, equipment in case.equipment.items():
         if equipment.tax and equipment.tax.depreciation == "macrs" and case.time_unit != "years":
             cause = f"MACRS goes by years, and a period is in {case.time_unit}; give a list with each period's share"
@@ -78,45 +95,30 @@ def _check_case(case: "MachineCase") -> None:
         costs = equipment.running_costs
         if costs and case.stages * math.log10((1 + max(costs.escalation, 0)) * (1 - min(costs.improvement, 0))) > 18:
             raise KeyFault(f"{prefix}running_costs", "they grow past 1e18 times their level; the rates are per period")
-    _check_inflation(case)
-    if case.is_infinite or case.end_value == "stationary":
-        _check_can_go_on(case)
-    if case.constraints or case.commitments:
-        case.check_references(
-            case.action_set,
-            models=[*case.models, *[IN_PLACE] * bool(case.models and not case.initial_model)],
-            grades=case.condition.grades if case.condition else (),
-            quantity=list(case.quantities),
-        )
-    check_limits(case, case.needs_policy)
-    _check_percentages(case)
-    _check_failures_are_given(case)
-    _check_resale_base(case)
-    _check_budget_allows_a_purchase(case)
 
 
-def check_limits(case: "Planning", needs_policy: bool) -> None:
-    """A plan's limits are all firm. A policy's are firm in each period by itself, or else hold on average."""
+def check_limits(case: Planning, needs_policy: bool) -> None:
+    """Raise KeyFault for a limit that the answer's form cannot meet.
+
+    A plan meets every limit exactly. A policy can do that only for upper limits by period, and others in expectation.
+    """
     expected = {"limits.expected_budget": case.limits.expected_budget is not None}
     for number, constraint in enumerate(case.constraints, 1):
         key = f"constraints[{number}]"
         expected[f"{key}.expected"] = constraint.is_expected
         if case.is_infinite and constraint.per == "horizon":
             raise KeyFault(f"{key}.per", "an infinite horizon has no total; limit the mean with expected = true")
-        if (
-            needs_policy
-            and not constraint.is_expected
-            and (constraint.per != "period" or constraint.at_least is not None)
-        ):
-            raise KeyFault(key, "a policy can keep a total or a lower limit only on average; add expected = true")
+        is_upper_by_period = constraint.per == "period" and constraint.at_least is None
+        if needs_policy and not (constraint.is_expected or is_upper_by_period):
+            raise KeyFault(key, "a policy can meet a total or a lower limit only on average; add expected = true")
     if needs_policy and case.limits.carry_over:
         raise KeyFault("limits.carry_over", "a policy cannot carry money over; use limits.expected_budget")
     if not needs_policy and any(expected.values()):
-        cause = 'a limit on the mean needs one machine with [condition] or periods = "infinite"; a plan\'s are firm'
+        cause = 'a limit on an expected value needs one machine with [condition] or periods = "infinite"'
         raise KeyFault(next(key for key, is_given in expected.items() if is_given), cause)
 
 
-def _check_choices(case: "MachineCase") -> None:
+def _check_choices(case: MachineCase) -> None:
     action_set, everything = case.action_set, case.equipment
     for table, names in (("models", case.models), ("overhauls", action_set.overhauls)):
         if len(names) > MOST_NAMES:
@@ -137,7 +139,7 @@ def _check_choices(case: "MachineCase") -> None:
                 raise KeyFault(f"models.{name}.{key}", f"periods count from 0, which is {case.first_year}")
 
 
-def _check_initial_state(case: "MachineCase") -> None:
+def _check_initial_state(case: MachineCase) -> None:
     calendar_age = case.initial_age if case.initial_calendar_age is None else case.initial_calendar_age
     if calendar_age < case.initial_age:
         raise KeyFault("initial_calendar_age", "is below initial_age, which is the age that overhauls have lowered")
@@ -148,17 +150,19 @@ def _check_initial_state(case: "MachineCase") -> None:
         raise KeyFault("initial_age", f"is below {age}, the age at which {case.initial_model} is bought")
 
 
-def _check_condition(case: "MachineCase") -> None:
+def _check_condition(case: MachineCase) -> None:
     grades = case.condition and case.condition.grades
     for prefix, equipment in case.equipment.items():
         if (equipment.condition and equipment.condition.grades) != grades:
-            raise KeyFault(f"{prefix}condition.grades", "all models share the grades of the case's own [condition]")
+            raise KeyFault(
+                f"{prefix}condition.grades", "all models share the grades of the case's top-level [condition]"
+            )
         for name in equipment.condition.overhauls if equipment.condition else ():
             if name not in case.action_set.overhauls:
                 raise KeyFault(f"{prefix}condition.overhauls.{name}", f"there is no [overhauls.{name}]")
 
 
-def _check_inflation(case: "MachineCase") -> None:
+def _check_inflation(case: MachineCase) -> None:
     span = case.stages + (case.initial_calendar_age or case.initial_age)
     if span * abs(math.log10(1 + case.inflation)) > 18:
         raise KeyFault("inflation", "prices change by more than 1e18 times; the rate is per period, and 3% is 0.03")
@@ -180,36 +184,32 @@ def _check_inflation(case: "MachineCase") -> None:
     on_capital |= {f"constraints[{at}]": each.weight == "capital" for at, each in enumerate(case.constraints, 1)}
     for key in filter(on_capital.get, on_capital) if case.is_infinite else ():
         cause = f"limits are nominal, so with {asked} inflation would wear this one away"
-        raise KeyFault(
-            key, f"{cause}. For one that grows with prices, leave inflation out and give a real discount_rate"
-        )
+        advice = "For one that grows with prices, leave inflation out and give a real discount_rate"
+        raise KeyFault(key, f"{cause}. {advice}")
 
 
-def _check_can_go_on(case: "MachineCase") -> None:
-    """An endless horizon needs a future in which nothing changes."""
+def _check_stationary_future(case: MachineCase) -> None:
+    """Refuse inputs that an infinite horizon or a stationary end value cannot repeat for ever."""
     asked = 'periods = "infinite"' if case.is_infinite else 'end_value = "stationary"'
     if 0 < case.discount_rate < MIN_INFINITE_HORIZON_RATE:
         raise KeyFault(
             "discount_rate", f"with {asked} it is 0, for the average cost, or {MIN_INFINITE_HORIZON_RATE} at least"
         )
     for prefix, equipment in case.equipment.items() if case.is_infinite else ():
-        changing = {
-            f"running_costs.{key}": getattr(equipment.running_costs, key, 0) for key in ("escalation", "improvement")
-        }
+        costs = equipment.running_costs
+        changing = {f"running_costs.{key}": getattr(costs, key, 0) for key in ("escalation", "improvement")}
         changing["first_period"] = getattr(equipment, "first_period", 0)
         changing["last_period"] = getattr(equipment, "last_period", None) is not None
         for key in filter(changing.get, changing):
-            cause = (
-                f'makes the periods differ, and with {asked} all are alike. Plan some, with end_value = "stationary"'
-            )
-            raise KeyFault(prefix + key, cause)
+            cause = f"makes the periods differ, and with {asked} all are alike"
+            raise KeyFault(prefix + key, f'{cause}. Plan some, with end_value = "stationary"')
     offers = [case.models[name] for name in case.action_set.models]
     last = case.stages - 1
     if offers and not any(each.is_offered(last) for each in offers):
         raise KeyFault("end_value", "no model is on offer in the last period, so the machine has no successor")
 
 
-def _check_percentages(case: "MachineCase") -> None:
+def _check_percentages(case: MachineCase) -> None:
     """Refuse a number that only makes sense as a percentage, where a share is meant."""
     if case.discount_rate >= 1:
         cause = f"must be below 1: {case.discount_rate:g} is {case.discount_rate:.0%} a period, and 5% is written 0.05"
@@ -223,7 +223,7 @@ def _check_percentages(case: "MachineCase") -> None:
             raise KeyFault(f"constraints[{number}].at_most", "is a share, so it is at most 1; 7% is written 0.07")
 
 
-def _check_failures_are_given(case: "MachineCase") -> None:
+def _check_failures_are_given(case: MachineCase) -> None:
     """Refuse keys that act on failures in a case that has none."""
     if all(each.failures is None for each in case.equipment.values()):
         if any(each.repair and (each.repair.cost or each.repair.cost_in_warranty) for each in case.equipment.values()):
@@ -233,40 +233,37 @@ def _check_failures_are_given(case: "MachineCase") -> None:
             raise KeyFault("failures", "missing: condition.failure_factor multiplies the failures of a failure law")
 
 
-def _check_resale_base(case: "MachineCase") -> None:
+def _check_resale_base(case: MachineCase) -> None:
     """Refuse a resale curve that would sell a machine for more than it cost, unless it says what it rests on."""
     for prefix in [f"models.{name}." for name in case.action_set.models] or [""]:
         prices, curve = case.equipment[prefix].replacement.price, case.equipment[prefix].replacement.resale
         if isinstance(prices, list) and curve and not curve.of and curve.first_year * prices[0] > min(prices):
-            sale = (
-                f"a machine bought for {format_input(min(prices))} would sell for "
-                f"{format_input(curve.first_year * prices[0])}"
-            )
+            paid, received = format_input(min(prices)), format_input(curve.first_year * prices[0])
+            sale = f"a machine bought for {paid} would sell for {received}"
             cause = f'missing: with resale as a share of the first price, {sale}. Write "price_paid" or "first_price"'
             raise KeyFault(f"{prefix}replacement.resale.of", cause)
 
 
-def _check_budget_allows_a_purchase(case: "MachineCase") -> None:
-    """Under a policy, a budget below every price is most likely meant as a mean."""
+def _check_budget_allows_a_purchase(case: MachineCase) -> None:
+    """Refuse a policy's budget that is below every price, since an expected budget is most likely meant."""
     if case.needs_policy and isinstance(budget := case.limits.budget, float) and case.limits.replacements != 0:
         prices = [each.replacement.price for each in case.models.values() or [case]]
         if all(isinstance(price, float) and price > budget for price in prices):
-            cause = "bars every purchase, since it holds in each period by itself"
+            cause = "rules out every purchase, since it holds in each period by itself"
             advice = "limits.expected_budget limits the mean spending; to buy nothing, add limits.replacements = 0"
             raise KeyFault("limits.budget", f"{cause}. {advice}")
 
 
-def warnings_about(case: "MachineCase") -> list[str]:
+def warnings_about(case: MachineCase) -> list[str]:
     """Return warnings about input that has one clear meaning, but is unusual."""
-    doubts, said = [], set[str]()
+    first_prefix: dict[str, str] = {}  # A warning that several equipment models share is given once.
     for prefix, equipment in case.equipment.items():
-        own = [doubt for doubt in _doubts_about_equipment(equipment) if doubt not in said]
-        doubts += [prefix + doubt for doubt in own]
-        said.update(own)
-    return doubts
+        for warning in _warnings_about_equipment(equipment):
+            first_prefix.setdefault(warning, prefix)
+    return [prefix + warning for warning, prefix in first_prefix.items()]
 
 
-def _doubts_about_equipment(equipment: Equipment) -> Iterator[str]:
+def _warnings_about_equipment(equipment: Equipment) -> Iterator[str]:
     if equipment.repair and equipment.repair.cost_in_warranty > equipment.repair.cost:
         yield "repair.cost_in_warranty is above repair.cost, so the warranty makes failures cost more"
     for name in ("resale", "final_value"):

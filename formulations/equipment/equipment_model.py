@@ -1,8 +1,8 @@
-"""One model of machine, for a batch: its figures as columns.
+"""One equipment model's inputs for a batch of machines, as arrays.
 
-The last axis of an array runs over the machines, and has length 1 where they all agree. A field whose name ends in
-`by_age` is no column: it holds the case's lists, by period (or one row for all) and item, for every machine. None is a
-key that the case leaves out.
+The last axis of an array runs over the machines, and has length 1 where they all agree. The exception is a field whose
+name ends in `by_age`: it holds lists that all machines share, with shape (periods or 1, items). None stands for a key
+that the case omits.
 """
 
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.failures import FailureLaw
@@ -32,7 +33,7 @@ class Rejuvenation(NamedTuple):
     def is_fixed(self) -> bool:
         return not (self.by_age or self.share)
 
-    def at(self, age: Any) -> Any:
+    def at(self, age: Ints | Floats | float) -> Any:
         """Return the whole periods taken off that age or wear.
 
         A share goes to the nearest, and a half up, but never past the whole periods of wear. A list is read at those,
@@ -48,46 +49,48 @@ class Rejuvenation(NamedTuple):
 
 @dataclass(frozen=True)
 class OverhaulKind:
+    """One kind of overhaul. Its cost at age a is cost + cost_per_age * a + cost_by_age[a - 1]."""
+
     rejuvenation: Rejuvenation
     cost: Floats
     cost_per_age: Floats | None
     cost_by_age: Floats | None
-    """It adds to the others."""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """What a period of running uses or emits: the column times the table's entry."""
+    """What a period of running uses or emits: `amount` times `by_age`. A single item covers all ages."""
 
     amount: Floats
     by_age: Floats
-    """With one column it holds at every age."""
 
 
 @dataclass(frozen=True)
 class EquipmentModel:
+    """The inputs of one equipment model. Most fields hold the case key of the same name; see `keys.py`."""
+
     name: str
     prefix: str
-    """Of its keys in the case."""
+    """The prefix of its keys in the case, such as "models.electric."."""
     law: FailureLaw | None
     warranty: Ints
     repair_cost: Floats
     repair_cost_in_warranty: Floats
     overhauls: Mapping[str, OverhaulKind]
     price: Floats
-    """By period, or one row for all periods."""
+    """Shape (periods or 1, machines)."""
     first_price: Floats
     resale_first_year: Floats
     resale_decline: Floats
     by_age: Mapping[str, Floats]
-    """The lists of `[by_age]`, filled up with NaN."""
+    """The lists of `[by_age]`, padded with NaN."""
     max_age: Ints
     min_age: Ints
     no_overhaul_in_last: Ints
     finish_warranty: Bools
     age_when_bought: int = 0
     on_offer: Bools | None = None
-    """By period."""
+    """Shape (periods, 1). None if it can be bought in every period."""
     resale_by: Literal["age", "calendar_age"] = "age"
     resale_by_is_stated: bool = False
     resale_of_price_paid: bool = False
@@ -100,7 +103,7 @@ class EquipmentModel:
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     tax: Tax | None = None
     tax_basis: Floats | None = None
-    """What it stands in the books at when bought, in period 0's money, if that is not the price paid."""
+    """Its book value when bought, in period 0's money, if that is not the price paid."""
     condition: Condition | None = None
     meter: MeterColumns | None = None
     max_meter: Floats | None = None
@@ -122,45 +125,40 @@ class EquipmentModel:
     @property
     def calendar_limit_key(self) -> str:
         """The key of `max_calendar_age` for a message, with its origin where the case may not have stated it."""
-        return "rules.max_calendar_age" + " (by default rules.max_age)" * self.has_default_calendar_limit
+        return "rules.max_calendar_age" + (" (by default rules.max_age)" if self.has_default_calendar_limit else "")
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Reads a key of one model from the batch's columns, or else takes the case's value."""
+class ColumnReader:
+    """Reads an equipment model's keys as arrays: from the batch's column if there is one, or else the case's value."""
 
-    columns: Mapping[str, Any]
+    columns: Mapping[str, ArrayLike]
     prefix: str = ""
 
-    def __call__(self, key: str, value: Any, dtype: type = float) -> Any:
+    def __call__(self, key: str, value: object, dtype: type = float) -> NDArray[Any]:
         return np.array(self.columns.get(self.prefix + key, value), dtype=dtype, ndmin=1, copy=None)
 
     def __contains__(self, key: str) -> bool:
         return self.prefix + key in self.columns
 
-    def unless(self, idle: Any, key: str, value: Any, dtype: type = float) -> Any:
-        return None if value == idle and key not in self else self(key, value, dtype)
+    def optional(self, default: float | None, key: str, value: object, dtype: type = float) -> NDArray[Any] | None:
+        """Read the key, or return None if it has no column and the case's value is `default`."""
+        return None if value == default and key not in self else self(key, value, dtype)
 
 
 def model_of(
-    equipment: Equipment, name: str, column: Columns, periods: int, was_overhauled: bool = False
+    equipment: Equipment, name: str, column: ColumnReader, periods: int, was_overhauled: bool = False
 ) -> EquipmentModel:
-    """Return the model's columns. `was_overhauled` says that a machine may start with an age below its calendar age."""
-    repair, replacement, rules, costs = (
-        equipment.repair,
-        equipment.replacement,
-        equipment.rules,
-        equipment.running_costs,
-    )
-    curve, law = replacement.resale, equipment.failures
+    """Return an equipment model's arrays. `was_overhauled` says that an age may start below the calendar age."""
+    repair, replacement, rules = equipment.repair, equipment.replacement, equipment.rules
+    costs, curve, law = equipment.running_costs, replacement.resale, equipment.failures
     price = column("replacement.price", replacement.price)
     price = price[np.newaxis] if "replacement.price" in column else price[:, np.newaxis]
     if len(price) > 1 and (price == price[0]).all():
-        price = price[:1]  # So that no state need remember when a machine was bought.
+        price = price[:1]  # With one price, the state need not track when a machine was bought.
     if law and column.columns:
-        varied = {
-            key: column.columns[f"{column.prefix}failures.{key}"] for key, _ in law if f"failures.{key}" in column
-        }
+        prefix = f"{column.prefix}failures."
+        varied = {key: column.columns[prefix + key] for key, _ in law if prefix + key in column.columns}
         law = law.model_copy(update=varied) if varied else law
     offered = None
     if isinstance(equipment, Offer) and not (equipment.is_offered(0) and equipment.is_offered(periods - 1)):
@@ -189,37 +187,42 @@ def model_of(
         resale_by=replacement.resale_by or "age",
         resale_by_is_stated=replacement.resale_by is not None,
         resale_of_price_paid=curve is not None and curve.of == "price_paid",
-        max_calendar_age=column.unless(None, "rules.max_calendar_age", rules.max_calendar_age or None, int),
-        min_calendar_age=column.unless(0, "rules.min_calendar_age", rules.min_calendar_age, int),
-        max_overhauls=column.unless(None, "rules.max_overhauls", rules.max_overhauls, int),
-        usage=column.unless(1, "running_costs.usage", costs.usage if costs else 1),
-        escalation=column.unless(0, "running_costs.escalation", costs.escalation if costs else 0),
-        improvement=column.unless(0, "running_costs.improvement", costs.improvement if costs else 0),
+        max_calendar_age=column.optional(None, "rules.max_calendar_age", rules.max_calendar_age or None, int),
+        min_calendar_age=column.optional(0, "rules.min_calendar_age", rules.min_calendar_age, int),
+        max_overhauls=column.optional(None, "rules.max_overhauls", rules.max_overhauls, int),
+        usage=column.optional(1, "running_costs.usage", costs.usage if costs else 1),
+        escalation=column.optional(0, "running_costs.escalation", costs.escalation if costs else 0),
+        improvement=column.optional(0, "running_costs.improvement", costs.improvement if costs else 0),
         quantities={key: _quantity(each, f"quantities.{key}", column) for key, each in equipment.quantities.items()},
         tax=equipment.tax,
         condition=equipment.condition,
-        max_meter=column.unless(None, "rules.max_meter", rules.max_meter),
+        max_meter=column.optional(None, "rules.max_meter", rules.max_meter),
     )
-    takes_default = model.max_calendar_age is None and rules.max_calendar_age is None and model.max_age[0] != NO_LIMIT
-    # Where the two ages cannot differ, max_age already says it all.
-    if takes_default and (was_overhauled or model.is_rejuvenated):
+    # Where the two ages cannot differ, max_age alone limits both.
+    return with_default_calendar_limit(model, equipment) if was_overhauled or model.is_rejuvenated else model
+
+
+def with_default_calendar_limit(model: EquipmentModel, equipment: Equipment) -> EquipmentModel:
+    """Return the equipment model with `max_age` as its `max_calendar_age`, unless the case states or lifts that."""
+    if model.max_calendar_age is None and equipment.rules.max_calendar_age is None and model.max_age[0] != NO_LIMIT:
         return replace(model, max_calendar_age=model.max_age)
     return model
 
 
-def _overhaul(overhaul: Overhaul, key: str, column: Columns) -> OverhaulKind:
-    reduction, is_listed = overhaul.age_reduction or 0, isinstance(overhaul.cost, list) and f"{key}.cost" not in column
+def _overhaul(overhaul: Overhaul, key: str, column: ColumnReader) -> OverhaulKind:
+    reduction = overhaul.age_reduction or 0
+    is_listed = isinstance(overhaul.cost, list) and f"{key}.cost" not in column
     return OverhaulKind(
         Rejuvenation(by_age=tuple(reduction))
         if isinstance(reduction, list)
         else Rejuvenation(reduction, share=overhaul.age_reduction_share or 0.0),
         column(f"{key}.cost", 0 if is_listed else overhaul.cost),
-        column.unless(0, f"{key}.cost_per_age", overhaul.cost_per_age),
+        column.optional(0, f"{key}.cost_per_age", overhaul.cost_per_age),
         _padded(overhaul.cost) if is_listed else None,
     )
 
 
-def _quantity(given: float | VaryingQuantity, key: str, column: Columns) -> Quantity:
+def _quantity(given: float | VaryingQuantity, key: str, column: ColumnReader) -> Quantity:
     if not isinstance(given, VaryingQuantity) or key in column:
         return Quantity(column(key, given), np.ones((1, 1)))
     by_age = np.ones((1, 1)) if given.by_age is None else _padded(given.by_age)
@@ -227,7 +230,7 @@ def _quantity(given: float | VaryingQuantity, key: str, column: Columns) -> Quan
 
 
 def _padded(lists: Any) -> Floats:
-    """With a last column of NaN, so that an age clipped to it reads as unknown."""
+    """Return the lists as rows that end in NaN, so that an age clipped to the last column reads as missing."""
     rows = lists if isinstance(lists[0], list) else [lists]
     table = np.full((len(rows), max(map(len, rows)) + 1), np.nan)
     for padded, row in zip(table, rows, strict=True):

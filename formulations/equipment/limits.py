@@ -1,14 +1,14 @@
 """`[limits]` and `[[constraints]]` in one form: bounds on sums of a resource that actions use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats
 from ..core.phrases import format_input
-from .actions import LETTERS
+from .actions import ACTION_KINDS, CAPITAL_LETTERS, LETTERS, OVERHAUL, REPLACE
 from .machines import Machines
 from .planning import Constraint, Planning
 
@@ -17,68 +17,77 @@ ROUNDING = 1e-12
 
 
 class Resource(NamedTuple):
-    """What a machine that passes the filters adds to a period's sum: 1, its capital, its age or a quantity."""
+    """What a limit adds up: for each machine that passes the filters, 1, its capital, its age or a quantity."""
 
     actions: tuple[str, ...] = LETTERS
-    """Letters, or names of choices."""
+    """The actions that count, as letters or choices."""
     of: Literal["machines", "capital", "age", "quantity"] = "machines"
     quantity: str = ""
     models: tuple[str, ...] = ()
-    """Of the machine that runs in the period, after the action."""
+    """The equipment models that count, judged after the period's action. Empty means all."""
     grades: tuple[str, ...] = ()
-    """As the inspection finds it, before the action."""
+    """The grades that count, as found before the action. Empty means all."""
 
     def counts_joining(self, model: str) -> bool:
         """Return whether it counts the purchase of a machine of that model that joins a fleet.
 
         That purchase replaces nothing, so only the plain count of replacements leaves it out.
         """
-        return model in self.actions or ("R" in self.actions and self.of in ("capital", "quantity"))
+        counts_purchases = any(kind.buys and kind.letter in self.actions for kind in ACTION_KINDS.values())
+        return model in self.actions or (counts_purchases and self.of in ("capital", "quantity"))
 
 
 NamedResources = dict[str, dict[str, Resource]]
 
+_RESOURCE_OF_LIMIT = {
+    "budget": Resource(CAPITAL_LETTERS, "capital"),
+    "overhauls": Resource((OVERHAUL.letter,)),
+    "replacements": Resource((REPLACE.letter,)),
+    "expected_budget": Resource(CAPITAL_LETTERS, "capital"),
+}
+
 
 @dataclass(frozen=True)
 class Limit:
-    """lower[row] <= the use in the periods of that row <= upper[row]."""
+    """A family of linear constraints: lower[row] <= the resource's use in that row's periods <= upper[row]."""
 
     name: str
-    """In a sentence."""
+    """Its name in a sentence."""
     label: str
-    """In a table."""
+    """Its name in a table."""
     resource: Resource
     weights: Floats
-    """What each machine's measure is multiplied by; one for all, or one each."""
+    """The multiplier of each machine's use, shape (machines,), or (1,) if all agree."""
     span: Literal["period", "so_far", "horizon"]
     lower: Floats
     upper: Floats
     is_expected: bool = False
-    """Whether it holds for the mean over chance, and not whatever happens."""
+    """Whether it bounds the expected use, rather than the use in every outcome."""
 
     @property
     def only_deletes_arcs(self) -> bool:
-        """For one machine alone."""
+        """Whether, for a single machine, masking actions enforces the limit exactly."""
         return self.span == "period" and not self.is_expected and bool(np.isneginf(self.lower).all())
 
     def periods_of(self, row: int, periods: int) -> range:
         return {"period": range(row, row + 1), "so_far": range(row + 1), "horizon": range(periods)}[self.span]
 
     def totals(self, use: Floats) -> Floats:
-        """From the use by period, on the first axis, to the use by row."""
+        """Convert the use by period, on the first axis, to the use by row."""
         if self.span == "horizon":
             return use.sum(axis=0, keepdims=True)
         return use.cumsum(axis=0) if self.span == "so_far" else use
 
     def place(self, row: int, case: Planning) -> str:
-        if self.span == "horizon" or case.is_infinite:
-            return (
-                "over the horizon" if self.span == "horizon" else "on average" if self.is_expected else "in any period"
-            )
+        """Return a phrase for the row's periods, such as "in period 3" or "over the horizon"."""
+        if self.span == "horizon":
+            return "over the horizon"
+        if case.is_infinite:
+            return "on average" if self.is_expected else "in any period"
         return f"{'by the end of' if self.span == 'so_far' else 'in'} {case.period_name(row)}"
 
     def first_violation(self, use: Floats, case: Planning, slack: float = 0.0) -> tuple[int, str] | None:
-        """The first period by which that use by period breaks the limit by more than the slack, and how."""
+        """Return the period by which `use`, shape (periods,), first violates the limit, and a sentence; or None."""
         totals = self.totals(use)
         above, below = exceeds(totals - slack, self.upper), exceeds(self.lower, totals + slack)
         if not (above | below).any():
@@ -89,30 +98,34 @@ class Limit:
         return self.periods_of(row, case.stages)[-1], sentence
 
 
-def exceeds(use: Any, limit: Any) -> Bools:
+def exceeds(use: Floats | float, limit: Floats | float) -> Bools:
+    """Return where the use is above the limit by more than the rounding of a sum."""
     return use - limit > ROUNDING * np.minimum(np.abs(use), np.abs(limit))
 
 
-def describe_changes(case: Planning, breaches: Iterable[tuple[Limit, int, float]]) -> list[str]:
-    """What would mend these breaches of rows. Money added to a budget that carries over also serves later periods."""
+def describe_changes(case: Planning, violations: Iterable[tuple[Limit, int, float]]) -> list[str]:
+    """Describe the changes of limits that would remove these violations, each a limit, a row and an amount.
+
+    Money that is added to a budget that carries over also serves later periods, so it is asked for only once.
+    """
     changes, added = [], 0.0
-    for limit, row, breach in sorted(breaches, key=lambda each: each[1]):
+    for limit, row, violation in sorted(violations, key=lambda each: each[1]):
         if limit.span != "so_far":
-            changes.append(describe_change(f"{limit.name} {limit.place(row, case)}", breach))
-        elif exceeds(breach, added):
-            changes.append(describe_change(f"{limit.name} in {case.period_name(row)}", breach - added))
-            added = breach
+            changes.append(describe_change(f"{limit.name} {limit.place(row, case)}", violation))
+        elif exceeds(violation, added):
+            changes.append(describe_change(f"{limit.name} in {case.period_name(row)}", violation - added))
+            added = violation
     return changes
 
 
-def describe_change(name: str, breach: float) -> str:
-    return f"{name} were {'raised' if breach > 0 else 'lowered'} by {format_input(abs(breach))}"
+def describe_change(name: str, violation: float) -> str:
+    return f"{name} were {'raised' if violation > 0 else 'lowered'} by {format_input(abs(violation))}"
 
 
 def standard_limits(case: Planning) -> list[Limit]:
-    """The rows of `[limits]`."""
+    """Return the limits that the case's `[limits]` table states."""
     limits = []
-    for key, kinds in (("budget", "OR"), ("overhauls", "O"), ("replacements", "R"), ("expected_budget", "OR")):
+    for key, resource in _RESOURCE_OF_LIMIT.items():
         if (value := getattr(case.limits, key)) is not None:
             upper = _by_row(value, case.stages, np.inf)
             carried = key == "budget" and case.limits.carry_over
@@ -120,7 +133,7 @@ def standard_limits(case: Planning) -> list[Limit]:
                 Limit(
                     name=f"limits.{key}",
                     label=key,
-                    resource=Resource(tuple(kinds), "capital" if key.endswith("budget") else "machines"),
+                    resource=resource,
                     weights=np.ones(1),
                     span="so_far" if carried else "period",
                     lower=_by_row(None, case.stages, -np.inf),
@@ -132,6 +145,7 @@ def standard_limits(case: Planning) -> list[Limit]:
 
 
 def constraint_limit(constraint: Constraint, number: int, periods: int) -> Limit:
+    """Convert the `number`-th of `[[constraints]]`, counting from 1, to a limit."""
     rows = periods if constraint.per == "period" else 1
     return Limit(
         name=f'constraint "{constraint.name}"' if constraint.name else f"constraints[{number}]",
@@ -152,16 +166,17 @@ def constraint_limit(constraint: Constraint, number: int, periods: int) -> Limit
 
 
 def limits_of(case: Planning) -> list[Limit]:
+    """Return the limits of `[limits]`, followed by those of `[[constraints]]`."""
     numbered = enumerate(case.constraints, 1)
     return standard_limits(case) + [constraint_limit(each, number, case.stages) for number, each in numbered]
 
 
-def _by_row(value: Any, rows: int, absent: float) -> Floats:
+def _by_row(value: float | Sequence[float] | None, rows: int, absent: float) -> Floats:
     return np.full(rows, absent if value is None else value, dtype=float)
 
 
 def named_resources(batches: Iterable[Machines]) -> NamedResources:
-    """The sums that go by the case's own names, for Pyomo models and tables: by what they count, then by name."""
+    """Return a resource for each choice, equipment model, quantity and grade, by Pyomo component and name."""
     named: NamedResources = {"choice": {}, "running": {}, "quantity": {}, "grade": {}}
     for machines in batches:
         named["choice"] |= {name: Resource((name,)) for name in machines.action_set.choices}
@@ -170,4 +185,4 @@ def named_resources(batches: Iterable[Machines]) -> NamedResources:
         }
         named["quantity"] |= {name: Resource(of="quantity", quantity=name) for name in machines.models[0].quantities}
         named["grade"] |= {name: Resource(grades=(name,)) for name in machines.grades}
-    return {component: measures for component, measures in named.items() if measures}
+    return {component: resources for component, resources in named.items() if resources}

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Ints
 from ..core.errors import KeyFault
 from ..core.phrases import format_input
 from .case import MachineCase
-from .equipment_model import NO_LIMIT, Columns, EquipmentModel
+from .equipment_model import ColumnReader, EquipmentModel, with_default_calendar_limit
 from .keys import OLDEST_INITIAL_AGE
 from .usage import ROUNDING, MeterColumns
 
@@ -19,13 +20,13 @@ _MOST_GROUPS = 2_000
 
 
 def with_meters(
-    case: MachineCase, column: Columns, models: Sequence[EquipmentModel], calendar_age: Ints
+    case: MachineCase, column: ColumnReader, models: Sequence[EquipmentModel], calendar_age: Ints
 ) -> tuple[EquipmentModel, ...]:
-    """Return the models with their meters. The first is the machine in place, which has that calendar age."""
+    """Return the equipment models with their meters. The first is the machine in place, of that calendar age."""
     assert case.usage is not None
     nominal = column("usage.nominal", case.usage.nominal)
-    per_period = column.unless(None, "usage.per_period", case.usage.per_period)
-    reading = column.unless(None, "usage.meter", case.usage.meter)
+    per_period = column.optional(None, "usage.per_period", case.usage.per_period)
+    reading = column.optional(None, "usage.meter", case.usage.meter)
     from_new = MeterColumns(nominal, nominal if per_period is None else per_period, np.zeros(1), np.zeros(1, dtype=int))
     in_place = from_new if reading is None else replace(from_new, reading=reading, read_at=calendar_age)
     _check_initial_wear(in_place, calendar_age, column("initial_age", case.initial_age, int))
@@ -39,32 +40,33 @@ def with_meters(
 
     def metered(model: EquipmentModel, meter: MeterColumns) -> EquipmentModel:
         # With a meter, the calendar age can pass max_age even with no overhaul.
-        rules = case.equipment[model.prefix].rules
-        if model.max_calendar_age is None and rules.max_calendar_age is None and model.max_age[0] != NO_LIMIT:
-            model = model if is_idle else replace(model, max_calendar_age=model.max_age)
+        if not is_idle:
+            model = with_default_calendar_limit(model, case.equipment[model.prefix])
         return replace(model, meter=replace(meter, is_idle=is_idle))
 
     def as_bought(model: EquipmentModel) -> EquipmentModel:
-        """A used machine comes with the wear of its age."""
+        """Return the equipment model with its meter. A used machine comes with the nominal wear of its age."""
         age = np.array([model.age_when_bought])
         return metered(model, replace(from_new, reading=nominal * age, read_at=age) if age[0] else from_new)
 
-    successors = models[1:] or [replace(models[0], name="new")] * (reading is not None and not is_idle)
+    successors = models[1:]
+    if not successors and reading is not None and not is_idle:
+        successors = [replace(models[0], name="new")]  # Its meter starts from 0, unlike that of the machine in place.
     return metered(models[0], in_place), *map(as_bought, successors)
 
 
-def groups_of_like_wear(case: MachineCase, columns: Mapping[str, Any], count: int) -> list[Ints]:
-    """Return the positions of the machines that can share a batch.
+def groups_of_like_wear(case: MachineCase, columns: Mapping[str, NDArray[Any]], count: int) -> list[Ints]:
+    """Split the machines into groups that can share a batch, and return the positions in each.
 
-    That is all of them, unless what an overhaul takes off depends on the wear. Machines then share their moves between
-    states only if they agree in their use and their meter. KeyFault if that makes too many batches.
+    There is one group, unless an overhaul's age reduction depends on the wear. Machines then share their transitions
+    only if they agree in use and meter reading. Raise KeyFault if that makes too many groups.
     """
     overhauls = [kind for each in case.equipment.values() for kind in each.overhaul_kinds.values()]
     depends_on_wear = any(kind.age_reduction_share or isinstance(kind.age_reduction, list) for kind in overhauls)
     if case.usage is None or not depends_on_wear:
         return [np.arange(count)]
     has_reading = case.usage.meter is not None or "usage.meter" in columns
-    keys = sorted(USAGE_KEYS) + ["initial_age", "initial_calendar_age"] * has_reading
+    keys = sorted(USAGE_KEYS) + (["initial_age", "initial_calendar_age"] if has_reading else [])
     values = np.array([np.zeros(count), *(columns[key] for key in keys if key in columns)])
     groups = np.unique(values, axis=1, return_inverse=True)[1].ravel()
     if groups.max() >= _MOST_GROUPS:
@@ -78,11 +80,11 @@ def groups_of_like_wear(case: MachineCase, columns: Mapping[str, Any], count: in
 
 
 def _check_initial_wear(meter: MeterColumns, calendar_age: Ints, age: Ints) -> None:
-    used, taken_off = np.broadcast_arrays(meter.offset + meter.pace * calendar_age, calendar_age - age)
+    used, reduction = np.broadcast_arrays(meter.offset + meter.pace * calendar_age, calendar_age - age)
     for key, periods in (("usage.per_period", meter.pace.max()), ("usage.meter", used.max())):
         if periods > OLDEST_INITIAL_AGE:
             cause = f"gives {format_input(periods)} nominal periods of wear, past the limit of {OLDEST_INITIAL_AGE:,}"
             raise KeyFault(key, f"{cause}. It must be in the units of usage.nominal")
-    for machine in np.flatnonzero(used < taken_off - ROUNDING)[:1].tolist():
+    for machine in np.flatnonzero(used < reduction - ROUNDING)[:1].tolist():
         cause = f"gives {format_input(used.item(machine))} nominal periods of wear, but overhauls have taken off"
-        raise KeyFault("usage.meter", f"{cause} {taken_off[machine]}, which is initial_calendar_age less initial_age")
+        raise KeyFault("usage.meter", f"{cause} {reduction[machine]}, which is initial_calendar_age less initial_age")

@@ -1,8 +1,8 @@
 """The keys that all machines of a `horizon` or `fleet` case share: the periods, the rates and the limits."""
 
 import math
-from collections.abc import Collection, Iterator
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Collection, Iterator
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainSerializer, WrapValidator, model_validator
 
@@ -19,11 +19,18 @@ Text = Annotated[str, Field(min_length=1)]
 
 
 class Limits(Section):
+    """Upper limits that hold in each period. Each is a number, or a list with one for each period."""
+
     budget: OneOrList[NonNegative] | None = None
+    """The most that overhauls and purchases may cost, nominal and undiscounted. Resale income does not count."""
     overhauls: OneOrList[Count] | None = None
+    """The most overhauls in a period."""
     replacements: OneOrList[Count] | None = None
+    """The most replacements in a period."""
     carry_over: bool = False
+    """Whether unspent budget moves on to later periods."""
     expected_budget: OneOrList[NonNegative] | None = None
+    """A limit on the expected spending, for a case with `[condition]` or an infinite horizon."""
 
     @model_validator(mode="after")
     def _carries_a_budget(self) -> Self:
@@ -33,16 +40,31 @@ class Limits(Section):
 
 
 class Constraint(Section):
+    """A bound on a sum over the machines that pass its filters: their number, their capital or a quantity."""
+
     name: Text | None = None
+    """A name for messages and tables."""
     actions: Items[str] | None = None
+    """The actions that count, as letters such as ["O", "R"] or as names of equipment models and kinds of overhaul.
+
+    By default all count, if `models`, `grades` or `quantity` is given.
+    """
     models: Items[str] | None = None
+    """Counts only machines that run as one of these equipment models in the period, after its action."""
     grades: Items[Grade] | None = None
+    """Counts only machines that the inspection finds in one of these grades."""
     quantity: Text | None = None
+    """Counts this quantity of `[quantities]` for each machine, in place of 1."""
     weight: Literal["capital"] | None = None
+    """With "capital", counts each action's spending in place of 1."""
     per: Literal["period", "horizon"] = "period"
+    """Whether the bound holds in each period, or for the total over the horizon."""
     expected: bool | None = None
+    """Whether the bound is on a policy's expected value. By default it is so if `grades` is given."""
     at_most: OneOrList[Number] | None = None
+    """The upper bound: a number, or with `per = "period"` a list with one for each period."""
     at_least: OneOrList[Number] | None = None
+    """The lower bound, in the same form as `at_most`. At least one of the two is required."""
 
     @model_validator(mode="after")
     def _says_what_and_how_much(self) -> Self:
@@ -59,15 +81,21 @@ class Constraint(Section):
 
     @property
     def is_expected(self) -> bool:
-        """Whether it limits the mean over chance. A limit on grades is one on their share."""
+        """Whether it bounds an expected value. A constraint on grades does by default: it bounds their share."""
         return bool(self.grades) if self.expected is None else self.expected
 
 
 class Commitment(Section):
+    """A decision that is already made: in one period, an action is required or some are forbidden."""
+
     period: Count | None = None
+    """The period, counting from 0."""
     year: Count | None = None
+    """The year, in place of `period`. It needs `start_year` or `start_date`."""
     action: str | None = None
+    """The action that is required: a letter, or the name of an equipment model or a kind of overhaul."""
     forbid: Items[str] | None = None
+    """The actions that are not allowed, as letters or names, in place of `action`."""
 
     @model_validator(mode="after")
     def _fixes_or_forbids(self) -> Self:
@@ -78,13 +106,14 @@ class Commitment(Section):
         return self
 
     def ruled_out(self, action_set: ActionSet) -> list[str]:
+        """Return the actions that the commitment forbids in its period."""
         named = action_set.covered_by(self.forbid or [self.action or ""])
         return named if self.forbid else [action for action in action_set.codes if action not in named]
 
 
-def _or_infinite(value: Any, as_number: Any) -> Any:
+def _or_infinite(value: object, as_number: Callable[[object], object]) -> object:
     if value == math.inf or (isinstance(value, str) and value.lower().startswith("inf") and value != "infinite"):
-        raise KeyFault("", 'for a horizon with no end, write periods = "infinite"')
+        raise KeyFault("", 'for an infinite horizon, write periods = "infinite"')
     return value if value == "infinite" else as_number(value)
 
 
@@ -94,26 +123,31 @@ class Planning(Calendar, Case):
     periods: Annotated[
         PositiveCount, Field(le=MOST_PERIODS), WrapValidator(_or_infinite), PlainSerializer(lambda value: value)
     ]
-    """Or "infinite". Code that such a case can reach counts `stages` instead."""
+    """The number of periods in the plan, or "infinite" for a stationary policy."""
     discount_rate: NonNegative = 0.0
+    """The nominal discount rate per period, below 1: 5% is written 0.05."""
     inflation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+    """The share by which prices grow each period. Amounts are stated in period 0's money; limits are nominal."""
     running_costs_at: Literal["start", "middle", "end"] = "start"
+    """When in each period the running costs are paid. Actions are paid at its start."""
     end_value: Literal["sale", "stationary"] = "sale"
+    """Whether the machine is sold after the last period, or valued as if its owner carried on for ever."""
     limits: Limits = Field(default_factory=Limits)
+    """Limits on the spending and on the number of actions in each period."""
     constraints: list[Constraint] = Field(default_factory=list)
+    """Further linear bounds on actions, capital or quantities."""
     commitments: list[Commitment] = Field(default_factory=list)
+    """Actions that are already required or forbidden in given periods."""
 
     @model_validator(mode="after")
     def _fits_the_horizon(self) -> Self:
         for key, value in self._lists_by_period():
             if isinstance(value, list) and self.is_infinite:
-                raise KeyFault(
-                    key, 'with periods = "infinite" all periods are alike, so this cannot be a list by period'
-                )
+                cause = 'with periods = "infinite" all periods are alike, so this cannot be a list by period'
+                raise KeyFault(key, cause)
             if isinstance(value, list) and len(value) != self.periods:
-                raise KeyFault(
-                    key, f"has {counted(len(value), 'item')}, but needs one for each of {self.periods} periods"
-                )
+                items = counted(len(value), "item")
+                raise KeyFault(key, f"has {items}, but needs one for each of {self.periods} periods")
         for number, commitment in enumerate(self.commitments, 1):
             if self.is_infinite:
                 cause = 'with periods = "infinite" all periods are alike. Plan some, with end_value = "stationary"'
@@ -122,7 +156,7 @@ class Planning(Calendar, Case):
                 self._check_year(f"commitments[{number}].year", commitment.year)
             elif self.period_of(commitment) >= self.periods:
                 cause = f"periods run from 0 to {self.periods - 1}, so there is no period {commitment.period}"
-                hint = f". Did you mean year = {commitment.period}?" * (self.period_of(commitment) >= 1900)
+                hint = f". Did you mean year = {commitment.period}?" if self.period_of(commitment) >= 1900 else ""
                 raise KeyFault(f"commitments[{number}].period", cause + hint)
         return self
 
@@ -132,11 +166,10 @@ class Planning(Calendar, Case):
         if self.first_year is None:
             raise KeyFault(key, "needs start_year or start_date, to say which period that is")
         if not 0 <= year - self.first_year < self.periods:
-            raise KeyFault(
-                key, f"the plan runs from {self.first_year} to {self.first_year + self.periods - 1}, not {year}"
-            )
+            last_year = self.first_year + self.periods - 1
+            raise KeyFault(key, f"the plan runs from {self.first_year} to {last_year}, not {year}")
 
-    def _lists_by_period(self) -> Iterator[tuple[str, Any]]:
+    def _lists_by_period(self) -> Iterator[tuple[str, object]]:
         for name in ("budget", "overhauls", "replacements", "expected_budget"):
             yield f"limits.{name}", getattr(self.limits, name)
         for number, constraint in enumerate(self.constraints, 1):
@@ -144,7 +177,7 @@ class Planning(Calendar, Case):
             yield f"constraints[{number}].at_least", constraint.at_least
 
     def check_references(self, action_set: ActionSet, **known: Collection[str]) -> None:
-        """That constraints and commitments name only the case's own actions, `models`, `grades` and `quantity`."""
+        """Raise KeyFault if a constraint or commitment names an unknown action, or a name not `known` for its key."""
         actions = [*LETTERS, *action_set.choices]
         known |= {"actions": actions, "action": actions, "forbid": actions}
         for table in ("constraints", "commitments"):
@@ -155,7 +188,8 @@ class Planning(Calendar, Case):
                         if name not in names:
                             choice = listed((f'"{each}"' for each in names), "or", most=30)
                             cause = f'must be {choice}, not "{name}"' if names else "the case has none to name"
-                            raise KeyFault(f"{table}[{number}].{key}" + f"[{place}]" * (given != name), cause)
+                            item = "" if isinstance(given, str) else f"[{place}]"
+                            raise KeyFault(f"{table}[{number}].{key}{item}", cause)
 
     @property
     def real_discount_rate(self) -> float:
@@ -168,7 +202,7 @@ class Planning(Calendar, Case):
 
     @property
     def stages(self) -> int:
-        """How many periods can differ. With no end, one stands for all."""
+        """The number of distinct periods: `periods`, or 1 with an infinite horizon."""
         return 1 if self.is_infinite else self.periods
 
     def period_of(self, commitment: Commitment) -> int:

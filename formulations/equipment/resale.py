@@ -1,11 +1,10 @@
-"""Whether a plan could overhaul a machine only to sell it for more, where the case does not say that buyers pay for it.
+"""Detection of an overhaul that would pay for itself through the next sale alone.
 
-Resale values go by the age that overhauls lower, or by the calendar. The first is assumed only where no overhaul can
-then pay for itself through the next sale alone.
+Resale values go by the age that overhauls lower, or by the calendar age. The first is assumed only where no overhaul
+can then add more to a sale than it costs. Otherwise the case must state `replacement.resale_by`.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from ..core.errors import KeyFault
 from ..core.phrases import format_result
 from .actions import OVERHAUL
 from .keys import overhaul_key
+from .machines import Machines
 from .state_caps import age_of_last_resale_change, last_threshold_of, list_lengths_of
-
-if TYPE_CHECKING:
-    from .machines import Machines
 
 # An overhaul at a greater age is not looked at: no horizon or age cap reaches it.
 _OLDEST_AGE = 8_192
@@ -25,29 +22,29 @@ _CELLS_AT_ONCE = 1_000_000
 _ADVICE = 'Write "calendar_age" if buyers go by the real age, or "age" if they pay for the overhaul'
 
 
-def needs_resale_by(machines: "Machines") -> Bools:
-    """Return, by machine, whether `replacement.resale_by` is not stated although it must be."""
+def needs_resale_by(machines: Machines) -> Bools:
+    """Mark the machines for which `replacement.resale_by` must be stated and is not, shape (machines,)."""
     needs = np.zeros(machines.count, dtype=bool)
     for positions, _ in _overhauls_that_pay(machines):
         needs[positions] = True
     return needs
 
 
-def resale_by_fault(machines: "Machines") -> tuple[int, KeyFault] | None:
-    """Return the position of one such machine, and the error."""
+def resale_by_fault(machines: Machines) -> tuple[int, KeyFault] | None:
+    """Return the position of a machine that needs `replacement.resale_by`, with the error; or None."""
     for positions, fault in _overhauls_that_pay(machines):
         return int(positions[0]), fault
     return None
 
 
-def _overhauls_that_pay(machines: "Machines") -> Iterator[tuple[Ints, KeyFault]]:
-    """Yield the positions of machines for which some overhaul does, with the error for the first of them."""
-    for place, model in enumerate(machines.models):
+def _overhauls_that_pay(machines: Machines) -> Iterator[tuple[Ints, KeyFault]]:
+    """Yield the positions of machines for which an overhaul pays for itself, with the error for the first."""
+    for position, model in enumerate(machines.models):
         kinds, lists = model.overhauls.values(), model.by_age.keys() & {"resale", "final_value"}
         if model.resale_by_is_stated or not kinds or not (lists or model.resale_first_year.any()):
             continue
         oldest = max(age_of_last_resale_change(model), *list_lengths_of(model)) + last_threshold_of(model)
-        oldest = min(oldest, _last_sale_age(machines, place).max())
+        oldest = min(oldest, _last_sale_age(machines, position).max())
         if not lists and all(each.rejuvenation.is_fixed and each.cost_by_age is None for each in kinds):
             # On a curve, such an overhaul adds most and costs least at the youngest ages that allow it.
             oldest = min(oldest, last_threshold_of(model) + 1)
@@ -56,37 +53,35 @@ def _overhauls_that_pay(machines: "Machines") -> Iterator[tuple[Ints, KeyFault]]
         for first in range(0, machines.count, width):
             part = machines.part(slice(first, first + width))
             for name in model.overhauls:
-                gain, cost = (np.broadcast_to(each, (len(ages), part.count)) for each in _gain(part, place, name, ages))
-                if len(found := np.argwhere((gain > cost * (1 + 1e-12)).T)):
-                    at = int(found[0, 1]), int(found[0, 0])
-                    overhaul = (
-                        f"[{model.prefix}{overhaul_key(name)}] at age {ages[at[0], 0]} "
-                        f"costs {format_result(cost.item(at))}"
-                    )
-                    cause = (
-                        f"missing: {overhaul}, and would add {format_result(gain.item(at))} to the next sale. {_ADVICE}"
-                    )
-                    yield first + found[:, 0], KeyFault(f"{model.prefix}replacement.resale_by", cause)
+                gain, cost = (
+                    np.broadcast_to(each, (len(ages), part.count)) for each in _gain(part, position, name, ages)
+                )
+                machine, age = np.nonzero((gain > cost * (1 + 1e-12)).T)
+                if len(machine):
+                    paid, added = (format_result(each.item(age[0], machine[0])) for each in (cost, gain))
+                    overhaul = f"[{model.prefix}{overhaul_key(name)}] at age {ages[age[0], 0]} costs {paid}"
+                    cause = f"missing: {overhaul}, and would add {added} to the next sale. {_ADVICE}"
+                    yield first + machine, KeyFault(f"{model.prefix}replacement.resale_by", cause)
 
 
-def _last_sale_age(machines: "Machines", place: int) -> Ints:
-    """Return, by machine, an age that this model cannot have passed at a sale, even with no overhaul."""
-    model = machines.models[place]
-    first_age = machines.initial_age if place == 0 else np.array([model.age_when_bought])
+def _last_sale_age(machines: Machines, position: int) -> Ints:
+    """Return an upper bound on that equipment model's age at a sale, shape (machines,)."""
+    model = machines.models[position]
+    first_age = machines.initial_age if position == 0 else np.array([model.age_when_bought])
+    goes_on = machines.is_infinite or machines.terminal_values is not None
     if meter := model.active_meter:
-        periods = _OLDEST_AGE if machines.is_infinite or machines.terminal_values is not None else machines.periods
+        periods = _OLDEST_AGE if goes_on else machines.periods
         wear = meter.reading / meter.nominal + meter.pace * (np.maximum(first_age - meter.read_at, 0) + periods)
         return np.minimum(np.ceil(wear).astype(int), np.minimum(2 * model.max_age, _OLDEST_AGE))
-    goes_on = machines.is_infinite or machines.terminal_values is not None
     # An overhaul at the last age at most doubles the life that counts here.
     last = np.minimum(_OLDEST_AGE if goes_on else first_age + machines.periods, 2 * model.max_age)
     return last if model.max_calendar_age is None else np.minimum(last, model.max_calendar_age)
 
 
-def _gain(machines: "Machines", place: int, name: str, ages: Ints) -> tuple[Floats, Floats]:
-    """Return, by age and machine, the most that this overhaul can add to a later sale, and the least that it costs."""
-    model = machines.models[place]
-    kind, last_sale = model.overhauls[name], _last_sale_age(machines, place)
+def _gain(machines: Machines, position: int, name: str, ages: Ints) -> tuple[Floats, Floats]:
+    """Return the most that the overhaul can add to a later sale and its least cost, shape (ages, machines)."""
+    model = machines.models[position]
+    kind, last_sale = model.overhauls[name], _last_sale_age(machines, position)
     younger = ages - kind.rejuvenation.at(ages)
     is_allowed = (younger >= (0 if kind.rejuvenation.share else model.warranty)) & (younger < model.max_age)
     is_allowed = is_allowed & (ages >= model.age_when_bought + model.warranty) & (ages <= model.max_age)

@@ -5,6 +5,7 @@ each period in which the machine runs. A sale is taxed on its gain over the book
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated, Any, Self
@@ -12,6 +13,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, WrapValidator, model_validator
 
+from ..core.arrays import Floats, Ints
 from ..core.errors import KeyFault
 from ..core.phrases import format_input, listed
 from ..core.schema import Items, NonNegative, PositiveCount, Section, Share
@@ -20,17 +22,17 @@ from ..core.schema import Items, NonNegative, PositiveCount, Section, Share
 _NEGLIGIBLE = 1e-14
 _LONGEST_LIFE = 4_000
 # Shares that are typed to six decimals, such as thirds, may pass 1 by this much in all.
-_TYPING = 5e-6
+_INPUT_ROUNDING = 5e-6
 _METHODS = ("straight_line", "declining_balance", "macrs")
 _MACRS_LIVES = (3, 5, 7, 10, 15, 20)
 
 
 def periods_to_fade(decline: float) -> int:
-    """How long a value that loses that share each period goes on changing."""
+    """Return the periods after which a value that loses that share each period has no further visible change."""
     return int(decline) if decline in (0, 1) else math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-max(decline, 1e-8)))
 
 
-def _or_method(value: Any, as_shares: Any) -> Any:
+def _or_method(value: object, as_shares: Callable[[object], object]) -> object:
     if isinstance(value, list | tuple):
         return as_shares(value)
     if not isinstance(value, str) or value not in _METHODS:
@@ -40,16 +42,27 @@ def _or_method(value: Any, as_shares: Any) -> Any:
 
 
 class Tax(Section):
+    """Income tax and depreciation. With this table all costs are after tax, and so should `discount_rate` be."""
+
     rate: Annotated[float, Field(ge=0, lt=1)]
+    """The income tax rate, as a fraction."""
     depreciation: Annotated[
         Items[Share], Field(max_length=_LONGEST_LIFE), WrapValidator(_or_method), PlainSerializer(lambda value: value)
     ]
-    """Or the name of a method."""
+    """"straight_line", "declining_balance", "macrs", or a list of the shares of the price written off each period."""
     life: Annotated[PositiveCount, Field(le=_LONGEST_LIFE)] | None = None
+    """The periods over which a machine is written off. A straight line and MACRS require it.
+
+    With it, a declining balance switches to a straight line once that writes off more.
+    """
     decline: Share | None = None
+    """The share of the book value that is written off each period. A declining balance requires it."""
     salvage: Share = 0.0
+    """The share of the price that is never written off."""
     gain_rate: Share | None = None
+    """The tax rate on a sale's gain over the book value. By default, `rate`."""
     initial_cost: NonNegative | None = None
+    """What the machine in place cost, in the money of that time. By default, the first price."""
 
     @model_validator(mode="after")
     def _states_its_method(self) -> Self:
@@ -67,7 +80,7 @@ class Tax(Section):
         if isinstance(self.depreciation, list):
             for key in (key for key in ("life", "salvage") if getattr(self, key)):
                 raise KeyFault(key, "the list of shares in depreciation says that too; remove this key")
-            if (total := math.fsum(self.depreciation)) > 1 + _TYPING:
+            if (total := math.fsum(self.depreciation)) > 1 + _INPUT_ROUNDING:
                 raise KeyFault(
                     "depreciation", f"the shares add up to {format_input(total)}, which is more than the price"
                 )
@@ -94,7 +107,7 @@ class Tax(Section):
         remains = self.book_share(self.periods_of_writing_off) > 10 * _NEGLIGIBLE
         return bool(inflation and (remains or (fades and inflation < 0)))
 
-    def disallowed_share(self, held: Any) -> Any:
+    def disallowed_share(self, held: Ints | int) -> Any:
         """Return the share of the price that a sale, so many periods after the purchase, takes back from depreciation.
 
         Under MACRS, the year of a sale within the recovery period earns half of its share, and a first year none.
@@ -104,8 +117,8 @@ class Tax(Section):
         first, *middle, _ = self.yearly_shares
         return np.take([0.0, first, *(share / 2 for share in middle), 0.0], held, mode="clip")
 
-    def book_share(self, held: Any) -> Any:
-        """The share of its cost at which a machine stands in the books, so many periods after it was bought."""
+    def book_share(self, held: Ints | int) -> Any:
+        """Return the book value as a share of the cost, `held` periods after the purchase."""
         if shares := self.yearly_shares:
             return np.take(1 - np.cumsum([0.0, *shares]), held, mode="clip")
         if self.life is None:
@@ -130,8 +143,8 @@ def macrs_shares(life: int) -> tuple[float, ...]:
 
 
 @lru_cache
-def _book_shares(life: int, decline: float, salvage: float) -> Any:
-    """A declining balance turns to a straight line once that writes off more."""
+def _book_shares(life: int, decline: float, salvage: float) -> Floats:
+    """Return the book shares, shape (life + 1,), of a declining balance that switches to a straight line."""
     shares = [1.0]
     for left in range(life, 0, -1):
         shares.append(max(shares[-1] - max(decline * shares[-1], (shares[-1] - salvage) / left), salvage))

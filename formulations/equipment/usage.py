@@ -7,7 +7,6 @@ differ in use and reading share their states, and a state's age may be below 0.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,14 +18,19 @@ ROUNDING = 1e-9
 
 
 class Usage(Section):
+    """Wear by an hour meter or an odometer. The wear, meter / nominal, replaces the age in failures and costs."""
+
     nominal: Positive
+    """The meter units in one period of the failure law and of the lists by age."""
     per_period: NonNegative | None = None
+    """The meter units that this machine and its successors run in each period. By default, `nominal`."""
     meter: NonNegative | None = None
+    """The reading at the start of the plan. By default, the calendar age times `per_period`."""
 
 
 @dataclass(frozen=True)
 class MeterColumns:
-    """One model's meter. Arrays have shape (machines,), or (1,) where all agree, and are in the meter's units."""
+    """One equipment model's meter. Arrays are in meter units, with shape (machines,) or (1,) if all agree."""
 
     nominal: Floats
     per_period: Floats
@@ -47,7 +51,7 @@ class MeterColumns:
         return self.reading / self.nominal - self.pace * self.read_at
 
 
-def snapped(wear: Any) -> Floats:
+def snapped(wear: Floats | float) -> Floats:
     """Return the wear without rounding errors around whole numbers, which could reach past the end of a list."""
     whole = np.round(wear)
     return np.maximum(np.where(np.abs(wear - whole) <= ROUNDING, whole, wear), 0.0)

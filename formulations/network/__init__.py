@@ -1,1 +1,1 @@
-"""The first derivation: states and arcs as arrays, and the backward recursion over them."""
+"""The state-action network of a batch of machines, held as arrays, and the dynamic programme that solves it."""

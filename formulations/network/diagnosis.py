@@ -1,63 +1,65 @@
-"""Why a network cannot be solved as it stands: data that it lacks, or rules that leave no plan."""
+"""Explanations of why a network cannot be solved: an input is missing, or the rules leave no feasible plan."""
 
 import numpy as np
 
 from ..core.arrays import Bools
 from ..core.errors import KeyFault
 from ..core.phrases import counted, format_input, listed
-from ..equipment.actions import OVERHAUL, REPLACE, ActionSet
 from ..equipment.planning import Planning
-from .network import END, RUN, Action, MissingInput, Network, entry, in_period
+from .network import END, RUN, SALE, Action, MissingInput, Network, entry, in_period
 
 
 def first_missing_input(network: Network, first: Bools | None = None) -> tuple[int, KeyFault] | None:
-    """A machine that can reach an age which its case does not cover, and the fault."""
+    """Return a machine that can reach an age for which the case gives no input, with the error; or None.
+
+    `first` marks other states to start from, as in `Network.walk`.
+    """
     if not network.missing_inputs:
         return None
     for stage in network.walk(first):
         reached = [({RUN}, stage.running)]
-        reached += [
-            ({each.name, each.kind.letter}, taken) for each, taken in zip(network.actions, stage.taken, strict=True)
-        ]
+        reached += [(each.steps, taken) for each, taken in zip(network.actions, stage.taken, strict=True)]
         if stage.period == network.periods - 1:
             reached.append(({END}, stage.after))
-        for gap in network.missing_inputs:
-            for states in (states for steps, states in reached if gap.step in steps):
-                if (hits := states & in_period(gap.where, stage.period)).any():
+        for missing in network.missing_inputs:
+            for states in (states for steps, states in reached if missing.step in steps):
+                if (hits := states & in_period(missing.where, stage.period)).any():
                     state, machine = (int(index) for index in np.argwhere(hits)[0])
-                    if network.wears_by_meter and gap.by == "age":
-                        return machine, _wear_gap_fault(gap, int(network.ages[state]))
-                    return machine, _gap_fault(gap, int(getattr(network.states, gap.by)[state]), stage.period, network)
+                    if network.wears_by_meter and missing.by == "age":
+                        return machine, _missing_wear_fault(missing, int(network.ages[state]))
+                    return machine, _missing_age_fault(
+                        missing, int(getattr(network.states, missing.by)[state]), stage.period, network
+                    )
     return None
 
 
-def _wear_gap_fault(gap: MissingInput, age: int) -> KeyFault:
+def _missing_wear_fault(missing: MissingInput, age: int) -> KeyFault:
     wear = f"the wear, which is the meter over usage.nominal, of a machine that is {counted(age, 'period')} old"
-    if gap.overflows:
-        return KeyFault(gap.key, f"the expected failures overflow at {wear}. Check the units, or set rules.max_age")
+    if missing.overflows:
+        return KeyFault(missing.key, f"the expected failures overflow at {wear}. Check the units, or set rules.max_age")
     remedy = "Lengthen the list, check the meter's units, or set rules.max_age to the list's length"
-    return KeyFault(gap.key, f"too short for {wear}. {remedy}")
+    return KeyFault(missing.key, f"too short for {wear}. {remedy}")
 
 
-def _gap_fault(gap: MissingInput, age: int, period: int, network: Network) -> KeyFault:
-    rule = f"rules.max_{gap.by}"
-    if gap.overflows:
+def _missing_age_fault(missing: MissingInput, age: int, period: int, network: Network) -> KeyFault:
+    rule = f"rules.max_{missing.by}"
+    if missing.overflows:
         cause = f"the expected number of failures overflows at age {age}, which the machine can reach"
-        return KeyFault(gap.key, f"{cause}. Check the law's numbers and their unit of time, or set {rule}")
-    runs = gap.step == RUN
+        return KeyFault(missing.key, f"{cause}. Check the law's numbers and their unit of time, or set {rule}")
+    runs = missing.step == RUN
     needed = age + 1 if runs else age
-    when = " after the last period" if gap.step == END else f" in period {period}" * (not network.is_infinite)
-    action_label = {RUN: "run from", END: "be sold at", "R": "be sold at"}.get(gap.step, "be overhauled at")
-    cause = (
-        f"too short: the machine can {action_label} {gap.by.replace('_', ' ')} {age}{when}, which needs item {needed}"
-    )
-    if not runs and age <= int(getattr(network.states, gap.by)[network.start].max()):
-        return KeyFault(gap.key, f"{cause}. Lengthen the list: the machine starts that old, whatever {rule} says")
-    return KeyFault(gap.key, f"{cause}. Lengthen the list, or set {rule} to {max(needed - 1, 1)}")
+    when = "" if network.is_infinite else f" in period {period}"
+    if missing.step == END:
+        when = " after the last period"
+    step = {RUN: "run from", SALE: "be sold at", END: "be sold at"}.get(missing.step, "be overhauled at")
+    cause = f"too short: the machine can {step} {missing.by.replace('_', ' ')} {age}{when}, which needs item {needed}"
+    if not runs and age <= int(getattr(network.states, missing.by)[network.start].max()):
+        return KeyFault(missing.key, f"{cause}. Lengthen the list: the machine starts that old, whatever {rule} says")
+    return KeyFault(missing.key, f"{cause}. Lengthen the list, or set {rule} to {max(needed - 1, 1)}")
 
 
 def explain_dead_end(network: Network, case: Planning, machine: int = 0, first_period: int = 0) -> str | None:
-    """The period that no plan gets through, and what bans each action there. None if there is a plan."""
+    """Describe the first period in which the machine has no feasible action, or return None if it has a plan."""
     for stage in network.walk():
         if not stage.running[:, machine].any():
             states = np.flatnonzero(stage.before[:, machine]).tolist()
@@ -68,27 +70,22 @@ def explain_dead_end(network: Network, case: Planning, machine: int = 0, first_p
 
 
 def explain_blocked_actions(network: Network, period: int, states: list[int], machine: int = 0) -> str:
-    named = [choice for choice in network.actions if choice.name != choice.kind.letter]
-    action_set = ActionSet(*(tuple(each.name for each in named if each.kind == kind) for kind in (OVERHAUL, REPLACE)))
-    causes = [
-        _why_not(network, choice, action_set.action_label(choice.name), period, states, machine)
-        for choice in network.actions
-    ]
-    if all(not choice.kind.rejuvenates for choice in network.actions):
+    """Name, for each action, the rules that make it infeasible in those states."""
+    causes = [_explain_blocked(network, action, period, states, machine) for action in network.actions]
+    if all(not action.kind.rejuvenates for action in network.actions):
         causes.append("the case has no [overhaul]")
     return "; ".join(causes)
 
 
-def _why_not(network: Network, choice: Action, action_label: str, period: int, states: list[int], machine: int) -> str:
+def _explain_blocked(network: Network, action: Action, period: int, states: list[int], machine: int) -> str:
     reasons: dict[str, None] = {}
     for state in states:
-        own = [ban.reason for ban in choice.masks if entry(ban.where, period, state, machine)]
-        left_in = int(choice.move.to[state])
-        after = [ban.reason for ban in network.running_masks if entry(ban.where, period, left_in, machine)]
-        reasons.update(dict.fromkeys(own or after))
-    price = ""
-    if "limits.budget" in reasons and choice.capital is not None:
-        price = (
-            f", which costs {format_input(network.nominal(entry(choice.capital, period, states[0], machine), period))},"
-        )
-    return f"to {action_label}{price} is barred by {listed(reasons)}"
+        on_action = [mask.reason for mask in action.masks if entry(mask.where, period, state, machine)]
+        target = int(action.move.to[state])
+        after = [mask.reason for mask in network.running_masks if entry(mask.where, period, target, machine)]
+        reasons.update(dict.fromkeys(on_action or after))
+    label = action.kind.label(action.name)
+    if "limits.budget" in reasons and action.capital is not None:
+        price = network.nominal(entry(action.capital, period, states[0], machine), period)
+        label += f", which costs {format_input(price)},"
+    return f"to {label} is ruled out by {listed(reasons)}"

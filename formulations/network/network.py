@@ -1,38 +1,46 @@
-"""A machine's network: its states, and the choices that lead from one to another.
+"""The state-action network of a batch of machines: states, actions, transitions and costs.
 
-A period has two steps. A choice moves the machine to another state at once; running it then moves it on and, if it
-has grades, chance picks the next one. The recursions and the Pyomo models read nothing but this, so a richer model is
-more states, costs and bans (`states/`), which `ages.py` puts together.
+A period has two steps. An action moves the machine to another state at once. Running then ages it and, if it has
+condition grades, the next grade is drawn at random. The recursions read nothing but a `Network`, which `builder.py`
+assembles from `states.py`, `costs.py` and `masks.py`.
 
-Amounts are in the money of the case's period 0, and the discount factor is real, so inflation makes no array longer.
-Arrays are indexed [period, state, machine]. An axis along which nothing changes has length 1.
+Arrays have shape (periods, states, machines) unless stated otherwise, and an axis along which nothing changes has
+length 1. Amounts are in the money of the case's period 0 and the discount factor is real, so inflation adds no axis.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Bools, Floats, Ints
 from ..equipment.actions import ActionKind
 from ..equipment.state import MachineState, capped_label
 
-# The steps of a period that are no choice. No name of a choice has these signs.
-RUN, END = "<run>", "<end>"
+# The steps that can need an input, beside overhauls: running, selling, and the sale after the last period.
+# No action's name can contain these brackets.
+RUN, SALE, END = "<run>", "<sale>", "<end>"
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
 class Move:
-    """Where each state leads. `shift` and `constant` say when a slice can stand for the table."""
+    """A transition: state s leads to state `to[s]`.
+
+    If `shift` is set, to[s] = s + shift wherever that is not negative. If `constant` is set, all states lead to the
+    same one. Either lets the recursion read a slice, which is faster than indexing by `to`.
+    """
 
     to: Ints
     shift: int | None = None
     constant: bool = False
 
     def among(self, count: int) -> tuple[slice, slice | Ints]:
-        """Those of the first `count` states that lead somewhere, and where to."""
+        """Return an index of the sources among the first `count` states, and an index of their targets."""
         if self.shift is not None:
             first = min(max(-self.shift, 0), count)
             return slice(first, count), slice(first + self.shift, count + self.shift)
@@ -41,25 +49,29 @@ class Move:
 
 @dataclass(frozen=True)
 class ActionMask:
+    """The periods, states and machines in which a step is infeasible, and the rule that makes it so."""
+
     reason: str
     where: Bools
 
 
 @dataclass(frozen=True)
 class MissingInput:
-    """Entries that the case does not give. They hold 0, and no plan may be able to reach them."""
+    """The entries for which the case's `key` gives no value. They hold 0, and no plan may be able to reach them."""
 
     key: str
     step: str
-    """A choice's name or kind, RUN or END."""
+    """The step that needs the value: an overhaul's name, RUN, SALE or END."""
     where: Bools
     overflows: bool = False
     by: str = "age"
-    """The attribute that the missing entries run over."""
+    """The state variable that indexes the missing values."""
 
 
 @dataclass(frozen=True)
 class Action:
+    """One action of the network, with its transition, its costs and the masks that rule it out."""
+
     name: str
     kind: ActionKind
     move: Move
@@ -67,68 +79,75 @@ class Action:
     resale: Floats | None = None
     masks: tuple[ActionMask, ...] = ()
     tax: Floats | None = None
-    """On the sale; or, below 0, what deducting an overhaul saves."""
+    """The tax on the sale or, as a negative amount, the tax saved by deducting an overhaul."""
     probabilities: Floats | None = None
-    """By state and grade: what the next inspection finds."""
+    """The probability of each grade at the next inspection, shape (states, grades)."""
     code: int = 0
-    """What stands for it in a plan."""
+    """The byte that represents the action in a plan."""
+
+    @property
+    def steps(self) -> set[str]:
+        """The values of `MissingInput.step` whose inputs this action needs."""
+        return {self.name, SALE} if self.kind.sells else {self.name}
 
     @cached_property
     def costs(self) -> tuple[Floats | None, Floats | None]:
-        """The net cost, infinite where banned, in two parts: the same in every period, and the rest."""
-        parts: list[Any] = [None, None]
-        for term in (self.capital, None if self.resale is None else -self.resale, self.tax):
+        """The net cost, infinite where masked, in two parts: that which is constant over periods, and the rest."""
+        parts: list[Floats | None] = [None, None]
+        terms = [self.capital, None if self.resale is None else -self.resale, self.tax]
+        for term in (*terms, *(np.where(mask.where, np.inf, 0.0) for mask in self.masks)):
             if term is not None:
-                varies = len(term) > 1
-                parts[varies] = term if parts[varies] is None else parts[varies] + term
-        for ban in self.masks:
-            varies = len(ban.where) > 1
-            barrier = np.where(ban.where, np.inf, 0.0)
-            parts[varies] = barrier if parts[varies] is None else parts[varies] + barrier
+                is_by_period = len(term) > 1
+                earlier = parts[is_by_period]
+                parts[is_by_period] = term if earlier is None else earlier + term
         return parts[0], parts[1]
 
     def cost(self, period: int) -> Floats:
-        """By state and machine."""
+        """Return the net cost in that period, shape (states, machines)."""
         return sum((in_period(part, period) for part in self.costs if part is not None), np.zeros((1, 1)))
 
 
 @dataclass(frozen=True)
 class Network:
+    """The states and actions of a batch of machines over the horizon."""
+
     periods: int
     machines: int
     state_variables: tuple[str, ...]
-    states: MachineState
-    """Each state's attributes."""
+    """The fields of `states` that this network tracks. The others are 0 throughout."""
+    states: MachineState[Ints]
+    """The value of each state variable, as arrays of shape (states,)."""
     start: Ints
+    """Each machine's initial state, shape (machines,). With grades, it is the state in the first grade."""
     actions: tuple[Action, ...]
-    """In the order in which ties are broken."""
+    """The actions, in the order in which ties are broken."""
     ageing: Move
-    """May lead one past the last state, but only from states in which running is banned or never happens."""
+    """The transition of a period of running. It leads to `size` where running is infeasible or never happens."""
     running_cost: Floats
-    """In the money of the period's start, and infinite where banned."""
+    """The cost of running from a state, discounted to the period's start. It is infinite where masked."""
     running_masks: tuple[ActionMask, ...]
     final_cost: Floats
-    """By state and machine."""
+    """The negative of the machine's value after the last period, shape (states, machines)."""
     upfront_cost: Floats
     discount: Floats
-    """What a unit of money one period later is worth."""
+    """The real discount factor of one period, shape (machines,)."""
     extent: Ints
-    """In each period, only the first so many states can be reached."""
+    """In period j, only the first `extent[j]` states can be reached. Shape (periods + 1,)."""
     missing_inputs: tuple[MissingInput, ...] = ()
     models: Sequence[str] = ()
-    """The names behind `states["model"]`."""
+    """The names of the equipment models, which `states.model` indexes."""
     grades: Sequence[str] = ()
     quantities: Mapping[str, Floats] = field(default_factory=dict)
-    """What running from a state uses or emits."""
+    """What a period of running from a state uses or emits, by the quantity's name."""
     binding_caps: Mapping[str, int] = field(default_factory=dict)
-    """The values at which attributes stand for greater ones too."""
+    """The value at which a state variable stops counting, for those that a machine can pass."""
     is_infinite: bool = False
-    """Whether its one period repeats for ever."""
+    """Whether the horizon is infinite. The network then has one period, which repeats."""
     wears_by_meter: bool = False
     price_level: Floats | None = None
-    """By period, under inflation: the factor that makes an amount nominal, as limits on capital are."""
+    """Under inflation, the factor that makes an amount nominal, shape (periods,). Limits on capital are nominal."""
     joining_price: Floats | None = None
-    """By machine: the capital that buys the first machine in period 0, whatever the choice. It is in `upfront_cost`."""
+    """The price of a machine that is bought on joining a fleet, shape (machines,). `upfront_cost` includes it."""
 
     @property
     def size(self) -> int:
@@ -136,12 +155,12 @@ class Network:
 
     @property
     def grade_count(self) -> int:
-        """How many times each state stands."""
+        """The number of consecutive states that differ only in their grade: 1 without grades."""
         return len(self.grades) or 1
 
     @property
     def ages(self) -> Ints:
-        """By state: the age that users see. With a meter, overhauls lower the wear, and this is the calendar age."""
+        """The age that users see, shape (states,). With a meter, it is the calendar age."""
         return (
             self.states.calendar_age
             if self.wears_by_meter and "calendar_age" in self.state_variables
@@ -153,10 +172,10 @@ class Network:
         return amount if self.price_level is None else amount * float(self.price_level[period])
 
     def walk(self, first: Bools | None = None) -> Iterator["Stage"]:
-        """What can be reached, period by period, whether or not it leads on to the end.
+        """Yield the reachable states of each period, including those from which no plan reaches the end.
 
-        It begins at the start, or in the `first` states of each machine. Any grade may turn up. An endless network is
-        walked until no state is new.
+        The walk begins at `start`, or in the states marked in `first`, shape (states, machines). Every grade counts as
+        reachable. With an infinite horizon it stops when a period reaches no new state.
         """
         shape, grades = (self.size, self.machines), len(self.grades)
 
@@ -170,25 +189,26 @@ class Network:
             can_run = np.broadcast_to(np.isfinite(in_period(self.running_cost, period)), shape)
             taken = [before & np.isfinite(each.cost(period)) & can_run[each.move.to] for each in self.actions]
             running = np.zeros(shape, dtype=bool)
-            for choice, sources in zip(self.actions, taken, strict=True):
-                _mark(running, choice.move, sources)
+            for action, sources in zip(self.actions, taken, strict=True):
+                _mark_targets(running, action.move, sources)
             after = np.zeros((self.size + 1, self.machines), dtype=bool)
-            _mark(after, self.ageing, running)
-            yield (stage := Stage(period, before, taken, running, in_any_grade(after[:-1])))
+            _mark_targets(after, self.ageing, running)
+            stage = Stage(period, before, taken, running, in_any_grade(after[:-1]))
+            yield stage
             before = stage.after
             if self.is_infinite:
                 before, seen = before & ~seen, before | seen
                 if not before.any():
                     return
 
-    def numbers_of(self, states: Sequence[tuple[int, ...]]) -> Ints:
-        """Of those states, written as `as_tuples` writes them, in each grade."""
+    def numbers_of(self, states: Sequence[MachineState[int]]) -> Ints:
+        """Return the numbers of those states, each repeated over all grades, shape (len(states) * grade_count,)."""
         grades = self.grade_count
         numbers = {state: number for number, state in enumerate(self.states.split()[::grades])}
         return np.add.outer([numbers[state] * grades for state in states], np.arange(grades)).ravel()
 
-    def describe(self, state: int) -> dict[str, Any]:
-        """A state's attributes, with names in place of positions."""
+    def describe(self, state: int) -> dict[str, int | str]:
+        """Return a state's tracked variables for display, with the names of its equipment model and grade."""
         names = {"model": self.models, "grade": self.grades}
         values = {name: int(getattr(self.states, name)[state]) for name in self.state_variables}
         return {
@@ -199,26 +219,28 @@ class Network:
 
 @dataclass(frozen=True)
 class Stage:
-    """The states that can be reached in one period, by state and machine."""
+    """The reachable states of one period: before the action, running, and after. Shape (states, machines)."""
 
     period: int
     before: Bools
     taken: list[Bools]
-    """For each choice, the states in which it is open."""
+    """One mask for each action, of the reachable states in which it is feasible."""
     running: Bools
     after: Bools
 
 
-def in_period(array: Any, period: int) -> Any:
+def in_period(array: NDArray[_Scalar], period: int) -> NDArray[_Scalar]:
+    """Return one period's slice of an array whose first axis may have length 1."""
     return array[period if len(array) > 1 else 0]
 
 
-def entry(array: Any, period: int, state: int, machine: int = 0) -> Any:
+def entry(array: Floats | Bools, period: int, state: int, machine: int = 0) -> float:
+    """Return one entry of an array of shape (periods, states, machines), any of whose axes may have length 1."""
     periods, states, machines = array.shape
     return array.item(period if periods > 1 else 0, state if states > 1 else 0, machine if machines > 1 else 0)
 
 
-def _mark(reached: Bools, move: Move, sources: Bools) -> None:
+def _mark_targets(reached: Bools, move: Move, sources: Bools) -> None:
     if move.shift is not None:
         origins, targets = move.among(len(sources))
         reached[targets] |= sources[origins]
@@ -230,7 +252,7 @@ def _mark(reached: Bools, move: Move, sources: Bools) -> None:
 
 
 def count_arcs(network: Network, most: int) -> int:
-    """Stops counting once past `most`."""
+    """Return the number of reachable arcs over all machines, or some number above `most` if there are more."""
     arcs = 0
     for stage in network.walk():
         arcs += sum(int(taken.sum()) for taken in stage.taken)

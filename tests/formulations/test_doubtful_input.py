@@ -99,7 +99,7 @@ FALLING = {"periods": 2, "replacement.price": [1250, 400], "overhaul": None}
         ("horizon", {"discount_rate": 5}, "discount_rate: must be below 1", {"discount_rate": 0.05}),
         ("textbook", {"repair.cost": 500}, "failures: missing: repair.cost", {"repair.cost": 0}),
         ("condition", {"failures": None, "repair": None}, "failures: missing", {"condition.failure_factor": None}),
-        ("condition", {"limits.budget": 100}, "limits.budget: bars every purchase", {"limits.replacements": 0}),
+        ("condition", {"limits.budget": 100}, "limits.budget: rules out every purchase", {"limits.replacements": 0}),
         ("horizon", FALLING, "resale.of: missing.* 400 would sell for 500", {"replacement.resale.of": "first_price"}),
         ("post_warranty", {"history.replacements": 0}, "history.replacements: must be 1", {"history.age": None}),
         ("preventive_pro_rata", {"warranty.pro_rata_from": 7}, "pro_rata_from: is past", {"warranty.length": 7}),

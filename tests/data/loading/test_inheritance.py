@@ -122,7 +122,7 @@ def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, message):
         ),
         ("after_tax", "rate = 0.25", "rate = 25", "tax.rate: must be below 1, not 25"),
         ("after_tax", "decline = 0.4", "", "tax.decline: missing"),
-        ("condition", "0.22, 0.08", "0.22, 0.18", "condition.keep.transitions[2]: the chances add up to 1.1"),
+        ("condition", "0.22, 0.08", "0.22, 0.18", "condition.keep.transitions[2]: the probabilities add up to 1.1"),
         (
             "condition",
             "[5, 9, 20, 60]",
@@ -141,7 +141,7 @@ def test_what_a_model_is_unlikely_to_mean_gets_a_warning(keys, message):
             "textbook",
             "[rules]",
             "[limits]\nexpected_budget = 9\n[rules]",
-            "a limit on the mean needs one machine with [condition]",
+            "a limit on an expected value needs one machine with [condition]",
         ),
     ],
 )

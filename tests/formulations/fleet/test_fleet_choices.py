@@ -184,7 +184,11 @@ def test_columns_named_like_the_cases_tables_stay_attributes(tmp_path, recwarn):
         ({"periods": "infinite"}, ROWS, 'periods: a fleet is planned for so many periods; end_value = "stationary"'),
         ({}, [{"id": "a", "models.diesel.on_offer": "false"}], "on_offer is the same for the whole fleet"),
         ({"condition": {}}, ROWS, "condition: a fleet's plans cannot wait for inspections"),
-        ({"limits": {"expected_budget": 1}}, ROWS, "limits.expected_budget: a limit on the mean needs one machine"),
+        (
+            {"limits": {"expected_budget": 1}},
+            ROWS,
+            "limits.expected_budget: a limit on an expected value needs one machine",
+        ),
         ({"constraints": [{"quantity": "nox", "at_most": 1}]}, ROWS, r'quantity: must be "co2", not "nox"'),
         (
             {},

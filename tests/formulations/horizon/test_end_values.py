@@ -115,7 +115,7 @@ def test_a_plan_does_not_end_where_the_rules_cannot_be_kept_afterwards(keys, per
 
 def test_where_every_plan_is_stranded_the_case_is_infeasible():
     result = solve(STRANDED | {"periods": 1, "initial_age": 1, "initial_calendar_age": 5})
-    assert (result.status, "barred by end_value" in result.reason) == ("infeasible", True)
+    assert (result.status, "ruled out by end_value" in result.reason) == ("infeasible", True)
 
 
 def test_a_machine_that_can_never_be_sold_is_worth_what_it_saves_against_a_new_one():
