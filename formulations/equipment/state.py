@@ -3,8 +3,9 @@
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-_Values = TypeVar("_Values")
+_Values = TypeVar("_Values", bound=ArrayLike)
 
 
 class MachineState(NamedTuple, Generic[_Values]):

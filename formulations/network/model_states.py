@@ -76,7 +76,7 @@ class ModelStates:
             return self._zero_if_missing(_items(table, self.age), key, RUN)
         totals = np.pad(np.cumsum(table, axis=1), ((0, 0), (1, 0)))
 
-        def up_to(wear: Floats) -> Floats:
+        def up_to(wear: Ints | Floats) -> Floats:
             whole = np.ceil(wear).astype(int)
             return _items(totals, whole) - (whole - wear) * _items(table, whole - 1)
 

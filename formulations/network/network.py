@@ -207,7 +207,7 @@ class Network:
         numbers = {state: number for number, state in enumerate(self.states.split()[::grades])}
         return np.add.outer([numbers[state] * grades for state in states], np.arange(grades)).ravel()
 
-    def describe(self, state: int) -> dict[str, int | str]:
+    def describe(self, state: int) -> dict[str, Any]:
         """Return a state's tracked variables for display, with the names of its equipment model and grade."""
         names = {"model": self.models, "grade": self.grades}
         values = {name: int(getattr(self.states, name)[state]) for name in self.state_variables}
