@@ -19,42 +19,23 @@ from ..presentation.registry import presenter_of
 from ..presentation.results import plain_table
 from ..presentation.table import Table
 from ..result import Result, was_interrupted
+from . import options as shared
 from . import views
 from .exits import Exit
 from .extend_script import load_script
-from .options import (
-    RESULT_ENDINGS,
-    AsJson,
-    CaseName,
-    Gap,
-    MethodName,
-    Out,
-    Runs,
-    Script,
-    Seed,
-    Settings,
-    SolverName,
-    Tables,
-    Text,
-    Texts,
-    TimeLimit,
-    option,
-    prepare,
-    read_share,
-    solver_options,
-)
+from .options import RESULT_ENDINGS, Text, Texts, option, prepare, read_share, solver_options
 from .printing import progress_line, say, warn_of
 
 R = TypeVar("R", bound=Result)
 
 
 def solve(
-    source: CaseName,
-    method: MethodName = None,
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
+    source: shared.CaseName,
+    method: shared.MethodName = None,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
     uncertainty: Annotated[
         bool, Option("--uncertainty", help="Test the decision on failure laws sampled from the fit to the case's log.")
     ] = False,
@@ -64,11 +45,11 @@ def solve(
     draws: Annotated[
         int | None, option("N", "With --uncertainty, sample 10 to 10,000 laws. The default is 200.")
     ] = None,
-    seed: Seed = 0,
-    settings: Settings = None,
-    tables: Tables = None,
-    out: Out = None,
-    json: AsJson = False,
+    seed: shared.Seed = 0,
+    settings: shared.Settings = None,
+    tables: shared.Tables = None,
+    out: shared.Out = None,
+    json: shared.AsJson = False,
 ) -> None:
     """Find the decisions with the least cost."""
     if not uncertainty and (regret, draws) != (None, None):
@@ -81,19 +62,19 @@ def solve(
 
 
 def evaluate(
-    source: CaseName,
+    source: shared.CaseName,
     plan: Annotated[
         Text, option("KKRK", "Give a letter for each period (K, O or R), or a file such as solve --out writes.")
     ] = None,
     decisions: Annotated[Texts, option("NAME=VALUE", "Give one decision. Repeat for more.", "--decision")] = None,
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
-    settings: Settings = None,
-    tables: Tables = None,
-    out: Out = None,
-    json: AsJson = False,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
+    settings: shared.Settings = None,
+    tables: shared.Tables = None,
+    out: shared.Out = None,
+    json: shared.AsJson = False,
 ) -> None:
     """Compare the cost of your plan with the optimum."""
     case = prepare(source, settings, tables, out, extend, plan if evaluation.is_plan_file(plan) else None)
@@ -108,15 +89,15 @@ def compare(
     reference: Annotated[
         Path | None, option("FILE", "Also check this answer from another tool: a plan, an objective or both.")
     ] = None,
-    runs: Runs = None,
-    seed: Seed = 0,
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
-    settings: Settings = None,
-    out: Out = None,
-    json: AsJson = False,
+    runs: shared.Runs = None,
+    seed: shared.Seed = 0,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
+    settings: shared.Settings = None,
+    out: shared.Out = None,
+    json: shared.AsJson = False,
 ) -> None:
     """Solve by both methods, simulate, and check that all agree."""
     if reference is not None and len(sources) > 1:
@@ -160,12 +141,12 @@ def _write_comparisons(comparisons: list[comparison.Comparison], out: Path) -> N
 
 
 def export(
-    source: CaseName,
+    source: shared.CaseName,
     path: Annotated[
         Path, Argument(metavar="MODEL", help="Name a .lp, .mps or .nl file. An .nl also gets .row and .col files.")
     ],
-    extend: Script = None,
-    settings: Settings = None,
+    extend: shared.Script = None,
+    settings: shared.Settings = None,
 ) -> None:
     """Write the Pyomo model for another solver or tool."""
     case = read_case(source, settings)
@@ -177,19 +158,19 @@ def export(
 
 
 def report(
-    source: CaseName,
+    source: shared.CaseName,
     out: Annotated[
         Path | None, option("PATH", "Name the .html file, by default report.html, or with --plot a .png, .svg or .pdf.")
     ] = None,
     plot: Annotated[Text, option("NAME", "Write only this plot, such as capital.")] = None,
     method: Annotated[Text, option("NAME", "Use this method alone, which is quicker but not cross-checked.")] = None,
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
-    runs: Runs = None,
-    seed: Seed = 0,
-    settings: Settings = None,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
+    runs: shared.Runs = None,
+    seed: shared.Seed = 0,
+    settings: shared.Settings = None,
 ) -> None:
     """Cross-check a case, and write the result as an HTML report."""
     from .. import reporting

@@ -14,31 +14,11 @@ from ...formulations.core.phrases import counted, format_input, format_result, l
 from ..presentation.output import PLOT_ENDINGS, as_json, check_destination, write_text
 from ..presentation.registry import presenter_of
 from ..presentation.table import Table
+from . import options as shared
 from . import views
 from .exits import Exit
 from .extend_script import load_script
-from .options import (
-    AsJson,
-    CaseName,
-    DecimalMark,
-    Encoding,
-    Gap,
-    HiddenRows,
-    MethodName,
-    Out,
-    Script,
-    Seed,
-    Settings,
-    Sheet,
-    SolverName,
-    Text,
-    Texts,
-    TimeLimit,
-    option,
-    prepare,
-    read_share,
-    solver_options,
-)
+from .options import Text, Texts, option, prepare, read_share, solver_options
 from .printing import print_table, progress_bar, progress_line, say, warn_of
 
 if TYPE_CHECKING:
@@ -49,17 +29,17 @@ _MOST_PRINTED = 60
 
 
 def sweep(
-    source: CaseName,
+    source: shared.CaseName,
     vary: Annotated[
         Texts, option("KEY=VALUES", "Vary a key over LOW:HIGH:COUNT or a list such as 1,2,5. Repeat for each axis.")
     ] = None,
     scenarios: Annotated[
         Path | None, option("FILE", "Solve each row of this table, which has a column for each key to change.")
     ] = None,
-    sheet: Sheet = None,
-    decimal: DecimalMark = None,
-    hidden_rows: HiddenRows = None,
-    encoding: Encoding = None,
+    sheet: shared.Sheet = None,
+    decimal: shared.DecimalMark = None,
+    hidden_rows: shared.HiddenRows = None,
+    encoding: shared.Encoding = None,
     compare: Annotated[bool, Option("--compare", help="Cross-check every point, in a column named agree.")] = False,
     out: Annotated[
         Path | None, option("PATH", "Write a .csv or .xlsx file. If the sweep is stopped, the same command resumes it.")
@@ -69,13 +49,13 @@ def sweep(
     ] = None,
     workers: Annotated[int, option("N", "Solve in this many local processes.")] = 1,
     scheduler: Annotated[Text, option("ADDRESS", "Solve on the Dask cluster that has this scheduler.")] = None,
-    method: MethodName = None,
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
-    seed: Seed = 0,
-    settings: Settings = None,
+    method: shared.MethodName = None,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
+    seed: shared.Seed = 0,
+    settings: shared.Settings = None,
     json: Annotated[bool, Option("--json", help="Print a line of JSON for each point.")] = False,
 ) -> None:
     """Solve a case over a grid of values or a table of scenarios."""
@@ -133,17 +113,17 @@ _REGRET_HELP = (
 
 
 def sensitivity(
-    source: CaseName,
+    source: shared.CaseName,
     keys: Annotated[Texts, option("KEY", "Move only this input. Repeat for more.", "--key")] = None,
     regret: Annotated[Text, option("SHARE", _REGRET_HELP)] = None,
     plot: Annotated[Path | None, option("PATH", "Draw a tornado chart in a .png, .svg or .pdf file.")] = None,
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
-    settings: Settings = None,
-    out: Out = None,
-    json: AsJson = False,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
+    settings: shared.Settings = None,
+    out: shared.Out = None,
+    json: shared.AsJson = False,
 ) -> None:
     """Find how far each input may move before the decision changes."""
     from ..presentation.spreadsheets import write_table
@@ -207,14 +187,14 @@ def _show_sensitivity(found: "Sensitivity") -> None:
 
 
 def warranty(
-    source: CaseName,
+    source: shared.CaseName,
     length: Annotated[float, option("L", "Give the length of the warranty on offer, in the case's unit of time.")],
-    solver: SolverName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    extend: Script = None,
-    settings: Settings = None,
-    json: AsJson = False,
+    solver: shared.SolverName = None,
+    gap: shared.Gap = None,
+    time_limit: shared.TimeLimit = None,
+    extend: shared.Script = None,
+    settings: shared.Settings = None,
+    json: shared.AsJson = False,
 ) -> None:
     """Value another warranty, for the buyer and for the vendor."""
     from ..studies import warranties
