@@ -12,6 +12,7 @@ from ....data.loading.sweep_points import LABELS, changes_of
 from ....formulations.core.arrays import Bools, Ints
 from ....formulations.core.errors import CaseError, CaseWarning, CheckFailed
 from ....formulations.core.schema import Case
+from ....formulations.core.solution import Decisions
 from ....formulations.core.solver import Extend
 from ....formulations.registry import parametric_of
 from ...comparison import compare
@@ -66,7 +67,7 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
         cautions += [text for text in dict.fromkeys(raised) if text not in case.doubts]
         cautions += [f"this objective is the {measure}"] * (measure != presenter_of(case).objective_name)
         row["warning"] = "; ".join(cautions) or None
-        cells = presenter_of(case).cells(own, result.decisions) if result.objective is not None else {}
+        cells = _decision_cells(case, own, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
         row |= {
             "status": result.status,
@@ -134,6 +135,14 @@ def _is_valid(template: Case, key: str, values: Any) -> Bools:
         for each in (distinct, distinct[::-1])
     )
     return is_whole & (low <= values) & (values <= high)
+
+
+def _decision_cells(case: Case, varied: Case, decisions: Decisions) -> Mapping[str, Any]:
+    """Return a point's cells. A policy in a sweep of a plan, or the reverse, goes briefly into that sweep's column."""
+    of_case, of_point = presenter_of(case), presenter_of(varied)
+    if of_case.family.decides_by_policy == of_point.family.decides_by_policy:
+        return of_point.cells(varied, decisions)
+    return {of_case.columns(case)[0]: of_point.brief(varied, decisions)}
 
 
 def revised_if_valid(case: Case, changes: Mapping[str, Any]) -> Case | None:
