@@ -34,12 +34,12 @@ def new_model(name: str) -> PyomoModel:
     return model
 
 
-def add_decision(model: PyomoModel, name: str, scaled: Any, unit: float, **options: Any) -> None:
+def add_decision(model: PyomoModel, name: str, scaled: PyomoExpr, unit: float, **options: Any) -> None:
     """Add a variable in the case's units, equal to `unit * scaled`. Its bounds are left free for the user."""
     keys = [list(scaled)] if isinstance(scaled, dict) else []
     variable = pyo.Var(*keys, domain=options.pop("domain", pyo.NonNegativeReals), **options)
     model.add_component(name, variable)
-    twins: dict[Any, Any] = scaled if keys else {None: scaled}
+    twins: dict[int | None, PyomoExpr] = scaled if keys else {None: scaled}
     rows = pyo.Constraint(*keys, rule=lambda _, key=None: variable[key] == unit * twins[key])
     model.add_component(f"{name}_in_units", rows)
     for key, twin in twins.items():
@@ -48,7 +48,7 @@ def add_decision(model: PyomoModel, name: str, scaled: Any, unit: float, **optio
             model.scaling_factor[variable[key]] = 1 / unit
 
 
-def minimise_scaled(model: PyomoModel, scaled: Any, unit: float) -> None:
+def minimise_scaled(model: PyomoModel, scaled: PyomoExpr, unit: float) -> None:
     """Set the objective to `unit * scaled`, and record its scaling factor."""
     minimise(model, unit * scaled)
     model.scaling_factor[model.objective] = 1 / unit
@@ -143,7 +143,7 @@ def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) 
             bounds = wider
             solution, extension, only_limits = again
     if solution.status == "infeasible" and _contain_all_feasible(case, bounds):
-        return Solution("infeasible", reason="No decision keeps the limits and the user constraints.")
+        return Solution("infeasible", reason="No decision satisfies the limits and the user constraints.")
     return _unproved(bounds, solution, extension)
 
 
@@ -182,11 +182,8 @@ def _unproved(bounds: SearchBounds, solution: Solution, extension: Extension) ->
     if bounds.max_overhauls > 0:
         searched += f" with up to {bounds.max_overhauls} overhauls"
     if solution.objective is None:
-        return replace(
-            solution,
-            status="no_solution",
-            reason=solution.reason or f"the user constraints allow none of the {searched}",
-        )
+        reason = solution.reason or f"the user constraints allow none of the {searched}"
+        return replace(solution, status="no_solution", reason=reason)
     if bounds.asymptotic_cost < solution.objective and extension.is_idle:
         return conclude(bounds, solution, 1e-6, _PRECISION)
     return replace(

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.solver import Request
-from .enclosures import Enclosure, Quantity, Span, variables
+from .enclosures import Enclosure, Function, Quantity, Span, variables
 
 # Maps the variables and the boxes' labels to the cost, and to g for a constraint g <= 0 or else None.
 Formula = Callable[[Sequence[Quantity], Ints], tuple[Quantity, Quantity]]
@@ -67,6 +67,13 @@ def minimise(
     best = minimise_if_feasible(formula, boxes, gap, request, terms, cutoff)
     assert best is not None
     return best
+
+
+def minimise_between(
+    cost: Function, low: float, high: float, gap: float = 1e-10, request: Request | None = None, terms: int = 1
+) -> Minimum:
+    """Minimise an unconstrained function of one variable over [low, high]."""
+    return minimise(lambda point, _: (cost(point[0]), None), boxes_of([([(low, high)], [0])]), gap, request, terms)
 
 
 def minimise_if_feasible(
@@ -129,12 +136,8 @@ def _examine(formula: Formula, boxes: Boxes, given: Boxes) -> tuple[Floats, Floa
         costs = _feasible_costs(formula, point, labels)
         variation = np.fmax(variation, np.abs(multiplier * against * (high - low)) * (excess.value.high > 0) * 1e-3)
     widest = _variable_to_split(variation, _widths(boxes, given))
-    return (
-        np.nan_to_num(lower_bound, nan=-np.inf, posinf=np.inf),
-        np.where(np.isnan(costs), np.inf, costs),
-        point,
-        widest,
-    )
+    lower_bound = np.nan_to_num(lower_bound, nan=-np.inf, posinf=np.inf)
+    return lower_bound, np.where(np.isnan(costs), np.inf, costs), point, widest
 
 
 def _widths(boxes: Boxes, given: Boxes) -> Floats:

@@ -6,7 +6,7 @@
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from ..core.failures import LogLinearLaw, ShapedLaw, SmoothLaw
+from ..core.failures import LogLinearLaw, ShapedLaw
 from .enclosures import Enclosure, Quantity, exp, failures_by, intensity_at, rising
 
 
@@ -17,14 +17,12 @@ def annuity(rho: float, time: Quantity) -> Quantity:
     return rising(time, lambda t: t * exprel(-rho * t), lambda t: exp(-rho * t))
 
 
-def present_failures(law: SmoothLaw, rho: float, age: Quantity) -> Quantity:
+def present_failures(law: ShapedLaw | LogLinearLaw, rho: float, age: Quantity) -> Quantity:
     """Return the expected failures up to that age, each weighted by its discount factor."""
     if not rho:
         return failures_by(law, age)
     if isinstance(law, LogLinearLaw):
         return failures_by(LogLinearLaw.model_construct(intercept=law.intercept, slope=law.slope - rho), age)
-
-    assert isinstance(law, ShapedLaw)
 
     def slope(t: Enclosure) -> Enclosure:
         return intensity_at(law, t) * exp(-rho * t)

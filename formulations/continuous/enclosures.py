@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.failures import FailureLaw, LogLinearLaw, ShapedLaw, SmoothLaw
+from ..core.failures import FailureLaw, LogLinearLaw, ShapedLaw
 
 # A number, an array or an Enclosure. A formula returns the kind that it is given, which no type checker follows.
 Quantity = Any
@@ -129,10 +129,6 @@ def expm1(x: Quantity) -> Quantity:
     return lift(x, np.expm1, np.exp, -np.inf)
 
 
-def log(x: Quantity) -> Quantity:
-    return lift(x, np.log, np.reciprocal)
-
-
 def positive_part(x: Quantity) -> Quantity:
     if not isinstance(x, Enclosure):
         return np.maximum(x, 0.0)
@@ -159,12 +155,11 @@ def failures_by(law: FailureLaw, age: Quantity) -> Quantity:
     return lift(age, law.cumulative, law.intensity)
 
 
-def intensity_at(law: SmoothLaw, age: Quantity) -> Quantity:
+def intensity_at(law: ShapedLaw | LogLinearLaw, age: Quantity) -> Quantity:
     """Return h(age), the intensity of a power, Weibull or log-linear law."""
     if isinstance(law, ShapedLaw):
         scale = float(law.inverse(1.0)) if law.trend else 1.0
         return float(law.intensity(scale)) * power(age / scale, law.exponent - 1)
-    assert isinstance(law, LogLinearLaw)
     return exp(law.intercept + law.slope * age)
 
 

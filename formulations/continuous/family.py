@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 from ..core.errors import CaseError
-from ..core.failures import FailureLaw, FunctionLaw
+from ..core.failures import FunctionLaw
 from ..core.family import C, Family, Method
 from ..core.solution import Decisions, Solution
 from ..core.solver import PyomoModel, Request
@@ -27,13 +28,17 @@ def search_method(search: Callable[[C, Request], Solution], tolerance: float = 1
 
 
 def model_method(
-    name: str, solve: Callable[[C, Request], Solution], refusal: Callable[[C, Request | None], str | None]
+    name: str, solve: Callable[[C, Request], Solution], refusal: Callable[[C, Request | None], str | None] | None = None
 ) -> Method[C]:
-    """Return the method that solves the Pyomo model."""
-    return Method(name, solve, True, refusal, MODEL_TOLERANCE, cross_check_gap=1e-6, cross_check_seconds=60)
+    """Return the method that solves the Pyomo model. By default it refuses only a law that is a Python function."""
+
+    def default_refusal(case: Any, request: Request | None) -> str | None:
+        return needs_formula(case.failures, name.upper())
+
+    return Method(name, solve, True, refusal or default_refusal, MODEL_TOLERANCE, 1e-6, cross_check_seconds=60)
 
 
-def needs_formula(law: FailureLaw, kind: str = "MINLP") -> str | None:
+def needs_formula(law: object, kind: str = "MINLP") -> str | None:
     """Return why a Pyomo model cannot state that failure law, or None if it can."""
     return f"the {kind} needs the law as a formula, not as a function" if isinstance(law, FunctionLaw) else None
 

@@ -1,7 +1,6 @@
 """Monte Carlo sampling of repair costs, where failures follow a non-homogeneous Poisson process."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,10 @@ _MOST_DRAWN_SINGLY = 3_000_000
 class Spells:
     """Spans of time, each with the intensity weight * h(a), where the age a runs on from `age` at time `start`."""
 
-    start: Any
-    age: Any
-    length: Any
-    weight: Any = 1.0
+    start: Floats | float
+    age: Floats | float
+    length: Floats | float
+    weight: Floats | float = 1.0
 
 
 def draw_repair_costs(
@@ -66,15 +65,16 @@ def _pay_singly(run: Ints, times: Floats, cover: float, repair: Repair, runs: in
 
 def _discounted_counts(law: FailureLaw, spells: Spells, rho: float, rng: Rng, runs: int) -> Floats:
     """Draw each run's discounted failure count in strata. A stratum's failures share one sampled time."""
-    opens = law.cumulative(spells.age)
-    masses = np.maximum(spells.weight * (law.cumulative(spells.age + spells.length) - opens), 0)
+    start, age, length, weight = np.broadcast_arrays(spells.start, spells.age, spells.length, spells.weight)
+    opens = law.cumulative(age)
+    masses = np.maximum(weight * (law.cumulative(age + length) - opens), 0)
     ends, counts = np.cumsum(masses), np.zeros(runs)
     slices = int(np.clip(_MOST_DRAWN_SINGLY // runs, 8, 150))
     for number in range(slices if ends[-1] > 0 else 0):
         place = (number + rng.random(runs)) / slices * ends[-1]
         spell = np.minimum(np.searchsorted(ends, place, side="right"), np.flatnonzero(masses)[-1])
-        into = np.maximum(place - (ends - masses)[spell], 0) / spells.weight[spell]
-        times = spells.start[spell] + law.inverse(opens[spell] + into) - spells.age[spell]
+        into = np.maximum(place - (ends - masses)[spell], 0) / weight[spell]
+        times = start[spell] + law.inverse(opens[spell] + into) - age[spell]
         counts += draw_counts(rng, np.array(ends[-1] / slices), (runs,)) * np.exp(-rho * times)
     return counts
 

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import KeyFault
 from ..core.failures import SmoothLaw
-from ..core.solution import Solution
+from ..core.solution import Decisions, Solution
 
 LONGEST_LIFE = 1e60
 NO_WEAR = "wear does not grow with age, so the longer the life, the lower the cost"
@@ -47,7 +46,7 @@ class NoFeasibleDecision(Exception):
     """The case's limits conflict. The message names them."""
 
     def solution(self) -> Solution:
-        return Solution("infeasible", reason=f"No decision keeps the limits: {self}.")
+        return Solution("infeasible", reason=f"No decision satisfies the limits: {self}.")
 
 
 def or_infeasible(search: Callable[[], Solution]) -> Solution:
@@ -159,7 +158,7 @@ def conclude(bounds: SearchBounds, best: Solution, gap: float, precision: float)
     return best
 
 
-def search_solution(cost: float, bound: float, decisions: dict[str, Any], gap: float) -> Solution:
+def search_solution(cost: float, bound: float, decisions: Decisions, gap: float) -> Solution:
     """Return a solution that is optimal if the bound closes the gap, and otherwise feasible."""
     if cost - bound <= max(gap, 2e-10) * cost:
         return Solution("optimal", cost, bound, decisions)

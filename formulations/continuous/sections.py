@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from ..core.errors import CaseError, KeyFault
-from ..core.failures import FunctionLaw, SmoothLaw
+from ..core.failures import FunctionLaw, LogLinearLaw, ShapedLaw
 from ..core.phrases import format_input, listed
 from ..core.schema import Case, NonNegative, Positive, Repair, Section
 
@@ -25,9 +25,9 @@ class ContinuousCase(Case):
         return self
 
     @property
-    def smooth_law(self: Any) -> SmoothLaw:
+    def smooth_law(self: Any) -> ShapedLaw | LogLinearLaw:
         """The failure law, for the exact methods, which are never given a law that is a Python function."""
-        assert isinstance(self.failures, SmoothLaw)
+        assert isinstance(self.failures, ShapedLaw | LogLinearLaw)
         return self.failures
 
 

@@ -62,7 +62,7 @@ def cells_of(
     case: LifecycleCase, allowed: TightLimits, ends: Floats, count: int, upper_bound: float
 ) -> Iterator[Cells]:
     """Yield the cells with those edges for each of the case's ranges of the improvement."""
-    law, repair, rho, length = case.smooth_law, case.repair, case.continuous_rate, case.warranty.length
+    law, repair, rho, length = case.smooth_law, case.repair, case.rho, case.warranty.length
     low, high, done = ends[:-1], ends[1:], np.arange(count + 1)[:, np.newaxis]
     factors, cover = np.exp(-rho * done * high), float(present_failures(law, rho, length))
     is_allowed = (done + 1 >= allowed.min_count) & (done + 1 <= allowed.max_count)
@@ -95,8 +95,8 @@ def cells_of(
 
 def _least_failures(case: LifecycleCase, low: Floats, high: Floats, count: int, kept: float) -> Floats:
     """Return a lower bound on an interval's failures, discounted to its start, shape (count + 1, cells)."""
-    law: Any = case.smooth_law
-    rho, done = case.continuous_rate, np.arange(count + 1)
+    law = case.smooth_law
+    rho, done = case.rho, np.arange(count + 1)
     if not case.repair.cost:
         return np.zeros((count + 1, len(low)))
     if isinstance(law, ShapedLaw):
@@ -135,7 +135,7 @@ def discounted_bounds(case: LifecycleCase, allowed: TightLimits, bounds: SearchB
 
 def _without_wear(case: LifecycleCase, allowed: TightLimits, bounds: SearchBounds, stretch: float) -> SearchBounds:
     """Bound a case in which overhauls gain nothing, so that the rate has no minimum after the warranty's end."""
-    rho, price, length = case.continuous_rate, case.replacement.price, case.warranty.length
+    rho, price, length = case.rho, case.replacement.price, case.warranty.length
 
     def rate(life: Quantity) -> Quantity:
         return (price + least_repair_cost(case, life, 1.0, True)) / annuity(rho, life)
@@ -188,8 +188,8 @@ def _far_end(case: LifecycleCase, start: float, kept: float, upper_bound: float)
     """Return an age by which repairs alone exceed the upper bound, or past which discounting leaves nothing."""
     for ages in np.array_split(_geometric_grid(start), 40):
         now, later = (least_repair_cost(case, each, kept, True) for each in (ages, 2 * ages))
-        has_faded = (case.continuous_rate * ages > NEGLIGIBLE_DECAY) & ~(later > now * (1 + 1e-13))
-        if (is_far := has_faded | ~(case.continuous_rate * (case.replacement.price + now) <= upper_bound)).any():
+        has_faded = (case.rho * ages > NEGLIGIBLE_DECAY) & ~(later > now * (1 + 1e-13))
+        if (is_far := has_faded | ~(case.rho * (case.replacement.price + now) <= upper_bound)).any():
             return float(ages[np.argmax(is_far)])
     raise KeyFault("discount_rate", "puts the best life out of a float's range; set limits.max_life")
 
@@ -226,7 +226,7 @@ def _by_cells(case: LifecycleCase, allowed: TightLimits, bounds: SearchBounds) -
     is_outside = (counts > most) | (cells.high > max_interval)
     is_outside |= np.minimum(counts * cells.high, allowed.max_life) > longest
     # Once the discount factor is negligible, the last cell stands for longer intervals too.
-    is_outside[:, -1] |= NEGLIGIBLE_DECAY / case.continuous_rate < cells.high[-1] < allowed.max_life / allowed.min_count
+    is_outside[:, -1] |= NEGLIGIBLE_DECAY / case.rho < cells.high[-1] < allowed.max_life / allowed.min_count
     return replace(
         bounds,
         min_life=min(float((cells.counts[rows] * cells.low[columns]).min()), longest),
@@ -239,7 +239,7 @@ def _by_cells(case: LifecycleCase, allowed: TightLimits, bounds: SearchBounds) -
 
 def _with_infinite_life(case: LifecycleCase, bounds: SearchBounds, low: float, high: float) -> SearchBounds:
     """Set the asymptotic cost to that of a machine overhauled for ever, at the best interval in that range."""
-    law, repair, rho, length = case.smooth_law, case.repair, case.continuous_rate, case.warranty.length
+    law, repair, rho, length = case.smooth_law, case.repair, case.rho, case.warranty.length
     cover = float(present_failures(law, rho, length))
 
     def rate(point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:

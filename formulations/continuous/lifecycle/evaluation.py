@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -74,7 +73,7 @@ class Policy:
     @cached_property
     def _whole_intervals(self) -> Floats:
         """The discounted failures of a whole interval from each age, cached since each takes a quadrature."""
-        return _failures(self.case.failures, self.ages, self.lengths, self.case.continuous_rate)
+        return _failures(self.case.failures, self.ages, self.lengths, self.case.rho)
 
     def failures_until(self, time: float, rho: float = 0.0) -> Floats:
         """Return each interval's expected failures before that age, discounted to the purchase."""
@@ -83,7 +82,7 @@ class Policy:
         with np.errstate(invalid="ignore"):
             return np.array(failures) * np.exp(-rho * self.starts)
 
-    def intensity_into(self, shares: Floats, time: Any) -> Any:
+    def intensity_into(self, shares: Floats, time: Floats | float) -> Floats:
         places = np.flatnonzero(shares)
         with np.errstate(over="ignore", divide="ignore"):
             return self.case.failures.intensity(np.add.outer(time, self.ages[places])) @ shares[places]
@@ -94,7 +93,7 @@ class Policy:
 
         Discounted failures might never use it up that way, so it then ends with the life or the standard warranty.
         """
-        law, length, rho = self.case.failures, self.case.warranty.length, self.case.continuous_rate
+        law, length, rho = self.case.failures, self.case.warranty.length, self.case.rho
         if (
             not self.case.warranty.negotiate
             or self.overhauls == 0
@@ -129,12 +128,8 @@ class Policy:
         if isinstance(law, LogLinearLaw):
             if law.slope <= 0 or law.slope * max(length, s) > 700:
                 return None
-            exp_integral = [math.expm1(law.slope * time) for time in (length, s)]
-            return s * (
-                math.log1p(q * exp_integral[0]) / math.log1p(q * exp_integral[1])
-                if q
-                else exp_integral[0] / exp_integral[1]
-            )
+            rises = [math.expm1(law.slope * time) for time in (length, s)]
+            return s * (math.log1p(q * rises[0]) / math.log1p(q * rises[1]) if q else rises[0] / rises[1])
         coefficients = {1.0: [1.0], 2.0: [q, p * s], 3.0: [q**2, 3 * p * q * s, p * (1 - 2 * q) * s**2]}.get(
             law.exponent
         )
@@ -167,13 +162,13 @@ class Policy:
 
     def annuity(self) -> float:
         """Return the present value at purchase of 1 per unit of time over the life."""
-        rho = self.case.continuous_rate
+        rho = self.case.rho
         return -math.expm1(-rho * self.life) / rho if rho else self.life
 
     def evaluate(self) -> EvaluatedCost:
         case, (low, high) = self.case, self.case.improvements
-        overhauls = np.exp(-case.continuous_rate * self.starts[1:]).sum() * case.overhaul_cost(self.improvement)
-        total = case.replacement.price + overhauls + self.repair_costs(case.continuous_rate).sum()
+        overhauls = np.exp(-case.rho * self.starts[1:]).sum() * case.overhaul_cost(self.improvement)
+        total = case.replacement.price + overhauls + self.repair_costs(case.rho).sum()
         violations = (
             "the case has no [overhaul]" if self.overhauls and not case.overhaul else None,
             None
@@ -194,6 +189,7 @@ def policy_of(case: LifecycleCase, decisions: Decisions) -> Policy:
 
 
 def policy_with(case: LifecycleCase, intervals: Sequence[float], improvement: float) -> Policy:
+    """Return the policy with those unequal intervals."""
     return Policy(case, math.fsum(intervals), len(intervals) - 1, improvement, intervals)
 
 
@@ -212,7 +208,7 @@ def evaluate_stretched(case: LifecycleCase, decisions: Decisions) -> EvaluatedCo
     return min(costs, key=lambda each: (each.violation is not None, each.cost))
 
 
-def _failures(law: FailureLaw, ages: Floats, time: Any, rho: float) -> Floats:
+def _failures(law: FailureLaw, ages: Floats, time: Floats | float, rho: float) -> Floats:
     """Return the discounted failures within `time` of each age. Integration by parts needs only H."""
     before = law.cumulative(ages)
     if not rho:
@@ -238,7 +234,7 @@ def _time_of(failures: Callable[[float], float], wanted: float, guess: float) ->
 
 
 def _time_within(failures: Callable[[float], float], wanted: float, longest: float) -> float:
-    """Return the same time by Brent's method, for a function whose every value takes a quadrature."""
+    """Return the time up to `longest` at which `failures` reaches `wanted`, in few steps, by Brent's method."""
     from scipy.optimize import brentq
 
     return brentq(lambda time: min(failures(time), 2 * wanted) - wanted, 0, longest, xtol=1e-300, disp=False)

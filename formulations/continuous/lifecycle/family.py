@@ -1,8 +1,9 @@
-"""The `lifecycle` problem's interface to the runners, and the reading of the user's decisions."""
+"""The `lifecycle` problem's interface to the runners: its two methods, and the reading of the user's decisions."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,19 +11,86 @@ from ...core.arrays import Rng
 from ...core.errors import CaseError, KeyFault
 from ...core.phrases import counted, format_input, format_result
 from ...core.sampling import DEFAULT_RUNS, Simulation
-from ...core.solution import Decisions, EvaluatedCost
-from ...core.solver import PyomoModel
-from ..family import ContinuousFamily, complete_decisions
+from ...core.solution import Decisions, EvaluatedCost, Solution
+from ...core.solver import PyomoModel, Request
+from ..discounting import present_failures
+from ..family import ContinuousFamily, complete_decisions, model_method, needs_formula, search_method
+from ..search_bounds import SearchBounds
 from ..sections import read_numbers
 from .evaluation import Policy, policy_of, policy_with
-from .methods import METHODS, formulation_of
 from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase
-from .search import search_with
+from .search import search, search_with
+from .search_bounds import find_bounds
 from .simulation import simulate
+from .unequal.search_bounds import refusal_of, unequal_bounds
 
+if TYPE_CHECKING:
+    from ..bounded_model import Formulation
+
+# With discounting or unequal intervals a solver's proof may take hours, though its best policy comes early.
+_MOST_SECONDS = 60.0
+_MOST_MACHINES_COVERED = 1e5
 # Typed lives and intervals are rounded, so they need agree only to this share.
 _ROUNDING = 1e-3
 NEGLIGIBLE_FACTOR = 1e-3
+
+
+def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
+    from ..bounded_model import Formulation
+    from . import model as equal
+    from .unequal import model as unequal
+
+    if case.is_unequal:
+        # A slightly higher upper bound admits many more intervals, so the bounds widen no further than they must.
+        return Formulation(unequal_bounds, unequal.build, unequal.read, ("life", "overhauls"), widening=1.01)
+    return Formulation(find_bounds, equal.build, equal.read, ("life", "overhauls", "interval"))
+
+
+def solve_model(case: LifecycleCase, request: Request) -> Solution:
+    """Solve the MINLP, with the negotiated warranty's length only if a user constraint mentions it."""
+    from ...core.modelling import apply_extension
+    from ..bounded_model import solve_within_bounds
+
+    formulation, uses_warranty = formulation_of(case), []
+
+    def build_what_is_used(case: LifecycleCase, bounds: SearchBounds) -> PyomoModel:
+        if request.extend is not None and case.warranty.negotiate and not uses_warranty:
+            model = formulation.build(case, bounds)
+            uses_warranty.append(apply_extension(model, request.extend).mentions(model.warranty))
+        return formulation.build(case, bounds, with_warranty=any(uses_warranty))
+
+    if request.time_limit is None and (case.is_unequal or case.discount_rate):
+        request = replace(request, time_limit=_MOST_SECONDS)
+    solution = solve_within_bounds(replace(formulation, build=build_what_is_used), case, request)
+    if solution.status == "feasible" and solution.objective is not None:
+        # A solver that is stopped early may leave slack in the rows that only bound a cost.
+        cost = policy_of(case, solution.decisions).evaluate().cost + solution.added_cost
+        return replace(solution, objective=min(solution.objective, cost))
+    return solution
+
+
+def _model_refusal(case: LifecycleCase, request: Request | None) -> str | None:
+    # User constraints may bound what the case leaves open.
+    is_settled = case.is_unequal and not (request and request.extend)
+    return needs_formula(case.failures) or _beyond_precision(case) or (refusal_of(case) if is_settled else None)
+
+
+def _beyond_precision(case: LifecycleCase) -> str | None:
+    """Refuse a warranty that covers so many failures that cancellation makes a solver prove wrong answers."""
+    if case.warranty_overflows:
+        return "the MINLP cannot hold the failures expected under warranty; check warranty.length, or use search"
+    repair, length = case.repair, min(case.warranty.length, case.limits.range_of("life")[1])
+    if not (case.discount_rate or case.is_unequal) or repair.cost_in_warranty * _MOST_MACHINES_COVERED >= repair.cost:
+        return None
+    with np.errstate(over="ignore"):
+        covered = float(present_failures(case.smooth_law, case.rho, length))
+    machines = repair.cost * covered / case.replacement.price
+    if machines <= _MOST_MACHINES_COVERED:
+        return None
+    return (
+        f"the warranty's free repairs cost as much as {machines:.2g} machines, and the MINLP takes up to "
+        f"{_MOST_MACHINES_COVERED:,.0f}; check warranty.length, or use search"
+    )
 
 
 def read_decisions(case: LifecycleCase, given: Mapping[str, Any]) -> Decisions:
@@ -83,7 +151,7 @@ def _settle_count(fixed: dict[str, Any]) -> None:
             )
 
 
-def _read_intervals(given: Any, fixed: Mapping[str, float]) -> list[float]:
+def _read_intervals(given: object, fixed: Mapping[str, float]) -> list[float]:
     if not isinstance(given, list | tuple | np.ndarray) or not len(given):
         raise CaseError(f"intervals must be a list of lengths, such as [400, 300, 250], not {given}")
     if len(given) > MOST_OVERHAULS + 1:
@@ -119,7 +187,7 @@ def _best_improvement(case: LifecycleCase, intervals: list[float]) -> float:
 
 class Lifecycle(ContinuousFamily[LifecycleCase]):
     case_model = LifecycleCase
-    methods = METHODS
+    methods = (search_method(search), model_method("minlp", solve_model, _model_refusal))
     chosen = ("life", "overhauls", "improvement")
 
     def check(self, case: LifecycleCase) -> None:
@@ -129,7 +197,7 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
         with np.errstate(all="ignore"):
             age = float(case.failures.inverse(np.float64(case.replacement.price / case.repair.cost)))
         age = min(age, case.limits.max_life or math.inf)
-        if math.isfinite(age) and math.exp(-case.continuous_rate * age) < NEGLIGIBLE_FACTOR:
+        if math.isfinite(age) and math.exp(-case.rho * age) < NEGLIGIBLE_FACTOR:
             cause = (
                 f"missing: at discount_rate = {format_input(case.discount_rate)} "
                 "for each unit of the failure law's time, "

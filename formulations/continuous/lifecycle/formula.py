@@ -10,13 +10,12 @@ Discounting at the continuous rate rho gives each successive interval's failures
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from ...core.arrays import Floats, Ints
-from ...core.failures import ShapedLaw
+from ...core.failures import LogLinearLaw, ShapedLaw
 from ..discounting import annuity, mean_discount, present_failures
 from ..enclosures import Quantity, exp, expm1, failures_by, intensity_at, lift, lift_both, positive_part, power, total
 from .problem import LifecycleCase
@@ -108,7 +107,7 @@ def cost_rate(
 
     `inside` is the number of whole intervals that lie within a warranty of fixed length.
     """
-    law, repair, length, rho = case.smooth_law, case.repair, case.warranty.length, case.continuous_rate
+    law, repair, length, rho = case.smooth_law, case.repair, case.warranty.length, case.rho
     interval, kept = life / intervals.astype(float), 1 - improvement
     failures = _failures(law, rho, interval, kept, intervals)
     bill = repair.cost_in_warranty * failures
@@ -130,7 +129,7 @@ def cost_rate(
     return rate, peak_intensity(law, interval, kept, intervals) / case.limits.max_intensity - 1
 
 
-def peak_intensity(law: Any, interval: Quantity, kept: Quantity, intervals: Ints) -> Quantity:
+def peak_intensity(law: ShapedLaw | LogLinearLaw, interval: Quantity, kept: Quantity, intervals: Ints) -> Quantity:
     """Return the intensity at the end of life, which is the highest if wear grows."""
     if isinstance(law, ShapedLaw):
         return intensity_at(law, interval) * mean_growth(law.exponent, intervals - 1, kept)
@@ -139,7 +138,7 @@ def peak_intensity(law: Any, interval: Quantity, kept: Quantity, intervals: Ints
 
 def least_repair_cost(case: LifecycleCase, life: Quantity, kept: float, is_convex: bool) -> Quantity:
     """Return the repair costs under the intensity h(kept * t), which no policy undercuts if h is convex."""
-    law, repair, length, rho = case.smooth_law, case.repair, case.warranty.length, case.continuous_rate
+    law, repair, length, rho = case.smooth_law, case.repair, case.warranty.length, case.rho
 
     def failures(time: Quantity) -> Quantity:
         if not kept:
@@ -152,7 +151,9 @@ def least_repair_cost(case: LifecycleCase, life: Quantity, kept: float, is_conve
     return repair.cost_in_warranty * in_life + (repair.cost - repair.cost_in_warranty) * later
 
 
-def _failures(law: Any, rho: float, interval: Quantity, kept: Quantity, intervals: Ints) -> Quantity:
+def _failures(
+    law: ShapedLaw | LogLinearLaw, rho: float, interval: Quantity, kept: Quantity, intervals: Ints
+) -> Quantity:
     """Return the discounted failures in that many whole intervals."""
     if not isinstance(law, ShapedLaw):
         rise = kept * expm1((law.slope - rho) * interval)
@@ -179,15 +180,15 @@ def _geometric_sum(rise: Quantity, terms: Ints) -> Quantity:
 
 
 def _failures_in_part(
-    law: Any, rho: float, interval: Quantity, kept: Quantity, inside: Ints, length: Quantity
+    law: ShapedLaw | LogLinearLaw, rho: float, interval: Quantity, kept: Quantity, inside: Ints, length: Quantity
 ) -> Quantity:
     """Return the discounted failures under warranty in the interval in which the warranty ends."""
-    whole, interval_integrals = inside.astype(float), partial(present_failures, law, rho)
+    whole, by_age = inside.astype(float), partial(present_failures, law, rho)
     if not isinstance(law, ShapedLaw):
-        failures = interval_integrals(length - whole * interval) * power(1 + kept * expm1(law.slope * interval), whole)
+        failures = by_age(length - whole * interval) * power(1 + kept * expm1(law.slope * interval), whole)
         return failures * exp(-rho * whole * interval) if rho else failures
     counts = np.arange(inside.max() + 1.0)[:, np.newaxis]
     hits, misses = np.minimum(counts, whole), np.maximum(whole - counts, 0)
     shares = power(kept, hits) * power(1 - kept, misses) * (np.exp(log_choose(whole, hits)) * (counts <= whole))
     shares = shares * exp(-rho * misses * interval) if rho else shares
-    return total(shares * (interval_integrals(length - misses * interval) - interval_integrals(hits * interval)))
+    return total(shares * (by_age(length - misses * interval) - by_age(hits * interval)))

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.failures import SmoothLaw
+from ...core.failures import LogLinearLaw
 from ...core.modelling import pyo
 from ...core.solution import Decisions
 from ...core.solver import PyomoModel
@@ -29,7 +29,13 @@ from ..search_bounds import SearchBounds
 from .evaluation import Policy
 from .model_parts import add_cost_of_life, add_improvement, add_unused_improvement, annuity, modelled_rho
 from .problem import LifecycleCase, tight_limits
-from .wear_terms import LogLinearTerms, PowerTerms, add_discounted_run_on, discounted_terms, wear_terms
+from .wear_terms import (
+    DiscountedLogLinearTerms,
+    DiscountedPowerTerms,
+    LogLinearTerms,
+    PowerTerms,
+    add_discounted_run_on,
+)
 
 
 def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True) -> PyomoModel:
@@ -37,10 +43,10 @@ def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True)
     allowed, repair, length = tight_limits(case), case.repair, case.warranty.length
     time_unit, money_unit = bounds.typical_life, bounds.upper_bound * bounds.typical_life
     failure_unit = money_unit / repair.cost if repair.cost else float(case.smooth_law.cumulative(time_unit)) or 1.0
-    law: SmoothLaw = case.smooth_law.rescaled(time_unit, 1 / failure_unit)
+    law = case.smooth_law.rescaled(time_unit, 1 / failure_unit)
     counts = range(allowed.min_count - 1, bounds.max_overhauls + 1)
     shortest, longest = bounds.min_life / time_unit, bounds.max_life / time_unit
-    rho = modelled_rho(case.continuous_rate * time_unit, longest)
+    rho = modelled_rho(case.rho * time_unit, longest)
     capital = min(case.least_capital(count + 1) / (count + 1) for count in counts)
     min_interval = max(shortest / (counts[-1] + 1), allowed.min_interval / time_unit, capital / money_unit)
     max_interval = min(longest / (counts[0] + 1), min(allowed.max_interval, bounds.max_interval) / time_unit)
@@ -59,12 +65,14 @@ def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True)
     add_decision(model, "interval", scaled.interval, time_unit)
     add_decision(model, "overhauls", scaled.overhauls, 1, domain=pyo.NonNegativeIntegers)
     improvement = add_improvement(model, case)
-    if rho:
-        wear = discounted_terms(scaled, law, improvement, case.improvements, counts, rho)
-        overhauls, annuity_factor = _add_discounted_capital(scaled, rho)
+    if isinstance(law, LogLinearLaw):
+        wear = (
+            DiscountedLogLinearTerms(scaled, law, improvement, rho) if rho else LogLinearTerms(scaled, law, improvement)
+        )
     else:
-        wear = wear_terms(scaled, law, improvement, case.improvements, counts)
-        overhauls, annuity_factor = scaled.overhauls, scaled.life
+        arguments = scaled, law, improvement, case.improvements, counts
+        wear = DiscountedPowerTerms(*arguments, rho) if rho else PowerTerms(*arguments)
+    overhauls, annuity_factor = _add_discounted_capital(scaled, rho) if rho else (scaled.overhauls, scaled.life)
 
     @scaled.Constraint(doc="A life has one number of overhauls.")
     def one_count(scaled: PyomoModel) -> PyomoExpr:

@@ -9,7 +9,7 @@ from .problem import LifecycleCase
 class LifecycleParametric(Parametric[LifecycleCase]):
     def vendor_cost(self, case: LifecycleCase, decisions: Decisions) -> float:
         policy = policy_of(case, decisions)
-        covered = float(policy.failures_until(policy.warranty, case.continuous_rate).sum())
+        covered = float(policy.failures_until(policy.warranty, case.rho).sum())
         return (case.repair.cost - case.repair.cost_in_warranty) * covered
 
     def cycle_length(self, case: LifecycleCase, decisions: Decisions) -> float:

@@ -14,7 +14,7 @@ A negotiated warranty lasts until C = H(warranty.length), the failures of the st
 
 Under discounting each payment, and each failure in F, C and H, counts (1 + discount_rate)^(-t / discount_period), and
 the life's annuity factor replaces T. The result is the equivalent steady cost of an infinite chain of lives.
-With unequal spacing each interval has its own length, and "an interval before" is the one that has just ended.
+With unequal spacing each interval has a separate length, and "an interval before" is the one that has just ended.
 """
 
 import math
@@ -138,7 +138,7 @@ class LifecycleCase(ContinuousCase):
             return isinstance(self.failures, LogLinearLaw) and self.failures.cumulative(self.warranty.length) == np.inf
 
     @property
-    def continuous_rate(self) -> float:
+    def rho(self) -> float:
         """The continuous discount rate rho: a payment at time t has the discount factor exp(-rho * t)."""
         return math.log1p(self.discount_rate) / (self.discount_period or 1)
 
@@ -160,7 +160,7 @@ class LifecycleCase(ContinuousCase):
 
     @property
     def improvement_cells(self) -> list[tuple[float, float]]:
-        """A partition of that range. A lower bound takes each cell's best effect at its lowest cost."""
+        """A partition of the improvement's range. A lower bound takes each cell's best effect at its least cost."""
         least, most = self.improvements
         return list(pairwise(np.linspace(least, most, 2 if least == most else _IMPROVEMENT_CELLS + 1)))
 
@@ -252,7 +252,7 @@ def tight_limits(case: LifecycleCase) -> TightLimits:
     return TightLimits(fewest, most, min_interval, max_interval, min(shortest, longest), longest)
 
 
-def intensity_is_convex(law: Any) -> bool:
+def intensity_is_convex(law: ShapedLaw | LogLinearLaw) -> bool:
     return not (isinstance(law, ShapedLaw) and 1 < law.exponent < 2)
 
 

@@ -36,6 +36,7 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def search(case: LifecycleCase, request: Request) -> Solution:
+    """Find the best policy by the algorithm that suits the case's law and spacing."""
     return _search(case, request.gap, request)
 
 
@@ -47,7 +48,7 @@ def search_with(case: LifecycleCase, gap: float = 1e-6, **fixed: Any) -> Solutio
 
 
 def best_if_any(case: LifecycleCase, **fixed: Any) -> Solution:
-    """Do as `search_with` for a policy that is only shown for comparison: never raise, and allow a wider gap."""
+    """Find a policy to show for comparison. Unlike `search_with`, never raise, and allow a wider gap."""
     try:
         return search_with(case, ROUGH_GAP if case.is_unequal else 1e-6, **fixed)
     except CaseError as error:
@@ -134,7 +135,7 @@ def _grid_search(case: LifecycleCase, request: Request | None) -> Solution:
     if case.discount_rate:
         high = min(
             high,
-            max(NEGLIGIBLE_DECAY / case.continuous_rate, allowed.min_life, allowed.min_count * allowed.min_interval),
+            max(NEGLIGIBLE_DECAY / case.rho, allowed.min_life, allowed.min_count * allowed.min_interval),
         )
         low = min(low, high if allowed.min_life else high / 1e4)
 
@@ -165,7 +166,7 @@ def _grid_search(case: LifecycleCase, request: Request | None) -> Solution:
 
 def _cost_rates_on_grid(case: LifecycleCase, intervals: int, improvement: float, lives: Floats) -> Floats:
     """Return the cost per unit of time of each life, shape (lives,), from values of H alone."""
-    law, repair, length, rho = case.failures, case.repair, case.warranty.length, case.continuous_rate
+    law, repair, length, rho = case.failures, case.repair, case.warranty.length, case.rho
     # The mixture's weights, of shape (intervals, ages), with ages counted in intervals.
     shares = binomial_shares(np.arange(intervals), 1 - improvement).T
     interval = lives[:, np.newaxis] / intervals
@@ -189,7 +190,7 @@ def _cost_rates_on_grid(case: LifecycleCase, intervals: int, improvement: float,
     return (capital + repair.cost_in_warranty * covered + repair.cost * (failures - covered)) / annuity(rho, lives)
 
 
-def _discounted(law: FailureLaw, rho: float, ages: Any, time: Any, failures: Any) -> Any:
+def _discounted(law: FailureLaw, rho: float, ages: Floats | float, time: Floats | float, failures: Floats) -> Floats:
     """Discount the failures within `time` of each age to that age, integrating by parts."""
     if not rho:
         return failures

@@ -11,14 +11,13 @@ are free. There the cost tends to an asymptote. `discounted_bounds.py` has the a
 
 import contextlib
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ..branch_and_bound import boxes_of, minimise
-from ..enclosures import Quantity, failures_by
+from ...core.arrays import Floats
+from ..branch_and_bound import minimise_between
+from ..enclosures import failures_by
 from ..search_bounds import (
     FREE_REPAIRS,
     NO_WEAR,
@@ -189,7 +188,4 @@ def _least_interval_rate(case: LifecycleCase, allowed: TightLimits, overhaul_cos
     grid = grid_of_lives(natural, allowed.min_interval, allowed.max_interval)
     low = max(allowed.min_interval, 1e-9 * grid[0])
 
-    def rate(point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
-        return (overhaul_cost + cost * failures_by(law, point[0])) / point[0], None
-
-    return minimise(rate, boxes_of([([(low, grid[-1])], [0])]), 1e-10).cost
+    return minimise_between(lambda time: (overhaul_cost + cost * failures_by(law, time)) / time, low, grid[-1]).cost

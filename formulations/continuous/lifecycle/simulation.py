@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats, Rng
+from ...core.arrays import Rng
 from ...core.sampling import Simulation, summarise_sample
 from ...core.solution import Decisions
 from ..sampling import Spells, draw_repair_costs
@@ -13,11 +13,14 @@ from .problem import LifecycleCase
 
 
 def simulate(case: LifecycleCase, decisions: Decisions, rng: Rng, runs: int) -> Simulation:
-    life, overhauls, rho = decisions["life"], decisions["overhauls"], case.continuous_rate
+    life, overhauls, rho = decisions["life"], decisions["overhauls"], case.rho
     improvement, interval = decisions.get("improvement", case.improvements[0]), life / (overhauls + 1)
     if case.is_unequal:
-        spells = _unequal_spells(case, np.array(decisions["intervals"]), improvement)
-        starts = spells.start
+        # Each interval has a new machine's intensity, times a factor for each overhaul so far.
+        lengths = np.array(decisions["intervals"])
+        factors = improvement + (1 - improvement) * case.failures.intensity(lengths[:-1]) / case.failures.intensity(0.0)
+        starts = np.cumsum(lengths) - lengths
+        spells = Spells(start=starts, age=0.0, length=lengths, weight=np.cumprod([1.0, *factors]))
     else:
         # An intensity that is a mixture is the sum of its parts' failures.
         shares = binomial_shares(np.arange(overhauls + 1), 1 - improvement)
@@ -29,10 +32,3 @@ def simulate(case: LifecycleCase, decisions: Decisions, rng: Rng, runs: int) -> 
     # The lives that follow are like this one, each discounted further by the same factor.
     span = -math.expm1(-rho * life) / rho if rho else life
     return summarise_sample((capital + repairs) / span, case.repair.cost / span)
-
-
-def _unequal_spells(case: LifecycleCase, lengths: Floats, improvement: float) -> Spells:
-    """Return the intervals as spells: a new machine's intensity times a factor for each overhaul so far."""
-    law = case.failures
-    factors = improvement + (1 - improvement) * law.intensity(lengths[:-1]) / law.intensity(0.0)
-    return Spells(start=np.cumsum(lengths) - lengths, age=0.0, length=lengths, weight=np.cumprod([1.0, *factors]))

@@ -1,12 +1,10 @@
 """The costs that the search bounds rest on: an upper bound on the optimum, and the limit of free overhauls."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Ints
-from ..branch_and_bound import Minimum, boxes_of, minimise
+from ..branch_and_bound import Minimum, minimise_between
 from ..discounting import annuity
 from ..enclosures import Quantity
 from ..search_bounds import NoFeasibleDecision, grid_of_lives, natural_life
@@ -53,9 +51,7 @@ def best_with_free_overhauls(case: LifecycleCase, shortest: float, longest: floa
     if case.limits.max_intensity is not None and kept:
         longest = min(longest, case.smooth_law.oldest_within(case.limits.max_intensity) / kept)
 
-    def rate(point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
-        return (case.replacement.price + least_repair_cost(case, point[0], kept, True)) / annuity(
-            case.continuous_rate, point[0]
-        ), None
+    def rate(life: Quantity) -> Quantity:
+        return (case.replacement.price + least_repair_cost(case, life, kept, True)) / annuity(case.rho, life)
 
-    return minimise(rate, boxes_of([([(min(shortest, longest), longest)], [0])]), 1e-10)
+    return minimise_between(rate, min(shortest, longest), longest)

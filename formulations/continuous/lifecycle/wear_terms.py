@@ -6,13 +6,12 @@ The notation is that of `formula.py`: p is the improvement, q = 1 - p, and rho i
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import roots_jacobi
 
 from ...core.arrays import Floats, Ints
-from ...core.failures import LogLinearLaw, SmoothLaw, is_symbolic
+from ...core.failures import LogLinearLaw, PowerLaw, is_symbolic
 from ...core.modelling import pyo
 from ...core.solver import PyomoModel
 from ..bounded_model import PyomoExpr
@@ -22,14 +21,6 @@ from .model_parts import add_basis, add_values, annuity, chosen, exp_integral, f
 _INTERPOLATION_ERROR, _MAX_DEGREE = 1e-9, 200
 _NODES_PER_INTERVAL, _MOST_NODES = 40, 32
 _NEAR_STEADY = 0.02
-
-
-def wear_terms(
-    block: PyomoModel, law: SmoothLaw, improvement: PyomoExpr, improvements: tuple[float, float], counts: range
-) -> "LogLinearTerms | PowerTerms":
-    if isinstance(law, LogLinearLaw):
-        return LogLinearTerms(block, law, improvement)
-    return PowerTerms(block, law, improvement, improvements, counts)
 
 
 @dataclass
@@ -80,7 +71,7 @@ class PowerTerms:
     """Failures under a power law: F = H(life) * E[((I + 1) / n)^(b - 1)]. `relief` is the second factor's log."""
 
     block: PyomoModel
-    law: Any
+    law: PowerLaw
     improvement: PyomoExpr
     improvements: tuple[float, float]
     counts: range
@@ -172,10 +163,8 @@ def failure_time_rule(shape: float, counts: Ints, kept: float, size: int) -> tup
     done = np.arange(counts.max())
     shares = binomial_shares(done, kept).T
     # The part of the mixture that is as new is not smooth at the start of an interval, and has separate nodes.
-    (new, new_weights), (old, old_weights) = (
-        roots_jacobi(_NODES_PER_INTERVAL, 0, shape - 1),
-        roots_jacobi(_NODES_PER_INTERVAL, 0, 0),
-    )
+    new, new_weights = roots_jacobi(_NODES_PER_INTERVAL, 0, shape - 1)
+    old, old_weights = roots_jacobi(_NODES_PER_INTERVAL, 0, 0)
     new, old = (new + 1) / 2, (old + 1) / 2
     densities = shares[:, 1:] @ (shape * (done[1:, np.newaxis] + old) ** (shape - 1))
     masses = np.hstack([shares[:, :1] * new_weights / np.sum(new_weights), densities * old_weights / 2])
@@ -211,19 +200,6 @@ def _discrete_gauss_rule(times: Floats, masses: Floats, size: int) -> tuple[Floa
             vector -= (vectors[: row + 1] @ vector) @ vectors[: row + 1]
     points, directions = np.linalg.eigh((vectors * times) @ vectors.T)
     return points, np.maximum(directions[0] ** 2, 1e-300)
-
-
-def discounted_terms(
-    block: PyomoModel,
-    law: SmoothLaw,
-    improvement: PyomoExpr,
-    improvements: tuple[float, float],
-    counts: range,
-    rho: float,
-) -> LogLinearTerms | PowerTerms:
-    if isinstance(law, LogLinearLaw):
-        return DiscountedLogLinearTerms(block, law, improvement, rho)
-    return DiscountedPowerTerms(block, law, improvement, improvements, counts, rho)
 
 
 @dataclass

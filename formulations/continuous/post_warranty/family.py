@@ -8,10 +8,10 @@ from ...core.errors import CaseError
 from ...core.sampling import DEFAULT_RUNS, Simulation
 from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
-from ..family import ContinuousFamily, model_method, needs_formula, search_method
+from ..family import ContinuousFamily, model_method, search_method
 from ..sections import read_numbers
 from .evaluation import evaluate
-from .problem import PostWarrantyCase, UncertainPowerLaw
+from .problem import PostWarrantyCase
 from .search import find_bounds, search
 from .simulation import simulate
 
@@ -23,13 +23,9 @@ def _solve_model(case: PostWarrantyCase, request: Request) -> Solution:
     return solve_within_bounds(Formulation(find_bounds, build, read), case, request)
 
 
-def _model_refusal(case: PostWarrantyCase, request: Request | None) -> str | None:
-    return None if isinstance(case.failures, UncertainPowerLaw) else needs_formula(case.failures, "NLP")
-
-
 class PostWarranty(ContinuousFamily[PostWarrantyCase]):
     case_model = PostWarrantyCase
-    methods = (search_method(search), model_method("nlp", _solve_model, _model_refusal))
+    methods = (search_method(search), model_method("nlp", _solve_model))
     chosen = ("keep_for",)
 
     def model_of(self, case: PostWarrantyCase) -> PyomoModel:

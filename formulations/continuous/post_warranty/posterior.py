@@ -54,6 +54,7 @@ class Posterior:
 
 
 def posterior_after(law: UncertainPowerLaw, observed: Sequence[ObservedUnit]) -> Posterior:
+    """Update the law's priors with the observed units' failures."""
     betas, masses = _cells(law.beta)
     log_ages = np.log([age for unit in observed for age in unit.failure_ages])
     exposures = np.outer(np.log([unit.until for unit in observed]), betas)
@@ -112,11 +113,8 @@ def allowed_lives(case: PostWarrantyCase, wear: Wear) -> tuple[float, float]:
     if case.limits.max_intensity is not None:
         longest = min(longest, length + _time_within(wear, case.age_at_expiry, case.limits.max_intensity))
     if max(shortest, length) > longest or longest == 0:
-        at_least = (
-            f"limits.min_life, {format_input(shortest)}"
-            if shortest > length
-            else f"the warranty, {format_input(length)}"
-        )
+        at_least = "limits.min_life" if shortest > length else "the warranty"
+        at_least += f", {format_input(max(shortest, length))}"
         cap = "limits.max_life" if longest == case.limits.max_life else "limits.max_intensity"
         raise NoFeasibleDecision(f"a life is at least {at_least}, and {cap} ends it at {format_input(longest)}")
     return max(shortest, length), longest

@@ -5,15 +5,13 @@ is least at the warranty's end, at a limit, or in the limit of an infinite life.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Ints
 from ...core.failures import FunctionLaw, PowerLaw
 from ...core.solution import Solution
 from ...core.solver import Request
-from ..branch_and_bound import boxes_of, minimise
+from ..branch_and_bound import minimise_between
 from ..enclosures import Quantity, lift, total
 from ..grid_search import best_life, grid_solution, lives_to_scan
 from ..search_bounds import (
@@ -75,11 +73,10 @@ def search(case: PostWarrantyCase, request: Request | None = None) -> Solution:
         return _scan(case, case.failures)
     wear, bounds, gap = wear_of(case), find_bounds(case), request.gap if request else 1e-6
 
-    def formula(point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
-        return cycle_cost(case, wear, point[0]) / point[0], None
+    def rate(life: Quantity) -> Quantity:
+        return cycle_cost(case, wear, life) / life
 
-    boxes = boxes_of([([(bounds.min_life, bounds.max_life)], [0])])
-    best = minimise(formula, boxes, search_gap(gap, 1), request, len(wear.parts))
+    best = minimise_between(rate, bounds.min_life, bounds.max_life, search_gap(gap, 1), request, len(wear.parts))
     decisions = {"keep_for": float(best.point[0]) - case.warranty.length}
     return conclude(bounds, search_solution(best.cost, best.bound, decisions, gap), gap, 1e-9)
 

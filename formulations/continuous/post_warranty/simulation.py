@@ -16,7 +16,7 @@ def simulate(case: PostWarrantyCase, keep_for: float, rng: Rng, runs: int) -> Si
     certain = case.replacement.price + repair.cost_in_warranty * case.history.replacements
     if not isinstance(case.failures, UncertainPowerLaw):
         repairs = draw_repair_costs(
-            case.failures, Spells([start], age, life - start), warranty.length, repair, rng, runs
+            case.failures, Spells(np.array([start]), age, life - start), warranty.length, repair, rng, runs
         )
         return summarise_sample((certain + repairs) / life, repair.cost / life)
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from ...core.phrases import format_input
 from ...core.solution import Decisions
 from ..search_bounds import NoFeasibleDecision
 from ..sections import SLACK
-from .decisions import decisions_of
-from .problem import Levels, PreventiveCase
+from .problem import Levels, PreventiveCase, decisions_of
 
 # Costs within this share of each other are the same.
 TIE = 1e-12
@@ -26,13 +24,15 @@ def stretches(case: PreventiveCase, option: str) -> tuple[Floats, Floats, Floats
     return times, worked_on, np.diff(times, append=case.life)
 
 
-def cover_at(case: PreventiveCase, time: Any) -> Any:
+def cover_at(case: PreventiveCase, time: Floats | float) -> Floats:
     """Return the vendor's share of a repair at that time, under a pro-rata warranty."""
     span = case.warranty.length - case.warranty.full_until
     return np.clip(case.warranty.length - time, 0, span) / span
 
 
-def failures_in(case: PreventiveCase, time: Any, length: Any, age: Any) -> tuple[Floats, Floats]:
+def failures_in(
+    case: PreventiveCase, time: Floats | float, length: Floats | float, age: Floats | float
+) -> tuple[Floats, Floats]:
     """Return the failures in stretches that begin at that time and age: all, and weighted by the vendor's share."""
     law, warranty = case.failures, case.warranty
     oldest = np.minimum(age + length, case.life)
@@ -48,7 +48,9 @@ def failures_in(case: PreventiveCase, time: Any, length: Any, age: Any) -> tuple
     return law.cumulative(oldest) - opens, covered
 
 
-def bill_of(case: PreventiveCase, time: Any, length: Any, age: Any, within: float, after: float) -> Floats:
+def bill_of(
+    case: PreventiveCase, time: Floats | float, length: Floats | float, age: Floats | float, within: float, after: float
+) -> Floats:
     """Return the cost of those failures, at `within` for a fully covered one and `after` for an uncovered one."""
     failures, covered = failures_in(case, time, length, age)
     return within * covered + after * (failures - covered)
@@ -112,6 +114,7 @@ def strongest_first(case: PreventiveCase, option: str, levels: Sequence[int], id
 
 
 def too_intense(case: PreventiveCase) -> NoFeasibleDecision:
+    """Return the error for a case in which nothing satisfies the limit on the intensity."""
     return NoFeasibleDecision(
         "no option and level hold the intensity to limits.max_intensity, "
         f"{format_input(case.limits.max_intensity or 0)}"

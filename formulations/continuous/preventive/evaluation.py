@@ -22,6 +22,7 @@ class Stretch:
 
 
 def stretches_of_plan(case: PreventiveCase, option: str, levels: Levels) -> list[Stretch]:
+    """Return the stretches between visits, with the virtual age after each visit."""
     maintenance, origin = case.maintenance, case.start_of(option)
     shares, fees = maintenance.shares, maintenance.fees
     stretches, start, age, fee, settled = [], 0.0, 0.0, 0.0, origin
@@ -69,7 +70,7 @@ def _owners_part(case: PreventiveCase, times: Floats, ages: Floats) -> Floats:
 
 
 def _owners_part_by_table(law: TableLaw, ages: Floats, shares: Floats) -> float:
-    """Do the same for a table, whose intensity is constant between whole ages."""
+    """Return the owner's pro-rata failures in one stretch under a table, which is constant between whole ages."""
     edges = np.concatenate([ages[:1], np.arange(np.floor(ages[0]) + 1, ages[1]), ages[1:]])
     return float(np.diff(law.cumulative(edges)) @ np.interp((edges[:-1] + edges[1:]) / 2, ages, shares))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,8 @@ from ...core.solver import PyomoModel, Request
 from ..family import ContinuousFamily, model_method, search_method
 from ..sections import intensity_violation, read_numbers
 from . import evaluation
-from .costs import cheapest, cost_of, stretches
-from .decisions import plan_in, read_levels
-from .problem import OPTIONS, Levels, PreventiveCase
+from .costs import cheapest, cost_of, stretches, strongest_first, too_intense
+from .problem import OPTIONS, Levels, PreventiveCase, plan_in, read_levels
 from .search import best_levels, search
 from .simulation import simulate
 
@@ -107,9 +107,28 @@ def _pieces(case: PreventiveCase, option: str) -> int:
 
 
 def _solve_model(case: PreventiveCase, request: Request) -> Solution:
-    from .model import solve
+    """Solve the MINLP. Its variables have natural bounds, so it needs no search bounds."""
+    from ...core.modelling import apply_extension
+    from ..bounded_model import solve_once
+    from .model import build_model, read
 
-    return solve(case, request)
+    model = build_model(case)
+    solution = solve_once(model, lambda solved: read(case, solved), request, apply_extension(model, request.extend))
+    if solution.status != "infeasible":
+        return _in_order(case, solution)
+    if request.extend is None and case.limits.max_intensity is not None:
+        return too_intense(case).solution()
+    return Solution("infeasible", reason="No option and level satisfy the limits and the user constraints.")
+
+
+def _in_order(case: PreventiveCase, solution: Solution) -> Solution:
+    """Put the strongest visits first, since a solver returns any order that ties, or if stopped a worse one."""
+    if solution.objective is None or solution.extended or not solution.decisions.get("levels"):
+        return solution
+    plan = plan_in(solution.decisions)
+    ordered = strongest_first(case, plan[0], solution.decisions["levels"])
+    saving = cost_of(case, *plan).buyer - ordered.buyer
+    return replace(solution, objective=solution.objective - saving, decisions=ordered.decisions(case))
 
 
 class Preventive(ContinuousFamily[PreventiveCase]):

@@ -10,7 +10,6 @@ No form here subtracts two integrals from age 0 over a short span, so a short sp
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ...core.arrays import Floats
 from ...core.failures import FailureLaw, LogLinearLaw, ShapedLaw, TableLaw
 
 # Maps the spans' first and last ages to the means of H over them.
-Mean = Callable[[Any, Any], Floats]
+Mean = Callable[[Floats, Floats], Floats]
 
 # Lobatto's five points include a panel's ends, so a kink near one does not go unseen.
 _NODES = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
@@ -59,7 +58,7 @@ class _Panels:
         self._law, self._edges = law, edges
         self._areas = np.append(0.0, np.cumsum(self._area(edges[:-1], edges[1:])))
 
-    def __call__(self, first: Any, last: Any) -> Floats:
+    def __call__(self, first: Floats, last: Floats) -> Floats:
         edges = self._edges
         above, below = np.searchsorted(edges[:-1], first), np.searchsorted(edges[1:], last, side="right")
         is_split = (above <= below) & (first <= edges[above]) & (first < last)
@@ -71,19 +70,19 @@ class _Panels:
         return (high - low) * _mean_on_panel(self._law, low, high)
 
 
-def _mean_on_panel(law: FailureLaw, low: Any, high: Any) -> Floats:
+def _mean_on_panel(law: FailureLaw, low: Floats, high: Floats) -> Floats:
     low, high = np.asarray(low)[..., None], np.asarray(high)[..., None]
     return law.cumulative(np.minimum(low + (high - low) * _NODES, high)) @ _WEIGHTS
 
 
-def _mean_of_power(law: ShapedLaw, first: Any, last: Any) -> Floats:
+def _mean_of_power(law: ShapedLaw, first: Floats, last: Floats) -> Floats:
     power = law.exponent + 1
     with np.errstate(divide="ignore", invalid="ignore"):
         part = np.divide(last - first, last)
         return law.cumulative(last) * np.where(part > 0, -np.expm1(power * np.log1p(-part)) / (power * part), 1.0)
 
 
-def _mean_of_exponential(law: LogLinearLaw, first: Any, last: Any) -> Floats:
+def _mean_of_exponential(law: LogLinearLaw, first: Floats, last: Floats) -> Floats:
     """Interpolate from H(first) to H(last) by the share 1/z - 1/(e^z - 1), where the intensity grows by e^z."""
     z = law.slope * np.asarray(last - first)
     with np.errstate(all="ignore"):

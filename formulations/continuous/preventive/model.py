@@ -14,15 +14,13 @@ bill_j are in `model_terms.py`. Time is in units of the life, and money in units
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from ...core.failures import SmoothLaw
-from ...core.modelling import apply_extension, minimise, pyo
-from ...core.solution import Decisions, Solution
-from ...core.solver import PyomoModel, Request
-from ..bounded_model import PyomoExpr, minimise_scaled, new_model, solve_once
-from .costs import cost_of, oldest_allowed, stretches, strongest_first, too_intense
-from .decisions import decisions_of
+from ...core.modelling import minimise, pyo
+from ...core.solution import Decisions
+from ...core.solver import PyomoModel
+from ..bounded_model import PyomoExpr, minimise_scaled, new_model
+from .costs import oldest_allowed, stretches
 from .evaluation import cash_flows
 from .model_terms import (
     Stretch,
@@ -36,7 +34,7 @@ from .model_terms import (
     piecewise_bill,
     smooth_bill,
 )
-from .problem import OPTIONS, Levels, PreventiveCase
+from .problem import OPTIONS, Levels, PreventiveCase, decisions_of
 
 
 def build_model(case: PreventiveCase) -> PyomoModel:
@@ -153,26 +151,6 @@ def read(case: PreventiveCase, model: PyomoModel) -> Decisions:
     if case.maintenance.level_by_visit:
         levels = [round(pyo.value(model.levels[option, visit + 1])) for visit in range(case.visits(option))]
     return decisions_of(case, option, levels, sum(cash_flows(case, option, levels)["vendor_cost"]))
-
-
-def _in_order(case: PreventiveCase, solution: Solution) -> Solution:
-    """Put the strongest visits first, since a solver returns any order that ties, or if stopped a worse one."""
-    if solution.objective is None or solution.extended or not solution.decisions.get("levels"):
-        return solution
-    plan = solution.decisions["option"], solution.decisions["levels"]
-    ordered = strongest_first(case, *plan)
-    saving = cost_of(case, *plan).buyer - ordered.buyer
-    return replace(solution, objective=solution.objective - saving, decisions=ordered.decisions(case))
-
-
-def solve(case: PreventiveCase, request: Request) -> Solution:
-    model = build_model(case)
-    solution = solve_once(model, lambda solved: read(case, solved), request, apply_extension(model, request.extend))
-    if solution.status != "infeasible":
-        return _in_order(case, solution)
-    if request.extend is None and case.limits.max_intensity is not None:
-        return too_intense(case).solution()
-    return Solution("infeasible", reason="No option and level keep the limits and the user constraints.")
 
 
 def add_level_by_visit(case: PreventiveCase, model: PyomoModel) -> Terms:

@@ -1,4 +1,4 @@
-"""The `preventive` case, after Kim.
+"""The `preventive` case, after Kim, and the forms in which its decisions are written.
 
 Visits fall every `interval` from the option's start, strictly before the end of life: from 0 for `whole_life`, and from
 the warranty's end for `after_warranty`. Level m keeps the share (1 + m) exp(-m) of the ageing since the last visit, so
@@ -10,16 +10,20 @@ falls in a straight line to 0 at the warranty's end. The buyer pays the rest, an
 """
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from ...core.errors import KeyFault
+from ...core.errors import CaseError, KeyFault
 from ...core.failures import AnyLaw
 from ...core.phrases import counted
 from ...core.schema import Items, NonNegative, Positive, Section, Share
+from ...core.solution import Decisions
 from ..sections import ContinuousCase, CoveredRepair, IntensityLimit, Warranty
 from .means import Mean, mean_of
 
@@ -28,9 +32,9 @@ MOST_VISITS = 10_000
 MOST_LEVELS = 100
 MOST_SEPARATE_VISITS = 400
 MOST_VISIT_LEVELS = 4_000
-
 # One level for all visits, or one for each.
 Levels = int | Sequence[int]
+_RUN = re.compile(r"\s*(\d{1,9})\s+at\s+(\d{1,9})(?:\s*-\s*(\d{1,9}))?\s*", re.ASCII)
 
 
 class ProRataWarranty(Warranty):
@@ -138,3 +142,62 @@ class PreventiveCase(ContinuousCase):
     def same_as(self, option: str) -> str:
         """Return the equivalent option: `none` if it has no visits, and `whole_life` if there is no warranty."""
         return "none" if not self.visits(option) else "whole_life" if self.warranty.length == 0 else option
+
+
+def decisions_of(case: PreventiveCase, option: str, levels: Levels, vendor_cost: float) -> Decisions:
+    """Return a result's decisions. With levels by visit, `level` is the highest, and skipping all is `none`."""
+    if not case.maintenance.level_by_visit:
+        return {"option": option, "level": levels, "vendor_cost": vendor_cost}
+    each = case.at_each_visit(option, levels)
+    option, each = (option, each) if any(each) else ("none", [])
+    return {"option": option, "level": max(each, default=0), "levels": each, "vendor_cost": vendor_cost}
+
+
+def plan_in(decisions: Decisions) -> tuple[str, Levels]:
+    """Return the option and its levels from a result's decisions."""
+    return decisions["option"], decisions["levels" if "levels" in decisions else "level"]
+
+
+def runs_of(levels: Sequence[int]) -> Iterator[tuple[int, int, int]]:
+    """Yield (level, first visit, last visit) for each run of equal levels. Visits count from 1."""
+    last = 0
+    for level, run in groupby(levels):
+        first, last = last + 1, last + len(list(run))
+        yield level, first, last
+
+
+def levels_text(levels: Sequence[int]) -> str:
+    runs = runs_of(levels)
+    return ", ".join(
+        f"{level} at {first}-{last}" if last > first else f"{level} at {first}" for level, first, last in runs
+    )
+
+
+def read_levels(case: PreventiveCase, given: object) -> list[int]:
+    """Read levels from a list, or from the text that `levels_text` writes."""
+    levels = _from_text(given) if isinstance(given, str) else given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(levels, list | tuple):
+        raise _not_levels(given)
+    top = len(case.maintenance.costs)
+    for visit, level in enumerate(levels, 1):
+        if isinstance(level, bool) or not isinstance(level, int | float | np.number) or level not in range(top + 1):
+            raise CaseError(f"levels: visit {visit} has {level!r}, but a level is a whole number from 0 to {top}")
+    return [int(level) for level in levels]
+
+
+def _from_text(text: str) -> list[int]:
+    levels: list[int] = []
+    for part in text.split(","):
+        if (run := _RUN.fullmatch(part)) is None:
+            raise _not_levels(text)
+        level, first, last = int(run[1]), int(run[2]), int(run[3] or run[2])
+        if first != len(levels) + 1 or not first <= last <= MOST_VISITS:
+            raise CaseError(f'levels: "{part.strip()}" must begin at visit {len(levels) + 1}, and end at it or later')
+        levels += [level] * (last - first + 1)
+    return levels
+
+
+def _not_levels(given: object) -> CaseError:
+    return CaseError(
+        f'levels must be a list such as [3, 3, 2, 0], or runs such as "3 at 1-2, 2 at 3, 0 at 4", not {given}'
+    )

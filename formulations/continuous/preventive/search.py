@@ -12,9 +12,8 @@ Rounds with finer lower bounds and wider beams follow until that bound meets the
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -33,8 +32,7 @@ from .costs import (
     strongest_first,
     too_intense,
 )
-from .decisions import plan_in
-from .problem import PreventiveCase
+from .problem import PreventiveCase, plan_in
 
 # For each round: the cells of all the lower bounds, and the labels that all the visits may make.
 ROUNDS = ((20_000, 100_000), (400_000, 1_500_000), (6_000_000, 30_000_000))
@@ -51,14 +49,14 @@ class Visits:
         self.times, worked_on, self.lengths = stretches(case, option)
         self.shares, self.fees = np.array(case.maintenance.shares), np.array(case.maintenance.fees)
         self.youngest = np.maximum(self.times - (1 - self.shares.min()) * worked_on, 0)
-        # From an older start, not even the strongest level keeps the limit in every later stretch.
+        # From an older start, not even the strongest level satisfies the limit in every later stretch.
         room = oldest_allowed(case) - self.lengths - self.youngest
         self.oldest_start = self.youngest + np.minimum.accumulate(room[::-1])[::-1]
 
     def levels_at(self, visit: int) -> range:
         return range(1 if visit <= self.idle else len(self.fees))
 
-    def bill(self, stretch: int, ages: Any) -> Floats:
+    def bill(self, stretch: int, ages: Floats | float) -> Floats:
         repair = self.case.repair
         return bill_of(
             self.case, self.times[stretch], self.lengths[stretch], ages, repair.cost_in_warranty, repair.cost
@@ -240,3 +238,41 @@ def search(case: PreventiveCase, request: Request | None = None) -> Solution:
         reason=None if is_proved else "the search reached its limit of work or time",
         alternatives=tuple(by_visit),
     )
+
+
+def payment_ranges(case: PreventiveCase, costed: Sequence[CostedOption]) -> list[tuple[float, float] | None]:
+    """Return each option's range from the buyer's extra cost to the vendor's saving. The first must be `none`."""
+    fallback = cheapest([each for each in costed if not _is_under_warranty(case, each)])
+    ranges: list[tuple[float, float] | None] = []
+    for each in costed:
+        low = max(each.buyer - fallback.buyer, 0.0) if fallback else 0.0
+        high = costed[0].vendor - each.vendor
+        ranges.append((low, high) if _is_under_warranty(case, each) and each.is_allowed and low < high else None)
+    return ranges
+
+
+def mixed_options(case: PreventiveCase, solution: Solution) -> tuple[list[CostedOption], bool]:
+    """Return each option's best mix of levels, and whether all are proved optimal.
+
+    The best mix that skips the visits under warranty is included if the buyer would fall back on it.
+    """
+    found = solution.alternatives or best_by_option(case)
+    plans = [cost_of(case, *plan_in(each.decisions)) for each in found]
+    is_proved = all(each.status == "optimal" for each in found)
+    if any(_is_under_warranty(case, each) for each in plans):
+        late = best_levels(case, "whole_life", _visits_under_warranty(case), lambda: not is_proved)
+        if late is not None:
+            fallback = cost_of(case, *plan_in(late.decisions))
+            if cheapest([*(each for each in plans if each.option != "whole_life"), fallback]) is fallback:
+                plans.append(fallback)
+            is_proved = is_proved and late.status == "optimal"
+    return [each for each in plans if len(set(case.at_each_visit(each.option, each.levels))) > 1], is_proved
+
+
+def _visits_under_warranty(case: PreventiveCase) -> int:
+    return int(np.count_nonzero(stretches(case, "whole_life")[0][1:] < case.warranty.length * (1 - 1e-12)))
+
+
+def _is_under_warranty(case: PreventiveCase, costed: CostedOption) -> bool:
+    levels = costed.levels
+    return costed.option == "whole_life" and (isinstance(levels, int) or any(levels[: _visits_under_warranty(case)]))

@@ -37,15 +37,16 @@ def _pay_pro_rata(case: PreventiveCase, spells: Spells, rng: Rng, runs: int) -> 
     Where a run has many failures, they are counted in strata with one sampled time each, which keeps the mean.
     """
     law, warranty, repair = case.failures, case.warranty, case.repair
-    opens = law.cumulative(spells.age)
-    totals = np.append(0.0, np.cumsum(law.cumulative(np.minimum(spells.age + spells.length, case.life)) - opens))
+    start, age, length = np.broadcast_arrays(spells.start, spells.age, spells.length)
+    opens = law.cumulative(age)
+    totals = np.append(0.0, np.cumsum(law.cumulative(np.minimum(age + length, case.life)) - opens))
     expected, slices = float(totals[-1]), _MOST_DRAWN_IN_A_RUN
 
     def bills(places: Floats) -> Floats:
         """Return the costs of failures at those quantiles, in [0, 1), of the failure times."""
         spell = np.searchsorted(totals[1:-1], places * expected, side="right")
         failed_at = law.inverse(opens[spell] + (places * expected - totals[spell]))
-        time = spells.start[spell] + np.clip(failed_at - spells.age[spell], 0, spells.length[spell])
+        time = start[spell] + np.clip(failed_at - age[spell], 0, length[spell])
         return np.interp(time, [warranty.full_until, warranty.length], [repair.cost_in_warranty, repair.cost])
 
     def pay(runs: int) -> Floats:

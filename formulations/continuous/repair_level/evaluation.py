@@ -25,11 +25,9 @@ def expected_failures(case: RepairLevelCase, life: float, level: float) -> tuple
 
 def repair_cost(case: RepairLevelCase, life: float, level: float) -> float:
     """Return the certainty equivalent of a life's repair costs, which is their mean for a risk-neutral owner."""
-    cover, aversion, unit_costs = (
-        min(life, case.warranty.length),
-        case.risk_aversion,
-        np.array(case.risk_adjusted_costs),
-    )
+    cover = min(life, case.warranty.length)
+    aversion = case.risk_aversion
+    unit_costs = np.array(case.risk_adjusted_costs)
     hazard, total = _failures_by(case, cover), _failures_by(case, life)
     if not math.isfinite(total):
         return math.inf

@@ -11,7 +11,7 @@ from ...core.errors import CaseError
 from ...core.sampling import DEFAULT_RUNS, Simulation
 from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
-from ..family import ContinuousFamily, complete_decisions, model_method, needs_formula, search_method
+from ..family import ContinuousFamily, complete_decisions, model_method, search_method
 from ..search_bounds import SearchBounds
 from ..sections import intensity_violation, read_numbers
 from . import evaluation
@@ -36,13 +36,9 @@ def _solve_model(case: RepairLevelCase, request: Request) -> Solution:
     return evaluation.with_quadrature_error(case, solution, rules[-1])
 
 
-def _model_refusal(case: RepairLevelCase, request: Request | None) -> str | None:
-    return needs_formula(case.failures)
-
-
 class RepairLevel(ContinuousFamily[RepairLevelCase]):
     case_model = RepairLevelCase
-    methods = (search_method(search, tolerance=1e-8), model_method("minlp", _solve_model, _model_refusal))
+    methods = (search_method(search, tolerance=1e-8), model_method("minlp", _solve_model))
     chosen = ("life", "level")
 
     def model_of(self, case: RepairLevelCase) -> PyomoModel:

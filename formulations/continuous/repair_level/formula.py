@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -39,6 +40,12 @@ def latest_first_failure(case: RepairLevelCase) -> float:
     law, length = case.failures, case.warranty.length
     with np.errstate(over="ignore"):
         return length if law.cumulative(np.float64(length)) <= CERTAIN_FAILURE else float(law.inverse(CERTAIN_FAILURE))
+
+
+def smooth_ranges(case: RepairLevelCase, low: float, high: float) -> list[tuple[float, float]]:
+    """Split a range of lives at the ages where the cost's formula changes."""
+    cuts = sorted({low, high, *(cut for cut in (latest_first_failure(case), case.warranty.length) if low < cut < high)})
+    return list(pairwise(cuts)) or [(low, low)]
 
 
 def plain_cost(case: RepairLevelCase, life: Quantity, outlives: bool) -> Quantity:

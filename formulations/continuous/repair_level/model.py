@@ -11,8 +11,6 @@ Time is in units of a typical life, and money in those of a typical cycle.
 """
 
 import math
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +21,7 @@ from ...core.solver import PyomoModel
 from ..bounded_model import PyomoExpr, add_decision, minimise_scaled, new_model
 from ..search_bounds import SearchBounds
 from .evaluation import repair_cost
-from .formula import QuadratureRule, fitting_rule, latest_first_failure
+from .formula import QuadratureRule, fitting_rule, latest_first_failure, smooth_ranges
 from .problem import RepairLevelCase, allowed_lives
 
 # Below this, the mean and variance give the certainty equivalent to 1e-7, and exponentials would cancel.
@@ -32,18 +30,16 @@ _SLIGHT_AVERSION = 1e-3
 
 def build(case: RepairLevelCase, bounds: SearchBounds) -> PyomoModel:
     time_unit, money_unit = bounds.typical_life, bounds.upper_bound * bounds.typical_life
-    (low, high), landmarks = allowed_lives(case), (latest_first_failure(case), case.warranty.length)
-    # A margin keeps a landmark at the edge of the bounds from leaving a stretch too thin for the solver.
-    low, high = max(low, 0.99 * bounds.min_life), min(high, 1.01 * bounds.max_life)
-    cuts = sorted({low, high, *(cut for cut in landmarks if low < cut < high)})
-    stretches = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+    low, high = allowed_lives(case)
+    # A margin keeps a cut at the edge of the bounds from leaving a stretch too thin for the solver.
+    stretches = smooth_ranges(case, max(low, 0.99 * bounds.min_life), min(high, 1.01 * bounds.max_life))
     rule = quadrature_rule(case, bounds)
 
     model = new_model("repair_level")
     scaled = model.scaled
     model.level = pyo.Var(bounds=(0, 1 if case.upgrade else 0), initialize=0.5 if case.upgrade else 0)
     model.upgraded = pyo.Var(domain=pyo.Binary, initialize=1, doc="1 if the upgrade's fixed fee is paid.")
-    scaled.life = pyo.Var(bounds=(cuts[0] / time_unit, cuts[-1] / time_unit), initialize=1.0)
+    scaled.life = pyo.Var(bounds=(stretches[0][0] / time_unit, stretches[-1][1] / time_unit), initialize=1.0)
     scaled.stretches = pyo.RangeSet(0, len(stretches) - 1)
     scaled.ends_in = pyo.Var(scaled.stretches, domain=pyo.Binary, doc="1 for the stretch in which the life ends.")
     scaled.length = pyo.Var(
@@ -130,7 +126,7 @@ def _outcomes(
     money_unit: float,
 ) -> list[tuple[PyomoExpr, PyomoExpr]]:
     """Return (log probability, repair cost) for each age of the first failure, for a life in the given stretch."""
-    law: Any = case.smooth_law.rescaled(time_unit)
+    law = case.smooth_law.rescaled(time_unit)
     within, after = (cost / money_unit for cost in case.risk_adjusted_costs)
     outlives, is_long = start >= case.warranty.length, start >= latest_first_failure(case)
     cover = case.warranty.length / time_unit if outlives else life

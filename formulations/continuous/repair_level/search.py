@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -18,7 +17,7 @@ from ...core.arrays import Floats, Ints
 from ...core.failures import FunctionLaw
 from ...core.solution import Solution
 from ...core.solver import Request
-from ..branch_and_bound import boxes_of, minimise
+from ..branch_and_bound import boxes_of, minimise, minimise_between
 from ..enclosures import Quantity
 from ..grid_search import GridPoint, best_level, best_life, grid_solution, lives_to_scan
 from ..search_bounds import SearchBounds, bounds_on_life, conclude, natural_life, search_gap, search_solution
@@ -30,6 +29,7 @@ from .formula import (
     plain_cost,
     plain_costs,
     rule_for,
+    smooth_ranges,
     upgraded_cost,
 )
 from .problem import RepairLevelCase, allowed_lives
@@ -90,22 +90,15 @@ def search(case: RepairLevelCase, request: Request | None = None, level: float |
         return _grid_search(case, *allowed_lives(case), level)
     bounds, gap = find_bounds(case, level=level), request.gap if request else 1e-6
     length, latest = case.warranty.length, latest_first_failure(case)
-    cuts = sorted(
-        {
-            bounds.min_life,
-            bounds.max_life,
-            *(cut for cut in (latest, length) if bounds.min_life < cut < bounds.max_life),
-        }
-    )
-    ranges = list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+    ranges = smooth_ranges(case, bounds.min_life, bounds.max_life)
     found = []
 
-    def plain(outlives: bool, point: Sequence[Quantity], labels: Ints) -> tuple[Quantity, None]:
-        return (plain_cost(case, point[0], outlives) + case.fee(level or 0)) / point[0], None
+    def plain(outlives: bool, life: Quantity) -> Quantity:
+        return (plain_cost(case, life, outlives) + case.fee(level or 0)) / life
 
     if not (level and length):
         for lives in ranges:
-            best = minimise(partial(plain, lives[0] >= length), boxes_of([([lives], [0])]), search_gap(gap, 1), request)
+            best = minimise_between(partial(plain, lives[0] >= length), *lives, search_gap(gap, 1), request)
             found.append((best, level or 0.0))
     rule = None
     if (level and length) or (level is None and can_gain(case)):

@@ -1,7 +1,7 @@
 """The tables, charts, baselines and sentences of a `lifecycle` result."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from ....formulations.continuous.lifecycle.search import ROUGH_GAP, best_if_any,
 from ....formulations.core.phrases import counted, format_input, format_result, listed
 from ....formulations.core.solution import Baseline, Decisions, Solution, baseline_of
 from ..charts import Chart, Panel, Role, Series
+from ..presenter import ChartMakers
 from ..table import Table
 from .presenter import POINTS, ContinuousPresenter, Rival, around, curve, curve_chart, fixed_age_baseline
 
@@ -37,9 +38,7 @@ def schedule(case: LifecycleCase, solution: Solution) -> Table:
     }
     money, note = ("repair_cost", "capital", "cost"), ""
     if case.discount_rate:
-        columns["present_cost"] = (
-            policy.capital(case.continuous_rate) + policy.repair_costs(case.continuous_rate)
-        ).tolist()
+        columns["present_cost"] = (policy.capital(case.rho) + policy.repair_costs(case.rho)).tolist()
         money += ("present_cost",)
         note = (
             "Only the present cost is discounted, to the purchase. The cost per unit of time is its total over "
@@ -79,13 +78,8 @@ def by_overhauls(case: LifecycleCase, solution: Solution) -> Table | None:
         note += f" Some rows are the best found, and not proved within {ROUGH_GAP:.1%}."
     if solution.extended:
         note += " User constraints are left out here."
-    return Table(
-        "The best life for each number of overhauls",
-        columns,
-        note.lstrip() if case.is_unequal else note,
-        {"percent_above_best": "% above best"},
-        precise=["cost_rate"],
-    )
+    title, labels = "The best life for each number of overhauls", {"percent_above_best": "% above best"}
+    return Table(title, columns, note.lstrip() if case.is_unequal else note, labels, precise=["cost_rate"])
 
 
 def _life_chart(case: LifecycleCase, solution: Solution) -> Chart:
@@ -135,7 +129,7 @@ def _discounting_chart(case: LifecycleCase, solution: Solution) -> Chart | None:
     if not case.discount_rate:
         return None
     policy = policy_of(case, solution.decisions)
-    paid, present = (policy.capital(rho) + policy.repair_costs(rho) for rho in (0.0, case.continuous_rate))
+    paid, present = (policy.capital(rho) + policy.repair_costs(rho) for rho in (0.0, case.rho))
     done = np.arange(policy.overhauls + 1)
     series = [
         Series("present value", "bars", "plan", done, present),
@@ -170,7 +164,7 @@ class LifecyclePresenter(ContinuousPresenter[LifecycleCase]):
     tables = {"schedule": schedule, "by_overhauls": by_overhauls}  # noqa: RUF012
 
     @property
-    def charts(self) -> Mapping[str, Callable[[LifecycleCase, Solution], Chart | None]]:
+    def charts(self) -> ChartMakers[LifecycleCase]:
         return {
             "life": _life_chart,
             "improvement": _improvement_chart,
@@ -224,7 +218,7 @@ class LifecyclePresenter(ContinuousPresenter[LifecycleCase]):
 
     def cautions(self, case: LifecycleCase, decisions: Decisions) -> list[str]:
         cautions, intervals = [], decisions.get("intervals", ())
-        if math.exp(-case.continuous_rate * decisions["life"]) < NEGLIGIBLE_FACTOR:
+        if math.exp(-case.rho * decisions["life"]) < NEGLIGIBLE_FACTOR:
             cautions.append(
                 f"at discount_rate = {format_input(case.discount_rate)}, money at "
                 "the end of this life is discounted to under "

@@ -1,6 +1,6 @@
 """The tables, charts, baselines and sentences of a `post_warranty` result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from ....formulations.continuous.post_warranty.search import search_after
 from ....formulations.core.phrases import format_result
 from ....formulations.core.solution import Baseline, Decisions, Solution, baseline_of
 from ..charts import Chart
+from ..presenter import ChartMakers
 from ..table import Table
 from .presenter import POINTS, ContinuousPresenter, curve, curve_chart
 
@@ -32,12 +33,8 @@ def _keep_for_chart(case: PostWarrantyCase, solution: Solution) -> Chart:
 def schedule(case: PostWarrantyCase, solution: Solution) -> Table:
     money = ("repair_cost", "capital", "cost")
     names = ["free replacement", "free repair", "after the warranty"]
-    return Table(
-        "One cycle",
-        {"phase": names, **phases(case, solution.decisions["keep_for"])},
-        money=money,
-        totals=("failures", *money),
-    )
+    columns = {"phase": names, **phases(case, solution.decisions["keep_for"])}
+    return Table("One cycle", columns, money=money, totals=("failures", *money))
 
 
 def intervals(case: PostWarrantyCase, solution: Solution) -> Table | None:
@@ -61,21 +58,17 @@ def cycles(case: PostWarrantyCase, solution: Solution) -> Table | None:
         posterior = posterior_after(case.failures, seen)
         best, failures = search_after(case, count), sum(len(unit.failure_ages) for unit in seen)
         rows.append((count, failures, posterior.mean_beta, best.decisions.get("keep_for"), best.objective))
-    names = ("units_seen", "failures_seen", "mean_beta", "keep_for", "cost_rate")
+    names: list[str] = ["units_seen", "failures_seen", "mean_beta", "keep_for", "cost_rate"]
     note = "User constraints are left out here." if solution.extended else ""
-    return Table(
-        "The policy as the data arrive",
-        dict(zip(names, zip(*rows, strict=True), strict=True)),
-        note,
-        precise=["cost_rate"],
-    )
+    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+    return Table("The policy as the data arrive", columns, note, precise=["cost_rate"])
 
 
 class PostWarrantyPresenter(ContinuousPresenter[PostWarrantyCase]):
     tables = {"schedule": schedule, "intervals": intervals, "cycles": cycles}  # noqa: RUF012
 
     @property
-    def charts(self) -> Mapping[str, Callable[[PostWarrantyCase, Solution], Chart | None]]:
+    def charts(self) -> ChartMakers[PostWarrantyCase]:
         return {"keep_for": _keep_for_chart}
 
     def baselines(self, case: PostWarrantyCase) -> list[Baseline]:

@@ -1,19 +1,19 @@
 """The tables, charts, baselines and sentences of a `preventive` result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ....formulations.continuous.preventive import evaluation
 from ....formulations.continuous.preventive.costs import cost_of
-from ....formulations.continuous.preventive.decisions import levels_text, plan_in, runs_of
 from ....formulations.continuous.preventive.family import FAMILY
-from ....formulations.continuous.preventive.payments import mixed_options, payment_ranges
-from ....formulations.continuous.preventive.problem import PreventiveCase
+from ....formulations.continuous.preventive.problem import PreventiveCase, levels_text, plan_in, runs_of
+from ....formulations.continuous.preventive.search import mixed_options, payment_ranges
 from ....formulations.core.phrases import counted, format_input, format_result
 from ....formulations.core.solution import Baseline, Decisions, EvaluatedCost, Solution, baseline_of
 from ..charts import Chart, Panel, Role, Series
+from ..presenter import ChartMakers
 from ..table import Table
 from .presenter import ContinuousPresenter
 
@@ -145,7 +145,7 @@ class PreventivePresenter(ContinuousPresenter[PreventiveCase]):
     tables = {"schedule": schedule, "options": options}  # noqa: RUF012
 
     @property
-    def charts(self) -> Mapping[str, Callable[[PreventiveCase, Solution], Chart | None]]:
+    def charts(self) -> ChartMakers[PreventiveCase]:
         return {"levels": _levels_chart, "visits": _visits_chart, "age": _age_chart, "warranty": _warranty_chart}
 
     def baselines(self, case: PreventiveCase) -> list[Baseline]:

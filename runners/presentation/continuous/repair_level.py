@@ -1,6 +1,5 @@
 """The tables, charts, baselines and sentences of a `repair_level` result."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -12,6 +11,7 @@ from ....formulations.continuous.repair_level.search import search
 from ....formulations.core.phrases import format_result
 from ....formulations.core.solution import Baseline, Decisions, Solution, baseline_of
 from ..charts import Chart
+from ..presenter import ChartMakers
 from ..table import Table
 from .presenter import POINTS, ContinuousPresenter, Rival, around, curve, curve_chart, fixed_age_baseline
 
@@ -56,7 +56,7 @@ class RepairLevelPresenter(ContinuousPresenter[RepairLevelCase]):
     tables = {"schedule": schedule}  # noqa: RUF012
 
     @property
-    def charts(self) -> Mapping[str, Callable[[RepairLevelCase, Solution], Chart | None]]:
+    def charts(self) -> ChartMakers[RepairLevelCase]:
         return {"life": _life_chart, "level": _level_chart}
 
     def baselines(self, case: RepairLevelCase) -> list[Baseline]:

@@ -133,11 +133,11 @@ def test_each_overhaul_count_gets_its_best_life():
 
 
 def test_the_rest_of_a_given_policy_is_chosen_well():
-    own = evaluate("lifecycle", {"life": 1500})
-    assert own.objective == approx(min(lifecycle_rate(own.case.model_dump(), 1500, count) for count in range(12)))
+    given = evaluate("lifecycle", {"life": 1500})
+    assert given.objective == approx(min(lifecycle_rate(given.case.model_dump(), 1500, count) for count in range(12)))
 
 
-def test_a_rule_on_the_negotiated_warranty_is_obeyed():
+def test_a_user_constraint_on_the_negotiated_warranty_is_obeyed():
     result = solve(
         "lifecycle", extend=lambda model: model.add_component("long", pyo.Constraint(expr=model.warranty >= 1100))
     )
@@ -145,10 +145,10 @@ def test_a_rule_on_the_negotiated_warranty_is_obeyed():
     assert 0.15501453 < result.objective == approx(solve("lifecycle").table("by_overhauls")["cost_rate"][9])
 
 
-def test_a_dear_policy_that_keeps_an_added_rule_is_priced_and_not_called_a_breach():
+def test_a_costly_policy_that_keeps_a_user_constraint_is_evaluated_and_not_called_a_breach():
     case = read_case("lifecycle", {"overhaul.improvement": {"low": 0.1, "high": 0.8}})
-    own = evaluate(case, {"life": 1900, "overhauls": 6, "improvement": 0.6}, extend=lambda m: m.life.setub(2500))
-    assert (own.status, own.objective) == ("feasible", approx(lifecycle_rate(case.model_dump(), 1900, 6, 0.6)))
+    given = evaluate(case, {"life": 1900, "overhauls": 6, "improvement": 0.6}, extend=lambda m: m.life.setub(2500))
+    assert (given.status, given.objective) == ("feasible", approx(lifecycle_rate(case.model_dump(), 1900, 6, 0.6)))
 
 
 def overhaul(improvement, cost):
@@ -221,11 +221,11 @@ def test_unbounded_is_status_3(wearplan):
         FALLING | {"limits": {"max_intensity": 100}},
     ],
 )
-def test_limits_that_clash_are_infeasible(change):
+def test_limits_that_conflict_are_infeasible(change):
     assert all("limits" in result.reason for result in both(PLAIN | change, "infeasible"))
 
 
-def test_a_ceiling_on_the_intensity_holds_at_the_last_tooth():
+def test_a_limit_on_the_intensity_holds_at_the_last_tooth():
     search, model = both(PLAIN | overhaul(0.5, 4) | {"limits": {"max_intensity": 4}})
     rates = {}
     for count in range(30):

@@ -15,7 +15,7 @@ from wearplan.formulations.registry import family_of
 from wearplan.runners import compare, evaluate, solve, warranty
 from wearplan.runners.presentation.registry import presenter_of
 
-FORCE = math.log(1.1)
+RHO = math.log(1.1)
 # The intensity is 2 t, so a failure rate of 20 t in money.
 PLAIN = {
     "problem": "lifecycle",
@@ -30,11 +30,11 @@ TRUCK = read_case("lifecycle_discounted").model_dump(exclude_none=True)
 
 
 def annuity(time):
-    return (1 - 1.1**-time) / FORCE
+    return (1 - 1.1**-time) / RHO
 
 
 def plain_rate(life, price=90):
-    return (price + 20 * (annuity(life) - life * 1.1**-life) / FORCE) / annuity(life)
+    return (price + 20 * (annuity(life) - life * 1.1**-life) / RHO) / annuity(life)
 
 
 def plain_life(price=90):
@@ -68,7 +68,7 @@ def test_without_overhauls_both_methods_find_the_closed_form():
         assert result.decisions["life"] == approx(plain_life(), rel=1e-5)
 
 
-def test_the_rate_is_the_steady_payment_that_is_worth_an_endless_chain_of_lives():
+def test_the_rate_is_the_steady_payment_that_equals_an_infinite_chain_of_lives():
     result = solve("lifecycle_discounted")
     chain = sum(result.schedule["present_cost"].sum() * 1.08 ** -(k * result.decisions["life"]) for k in range(100))
     assert result.objective / math.log(1.08) == approx(chain, rel=1e-12)
@@ -97,8 +97,8 @@ def test_the_model_proves_the_same_policy_and_the_simulation_bears_it_out(seed):
     search, model = comparison.results
     assert (comparison.agree, search.status, model.status) == (True, "optimal", "optimal")
     assert model.decisions == approx(search.decisions, rel=1e-3)
-    own = (model.decisions.get(name) for name in ("life", "overhauls", "improvement"))
-    assert by_hand(case, *own) == approx(search.objective, rel=1e-6)
+    given = (model.decisions.get(name) for name in ("life", "overhauls", "improvement"))
+    assert by_hand(case, *given) == approx(search.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -152,10 +152,10 @@ def test_edges_and_limits_with_answers_worked_by_hand(change, life, overhauls, r
 @pytest.mark.parametrize(
     ("change", "reason", "infimum"),
     [
-        (CONSTANT, "wear does not grow", 90 * FORCE + 10),
-        ({"repair": {"cost": 0}}, "failures cost nothing", 90 * FORCE),
-        (overhaul(1, 10), "perfect overhaul", 80 * FORCE + 20 * plain_life(10)),
-        (CONSTANT | overhaul(0.5, 5) | {"limits": {"max_interval": 5}}, "wear", 85 * FORCE + 10 + 5 / annuity(5)),
+        (CONSTANT, "wear does not grow", 90 * RHO + 10),
+        ({"repair": {"cost": 0}}, "failures cost nothing", 90 * RHO),
+        (overhaul(1, 10), "perfect overhaul", 80 * RHO + 20 * plain_life(10)),
+        (CONSTANT | overhaul(0.5, 5) | {"limits": {"max_interval": 5}}, "wear", 85 * RHO + 10 + 5 / annuity(5)),
         (overhaul(0.75, 0), "overhauls are free", 5 * plain_life(360)),
     ],
 )
@@ -165,9 +165,9 @@ def test_it_is_unbounded_where_no_finite_policy_is_best(change, reason, infimum)
     assert result.details["infimum"] == approx(infimum, rel=1e-8)
 
 
-def test_a_function_of_your_own_is_discounted_like_the_same_law():
-    own = TRUCK | {"failures": {"law": "function", "function": lambda age: (age / 2) ** 2.5}}
-    result = solve(own | {"limits": {"max_overhauls": 4}})
+def test_a_users_function_is_discounted_like_the_same_law():
+    given = TRUCK | {"failures": {"law": "function", "function": lambda age: (age / 2) ** 2.5}}
+    result = solve(given | {"limits": {"max_overhauls": 4}})
     assert (result.status, result.decisions["overhauls"]) == ("feasible", 3)
     assert result.objective == approx(least_on(lambda life: by_hand(TRUCK, life, 3), 10, 20), rel=1e-9)
 
@@ -175,12 +175,12 @@ def test_a_function_of_your_own_is_discounted_like_the_same_law():
 @pytest.mark.parametrize("scale", [2, 0.02])
 def test_the_simulation_discounts_few_failures_and_very_many(scale):
     case = TRUCK | {"failures": TRUCK["failures"] | {"scale": scale}}
-    own = evaluate(case, {"life": 12, "overhauls": 2})
-    simulation = family_of("lifecycle").simulate(own.case, own.decisions, np.random.default_rng(1), 4000)
-    assert abs(simulation.mean - by_hand(case, 12, 2)) < simulation.allowance < 0.01 * own.objective
+    given = evaluate(case, {"life": 12, "overhauls": 2})
+    simulation = family_of("lifecycle").simulate(given.case, given.decisions, np.random.default_rng(1), 4000)
+    assert abs(simulation.mean - by_hand(case, 12, 2)) < simulation.allowance < 0.01 * given.objective
 
 
-def test_an_added_rule_gives_what_the_same_limit_gives():
+def test_a_user_constraint_gives_what_the_same_limit_gives():
     result = solve("lifecycle_discounted", extend=rule(lambda model: model.life >= 25))
     assert result.status == "optimal"
     assert result.objective == approx(min(by_hand(TRUCK, 25, count) for count in range(3, 10)), rel=1e-6)
@@ -195,7 +195,7 @@ def test_an_added_cost_that_favours_lives_beyond_all_bounds_is_not_called_optima
     assert (result.status, result.bound) == ("feasible", None)
 
 
-def test_a_rule_on_the_negotiated_warranty_holds_by_present_value():
+def test_a_user_constraint_on_the_negotiated_warranty_holds_by_present_value():
     case = read_case("lifecycle", {"discount_rate": 0.0002, "limits.max_overhauls": 3, "limits.min_overhauls": 3})
     result = solve(case, extend=rule(lambda model: model.warranty >= 910))
     intervals = [result.decisions["interval"]] * 4
@@ -205,8 +205,8 @@ def test_a_rule_on_the_negotiated_warranty_holds_by_present_value():
 def test_a_warranty_is_worth_the_price_that_cancels_it_and_costs_the_vendor_a_present_sum():
     value = warranty("lifecycle_discounted", 5)
     longer = TRUCK | {"warranty": {"length": 5}}
-    dearer = longer | {"replacement": {"price": 900 + value.worth}}
-    least = min(least_on(lambda life: by_hand(dearer, life, count), 10, 22, 8) for count in (2, 3, 4))
+    costlier = longer | {"replacement": {"price": 900 + value.worth}}
+    least = min(least_on(lambda life: by_hand(costlier, life, count), 10, 22, 8) for count in (2, 3, 4))
     assert least == approx(value.current.objective, rel=1e-8)
     intervals = [value.offered.decisions["interval"]] * (value.offered.decisions["overhauls"] + 1)
     assert value.vendor_costs[1] == approx(10 * covered_failures(longer, intervals, 0.6))
@@ -220,10 +220,10 @@ def test_a_rate_at_which_the_end_of_a_life_counts_for_nothing_gets_a_warning():
         read_case("lifecycle", {"discount_rate": -0.1})
 
 
-def test_the_report_prices_the_plan_that_ignores_discounting():
+def test_the_report_evaluates_the_plan_that_ignores_discounting():
     case, blind = read_case("lifecycle_discounted"), solve(TRUCK | {"discount_rate": 0}).decisions
-    rules = {each.name: each.cost for each in presenter_of(case).baselines(case)}
-    assert rules["Plan with no discounting"] == approx(by_hand(TRUCK, blind["life"], blind["overhauls"]))
+    baselines = {each.name: each.cost for each in presenter_of(case).baselines(case)}
+    assert baselines["Plan with no discounting"] == approx(by_hand(TRUCK, blind["life"], blind["overhauls"]))
     result = solve(case)
     bars = presenter_of(case).charts["discounting"](case, result._solution).panels[0].series
     assert bars[0].y.sum() == approx(result.objective * (1 - 1.08 ** -result.decisions["life"]) / math.log(1.08))

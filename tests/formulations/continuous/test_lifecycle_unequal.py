@@ -79,7 +79,7 @@ def test_the_model_equals_brute_force_and_the_simulation_bears_it_out(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_under_any_prices_the_floor_is_below_every_policy_of_its_piece(seed):
+def test_under_any_duals_the_lower_bound_is_below_every_policy_of_its_node(seed):
     rng = np.random.default_rng(seed)
     ranged = with_overhaul(COMPRESSOR, improvement={"low": 0.5, "high": 0.8}, cost={"at_zero": 20, "at_full": 120})
     case = make_case(document := ranged | {"discount_rate": rng.choice([0, 0.1, 1]), "limits": {"max_life": 12}})
@@ -93,10 +93,10 @@ def test_under_any_prices_the_floor_is_below_every_policy_of_its_piece(seed):
     node.low[:], node.high[:] = point * (1 - width * rng.random(5)), point * (1 + width * rng.random(5))
     duals = Multipliers(*rng.exponential(0.1, 3) * (seed % 2), 0.0, np.zeros(3))
     with np.errstate(all="ignore"):
-        floor = Relaxation(scaled, scaled.tightened(node), 1.0, duals, point).solve(point, 40, 0.1, -np.inf).bound
+        bound = Relaxation(scaled, scaled.tightened(node), 1.0, duals, point).solve(point, 40, 0.1, -np.inf).bound
     surplus = (rate_of(document, lengths, 1 - kept) / bounds.upper_bound - 1) * scaled.annuity(lengths.sum() / unit)
-    assert floor <= surplus
-    assert seed % 2 or width > 0.01 or floor > surplus - 0.01
+    assert bound <= surplus
+    assert seed % 2 or width > 0.01 or bound > surplus - 0.01
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_required_overhauls_are_placed_though_money_fades_faster_than_wear_grows
     assert (result.status, result.objective) == ("optimal", approx(least, rel=1e-8))
 
 
-def test_a_region_holds_the_life_that_puts_dear_required_overhauls_off():
+def test_the_search_bounds_hold_the_life_that_puts_costly_required_overhauls_off():
     case = with_overhaul(SLOW_WEAR, cost=4000) | {"limits": {"min_overhauls": 1, "max_overhauls": 1}}
     result = solve(case)
     # Such an overhaul is best done as the machine is sold.
@@ -148,7 +148,7 @@ def test_the_model_keeps_its_precision_where_money_fades_within_a_few_intervals(
     assert result.objective == approx(least_over_intervals(case, 4, 17_000), rel=1e-4)
 
 
-def test_a_rule_may_name_an_interval_that_the_free_optimum_does_not_have():
+def test_a_user_constraint_may_name_an_interval_that_the_unconstrained_optimum_does_not_have():
     case = with_overhaul(COMPRESSOR, cost=300)
     assert solve(case).decisions["overhauls"] == 0
     idle = solve(case, extend=rule(lambda model: model.intervals[60] <= model.intervals[0]))
@@ -181,11 +181,11 @@ def test_a_chosen_improvement_beats_every_fixed_one():
     assert rest.decisions["improvement"] == approx(chosen, abs=1e-5)
 
 
-def test_given_decisions_are_priced_and_the_rest_is_chosen():
+def test_given_decisions_are_evaluated_and_the_rest_is_chosen():
     family, case = family_of("lifecycle"), make_case(COMPRESSOR)
-    own = family.read_decisions(case, {"intervals": [4, 0, 3]})
-    assert family.evaluate(case, own).cost == approx(rate_of(COMPRESSOR, [4, 0, 3]))
-    assert "an interval has no length" in presenter_of(case).cautions(case, own)[0]
+    given = family.read_decisions(case, {"intervals": [4, 0, 3]})
+    assert family.evaluate(case, given).cost == approx(rate_of(COMPRESSOR, [4, 0, 3]))
+    assert "an interval has no length" in presenter_of(case).cautions(case, given)[0]
     assert family.read_decisions(case, {"interval": 3, "overhauls": 2})["intervals"] == [3, 3, 3]
     spaced = evaluate(COMPRESSOR, {"life": 12, "overhauls": 1})
     assert spaced.objective == approx(least_on(lambda first: rate_of(COMPRESSOR, [first, 12 - first]), 3, 9))
@@ -199,7 +199,7 @@ def test_given_decisions_are_priced_and_the_rest_is_chosen():
     )
 
 
-def test_added_rules_reach_single_intervals_and_the_negotiated_warranty():
+def test_user_constraints_reach_single_intervals_and_the_negotiated_warranty():
     case = COMPRESSOR | {"limits": {"min_overhauls": 1, "max_overhauls": 1}}
     early = rule(lambda model: model.intervals[0] <= 4)
     result = solve(case, extend=early)

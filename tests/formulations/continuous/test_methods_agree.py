@@ -67,7 +67,9 @@ def test_the_model_names_its_decisions_and_is_exported_as_nl(problem, wearplan, 
         ("repair_level", lambda model: model.life >= 9, {"min_life": 9}),
     ],
 )
-def test_an_added_rule_gives_what_the_same_limit_gives_even_far_from_the_free_optimum(problem, rule, limit):
+def test_a_user_constraint_gives_what_the_same_limit_gives_even_far_from_the_unconstrained_optimum(
+    problem, rule, limit
+):
     comparison = compare(
         problem, extend=lambda model: model.add_component("rule", pyo.Constraint(expr=rule(model))), runs=500
     )
@@ -77,19 +79,19 @@ def test_an_added_rule_gives_what_the_same_limit_gives_even_far_from_the_free_op
     assert comparison.price_of_rules > 0
 
 
-def test_an_added_cost_moves_the_life_as_a_dearer_machine_does():
+def test_an_added_cost_moves_the_life_as_a_costlier_machine_does():
     def disposal(model):
         model.cost += 60 / model.life
 
-    extended, dearer = (
+    extended, costlier = (
         solve("post_warranty", extend=disposal),
         solve(read_case("post_warranty", {"replacement.price": 80})),
     )
-    assert (extended.status, extended.objective) == ("optimal", approx(dearer.objective, rel=1e-6))
-    assert evaluate("post_warranty", dearer.decisions, extend=disposal).objective == approx(dearer.objective)
+    assert (extended.status, extended.objective) == ("optimal", approx(costlier.objective, rel=1e-6))
+    assert evaluate("post_warranty", costlier.decisions, extend=disposal).objective == approx(costlier.objective)
 
 
-def test_an_added_rule_can_give_an_unbounded_case_an_optimum():
+def test_a_user_constraint_can_give_an_unbounded_case_an_optimum():
     case = read_case("lifecycle", {"failures.slope": 0})
     assert solve(case).status == "unbounded"
     comparison = compare(case, extend=lambda model: model.life.setub(9000))
@@ -100,11 +102,11 @@ def test_an_added_rule_can_give_an_unbounded_case_an_optimum():
     )
 
 
-def test_added_rules_that_clash_are_infeasible():
-    def clash(model):
+def test_user_constraints_that_conflict_are_infeasible():
+    def conflict(model):
         model.short, model.long = pyo.Constraint(expr=model.life <= 1), pyo.Constraint(expr=model.life >= 2)
 
-    assert solve("repair_level", extend=clash).status == "infeasible"
+    assert solve("repair_level", extend=conflict).status == "infeasible"
 
 
 @pytest.mark.skipif(not pyo.SolverFactory("ipopt").available(exception_flag=False), reason="no ipopt")

@@ -46,7 +46,7 @@ def test_a_payment_is_offered_only_where_both_gain():
     assert best["payment_from"] > 0
 
 
-def test_own_ageing_shares_replace_the_formula_and_the_last_visit_is_before_the_end():
+def test_given_ageing_shares_replace_the_formula_and_the_last_visit_is_before_the_end():
     change = {"life": 2.1, "warranty.length": 0, "maintenance": {"interval": 0.7, "costs": [1, 1], "ageing": [1, 0]}}
     for result in compare(read_case("preventive", change)).results:
         assert (result.decisions["level"], result.objective) == (2, approx(2 + 500 * 3 * 0.35**2))
@@ -72,7 +72,7 @@ def test_edges_and_limits_with_answers_worked_by_hand(change, option, cost):
     ] * 2
 
 
-def test_a_rule_on_the_vendors_cost_and_a_given_option(wearplan):
+def test_a_user_constraint_on_the_vendors_cost_and_a_given_option(wearplan):
     def spare_the_vendor(model):
         model.spare = pyo.Constraint(expr=model.vendor_cost <= 200)
 

@@ -25,19 +25,26 @@ SMALL = {
 BEST, BEST_COST = [2, 1, 0], 160 - (60 - 40) - (20 - 15)
 
 
-def rules_of(case):
+def baselines_of(case):
     return {rule.name: rule.cost for rule in presenter_of(make_case(case)).baselines(make_case(case))}
 
 
-def test_the_usual_rules_against_hand_values():
-    usual = {"Do no maintenance": approx(160), "Maintain at level 2, the highest, throughout": approx(160 - 120 + 120)}
-    assert rules_of(SMALL) == usual
-    assert rules_of(SMALL | BY_VISIT) == usual | {"Use one level at every visit": approx(160 - 60 + 45)}
+def test_the_baselines_against_hand_values():
+    baselines = {
+        "Do no maintenance": approx(160),
+        "Maintain at level 2, the highest, throughout": approx(160 - 120 + 120),
+    }
+    assert baselines_of(SMALL) == baselines
+    assert baselines_of(SMALL | BY_VISIT) == baselines | {"Use one level at every visit": approx(160 - 60 + 45)}
     # Pro rata over the first year, the vendor pays for a third of its one failure.
-    covered = rules_of(SMALL | {"warranty": {"length": 1, "pro_rata_from": 0}})
+    covered = baselines_of(SMALL | {"warranty": {"length": 1, "pro_rata_from": 0}})
     assert list(covered.values()) == approx([160 - 10 / 3] * 2)
     # Level 1 ends at the age 2.5, where the intensity is 5.
-    assert list(rules_of(SMALL | BY_VISIT | {"limits.max_intensity": 4.5}).values()) == [None, approx(160), approx(160)]
+    assert list(baselines_of(SMALL | BY_VISIT | {"limits.max_intensity": 4.5}).values()) == [
+        None,
+        approx(160),
+        approx(160),
+    ]
 
 
 def test_the_report_draws_the_levels_and_measures_them_against_the_best_single_one():
@@ -73,7 +80,7 @@ def test_both_methods_prove_the_papers_case_and_beat_its_one_level():
 
 
 def test_of_orders_that_tie_the_strongest_visits_come_first():
-    # All repairs are the vendor's, so the buyer maintains only to keep the limit, in any order.
+    # All repairs are the vendor's, so the buyer maintains only to satisfy the limit, in any order.
     case = read_case("preventive", BY_VISIT | {"warranty.length": 8, "limits.max_intensity": 1})
     for result in compare(case, runs=200).results:
         levels = result.decisions["levels"]
@@ -117,9 +124,13 @@ def test_a_result_holds_the_levels_and_reads_back():
         ({"option": "whole_life"}, BEST, BEST_COST),
     ],
 )
-def test_given_levels_are_priced(given, levels, cost):
-    own = evaluate(SMALL | BY_VISIT, given)
-    assert (own.decisions["levels"], own.objective, own.excess) == (levels, approx(cost), approx(cost - BEST_COST))
+def test_given_levels_are_evaluated(given, levels, cost):
+    evaluated = evaluate(SMALL | BY_VISIT, given)
+    assert (evaluated.decisions["levels"], evaluated.objective, evaluated.excess) == (
+        levels,
+        approx(cost),
+        approx(cost - BEST_COST),
+    )
 
 
 @pytest.mark.parametrize(
@@ -141,7 +152,7 @@ def test_bad_levels_are_refused(changes, given, message):
         evaluate(SMALL | changes, given)
 
 
-def test_given_levels_meet_the_limits_and_added_rules():
+def test_given_levels_meet_the_limits_and_user_constraints():
     def light_work(model):
         model.light = pyo.Constraint(expr=model.level <= 1)
 
@@ -160,7 +171,7 @@ def test_given_levels_meet_the_limits_and_added_rules():
         assert result.objective == approx(BEST_COST + 5)
 
 
-def test_sweeps_sensitivity_and_the_worth_of_a_warranty():
+def test_sweeps_sensitivity_and_the_value_of_a_warranty():
     table = sweep(SMALL | BY_VISIT, {"repair.cost": [1, 10, 30]})
     assert table["levels"].fillna("").tolist() == ["", "2 at 1, 1 at 2, 0 at 3", "2 at 1-3"]
     both = sweep(SMALL, {"maintenance.level_by_visit": [False, True]})

@@ -1,4 +1,4 @@
-"""Levels by visit and pro-rata warranties, against every plan priced from the definitions."""
+"""Levels by visit and pro-rata warranties, against every plan evaluated from the definitions."""
 
 import math
 from functools import cache
@@ -128,9 +128,9 @@ def assert_is_the_best(result, plans, precision):
         return
     option, level = result.decisions["option"], result.decisions["level"]
     visits = next(len(levels) for each, levels in plans if each == option)
-    own = plans[option, tuple(result.decisions.get("levels", [level] * visits))]
+    other = plans[option, tuple(result.decisions.get("levels", [level] * visits))]
     assert result.status == "optimal"
-    assert (result.objective, result.decisions["vendor_cost"]) == approx(own, rel=1e-9, abs=1e-9)
+    assert (result.objective, result.decisions["vendor_cost"]) == approx(other, rel=1e-9, abs=1e-9)
     assert result.objective == approx(min(buyer for buyer, _ in plans.values()), rel=precision, abs=1e-9)
 
 
@@ -153,7 +153,7 @@ def test_both_methods_find_the_cheapest_of_all_plans_and_the_simulation_agrees(k
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=12)
 @given(seed=seeds, is_pro_rata=st.booleans())
-def test_the_search_finds_it_with_more_visits_and_however_coarse_its_floors(kind, seed, is_pro_rata):
+def test_the_search_finds_it_with_more_visits_and_however_coarse_its_lower_bounds(kind, seed, is_pro_rata):
     case = small_case(seed, kind, True, is_pro_rata, most_visits=5 if kind == "function" else 6)
     plans = plans_by_hand(case)
     assert_is_the_best(solve(case), plans, 1e-9)
@@ -165,16 +165,16 @@ def test_the_search_finds_it_with_more_visits_and_however_coarse_its_floors(kind
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("fineness", [2, 37])
-def test_no_plan_costs_less_than_its_floor(kind, fineness):
+def test_no_plan_costs_less_than_its_lower_bound(kind, fineness):
     for seed in range(4):
         case = small_case(seed, kind, True, True)
         case["maintenance"] |= {"costs": [1, 9], "ageing": [0.55, 0.1]}
         visits, interval = Visits(make_case(case), "whole_life", 0), case["maintenance"]["interval"]
-        floors, before = bound_cost_to_go(visits, fineness), float(visits.bill(0, 0.0))
+        cost_to_go, before = bound_cost_to_go(visits, fineness), float(visits.bill(0, 0.0))
         for (option, levels), (buyer, _) in plans_by_hand(case).items():
             if option == "whole_life":
                 fee, share = [(0, 1), (1, 0.55), (9, 0.1)][levels[0]]
-                assert before + fee + floors.at(1, np.array([share * interval]))[0] <= buyer * (1 + 1e-9)
+                assert before + fee + cost_to_go.at(1, np.array([share * interval]))[0] <= buyer * (1 + 1e-9)
 
 
 def test_an_older_item_can_be_the_better_one_where_the_intensity_falls():
@@ -226,11 +226,11 @@ def test_extensions_that_do_nothing_give_the_base_result_and_more_freedom_is_nev
 @pytest.mark.parametrize("method", ["search", "minlp"])
 def test_one_visit_has_one_level_either_way(method):
     change = {"maintenance.interval": 4.5, "warranty.pro_rata_from": 2}
-    base, own = (
+    base, other = (
         solve(read_case("preventive", {"maintenance.interval": 4.5})),
         solve(read_case("preventive", change | BY_VISIT), method=method),
     )
-    assert (own.objective, own.decisions["levels"]) == (approx(base.objective, rel=1e-9), [base.decisions["level"]])
+    assert (other.objective, other.decisions["levels"]) == (approx(base.objective, rel=1e-9), [base.decisions["level"]])
 
 
 @pytest.mark.parametrize(("start", "owners"), [(0, 2 / 3), (1, 5 / 12), (2, 0)])
@@ -274,7 +274,7 @@ def test_the_model_holds_where_a_visit_leaves_no_age_or_the_pro_rata_period_is_a
 
 
 @pytest.mark.parametrize("kind", ["power", "loglinear", "table", "function"])
-def test_added_rules_on_the_visits_and_the_vendor_give_the_best_plan_that_keeps_them(kind):
+def test_user_constraints_on_the_visits_and_the_vendor_give_the_best_plan_that_keeps_them(kind):
     case = small_case(3, kind, True, True) | {"limits": {}, "life": 4, "warranty": {"length": 3, "pro_rata_from": 1}}
     case["maintenance"] |= {"interval": 0.9, "costs": [40, 200], "ageing": [0.6, 0.1]}
     if kind == "table":

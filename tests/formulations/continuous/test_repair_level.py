@@ -57,7 +57,7 @@ def test_a_slight_aversion_is_near_none():
 
 
 @pytest.mark.parametrize("aversion", [0.001, 0.01, 0.04])
-def test_the_simulated_certainty_equivalent_is_sharp_however_rare_the_dear_runs(aversion):
+def test_the_simulated_certainty_equivalent_is_sharp_however_rare_the_costly_runs(aversion):
     case, decisions = read_case("repair_level", {"risk_aversion": aversion}), {"life": 2.0, "level": 0.6}
     simulation = FAMILY.simulate(case, decisions, np.random.default_rng(0), 20_000)
     assert (
@@ -69,7 +69,7 @@ def test_the_simulated_certainty_equivalent_is_sharp_however_rare_the_dear_runs(
 
 @pytest.mark.parametrize("change", [{"failures.shape": 0.4}, {"failures.shape": 9}, {"warranty.length": 30}])
 @pytest.mark.parametrize("level", [0.5, 1])
-def test_a_given_policy_is_priced_under_awkward_laws(change, level):
+def test_a_given_policy_is_evaluated_under_awkward_laws(change, level):
     case = read_case("repair_level", change)
     life = 1.2 * case.warranty.length
     assert evaluate(case, {"life": life, "level": level}).objective == approx(
@@ -99,6 +99,6 @@ def test_edges_and_limits(change, status, life):
 
 
 def test_the_rest_of_a_given_policy_is_chosen_well():
-    own = evaluate("repair_level", {"level": 0.8})
-    assert own.objective == approx(least_on(lambda life: repair_level_rate(own.case.model_dump(), life, 0.8), 1, 4))
+    given = evaluate("repair_level", {"level": 0.8})
+    assert given.objective == approx(least_on(lambda life: repair_level_rate(given.case.model_dump(), life, 0.8), 1, 4))
     assert evaluate("repair_level", {"life": 2.0673284}).decisions["level"] == approx(0.3691895, rel=1e-5)

@@ -149,7 +149,7 @@ class UnequalTerms:
 
 def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True) -> PyomoModel:
     """Build the MINLP. `with_warranty` adds the negotiated length, which slows the solver and affects no cost."""
-    given = Parameters(case if modelled_rho(case.continuous_rate, bounds.max_life) else case.undiscounted, bounds)
+    given = Parameters(case if modelled_rho(case.rho, bounds.max_life) else case.undiscounted, bounds)
     unit, fewest = bounds.typical_life, given.min_count
     numbers, (shortest, longest) = range(bounds.max_overhauls + 1), given.intervals
 
@@ -189,7 +189,7 @@ def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True)
     def at_most(scaled: PyomoModel, k: int) -> PyomoExpr:
         return scaled.interval[k] <= longest * scaled.is_used[k]
 
-    @scaled.Constraint(numbers if shortest else [], doc="One that is used keeps limits.min_interval.")
+    @scaled.Constraint(numbers if shortest else [], doc="One that is used satisfies limits.min_interval.")
     def at_least(scaled: PyomoModel, k: int) -> PyomoExpr:
         return scaled.interval[k] >= shortest * scaled.is_used[k]
 

@@ -59,7 +59,7 @@ class ScaledCase(Parameters):
         """Return the slope of the log intensity in each interval, shape (intervals,)."""
         return self.slope * np.array([*[1.0] * (node.count - 1), node.low[KEPT] if node.is_open else 1.0])
 
-    def node(self, count: int, kept: Any, inside: int | None = None, is_open: bool = False) -> Node:
+    def node(self, count: int, kept: tuple[float, float], inside: int | None = None, is_open: bool = False) -> Node:
         low, high = np.array([*[self.intervals] * count, (0, self.length * (inside is not None)), kept]).T
         low[KEPT] = high[KEPT] if count == 1 and not is_open else low[KEPT]
         high[count - 1] = self.max_life if is_open else high[count - 1]
@@ -86,7 +86,7 @@ class ScaledCase(Parameters):
                 low[inside], high[PART] = max(low[inside], low[PART]), min(high[PART], high[inside])
         return replace(node, low=low, high=high)
 
-    def course(self, points: Any) -> tuple[Any, Any]:
+    def course(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the times and levels at the start of each interval and at the end of life, for points in rows."""
         lengths, kept, first = points[..., :PART], points[..., KEPT:], np.zeros_like(points[..., :1])
         factors = np.concatenate([first + self.first_level, 1 + kept * np.expm1(self.slope * lengths)], axis=-1)
@@ -114,11 +114,10 @@ def quick_bound(scaled: ScaledCase, node: Node, rate: float) -> float:
     law = LogLinearLaw.model_construct(intercept=math.log(scaled.first_level), slope=scaled.slope)
     inside, kept, length = node.inside or 0, node.low[KEPT], scaled.length
     ages = np.union1d(np.linspace(0, scaled.min_life, 60), np.geomspace(scaled.min_life, scaled.max_life, 400))
-    ages = (
-        np.union1d(ages, [min(length, scaled.max_life)])
-        if scaled.min_life < scaled.max_life
-        else np.append(ages, ages[-1])
-    )
+    if scaled.min_life < scaled.max_life:
+        ages = np.union1d(ages, [min(length, scaled.max_life)])
+    else:
+        ages = np.append(ages, ages[-1])
     covered = fewest_failures(law, kept, inside + 1, np.minimum(ages, length))
     worn = 1 + kept * scaled.slope * covered / scaled.first_level
     later = worn * fewest_failures(law, kept, node.count - inside, np.maximum(ages - length, 0))

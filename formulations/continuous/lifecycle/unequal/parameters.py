@@ -19,13 +19,13 @@ def most_present_failures(case: LifecycleCase, longest: float, upper_bound: floa
     """Bound the discounted failures of a life of at most that length whose cost rate is within the upper bound."""
     if not case.repair.cost:
         return math.inf
-    cover = float(present_failures(case.smooth_law, case.continuous_rate, case.warranty.length))
-    return upper_bound * float(annuity(case.continuous_rate, longest)) / case.repair.cost + cover
+    cover = float(present_failures(case.smooth_law, case.rho, case.warranty.length))
+    return upper_bound * float(annuity(case.rho, longest)) / case.repair.cost + cover
 
 
 def most_failures(case: LifecycleCase, longest: float, upper_bound: float) -> float:
     """Bound the undiscounted failures of such a life."""
-    return most_present_failures(case, longest, upper_bound) * math.exp(min(case.continuous_rate * longest, 600))
+    return most_present_failures(case, longest, upper_bound) * math.exp(min(case.rho * longest, 600))
 
 
 class Parameters:
@@ -34,7 +34,7 @@ class Parameters:
     def __init__(self, case: LifecycleCase, bounds: SearchBounds) -> None:
         allowed, unit, law = tight_limits(case), bounds.typical_life, case.smooth_law
         self.case, self.money_unit = case, bounds.upper_bound * unit
-        self.rho, self.slope = case.continuous_rate * unit, float(getattr(law, "slope", 0)) * unit
+        self.rho, self.slope = case.rho * unit, float(getattr(law, "slope", 0)) * unit
         # Failures are counted in units that make a full repair cost 1, or else the greatest intensity 1.
         peak, new = case.limits.max_intensity, float(law.intensity(0.0))
         self.failure_unit = failure = self.money_unit / case.repair.cost if case.repair.cost else (peak or new) * unit

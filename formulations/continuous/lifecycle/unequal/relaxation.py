@@ -110,7 +110,7 @@ def local_search(
     )
 
 
-def _with_whole_intervals(node: Node, points: Any) -> Any:
+def _with_whole_intervals(node: Node, points: Floats) -> Floats:
     points = points.copy()
     if node.inside is not None:
         points[..., node.inside] += points[..., PART]
@@ -258,7 +258,9 @@ class Relaxation:
         points[self.is_whole, PART] = points[self.is_whole, self.node.inside or 0]
         return NodeBound(bound, points, np.nan_to_num(costs, nan=np.inf))
 
-    def _best(self, stage: int, levels: Floats, slopes: Floats, bases: Floats, length: Any = None) -> tuple[Any, Any]:
+    def _best(
+        self, stage: int, levels: Floats, slopes: Floats, bases: Floats, length: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Return the least cost-to-go from this interval and its best length, shape (corners, levels, chords)."""
         scaled, node, rho, growth = self.scaled, self.node, self.scaled.rho, self.slopes[stage]
         z, slopes, bases = levels[:, :, np.newaxis], slopes[:, np.newaxis], bases[:, np.newaxis]
@@ -271,7 +273,7 @@ class Relaxation:
         lasting = bases + overhaul - peak * (scaled.peak or 0) + slopes * (1 - kept) * z
         credit = shrink * self.credit[:, None, None] * z - self.fee[:, None, None] if stage == node.inside else 0.0
 
-        def cost(s: Any) -> Any:
+        def cost(s: Floats) -> Floats:
             span, failures = exp_integral(-rho, s), exp_integral(growth - rho, s)
             late = wearing * (1 + (growth - rho) * failures)
             return z * (repair * failures + late) + lasting * (1 - rho * span) - time_credit * span - credit
@@ -281,9 +283,9 @@ class Relaxation:
         # The slope in s has the sign of steepness * z * exp(b s) - pull, which changes once at most.
         steepness, pull = repair + wearing * (growth - rho), time_credit + rho * lasting
         ratio = np.where(steepness > 0, np.maximum(pull, 0) / (steepness * z), 0)
-        length = np.clip(np.log(ratio) / growth, low, high)
-        values = cost(length)
+        best = np.clip(np.log(ratio) / growth, low, high)
+        values = cost(best)
         if (steepness <= 0).any():
             at_longest = cost(high)
-            return np.minimum(values, at_longest), np.where(at_longest < values, high, length)
-        return values, length
+            return np.minimum(values, at_longest), np.where(at_longest < values, high, best)
+        return values, best

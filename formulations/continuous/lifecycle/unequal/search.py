@@ -53,11 +53,8 @@ def search_unequal(case: LifecycleCase, equal: Callable[[], Solution], gap: floa
     else:
         return Solution("no_solution", reason="the search found no decision within limits.max_intensity")
     solution = search_solution(cost, min(cost, max(0.0, bound * bounds.upper_bound)), decisions, gap)
-    return (
-        replace(solution, reason=bounds.truncation)
-        if solution.status == "feasible" and search.is_truncated
-        else solution
-    )
+    is_truncated = solution.status == "feasible" and search.is_truncated
+    return replace(solution, reason=bounds.truncation) if is_truncated else solution
 
 
 @dataclass

@@ -76,11 +76,11 @@ def _with_upper_bound(case: LifecycleCase, allowed: TightLimits) -> SearchBounds
         typical, cost = best_on_grid(case, allowed)
         return SearchBounds(0, 0, cost, typical)
     except NoFeasibleDecision:
-        # Unequal intervals may keep an intensity that equal ones cannot. No policy that does can cost more than this.
+        # Unequal intervals may satisfy an intensity limit that equal ones cannot. No such policy costs more than this.
         if (peak := case.limits.max_intensity) is None or not allowed.min_life:
             raise
     overhauls = min(allowed.max_count - 1, MOST_UNEQUAL_OVERHAULS) * case.costliest_overhaul
-    capital = (case.replacement.price + overhauls) / float(annuity(case.continuous_rate, allowed.min_life))
+    capital = (case.replacement.price + overhauls) / float(annuity(case.rho, allowed.min_life))
     return SearchBounds(0, 0, capital + case.repair.cost * peak, allowed.min_life, conflict=describe_conflict(case))
 
 
@@ -134,7 +134,7 @@ def _lower_bounds(
     case: LifecycleCase, allowed: TightLimits, counts: Ints, lives: Floats, bounds: SearchBounds
 ) -> tuple[Bools, Floats]:
     """Return a mask of where an optimum may lie and lower bounds on the cost, shape (counts, cells of lives)."""
-    rho, price, overhauls, ends = case.continuous_rate, case.replacement.price, counts[:, np.newaxis] - 1, lives[1:]
+    rho, price, overhauls, ends = case.rho, case.replacement.price, counts[:, np.newaxis] - 1, lives[1:]
     intervals = np.where(overhauls > MOST_UNEQUAL_OVERHAULS, min(allowed.max_count, 1e12), overhauls + 1.0)
     is_allowed = (ends >= allowed.min_life) & (lives[:-1] <= intervals * allowed.max_interval)
     is_allowed &= ends >= (overhauls + 1) * allowed.min_interval * (1 - 1e-9)
@@ -166,15 +166,8 @@ def _holds(case: LifecycleCase, allowed: TightLimits, typical_life: float) -> se
     if forced:
         # So much time has room for them, wherever the others fall.
         room, costliest = (2 * forced + 1) * shortest, case.costliest_overhaul
-        starts.append(
-            (
-                room,
-                case.continuous_rate
-                * forced
-                * costliest
-                * math.exp(min(case.continuous_rate * (room + shortest), 600)),
-            )
-        )
+        growth = math.exp(min(case.rho * (room + shortest), 600))
+        starts.append((room, case.rho * forced * costliest * growth))
     return {
         (max(max(allowed.min_life, start) + shortest, share * typical_life), interest)
         for start, interest in starts
@@ -193,7 +186,7 @@ def fewest_failures(law: Any, kept: float, intervals: Any, time: Any) -> Floats:
 def _least_bills(case: LifecycleCase, intervals: Floats, kept: float, ages: Floats) -> Floats:
     """Return a lower bound on the undiscounted repair costs up to each age, shape (counts, ages)."""
     law: Any = case.smooth_law
-    repair, rho, length = case.repair, case.continuous_rate, case.warranty.length
+    repair, rho, length = case.repair, case.rho, case.warranty.length
 
     failures = partial(fewest_failures, law, kept, intervals)
     so_far, cover, ends = failures(ages), float(law.cumulative(length)), np.full_like(intervals, length)
