@@ -32,22 +32,24 @@ class Batch:
         return replace(self, rows=self.rows[positions], machines=self.machines.part(positions))
 
     def parts(self) -> Iterator["Batch"]:
-        """Each small enough to solve at once."""
+        """Split the batch into parts that are small enough to solve at once."""
         return map(self.part, parts_of(self.machines))
 
 
 @dataclass(frozen=True, eq=False)
 class Assets:
+    """The register's rows, as arrays of shape (assets,). A row stands for `counts` identical machines."""
+
     source: str
-    row_numbers: Any
-    ids: Any
+    row_numbers: Ints
+    ids: np.ndarray
     counts: Ints
     batches: tuple[Batch, ...]
     class_names: tuple[str, ...]
     """Empty where neither the case nor the register has classes."""
     class_numbers: Ints
     """Each asset's position in `class_names`."""
-    texts: Mapping[str, Any]
+    texts: Mapping[str, np.ndarray]
     """The columns that are no keys, any that constraints select by, and any `class` and `description`."""
     numbers: Mapping[str, Floats]
     """The columns that constraints weigh by."""
@@ -75,7 +77,7 @@ class Assets:
         return ages
 
     @cached_property
-    def meters(self) -> Any:
+    def meters(self) -> np.ndarray | None:
         """Each asset's reading when its service starts, or None where it has no meter. None if no asset has one."""
         metered = [batch for batch in self.batches if batch.machines.models[0].meter is not None]
         readings = np.full(len(self), None)
@@ -86,16 +88,14 @@ class Assets:
 
     @cached_property
     def action_sets(self) -> tuple[ActionSet, ...]:
-        """The distinct sets of actions. A code in a plan has its meaning in the menu of the asset's class."""
+        """The distinct sets of actions. A code in a plan has its meaning in the set of the asset's class."""
         return tuple(dict.fromkeys(batch.machines.action_set for batch in self.batches))
 
     @cached_property
     def action_set_numbers(self) -> Ints:
         """Each asset's position in `action_sets`."""
-        numbers, positions = (
-            np.empty(len(self), dtype=int),
-            {action_set: at for at, action_set in enumerate(self.action_sets)},
-        )
+        numbers = np.empty(len(self), dtype=int)
+        positions = {action_set: at for at, action_set in enumerate(self.action_sets)}
         for batch in self.batches:
             numbers[batch.rows] = positions[batch.machines.action_set]
         return numbers
@@ -105,9 +105,8 @@ class Assets:
 
     def codes_of(self, action: str) -> Ints:
         """Return each asset's code for an action, or 0 where its class has no such action."""
-        return np.array([action_set.codes.get(action, 0) for action_set in self.action_sets], dtype=np.uint8)[
-            self.action_set_numbers
-        ]
+        codes = [action_set.codes.get(action, 0) for action_set in self.action_sets]
+        return np.array(codes, dtype=np.uint8)[self.action_set_numbers]
 
     def selected(self, where: Mapping[str, Any], key: str) -> Bools:
         """Return which assets have the wanted value in every column of `where`, which is in the table under `key`."""
@@ -125,11 +124,12 @@ class Assets:
         return {"id": self.ids[rows].tolist(), **texts, "age": self.ages[rows].tolist(), **meters}
 
     def place(self, row: int) -> str:
+        """Name an asset's file, row and id, for a message."""
         return f'{self.source}, row {self.row_numbers[row]} ("{self.ids[row]}")'
 
 
 def batches_holding(batches: tuple[Batch, ...], rows: Ints) -> Iterator[tuple[Ints, Batch]]:
-    """For rows that may repeat: positions among them, and the batch of just those machines, a part at a time."""
+    """Split assets, which may repeat, by batch. Yield positions in `rows`, and the batch of just those machines."""
     size = sum(len(batch.rows) for batch in batches)
     owner, place = np.empty(size, dtype=int), np.empty(size, dtype=int)
     for number, batch in enumerate(batches):

@@ -8,13 +8,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.solution import Baseline, baseline_of
-from ..equipment.actions import ABSENT, KEEP, LETTERS
+from ..equipment.actions import ABSENT, KEEP, LETTERS, OVERHAUL, REPLACE
 from ..equipment.limits import Limit, exceeds
 from ..equipment.machines import Machines
 from ..equipment.state_caps import earliest_sale_of
@@ -35,7 +34,7 @@ _MOST_MODELS_TRIED = 6
 
 @dataclass(frozen=True)
 class AgePolicy:
-    """Each array has shape (periods, assets)."""
+    """A policy that replaces machines by age. Each array has shape (periods, assets)."""
 
     ages: Ints
     """From this age on, the machine is due for replacement."""
@@ -44,12 +43,12 @@ class AgePolicy:
 
 
 def unconstrained_plans(case: FleetCase) -> tuple[Plans, Floats]:
-    """Each asset's own optimum, and what it costs for one machine."""
+    """Return each asset's optimal plan without the limits, and its present cost for one machine."""
     size = len(case.assets)
     codes, costs = np.full((case.periods, size), ABSENT, dtype=np.uint8), np.zeros(size)
     for batch in case.batches:
-        own, codes[batch.periods, batch.rows] = solve_batch(batch.machines)
-        costs[batch.rows] = own * (1 + case.discount_rate) ** -batch.first_period
+        optima, codes[batch.periods, batch.rows] = solve_batch(batch.machines)
+        costs[batch.rows] = optima * (1 + case.discount_rate) ** -batch.first_period
     return Plans(np.arange(size), case.assets.counts, codes), costs
 
 
@@ -65,10 +64,8 @@ def economic_life_policy(case: FleetCase) -> AgePolicy:
         offers = (model.on_offer[:, 0] for model in machines.models[1:] if model.on_offer is not None)
         changes = {period + 1 for offered in offers for period in np.flatnonzero(np.diff(offered)).tolist()}
         for first, stop in pairwise([0, *sorted(changes), machines.periods]):
-            lives, periods = (
-                economic_lives(machines, first),
-                slice(batch.first_period + first, batch.first_period + stop),
-            )
+            lives = economic_lives(machines, first)
+            periods = slice(batch.first_period + first, batch.first_period + stop)
             policy.ages[periods, batch.rows], policy.purchases[periods, batch.rows] = lives.age, lives.action
     return policy
 
@@ -86,21 +83,22 @@ def oldest_first(case: FleetCase, policy: AgePolicy | None = None) -> Plans:
     """
     policy, every = policy or economic_life_policy(case), limits_of(case)
     # A limit that also counts machines that are kept cannot be met by waiting.
-    limits = [each for each in every if "K" not in each.resource.actions and np.isfinite(each.upper).all()]
+    limits = [each for each in every if KEEP.letter not in each.resource.actions and np.isfinite(each.upper).all()]
     choosable = dict.fromkeys(
         name for action_set in case.assets.action_sets if len(action_set.models) > 1 for name in action_set.models
     )
-    options = [_queued(case, limits, policy)]
+    options = [_apply_policy(case, limits, policy)]
     for name in list(choosable)[:_MOST_MODELS_TRIED]:
         codes = case.assets.codes_of(name)
-        options.append(_queued(case, limits, replace(policy, purchases=np.where(codes, codes, policy.purchases))))
+        options.append(_apply_policy(case, limits, replace(policy, purchases=np.where(codes, codes, policy.purchases))))
     if len(options) == 1:
         return options[0]
-    prices = [evaluate_fleet(case, plans, every).total for plans in options]
-    return options[min(range(len(options)), key=lambda at: (prices[at].violation is not None, prices[at].cost))]
+    totals = [evaluate_fleet(case, plans, every).total for plans in options]
+    return options[min(range(len(options)), key=lambda at: (totals[at].violation is not None, totals[at].cost))]
 
 
-def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
+def _apply_policy(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
+    """Apply a policy period by period. The machines that are due are replaced oldest first, as the limits allow."""
     rows = np.repeat(np.arange(len(case.assets)), case.assets.counts)
     parts = [
         (positions, batch, build_network(batch.machines)) for positions, batch in batches_holding(case.batches, rows)
@@ -120,14 +118,16 @@ def _queued(case: FleetCase, limits: list[Limit], policy: AgePolicy) -> Plans:
         ]
         ages, offers = np.zeros(len(rows)), np.zeros((len(LETTERS), len(rows)), dtype=np.uint8)
         uses = np.zeros((len(LETTERS), len(limits), len(rows)))
-        for positions, network, own_period in serving:
-            states[positions] = states[positions] if own_period else network.start
+        for positions, network, local_period in serving:
+            states[positions] = states[positions] if local_period else network.start
             ages[positions] = network.ages[states[positions]]
             preferred = policy.purchases[period, rows[positions]]
-            offers[:, positions], uses[:, :, positions] = _offers(
-                network, own_period, states[positions], preferred, limits
+            offers[:, positions], uses[:, :, positions] = _allowed_actions(
+                network, local_period, states[positions], preferred, limits
             )
-        (keep, overhaul, purchase), (keeping, overhauling, replacing) = offers, uses
+        kinds = [LETTERS.index(kind.letter) for kind in (KEEP, OVERHAUL, REPLACE)]
+        keep, overhaul, purchase = offers[kinds]
+        keeping, overhauling, replacing = (uses[kind] for kind in kinds)
         is_old = (ages + extra_wear >= policy.ages[period, rows]) & ~must_wait[period]
         is_due = (purchase > 0) & (is_old | (keep == 0))
         queue = np.flatnonzero(is_due)[np.argsort(-ages[is_due], kind="stable")]
@@ -156,13 +156,13 @@ def _awaits_commitment(machines: Machines) -> Bools:
     """Return by period and machine whether a purchase would leave it too young for a later commitment to act."""
     youngest = max(max(earliest_sale_of(model), int(model.min_age.max())) for model in machines.models)
     awaits = np.zeros((machines.periods, machines.count), dtype=bool)
-    for committed in (each.where for each in machines.forbidden if each.action == "K"):
+    for committed in (each.where for each in machines.forbidden if each.action == KEEP.letter):
         for ahead in range(1, min(youngest, machines.periods)):
             awaits[:-ahead] |= committed[ahead:]
     return awaits
 
 
-def _periods_of_extra_wear(machines: Machines) -> Any:
+def _periods_of_extra_wear(machines: Machines) -> Floats | int:
     """Return by how many periods of its present use each machine's meter is ahead of its age, or behind it."""
     if (meter := machines.models[0].meter) is None:
         return 0
@@ -170,21 +170,21 @@ def _periods_of_extra_wear(machines: Machines) -> Any:
     return np.round(meter.reading / np.where(is_used, meter.per_period, 1) - meter.read_at) * is_used
 
 
-def _offers(network: Network, period: int, states: Ints, preferred: Ints, limits: list[Limit]) -> tuple[Ints, Floats]:
-    """Return by kind of action and machine the code of an allowed choice, or 0; and by limit too, what it uses."""
+def _allowed_actions(
+    network: Network, period: int, states: Ints, preferred: Ints, limits: list[Limit]
+) -> tuple[Ints, Floats]:
+    """Return by kind of action and machine the code of an allowed action, or 0; and by limit too, what it uses."""
     machines, shape = np.arange(len(states)), (network.size, len(states))
-    codes, uses = (
-        np.zeros((len(LETTERS), len(states)), dtype=np.uint8),
-        np.zeros((len(LETTERS), len(limits), len(states))),
-    )
+    codes = np.zeros((len(LETTERS), len(states)), dtype=np.uint8)
+    uses = np.zeros((len(LETTERS), len(limits), len(states)))
     running = np.broadcast_to(in_period(network.running_cost, period), shape)
-    for choice in network.actions:
-        cost = np.broadcast_to(choice.cost(period), shape)[states, machines] + running[choice.move.to[states], machines]
-        kind = LETTERS.index(choice.kind.letter)
-        is_taken = np.isfinite(cost) & ((codes[kind] == 0) | (preferred == choice.code))
-        codes[kind, is_taken] = choice.code
+    for action in network.actions:
+        cost = np.broadcast_to(action.cost(period), shape)[states, machines] + running[action.move.to[states], machines]
+        kind = LETTERS.index(action.kind.letter)
+        is_taken = np.isfinite(cost) & ((codes[kind] == 0) | (preferred == action.code))
+        codes[kind, is_taken] = action.code
         for use, limit in zip(uses[kind], limits, strict=True):
-            amounts = use_by_action(limit.resource, network, choice)
+            amounts = use_by_action(limit.resource, network, action)
             amount = 0 if amounts is None else np.broadcast_to(in_period(amounts, period), shape)[states, machines]
             np.copyto(use, amount, where=is_taken)
     return codes, uses
@@ -207,24 +207,25 @@ _FIRST_AGES = 4
 
 
 def fleet_baselines(case: FleetCase) -> list[Baseline]:
+    """Return the costs of never acting, of replacing at the economic life, and of the best fixed age."""
     limits = limits_of(case)
-    caveats = " When a limit is reached, the oldest go first and the others wait." * bool(limits)
-    caveats += f" {BUYS_BEFORE_THE_SALE}" * (case.end_value == "sale")
+    caveats = " When a limit is reached, the oldest go first and the others wait." if limits else ""
+    caveats += f" {BUYS_BEFORE_THE_SALE}" if case.end_value == "sale" else ""
 
-    def priced(name: str, plans: Plans, remark: str = "") -> Baseline:
+    def evaluated(name: str, plans: Plans, remark: str = "") -> Baseline:
         return baseline_of(name, evaluate_fleet(case, plans, limits).total, remark)
 
     kept = np.where(case.in_service, KEEP.code, ABSENT).astype(np.uint8)
-    rules = [
-        priced(NEVER_ACT, Plans(np.arange(len(case.assets)), case.assets.counts, kept)),
-        priced("Replace at the economic life", oldest_first(case), f"The life with the least annual cost.{caveats}"),
+    baselines = [
+        evaluated(NEVER_ACT, Plans(np.arange(len(case.assets)), case.assets.counts, kept)),
+        evaluated("Replace at the economic life", oldest_first(case), f"The life with the least annual cost.{caveats}"),
     ]
     if len(case.assets.class_names) > 1:
-        return rules  # No planner would replace sedans and fire engines at one age.
+        return baselines  # No planner would replace sedans and fire engines at one age.
 
     def at(age: int) -> Baseline:
-        name = f"Replace at a fixed age of {age}" + ", as the limits allow" * bool(limits)
-        return priced(name, oldest_first(case, fixed_age_policy(case, age)))
+        name = f"Replace at a fixed age of {age}" + (", as the limits allow" if limits else "")
+        return evaluated(name, oldest_first(case, fixed_age_policy(case, age)))
 
     oldest = max(
         int(np.minimum(each.machines.initial_age + each.machines.periods - 1, model.max_age).max())
@@ -238,17 +239,20 @@ def fleet_baselines(case: FleetCase) -> list[Baseline]:
     if best.cost is not None:
         remark = "The best fixed age." if tried == oldest else f"The best of {tried} ages tried."
         best = replace(best, remark=remark + caveats)
-    return [*rules, best]
+    return [*baselines, best]
 
 
 def _best_age(at: Callable[[int], Baseline], oldest: int, try_all: bool) -> tuple[Baseline, int]:
-    """And how many ages were tried. Short of all, the gaps beside the best so far are halved until none is left."""
+    """Return the cheapest fixed-age baseline, and how many ages were tried.
+
+    Unless all are tried, the intervals beside the best age so far are halved until none is left.
+    """
     ages = set(range(1, oldest + 1) if try_all else np.geomspace(1, oldest, _FIRST_AGES).round().astype(int).tolist())
-    rules: dict[int, Baseline] = {}
+    baselines: dict[int, Baseline] = {}
     while True:
-        rules |= {age: at(age) for age in ages}
-        known = sorted(rules, reverse=True)  # Where the limits make young ages tie, the oldest says the most.
-        best = int(np.argmin([math.inf if rules[age].cost is None else rules[age].cost or 0 for age in known]))
-        ages = {(known[best] + neighbour) // 2 for neighbour in known[max(best - 1, 0) : best + 2]} - rules.keys()
+        baselines |= {age: at(age) for age in ages}
+        known = sorted(baselines, reverse=True)  # Where the limits make young ages tie, the oldest says the most.
+        best = int(np.argmin([math.inf if baselines[age].cost is None else baselines[age].cost or 0 for age in known]))
+        ages = {(known[best] + neighbour) // 2 for neighbour in known[max(best - 1, 0) : best + 2]} - baselines.keys()
         if not ages:
-            return rules[known[best]], len(rules)
+            return baselines[known[best]], len(baselines)

@@ -20,9 +20,8 @@ from ..network.builder import build_network
 from ..network.diagnosis import first_missing_input
 from . import methods
 from .components.limits import limits_of
-from .evaluation import evaluate_fleet, plans_in
+from .evaluation import evaluate_fleet, plans_in, simulate_fleet
 from .problem import FleetCase
-from .simulation import simulate
 
 
 class Fleet(Family[FleetCase]):
@@ -38,10 +37,10 @@ class Fleet(Family[FleetCase]):
     def check(self, case: FleetCase) -> None:
         limits_of(case)
         for part in (part for batch in case.batches for part in batch.parts()):
-            if gap := first_missing_input(build_network(part.machines)) or resale_by_fault(part.machines):
-                raise KeyFault(gap[1].key, f"for {case.assets.place(int(part.rows[gap[0]]))}: {gap[1].cause}")
-        for doubt in _doubts_about(case):
-            warnings.warn(f"{case.source}: {doubt}", CaseWarning, stacklevel=2)
+            if fault := first_missing_input(build_network(part.machines)) or resale_by_fault(part.machines):
+                raise KeyFault(fault[1].key, f"for {case.assets.place(int(part.rows[fault[0]]))}: {fault[1].cause}")
+        for warning in _warnings_about(case):
+            warnings.warn(f"{case.source}: {warning}", CaseWarning, stacklevel=2)
 
     def build_model(self, case: FleetCase) -> PyomoModel:
         from . import model as milp
@@ -62,7 +61,7 @@ class Fleet(Family[FleetCase]):
             )
         read = []
         for entry in entries:
-            # A CSV of ours marks text that a spreadsheet would run with an apostrophe.
+            # An exported CSV marks text that a spreadsheet would run with an apostrophe.
             name = str(entry["id"]) if str(entry["id"]) in assets.row_of else str(entry["id"]).removeprefix("'")
             if name not in assets.row_of:
                 raise CaseError(f'there is a plan for "{name}", which is not in {assets.source}')
@@ -95,20 +94,20 @@ class Fleet(Family[FleetCase]):
             variable.setlb(count)
 
     def under_user_constraints(self, case: FleetCase, given: Solution, request: Request) -> Solution | None:
-        if (rules := methods.rules_of(case, request)) is None or isinstance(rules, str):
+        if (user := methods.user_constraints_of(case, request)) is None:
             return None
-        if violation := rules.first_broken(case, plans_in(case, given.decisions)):
-            return Solution("infeasible", decisions=given.decisions, reason=f"It breaks the added rule {violation}.")
+        if name := user.first_violation(case, plans_in(case, given.decisions)):
+            return Solution("infeasible", decisions=given.decisions, reason=f"It violates the user constraint {name}.")
         return replace(given, extended=True)
 
     def evaluate(self, case: FleetCase, decisions: Decisions) -> EvaluatedCost:
         return evaluate_fleet(case, plans_in(case, decisions), limits_of(case)).total
 
     def simulate(self, case: FleetCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
-        return simulate(case, plans_in(case, decisions), rng, runs)
+        return simulate_fleet(case, plans_in(case, decisions), rng, runs)
 
 
-def _doubts_about(case: FleetCase) -> Iterator[str]:
+def _warnings_about(case: FleetCase) -> Iterator[str]:
     assets = case.assets
     for number, commitment in enumerate(case.commitments, 1):
         for name in commitment.ids:

@@ -1,19 +1,21 @@
 """The two ways to solve a fleet, and when the one hands over to the other."""
 
+import math
 import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..core.solution import Solution
 from ..core.solver import Request
+from ..evaluation.arcs import stages
 from ..evaluation.infeasibility import explain_infeasibility
-from ..network.network import count_arcs
-from .components.limits import limits_of, network_of
+from .components.limits import limits_of
+from .components.user_constraints import UserConstraints
 from .evaluation import plans_in
 from .problem import FleetCase
 
 if TYPE_CHECKING:
-    from .components.user_constraints import UserConstraints
+    from .extension import ExtendedModel
 
 MOST_ARCS = 1_000_000
 # The MILP can usually close the gap of a fleet this small, where the decomposition's bound is weakest.
@@ -21,64 +23,69 @@ _FEW_ARCS, _SECONDS_TO_PROVE = 3_500, 10.0
 _ARCS_WORTH_A_TRY, _SECONDS_TO_FIND = 100_000, 60.0
 
 
-def arcs_in(case: FleetCase, most: int) -> int:
-    """Stops counting once past `most`."""
-    limits, arcs = limits_of(case), 0
+def has_more_arcs(case: FleetCase, most: int) -> bool:
+    """Return whether the MILP is built with more than `most` arcs, counting those that a limit then fixes at 0."""
+    arcs = 0
     for part in (part for batch in case.batches for part in batch.parts()):
-        if (arcs := arcs + count_arcs(network_of(part, limits), most - arcs)) > most:
-            break
-    return arcs
+        for stage in stages(part.machines):
+            arcs += int(stage.is_open.sum())
+            if arcs > most:
+                return True
+    return False
 
 
-def rules_of(case: FleetCase, request: Request | None) -> "UserConstraints | str | None":
-    """The added rules as rows, or why they cannot be. They are read once for a request."""
-    if request is None or request.extend is None:
-        return None
-    if (key := ("rules", id(case), request.extend)) not in request.remembered:
-        from .components.user_constraints import NeedsModel, read_rules
+def extended_model(case: FleetCase, request: Request) -> "ExtendedModel":
+    """Return the Pyomo model with the request's `extend` applied. The methods of one solve share it."""
+    from .extension import ExtendedModel
 
-        try:
-            request.remembered[key] = read_rules(case, request.extend)
-        except NeedsModel as reason:
-            request.remembered[key] = f"{reason}, which the decomposition cannot take"
-    return request.remembered[key]
+    assert request.extend is not None
+    known = request.remembered.get(ExtendedModel)
+    if known is None or known.case is not case or known.extend is not request.extend:
+        known = ExtendedModel(case, request.extend, lambda: milp_refusal(case, None))
+        request.remembered[ExtendedModel] = known
+    return known
+
+
+def user_constraints_of(case: FleetCase, request: Request) -> UserConstraints | None:
+    """Return what `extend` adds as linear rows, or None if there is no `extend` or it needs the MILP."""
+    return None if request.extend is None else extended_model(case, request).user_constraints
 
 
 def decomposition_refusal(case: FleetCase, request: Request | None) -> str | None:
-    return rules if isinstance(rules := rules_of(case, request), str) else None
+    if request is None or request.extend is None or user_constraints_of(case, request) is not None:
+        return None
+    return f"{extended_model(case, request).why_milp}, which the decomposition cannot take"
 
 
 def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
+    """Solve by the decomposition, and ask for the MILP to follow where that is small enough to do better."""
     from .algorithms.decomposition import decompose
 
-    rules = rules_of(case, request)
-    assert not isinstance(rules, str)
-    solution = decompose(case, request, rules)
-    if solution.status == "feasible" and arcs_in(case, _FEW_ARCS) <= _FEW_ARCS:
+    solution = decompose(case, request, user_constraints_of(case, request))
+    if solution.status == "feasible" and not has_more_arcs(case, _FEW_ARCS):
         return replace(solution, hand_over=_SECONDS_TO_PROVE * request.effort)
-    if solution.status == "no_solution" and arcs_in(case, _ARCS_WORTH_A_TRY) <= _ARCS_WORTH_A_TRY:
+    if solution.status == "no_solution" and not has_more_arcs(case, _ARCS_WORTH_A_TRY):
         return replace(solution, hand_over=_SECONDS_TO_FIND)
     return solution
 
 
 def milp_refusal(case: FleetCase, request: Request | None) -> str | None:
-    too_large = arcs_in(case, MOST_ARCS) > MOST_ARCS
-    return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit" if too_large else None
+    return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit" if has_more_arcs(case, MOST_ARCS) else None
 
 
 def solve_by_milp(case: FleetCase, request: Request) -> Solution:
+    """Solve the MILP. Except in a cross-check it starts from the decomposition's plan, and returns no worse."""
     start: Solution | None = request.start
-    takes_rules = not isinstance(rules_of(case, request), str) if not request.cross_check else False
+    start_is_valid = not request.cross_check and decomposition_refusal(case, request) is None
     if start is None and not request.cross_check:
-        # Without rules that it cannot take, its plan may still be a start, but its bound and prices are not theirs.
+        # A plan found without the user constraints may still be a warm start, but its bound and duals do not apply.
+        extend = request.extend if start_is_valid else None
         seconds = None if request.time_limit is None else request.time_limit / 3
-        own = replace(
-            request, extend=request.extend if takes_rules else None, time_limit=seconds, started=time.monotonic()
-        )
-        start = solve_by_decomposition(case, own)
+        first = replace(request, extend=extend, time_limit=seconds, started=time.monotonic())
+        start = solve_by_decomposition(case, first)
     if start is not None and start.status == "infeasible":
         return start
-    in_hand = start if takes_rules else None
+    in_hand = start if start_is_valid else None
     try:
         if start is not None and start.details.get("interrupted"):
             raise KeyboardInterrupt
@@ -93,13 +100,21 @@ def solve_by_milp(case: FleetCase, request: Request) -> Solution:
 
 
 def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> Solution:
-    from ..core.modelling import apply_extension
+    from ..core.modelling import Extension
     from ..evaluation.flow_block import presolved
     from . import model as milp
 
     request.progress("building the MILP")
-    model, limit_rows = milp.build(case, lambda: request.seconds_left() == 0)
-    extension = apply_extension(model, request.extend)
+    if request.extend is None:
+        (model, networks), extension = milp.build(case, lambda: request.seconds_left() == 0), Extension()
+    else:
+        extended = extended_model(case, request)
+        model, extension = extended.model, extended.extension
+        try:
+            networks = extended.complete(lambda: request.seconds_left() == 0)
+        except (TimeoutError, KeyboardInterrupt):
+            del request.remembered[type(extended)]  # A half-built model is of no use to a later solve.
+            raise
     if start is not None and start.decisions:
         milp.start_from(model, case, plans_in(case, start.decisions))
     if request.seconds_left() == 0:
@@ -110,22 +125,21 @@ def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> S
     details: dict[str, Any] = {"solver": outcome.solver}
     solution = Solution(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
     if outcome.status == "infeasible":
-        return replace(solution, reason=explain_infeasibility(case, model, limit_rows, extension.rows, request))
+        return replace(
+            solution, reason=explain_infeasibility(case, model, networks.limit_rows, extension.rows, request)
+        )
     if outcome.objective is not None:
         decisions = milp.read_plans(model).decisions(case)
         solution = replace(solution, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
     return solution
 
 
-def _best_of(own: Solution, start: Solution, gap: float) -> Solution:
-    """The cheaper plan, the higher bound, and the relaxation's prices."""
-    bound = max((each for each in (own.bound, start.bound) if each is not None), default=None)
-    if start.objective is not None and (
-        own.objective is None or start.objective < own.objective - 1e-9 * abs(own.objective)
-    ):
-        own = replace(
-            own, status="feasible", objective=start.objective, decisions=start.decisions, extended=start.extended
-        )
-    if own.objective is not None and bound is not None and own.objective - bound <= gap * abs(own.objective):
-        own = replace(own, status="optimal", reason=None)
-    return replace(own, bound=bound, duals=start.duals)
+def _best_of(found: Solution, start: Solution, gap: float) -> Solution:
+    """Combine the MILP's solution with its start: the cheaper plan, the higher bound, and the start's duals."""
+    bound = max((each for each in (found.bound, start.bound) if each is not None), default=None)
+    to_beat = math.inf if found.objective is None else found.objective - 1e-9 * abs(found.objective)
+    if start.objective is not None and start.objective < to_beat:
+        found = replace(start, status="feasible", reason=found.reason, details=found.details, hand_over=None)
+    if found.objective is not None and bound is not None and found.objective - bound <= gap * abs(found.objective):
+        found = replace(found, status="optimal", reason=None)
+    return replace(found, bound=bound, duals=start.duals)

@@ -1,7 +1,7 @@
 """The fleet as one MILP: a flow block for each asset, and the limits across them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,31 +9,60 @@ from ..core.modelling import minimise, pyo
 from ..core.solver import PyomoModel
 from ..equipment.actions import ABSENT
 from ..evaluation import flow_block
-from ..evaluation.flow_block import LimitRows
+from ..evaluation.flow_block import LimitRows, Total
 from .components.limits import limits_of
-from .components.user_constraints import fleet_model
 from .evaluation import Plans
 from .problem import FleetCase
 
 
-def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple[PyomoModel, LimitRows]:
-    """Return the Pyomo model, and what the rows of its limits stand for. Raise TimeoutError once it is late."""
-    model, costs, totals = fleet_model(case), [], {}
-    model.asset = pyo.Block(model.assets)
-    blocks = list(model.asset.values())
+class Networks(NamedTuple):
+    """What attaching the flow networks gives, beside the components on the Pyomo model."""
+
+    cost: Any
+    """The fleet's present cost, as a Pyomo expression."""
+    totals: list[Total]
+    """By asset."""
+    limit_rows: LimitRows
+
+
+def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple[PyomoModel, Networks]:
+    """Return the whole Pyomo model. Raise TimeoutError once `is_late` returns True."""
+    model = empty_model(case)
+    networks = attach_networks(model, case, is_late)
+    model.own_cost.set_value(networks.cost)
+    return model, networks
+
+
+def empty_model(case: FleetCase) -> PyomoModel:
+    """Return the Pyomo model with its sets, its data about the assets and its objective, but no asset's block yet."""
+    assets, model = case.assets, pyo.ConcreteModel("fleet")
+    ids = assets.ids.tolist()
+    model.periods = pyo.RangeSet(0, case.periods - 1)
+    model.assets = pyo.Set(initialize=ids, doc="The ids of the register's rows.")
+    model.count = dict(zip(ids, assets.counts.tolist(), strict=True))
+    model.attribute = {name: dict(zip(ids, cells.tolist(), strict=True)) for name, cells in assets.texts.items()}
+    model.asset = pyo.Block(model.assets, dense=False, doc="Each asset's actions, totals and flow network.")
+    minimise(model, 0.0)
+    return model
+
+
+def attach_networks(model: PyomoModel, case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> Networks:
+    """Give every asset's block its flow network, define its totals as sums of flows, and add the limits."""
+    blocks, costs, totals = [model.asset[name] for name in model.assets], [], {}
     for part in (part for batch in case.batches for part in batch.parts()):
         arcs = flow_block.arcs_of(part.machines)
         for machine, row in enumerate(part.rows.tolist()):
             if is_late():
                 raise TimeoutError
-            count = int(case.assets.counts[row])
-            flow_block.add_actions(blocks[row], model.periods, most=count)
-            costs.append(flow_block.add_flows(blocks[row], model.periods, arcs, machine, count, most=count))
-            totals[row] = flow_block.total_in(blocks[row])
-            flow_block.define_totals(blocks[row], model.periods, totals[row], case.named)
-    minimise(model, pyo.quicksum(costs))
+            block, count = blocks[row], int(case.assets.counts[row])
+            if block.component("action") is None:
+                flow_block.add_actions(block, model.periods, most=count)
+            costs.append(flow_block.add_flows(block, model.periods, arcs, machine, count, most=count))
+            totals[row] = flow_block.total_in(block)
+            flow_block.define_totals(block, model.periods, totals[row], case.named)
     by_row = [totals[row] for row in range(len(blocks))]
-    return model, flow_block.add_limits(model, by_row, limits_of(case), next(iter(blocks[0].action.values())))
+    limit_rows = flow_block.add_limits(model, by_row, limits_of(case), next(iter(blocks[0].action.values())))
+    return Networks(pyo.quicksum(costs), by_row, limit_rows)
 
 
 def flows_of(model: PyomoModel, case: FleetCase, plans: Plans) -> list[tuple[Any, int]]:

@@ -1,4 +1,4 @@
-"""A fleet on the workbench. A column of its table moves as a whole, through `assets.scale`."""
+"""A fleet's inputs for sweeps and sensitivity. A column of the register is scaled as a whole, by `assets.scale`."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -43,7 +43,7 @@ def _without_class(key: str) -> str:
 
 
 def _scaled(document: Mapping[str, Any], key: str, factor: float) -> dict[str, Any]:
-    """The case may spell a factor of its own with or without quotes around the dotted key."""
+    """Return the setting that scales a column by `factor`, on top of any scale in the case, quoted or not."""
     scale = value_at(document, "assets.scale") or {}
     return {f"assets.scale.{key}": factor * (value_at(scale, key) or scale.get(key, 1))}
 

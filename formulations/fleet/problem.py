@@ -33,11 +33,14 @@ MOST_CELLS = 100_000_000
 
 
 def check_has_plans(document: Mapping[str, Any]) -> None:
-    """A fleet's limits bind lists of actions, which a policy is not."""
+    """Refuse an infinite horizon and condition grades, whose solutions are policies and not lists of actions."""
     if document.get("periods") == "infinite":
-        raise KeyFault("periods", 'a fleet is planned for so many periods; end_value = "stationary" looks past them')
+        raise KeyFault("periods", 'a fleet needs a number of periods; end_value = "stationary" looks past them')
     if "condition" in document:
-        cause = 'a fleet\'s plans cannot wait for inspections. Use problem = "horizon", whose limits can be on shares'
+        cause = (
+            'condition grades are not supported for problem = "fleet". '
+            'For identical machines, use problem = "horizon" with limits on expected values'
+        )
         raise KeyFault("condition", cause)
 
 
@@ -46,14 +49,25 @@ def _whole_number_as_text(value: Any) -> Any:
 
 
 class FleetConstraint(Constraint):
+    """A limit on a weighted count of the fleet's machines, in each period or over the horizon."""
+
     weight: Annotated[str, Field(min_length=1)] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    """What each counted machine adds: its value in this column of the register, or its spending for `"capital"`."""
     where: Where = Field(default_factory=dict)
+    """Counts only the assets with these values, as in `{ site = "north" }`. A value may be a list, in any letter case.
+    `class` means the name of the class, and a value that no asset has is an error."""
     for_each: Annotated[str, Field(min_length=1)] | None = None
+    """Makes one limit for each value of this column, or of `"class"`. An empty cell is an error, unless `where` leaves
+    the asset out."""
 
 
 class AssetCommitment(Commitment):
+    """An action that some assets must take, or must not take, in one period."""
+
     id: OneOrList[Annotated[str, BeforeValidator(_whole_number_as_text)]] | None = None
+    """The asset that is bound, or a list of them. It binds all the machines of a row with a `count`."""
     where: Where = Field(default_factory=dict)
+    """Selects the assets as a constraint's `where` does, passing over those that are not in service in the period."""
 
     @model_validator(mode="after")
     def _names_assets(self) -> Self:
@@ -67,11 +81,16 @@ class AssetCommitment(Commitment):
 
 
 class FleetCase(Planning):
+    """Many assets, listed in a register, that are planned together under shared limits."""
+
     assets: InstanceOf[Assets]
+    """The register, with one row for each asset: the path of a CSV file or workbook, or a table of options."""
     interchangeable: bool = False
     """Whether any of `[models]` may replace any other, in a fleet that starts with several of them."""
     constraints: list[FleetConstraint] = Field(default_factory=list)  # pyright: ignore[reportIncompatibleVariableOverride]
+    """Further limits on what the assets do together."""
     commitments: list[AssetCommitment] = Field(default_factory=list)  # pyright: ignore[reportIncompatibleVariableOverride]
+    """Actions that are already decided, or forbidden, for some assets in a period."""
 
     @model_validator(mode="after")
     def _fits_its_assets(self) -> Self:
@@ -98,12 +117,11 @@ class FleetCase(Planning):
 
     @cached_property
     def action_set(self) -> ActionSet:
-        """The names of all classes' choices. Its codes are not the plans': those are in `assets.menus`."""
+        """The choices of all classes. A plan's codes refer to `assets.action_sets`, and not to this set."""
         action_sets = self.assets.action_sets
         overhauls = dict.fromkeys(name for action_set in action_sets for name in action_set.overhauls)
-        return ActionSet(
-            tuple(overhauls), tuple(dict.fromkeys(name for action_set in action_sets for name in action_set.models))
-        )
+        models = dict.fromkeys(name for action_set in action_sets for name in action_set.models)
+        return ActionSet(tuple(overhauls), tuple(models))
 
     @cached_property
     def named(self) -> NamedResources:
@@ -111,11 +129,13 @@ class FleetCase(Planning):
 
     @cached_property
     def batches(self) -> tuple[Batch, ...]:
-        """The assets' batches, with the commitments as bans."""
+        """The assets' batches, in which the actions that commitments rule out are forbidden."""
         if not self.commitments:
             return self.assets.batches
         assets, serves = self.assets, self.in_service
-        barred = {action: np.zeros_like(serves) for action_set in assets.action_sets for action in action_set.codes}
+        is_forbidden = {
+            action: np.zeros_like(serves) for action_set in assets.action_sets for action in action_set.codes
+        }
         for number, commitment in enumerate(self.commitments, 1):
             period, is_bound = self.period_of(commitment), self._bound_by(commitment, f"commitments[{number}]")
             for position, action_set in enumerate(assets.action_sets):
@@ -124,23 +144,19 @@ class FleetCase(Planning):
                     cause = f'the class of "{assets.ids[rows[0]]}" has no "{commitment.action}"'
                     raise KeyFault(f"commitments[{number}].action", cause)
                 for action in commitment.ruled_out(action_set):
-                    barred[action][period, rows] = True
+                    is_forbidden[action][period, rows] = True
 
         def committed(batch: Batch) -> Batch:
             cells = batch.periods, batch.rows
-            bans = (
-                ForbiddenAction("a commitment", action, barred[action][cells])
-                for action in batch.machines.action_set.codes
-            )
-            return replace(
-                batch, machines=replace(batch.machines, forbidden=tuple(ban for ban in bans if ban.where.any()))
-            )
+            actions = [action for action in batch.machines.action_set.codes if is_forbidden[action][cells].any()]
+            masks = tuple(ForbiddenAction("a commitment", action, is_forbidden[action][cells]) for action in actions)
+            return replace(batch, machines=replace(batch.machines, forbidden=masks))
 
         return tuple(map(committed, self.assets.batches))
 
     @cached_property
     def in_service(self) -> Bools:
-        """By period and asset."""
+        """Whether each asset is in service, of shape (periods, assets)."""
         serves = np.zeros((self.periods, len(self.assets)), dtype=bool)
         for batch in self.assets.batches:
             serves[batch.periods, batch.rows] = True

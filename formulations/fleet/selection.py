@@ -26,7 +26,7 @@ Where = Annotated[dict[str, Any], AfterValidator(_holds_plain_values)]
 """By column: the value that a selected asset has, or a list of such values."""
 
 
-def select(cells: Any, wanted: Any, key: str) -> Bools:
+def select(cells: np.ndarray, wanted: object, key: str) -> Bools:
     """Return which cells hold one of the wanted values. One that no cell holds is a fault under `key`."""
     texts = cells.tolist()
     values = {text: normal_form(text) for text in set(texts)}
@@ -38,14 +38,15 @@ def select(cells: Any, wanted: Any, key: str) -> Bools:
     return np.array([values[text] in chosen for text in texts], dtype=bool)
 
 
-def group_numbers(cells: Any) -> Ints:
+def group_numbers(cells: np.ndarray) -> Ints:
     """Return a number for each cell, from 0 in order of first appearance, that equal values share."""
     texts, numbers = cells.tolist(), dict[Any, int]()
     groups = {text: numbers.setdefault(normal_form(text), len(numbers)) for text in dict.fromkeys(texts)}
     return np.array([groups[text] for text in texts], dtype=int)
 
 
-def normal_form(value: Any) -> str | float:
+def normal_form(value: object) -> str | float:
+    """Return a cell as a number or as lower-case text with single spaces, so that equal values compare equal."""
     text = " ".join(str(value).casefold().split())
     try:
         number = float(text)

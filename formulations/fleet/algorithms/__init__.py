@@ -1,1 +1,7 @@
-"""The Dantzig-Wolfe decomposition of a fleet: subproblems, master and primal heuristic."""
+"""The Dantzig-Wolfe decomposition of a fleet. Start with `decomposition.py`, which runs the rest.
+
+- Subproblems: `subproblems.py`, built from `asset_types.py`, `row_coefficients.py` and `scaling.py`.
+- Master problem: `master.py`.
+- Primal heuristic: `heuristic.py`, which searches the plans of `pool.py` with `tabu.py`.
+- Infeasible fleets: `diagnosis.py`.
+"""

@@ -1,109 +1,111 @@
-"""The best prices on the limits, by column generation.
+"""The master LP, solved by column generation with box-step stabilisation (Marsten, Hogan and Blankenship, 1975).
 
-The master LP mixes, for each group of machines, the plans that pricing has found. Its duals are the next prices. They
-are held in a box around the best so far, which grows after a good step and shrinks after a bad one; without it they
-swing so widely that ten times the rounds are needed.
+The restricted master takes a convex combination of the plans found so far for each group of types, and its duals go to
+the subproblems. Without stabilisation the duals swing so widely that about ten times the rounds are needed.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints
 from ...core.solver import Solver
-from .subproblems import Priced, Subproblems
+from .subproblems import Subproblems
 
 _MOST_ROUNDS = 600
-_PRICE_CEILING = 1e12
+_LARGEST_DUAL = 1e12
 
 
 @dataclass
-class Dual:
-    """Kept up to date, so that it is of use if the search is stopped."""
+class MasterState:
+    """The duals with the best Lagrangian bound so far. It is updated in place, so it outlasts an interrupt."""
 
-    prices: Floats
+    duals: Floats
     bound: float = -np.inf
     rounds: int = 0
     is_infeasible: bool = False
-    mixture: list[tuple[Floats, slice]] = field(default_factory=list)
-    """The prices and types of the plans in the master's last solution."""
-
-
-def groups_for(fleet: Subproblems) -> Ints:
-    """More groups make fewer rounds, and a slower master."""
-    types = len(fleet.counts)
-    count = min(types, max(64 if types > 5000 else 20, min(len(fleet.ceiling) // 2, 400)))
-    return np.linspace(0, types, count + 1).astype(int)
+    columns_in_use: list[tuple[Floats, slice]] = field(default_factory=list)
+    """For each column in the master's last solution: the duals at which it was generated, and its types."""
 
 
 def solve_master_lp(
     fleet: Subproblems,
     solver: Solver,
-    dual: Dual,
-    stop: Callable[[Dual], bool],
+    state: MasterState,
+    should_stop: Callable[[], bool],
     width: float = 0.2,
     precision: float = 1e-7,
-    cap: float = np.inf,
+    max_dual: float = np.inf,
 ) -> None:
-    """From `dual.prices`. With a `cap` on prices, a row may be passed at that cost for each unit."""
-    groups, size = groups_for(fleet), len(fleet.ceiling)
-    base = fleet.price(dual.prices, groups)
-    dual.bound = base.bound
-    if (
-        size == 0
-        or not np.isfinite(base.bound)
-        or (not dual.prices.any() and (base.uses.sum(axis=0) <= fleet.ceiling).all())
-    ):
+    """Generate columns from `state.duals` on, until the bound is within the share `precision` of the LP's value.
+
+    The duals stay in a box of relative `width`, centred on those with the best bound. The box widens when it binds and
+    the bound improves, and narrows when the bound does not improve. A finite `max_dual` lets a row be violated at that
+    cost for each unit.
+    """
+    groups, rows = _group_types(fleet), len(fleet.rhs)
+    first = fleet.price(state.duals, groups)
+    state.bound = first.bound
+    is_unconstrained = not state.duals.any() and (first.uses.sum(axis=0) <= fleet.rhs).all()
+    if rows == 0 or not np.isfinite(first.bound) or is_unconstrained:
         return
-    count = len(groups) - 1
-    # Measured from the first round's plans, the master's numbers stay small however large the fleet.
-    room = np.concatenate([fleet.ceiling - base.uses.sum(axis=0), np.ones(count)])
-    master = solver.restricted_master(room)
-    slacks = sparse.eye_array(size + count, size)
-    master.add_columns(np.zeros(2 * size), sparse.hstack([-slacks, slacks]))
+    types = [slice(int(start), int(stop)) for start, stop in pairwise(groups)]
+    # Columns are differences from the first round's plans, so the master's numbers stay small however large the fleet.
+    master = solver.restricted_master(np.concatenate([fleet.rhs - first.uses.sum(axis=0), np.ones(len(types))]))
+    # The costs of a surplus and a slack for each row are the sides of the box.
+    slacks = sparse.eye_array(rows + len(types), rows)
+    master.add_columns(np.zeros(2 * rows), sparse.hstack([-slacks, slacks]))
     origins: list[tuple[Floats, slice]] = []
-    first_prices, costless = dual.prices, None
+    first_duals = state.duals
 
-    def add(priced: Priced, prices: Floats) -> None:
-        master.add_columns(
-            priced.costs - base.costs, sparse.csc_array(np.vstack([(priced.uses - base.uses).T, np.eye(count)]))
-        )
-        origins.extend((prices, slice(int(groups[each]), int(groups[each + 1]))) for each in range(count))
-
-    while dual.rounds < _MOST_ROUNDS and not stop(dual):
-        # A dear row needs a wider box than a cheap one, and a row with no price yet needs some.
-        reach = width * (dual.prices + (dual.prices.mean() or 1.0)) / 2
-        upper, lower = np.minimum(dual.prices + reach, cap), np.maximum(dual.prices - reach, 0)
+    while state.rounds < _MOST_ROUNDS and not should_stop():
+        # A large dual needs a wider box than a small one, and a dual of 0 needs some.
+        radius = width * (state.duals + (state.duals.mean() or 1.0)) / 2
+        upper, lower = np.minimum(state.duals + radius, max_dual), np.maximum(state.duals - radius, 0)
         master.set_costs(np.concatenate([upper, -lower]))
         if (solved := master.solve()) is None:
             return
-        objective, values, duals = solved
-        weights = values[2 * size :]
-        dual.mixture = [origins[each] for each in np.flatnonzero(weights > 1e-9).tolist()] + [
-            (first_prices, slice(int(groups[each]), int(groups[each + 1])))
-            for each in np.flatnonzero(weights.reshape(-1, count).sum(axis=0) < 1 - 1e-9).tolist()
-        ]
-        is_held = (values[:size] * (upper < cap) > 1e-9).any() or (values[size : 2 * size] * (lower > 0) > 1e-9).any()
-        if objective + base.costs.sum() - dual.bound <= precision * max(abs(dual.bound), 1e-3):
-            if not is_held or width > 1e6:
+        objective, values, row_duals = solved
+        surplus, slack, weights = np.split(values, [rows, 2 * rows])
+        keeps_first = weights.reshape(-1, len(types)).sum(axis=0) < 1 - 1e-9
+        state.columns_in_use = [origins[each] for each in np.flatnonzero(weights > 1e-9).tolist()]
+        state.columns_in_use += [(first_duals, types[each]) for each in np.flatnonzero(keeps_first).tolist()]
+        box_binds = (surplus * (upper < max_dual) > 1e-9).any() or (slack * (lower > 0) > 1e-9).any()
+        if objective + first.costs.sum() - state.bound <= precision * max(abs(state.bound), 1e-3):
+            if not box_binds or width > 1e6:
                 return
             width *= 4
-        prices = np.clip(-duals[:size], 0, upper)
-        priced = fleet.price(prices, groups)
-        add(priced, prices)
-        dual.rounds += 1
-        if priced.bound > dual.bound:
-            dual.bound, dual.prices, width = priced.bound, prices, min(width * 2, max(width, 4.0)) if is_held else width
+
+        duals = np.clip(-row_duals[:rows], 0, upper)
+        columns = fleet.price(duals, groups)
+        matrix = np.vstack([(columns.uses - first.uses).T, np.eye(len(types))])
+        master.add_columns(columns.costs - first.costs, sparse.csc_array(matrix))
+        origins += [(duals, each) for each in types]
+        state.rounds += 1
+        if columns.bound > state.bound:
+            state.bound, state.duals = columns.bound, duals
+            width = min(width * 2, max(width, 4.0)) if box_binds else width
         else:
             width *= 0.7
-        if cap == np.inf and is_held and dual.prices.max() > 100 and dual.rounds % 3 == 0:
-            # Prices that keep rising may be proving that no plan fits, which shows once the costs are left out.
-            costless = costless or fleet.without_costs()
-            direction = dual.prices / dual.prices.max()
-            dual.is_infeasible = costless.price(direction, groups[[0, -1]]).bound > 1e-9 * (
-                1 + direction @ np.abs(fleet.ceiling)
-            )
-            if dual.is_infeasible or dual.prices.max() > _PRICE_CEILING:
+        if max_dual == np.inf and box_binds and state.duals.max() > 100 and state.rounds % 3 == 0:
+            # Duals that keep rising may be a Farkas ray, which shows once the costs are left out.
+            direction = state.duals / state.duals.max()
+            costless_bound = fleet.without_costs().price(direction, groups[[0, -1]]).bound
+            state.is_infeasible = proves_infeasibility(fleet, direction, costless_bound)
+            if state.is_infeasible or state.duals.max() > _LARGEST_DUAL:
                 return
+
+
+def proves_infeasibility(fleet: Subproblems, duals: Floats, costless_bound: float) -> bool:
+    """Return whether the Lagrangian bound with all costs at 0 is positive beyond rounding, so that no plan fits."""
+    return bool(costless_bound > 1e-9 * (1 + duals @ np.abs(fleet.rhs)))
+
+
+def _group_types(fleet: Subproblems) -> Ints:
+    """Return each group's first type, and then the number of types. More groups make fewer but slower rounds."""
+    types = len(fleet.counts)
+    count = min(types, max(64 if types > 5000 else 20, min(len(fleet.rhs) // 2, 400)))
+    return np.linspace(0, types, count + 1).astype(int)

@@ -1,12 +1,11 @@
-"""Tabu search over the pool. A move puts one machine on another plan, and all moves are scored at once.
+"""Tabu search with strategic oscillation (Glover, 1989). A move puts one machine on another plan of the pool.
 
-Rows may be passed on the way, at their price plus a weight. A row's weight grows while it is passed and all fall when
-none is, so the search keeps crossing the edge of the limits, where the good plans are.
+Rows may be violated on the way, at their dual plus a penalty weight. A row's weight grows while it is violated, and all
+weights fall when none is. So the search keeps crossing the boundary of the feasible set, where the good plans are.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,18 +15,18 @@ from ...core.arrays import Floats, Ints, Rng
 
 @dataclass(frozen=True)
 class Moves:
-    """The plans open to each of some machines, which are listed one after another."""
+    """The plans that are open to some machines. Those of machine i are at `starts[i]:starts[i + 1]`."""
 
     starts: Ints
     costs: Floats
-    uses: Any
+    uses: sparse.csr_array
 
 
 @dataclass
-class Found:
-    breach: float
+class BestFound:
+    violation: float
     cost: float
-    """From that of the start."""
+    """The change from the starting solution's cost."""
     chosen: Ints
 
 
@@ -35,13 +34,17 @@ def tabu_search(
     moves: Moves,
     chosen: Ints,
     excess: Floats,
-    prices: Floats,
+    duals: Floats,
     weights: Floats,
     steps: int,
     rng: Rng,
     is_late: Callable[[], bool],
-) -> tuple[Found, Ints]:
-    """The least breach and then cost that it met, and where it ended. `excess` is by row, less its tolerance."""
+) -> tuple[BestFound, Ints]:
+    """Search from the moves `chosen`, one for each machine. Return the best solution met, and the last one.
+
+    The best has the least violation, and then the least cost. `excess`, `duals` and `weights` have shape (rows,), and
+    `weights` is updated in place.
+    """
     uses, starts, size = moves.uses, moves.starts, len(excess)
     machine_of = np.repeat(np.arange(len(chosen)), np.diff(starts))
     chosen, excess = chosen.copy(), excess.copy()
@@ -54,49 +57,49 @@ def tabu_search(
     term_machines, rows, amounts, has_term = _terms_of(uses, machine_of)
     term_starts = np.searchsorted(term_machines, np.arange(len(chosen) + 1))
     held = np.asarray(uses[chosen[term_machines], rows]).ravel() if len(rows) else np.zeros(0)
-    own = chosen[machine_of]
-    change = moves.costs - moves.costs[own]
-    free_from = np.zeros(len(own), dtype=int)
-    cost, best = 0.0, Found(float(np.maximum(excess, 0).sum()), 0.0, chosen.copy())
+    current = chosen[machine_of]
+    change = moves.costs - moves.costs[current]
+    free_from = np.zeros(len(current), dtype=int)
+    cost, best = 0.0, BestFound(float(np.maximum(excess, 0).sum()), 0.0, chosen.copy())
     growth = rng.uniform(1.1, 1.25)
     for step in range(1, steps + 1):
         without = excess.take(rows) - held
         added = np.maximum(without + amounts, 0) - np.maximum(without, 0)
-        penalties, passed = has_term @ (added * (prices + weights).take(rows)), has_term @ added
-        scores = change + (penalties - penalties.take(own))
+        penalties, violations = has_term @ (added * (duals + weights).take(rows)), has_term @ added
+        scores = change + (penalties - penalties.take(current))
         scores[chosen] = np.inf
         scores[free_from > step] = np.inf
 
         # The best neighbour that keeps every row is noted, wherever the search goes on to.
-        breach = float(np.maximum(excess, 0).sum())
-        fitting = np.where(passed - passed.take(own) <= 1e-9 - breach, change, np.inf)
+        violation = float(np.maximum(excess, 0).sum())
+        fitting = np.where(violations - violations.take(current) <= 1e-9 - violation, change, np.inf)
         move = int(fitting.argmin())
-        if (0, cost + fitting[move]) < (best.breach, best.cost - 1e-12) and np.isfinite(fitting[move]):  # noqa: SIM102
-            if (excess + use_of(move) - use_of(own[move])).max() <= 0:
-                best = Found(0.0, cost + change[move], chosen.copy())
+        if (0, cost + fitting[move]) < (best.violation, best.cost - 1e-12) and np.isfinite(fitting[move]):  # noqa: SIM102
+            if (excess + use_of(move) - use_of(current[move])).max() <= 0:
+                best = BestFound(0.0, cost + change[move], chosen.copy())
                 best.chosen[machine_of[move]] = move
 
         move = int(scores.argmin())
         if scores[move] == np.inf or (step % 50 == 0 and is_late()):
             break
-        machine, left, use = machine_of[move], own[move], use_of(move)
+        machine, left, use = machine_of[move], current[move], use_of(move)
         excess += use - use_of(left)
         cost += change[move]
         free_from[left], chosen[machine] = step + rng.integers(2, 6), move
         span = slice(starts[machine], starts[machine + 1])
-        own[span], change[span] = move, moves.costs[span] - moves.costs[move]
+        current[span], change[span] = move, moves.costs[span] - moves.costs[move]
         entries = slice(term_starts[machine], term_starts[machine + 1])
         held[entries] = use[rows[entries]]
-        is_passed = excess > 0
-        weights *= np.where(is_passed, growth, 1.0) if is_passed.any() else 0.7
+        is_violated = excess > 0
+        weights *= np.where(is_violated, growth, 1.0) if is_violated.any() else 0.7
         np.clip(weights, 1e-6, 1e9, out=weights)
-        if ((breach := float(excess[is_passed].sum())), cost) < (best.breach, best.cost - 1e-12):
-            best = Found(breach, cost, chosen.copy())
+        if ((violation := float(excess[is_violated].sum())), cost) < (best.violation, best.cost - 1e-12):
+            best = BestFound(violation, cost, chosen.copy())
     return best, chosen
 
 
-def _terms_of(uses: Any, machine_of: Ints) -> tuple[Ints, Ints, Floats, Any]:
-    """The distinct (machine, row, amount), in order, and a matrix that says which of them each move has."""
+def _terms_of(uses: sparse.csr_array, machine_of: Ints) -> tuple[Ints, Ints, Floats, sparse.csr_array]:
+    """Return the distinct terms as arrays of machine, row and amount, and a 0-1 matrix of shape (moves, terms)."""
     amounts, codes = np.unique(uses.data, return_inverse=True)
     places = machine_of.repeat(np.diff(uses.indptr)) * uses.shape[1] + uses.indices
     terms, positions = np.unique(places * len(amounts) + codes, return_inverse=True)

@@ -1,4 +1,4 @@
-"""A fleet's limits, with a weight for each asset."""
+"""The family of limits: `[limits]` and `[[constraints]]`, as bounds on weighted sums of the assets' use."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,9 +8,7 @@ import numpy as np
 from ...core.arrays import Bools
 from ...core.errors import KeyFault
 from ...equipment.limits import Limit, constraint_limit, standard_limits
-from ...network.builder import build_network
-from ...network.network import Network
-from ..assets import Assets, Batch
+from ..assets import Assets
 from ..problem import FleetCase, FleetConstraint
 from ..selection import group_numbers
 
@@ -19,6 +17,7 @@ _MOST_WEIGHTS = 20_000_000
 
 
 def limits_of(case: FleetCase) -> list[Limit]:
+    """Return the case's limits. A constraint with `for_each` gives one for each value of that column."""
     limits = standard_limits(case)
     for number, constraint in enumerate(case.constraints, 1):
         key, template = f"constraints[{number}]", constraint_limit(constraint, number, case.periods)
@@ -31,10 +30,8 @@ def limits_of(case: FleetCase) -> list[Limit]:
                     raise KeyFault(f"{key}.weight", f"{asset} has no {constraint.weight}; give 0 if it uses none")
                 weights = np.where(members, column, 0.0)
             limits.append(replace(template, name=template.name + label, label=template.label + label, weights=weights))
-            if (
-                sum(len(limit.upper) for limit in limits) > MOST_LIMIT_ROWS
-                or len(limits) * len(members) > _MOST_WEIGHTS
-            ):
+            rows = sum(len(limit.upper) for limit in limits)
+            if rows > MOST_LIMIT_ROWS or len(limits) * len(members) > _MOST_WEIGHTS:
                 most = min(MOST_LIMIT_ROWS, _MOST_WEIGHTS // len(members) * case.periods)
                 raise KeyFault(key, f"makes too many limits: this fleet may have {most:,} rows of them, in all periods")
     return limits
@@ -55,16 +52,5 @@ def _groups(assets: Assets, constraint: FleetConstraint, key: str) -> Iterator[t
         raise KeyFault(f"{key}.for_each", cause)
     groups = group_numbers(cells)
     for number in np.unique(groups[members & (cells != "")]).tolist():
-        own = members & (groups == number)
-        yield f" {'for' if column.casefold() == 'class' else 'at'} {cells[np.argmax(own)]}", own
-
-
-def network_of(batch: Batch, limits: list[Limit]) -> Network:
-    """Without the arcs that alone would pass a limit, which also raises the bound of a small fleet."""
-    own = [
-        replace(limit, weights=weights, upper=limit.upper[batch.periods])
-        for limit in limits
-        if limit.span == "period" and limit.weights.min() >= 0
-        if (weights := limit.weights[batch.rows] if len(limit.weights) > 1 else limit.weights).any()
-    ]
-    return build_network(batch.machines, own)
+        in_group = members & (groups == number)
+        yield f" {'for' if column.casefold() == 'class' else 'at'} {cells[np.argmax(in_group)]}", in_group

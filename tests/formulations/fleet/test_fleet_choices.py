@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wearplan.data import CaseError, read_case
-from wearplan.formulations.fleet.algorithms import heuristic as recovery
+from wearplan.formulations.fleet.algorithms import heuristic
 from wearplan.runners import compare, evaluate, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
@@ -33,7 +33,7 @@ ROWS = [{"id": "a", "initial_age": 3}, {"id": "b", "initial_age": 1, "count": 2,
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
-    monkeypatch.setattr(recovery, "_PATIENCE", 2e7)
+    monkeypatch.setattr(heuristic, "_PATIENCE", 2e7)
 
 
 def cheapest(case, rows):
@@ -181,9 +181,9 @@ def test_columns_named_like_the_cases_tables_stay_attributes(tmp_path, recwarn):
 @pytest.mark.parametrize(
     ("keys", "rows", "message"),
     [
-        ({"periods": "infinite"}, ROWS, 'periods: a fleet is planned for so many periods; end_value = "stationary"'),
+        ({"periods": "infinite"}, ROWS, 'periods: a fleet needs a number of periods; end_value = "stationary"'),
         ({}, [{"id": "a", "models.diesel.on_offer": "false"}], "on_offer is the same for the whole fleet"),
-        ({"condition": {}}, ROWS, "condition: a fleet's plans cannot wait for inspections"),
+        ({"condition": {}}, ROWS, "condition: condition grades are not supported"),
         (
             {"limits": {"expected_budget": 1}},
             ROWS,

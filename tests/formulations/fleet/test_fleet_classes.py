@@ -12,7 +12,7 @@ from pytest import approx
 
 from wearplan.data import CaseError
 from wearplan.formulations.equipment.planning import Planning
-from wearplan.formulations.fleet.algorithms import heuristic as recovery
+from wearplan.formulations.fleet.algorithms import heuristic
 from wearplan.runners import compare, evaluate, report, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
@@ -35,7 +35,7 @@ ROWS = [
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
-    monkeypatch.setattr(recovery, "_PATIENCE", 2e7)
+    monkeypatch.setattr(heuristic, "_PATIENCE", 2e7)
 
 
 def plans_by_id(result):

@@ -13,8 +13,7 @@ from wearplan.formulations import build_model
 from wearplan.formulations.core.solver import Request
 from wearplan.formulations.fleet import methods
 from wearplan.formulations.fleet import model as milp
-from wearplan.formulations.fleet.algorithms import decomposition
-from wearplan.formulations.fleet.algorithms import heuristic as recovery
+from wearplan.formulations.fleet.algorithms import decomposition, heuristic
 from wearplan.runners import compare, evaluate, solve
 from wearplan.runners.solvers import GuardedSolver
 
@@ -24,7 +23,7 @@ METHODS = pytest.mark.parametrize("method", [None, "decomposition", "milp"])
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(recovery, "_PATIENCE", 2e7)
+    monkeypatch.setattr(heuristic, "_PATIENCE", 2e7)
 
 
 @pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")

@@ -1,5 +1,6 @@
-"""The gallery of rules in the docs, each against enumeration with the same rule stated by hand."""
+"""The gallery of user constraints in the docs, each against enumeration with the same rule stated by hand."""
 
+import pickle
 import re
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from fleet_cases import write_fleet
 from pytest import approx
 
 from wearplan.data import CaseError, CaseWarning, read_case
-from wearplan.formulations.fleet.components import user_constraints as rules
+from wearplan.formulations import build_model
+from wearplan.formulations.fleet import extension
 from wearplan.runners import compare, evaluate, solve
 
 GALLERY = dict(
@@ -78,11 +80,11 @@ def from_gallery(name):
 def test_a_linear_rule_is_obeyed_by_both_methods(tmp_path, name):
     case, least = fleet_case(tmp_path, SHARED, ROWS), cheapest_fleet(SHARED, ROWS, BY_HAND[name])
     comparison = compare(case, extend=from_gallery(name), runs=300)
-    by_prices, model = comparison.results
+    decomposed, model = comparison.results
     assert least > cheapest_fleet(SHARED, ROWS)
     assert (comparison.agree, model.objective) == (True, approx(least))
-    assert by_prices.bound - 1e-6 <= least <= by_prices.objective + 1e-6
-    assert BY_HAND[name]({entry["id"]: (entry["plan"],) for entry in by_prices.decisions["assets"]})
+    assert decomposed.bound - 1e-6 <= least <= decomposed.objective + 1e-6
+    assert BY_HAND[name]({entry["id"]: (entry["plan"],) for entry in decomposed.decisions["assets"]})
     assert evaluate(case, solve(case).decisions, extend=from_gallery(name)).status == "infeasible"
 
 
@@ -116,11 +118,11 @@ def nonlinear(model):
 
 
 def reaches_for_the_network(model):
-    model.asset["press-1"].flow[0, 12, "R"].fix(0)
+    model.asset["press-1"].flow[next(arc for arc in model.asset["press-1"].arcs if arc[-1] == "R")].fix(0)
 
 
 @pytest.mark.parametrize(
-    ("extend", "why"), [(own_variable, "its own"), (nonlinear, "nonlinear"), (reaches_for_the_network, "whole model")]
+    ("extend", "why"), [(own_variable, "its own"), (nonlinear, "nonlinear"), (reaches_for_the_network, "flow networks")]
 )
 def test_other_rules_go_to_the_milp(tmp_path, extend, why):
     comparison = compare(case := fleet_case(tmp_path, SHARED, ROWS), extend=extend, runs=300)
@@ -129,7 +131,7 @@ def test_other_rules_go_to_the_milp(tmp_path, extend, why):
 
 
 def test_too_many_rows_go_to_the_milp(tmp_path, monkeypatch):
-    monkeypatch.setattr(rules, "MOST_RULES", 2)
+    monkeypatch.setattr(extension, "MOST_USER_ROWS", 2)
     assert (
         "more than 2 rows"
         in solve(fleet_case(tmp_path, SHARED, ROWS), extend=from_gallery("pair")).details["chosen_because"]
@@ -174,3 +176,96 @@ def test_an_iterator_never_leaves_a_later_model_without_its_rule(tmp_path, wearp
     script = "frozen = iter([5, 7])\ndef extend(m):\n    for period in frozen: m.action[period, 'R'].fix(0)\n"
     ran = wearplan("sweep", "horizon", "--vary", "periods=12,12", "--extend", write("rules.py", script), "--json")
     assert ran.out.count("KKKKOKOKOKOK") == 2
+
+
+def no_capital_by_expression(model):
+    model.none = pyo.Constraint(expr=model.asset["press-1"].capital[0] <= 0)
+
+
+def no_capital_by_its_body(model):
+    model.none = pyo.Constraint(expr=model.asset["press-1"].capital[0].expr <= 0)
+
+
+def no_capital_by_flows(model):
+    press = model.asset["press-1"]
+    model.none = pyo.Constraint(expr=sum(press.flow[arc] for arc in press.arcs if arc[0] == 0 and arc[-1] != "K") <= 0)
+
+
+def no_capital_before_the_networks(model):
+    no_capital_by_expression(model)
+    assert len(model.asset["press-2"].nodes) > 0
+
+
+@pytest.mark.parametrize("method", [None, "milp"])
+@pytest.mark.parametrize(
+    "state", [no_capital_by_expression, no_capital_by_its_body, no_capital_by_flows, no_capital_before_the_networks]
+)
+def test_extend_is_called_once_however_a_constraint_is_stated(tmp_path, state, method):
+    models = []
+
+    def extend(model):
+        models.append(model)
+        state(model)
+
+    least = cheapest_fleet(SHARED, ROWS, lambda plans: plans["press-1"][0][0] == "K")
+    assert least > cheapest_fleet(SHARED, ROWS)
+    assert solve(fleet_case(tmp_path, SHARED, ROWS), extend=extend, method=method).objective == approx(least)
+    assert [type(model) for model in models] == [pyo.ConcreteModel]
+
+
+def test_only_the_assets_that_extend_names_get_a_block(tmp_path):
+    models = []
+
+    def extend(model):
+        models.append(model)
+        model.asset["press-1"].action[0, "K"].fix(1)
+
+    solve(fleet_case(tmp_path, SHARED, ROWS), extend=extend, method="decomposition")
+    assert list(models[0].asset) == ["press-1"]
+    assert models[0].asset["press-1"].component("flow") is None
+
+
+def test_a_cap_on_the_cost_is_obeyed(tmp_path):
+    def cap(model):
+        model.cap = pyo.Constraint(expr=model.own_cost <= cheapest_fleet(SHARED, ROWS) - 1)
+
+    assert solve(fleet_case(tmp_path, SHARED, ROWS), extend=cap).status == "infeasible"
+
+
+def test_an_error_in_extend_is_raised_as_it_is(tmp_path):
+    with pytest.raises(AttributeError, match="capitol"):
+        solve(fleet_case(tmp_path, SHARED, ROWS), extend=lambda model: model.asset["press-1"].capitol)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda model: model.limits_budget.deactivate(), "switched off limits_budget"),
+        (lambda model: model.asset["press-1"].flow_balance.deactivate(), "switched off asset"),
+        (lambda model: model.asset["press-1"].capital[0].set_value(0), "assigns to asset"),
+    ],
+)
+def test_a_change_to_a_part_made_on_demand_is_refused(tmp_path, slip, message):
+    with pytest.raises(CaseError, match=message):
+        solve(fleet_case(tmp_path, SHARED | {"limits": {"budget": 200_000}}, ROWS), extend=slip)
+
+
+def test_the_built_model_pickles_and_clones(tmp_path):
+    model = build_model(fleet_case(tmp_path, SHARED, ROWS))
+    for copy in (model.clone(), pickle.loads(pickle.dumps(model))):
+        assert copy.attribute["site"]["lathe-1"] == "south"
+        assert type(copy.asset) is type(pyo.Block([1]))
+        pyo.SolverFactory("highs").solve(copy)
+        assert pyo.value(copy.cost) == approx(cheapest_fleet(SHARED, ROWS))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_user_constraint_has_its_shadow_price(tmp_path, sign):
+    def keep_half(model):
+        acting = sum(model.asset["press-1"].action[0, kind] for kind in "OR")
+        model.half = pyo.Constraint(expr=(None, 2 * acting, 1) if sign > 0 else (-1, -2 * acting, None))
+
+    costs = {plan: cost for plan, (cost, _) in OPTIONS["press-1"].items()}
+    saving = min(cost for plan, cost in costs.items() if plan[0] == "K") - min(costs.values())
+    result = solve(fleet_case(tmp_path, SHARED, ROWS), extend=keep_half, method="decomposition")
+    assert result._solution.duals.user_constraints == {"half": approx(sign * saving / 2)}

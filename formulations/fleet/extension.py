@@ -1,0 +1,289 @@
+"""Applies the analyst's `extend` to a fleet's Pyomo model, once for a solve, without building more than it touches.
+
+While `extend` runs, an asset's block is made when it is first asked for. It has the variable `action`, and its totals,
+such as `capital`, are expressions over placeholder variables. If all that `extend` adds is linear in those, the
+decomposition reads the rows. For the MILP, the flow networks are attached to the same model, and the totals become
+sums of flows.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr.visitor import identify_variables
+
+from ..core.errors import CaseError, CaseWarning
+from ..core.modelling import READABLE_COMPONENTS, Extension, LinearParts, apply_extension, pyo
+from ..core.solver import Extend, PyomoModel
+from ..equipment.limits import Resource
+from ..evaluation import flow_block
+from . import model as milp
+from .components.user_constraints import UserConstraints
+from .problem import FleetCase
+
+MOST_USER_ROWS = 2_000
+# The attributes that an asset's block gains with its flow network, and how the names of the limits' rows start.
+_NETWORK_NAMES = {"flow", "arcs", "nodes", "state_variables", "flow_balance", "action_taken", "asset_arcs"}
+_LIMIT_PREFIXES = ("limits_", "constraints_")
+
+
+class NeedsMilp(Exception):
+    """The decomposition cannot take what `extend` added. The message says why."""
+
+
+class ExtendedModel:
+    """A fleet's Pyomo model after `extend`, with either its linear `user_constraints` or `why_milp` is needed.
+
+    `too_large` returns why the flow networks cannot be built, or None if they can.
+    """
+
+    def __init__(self, case: FleetCase, extend: Extend, too_large: Callable[[], str | None]) -> None:
+        self.case, self.extend, self._too_large = case, extend, too_large
+        self.model = milp.empty_model(case)
+        self.model.placeholders = pyo.VarList(doc="They stand for sums of flows until the networks are attached.")
+        self._base_cost_placeholder = self.model.placeholders.add()
+        self.model.own_cost.set_value(self._base_cost_placeholder)
+        self._networks: milp.Networks | None = None
+        self._is_complete = False
+        # By variable's id: the asset's row, the period and the resource that the variable counts.
+        self._meanings: dict[int, tuple[int, int, Resource]] = {}
+        # What was built while `extend` ran, as it was built, to tell it from the analyst's changes.
+        self._variables: list[tuple[Any, tuple[float | None, float | None]]] = []
+        self._definitions: list[tuple[Any, Any]] = []
+        self._rows: list[Any] = []
+        self.extension = self._apply()
+        self.user_constraints: UserConstraints | None = None
+        self.why_milp: str | None = None
+        try:
+            self.user_constraints = self._read_rows()
+            _warn_of_sums_over_machines(case, self.user_constraints)
+        except NeedsMilp as reason:
+            self.why_milp = str(reason)
+
+    def complete(self, is_late: Callable[[], bool]) -> milp.Networks:
+        """Make the model the whole MILP. Raise TimeoutError once `is_late` returns True."""
+        self._networks = self._networks or milp.attach_networks(self.model, self.case, is_late)
+        if not self._is_complete:
+            self.model.own_cost.set_value(self._networks.cost)
+            self._tie_placeholders(self._networks)
+            self._is_complete = True
+        return self._networks
+
+    def block_of(self, name: str) -> PyomoModel:
+        """Return an asset's block, which is made now if `extend` has not asked for it before."""
+        blocks, periods = self.model.component("asset"), self.model.periods
+        if name in blocks:
+            return blocks[name]
+        block, row = blocks[name], self.case.assets.row_of[name]
+
+        def placeholder(resource: Resource, period: int) -> Any:
+            variable = self.model.placeholders.add()
+            self._meanings[id(variable)] = row, period, resource
+            return variable
+
+        flow_block.add_actions(block, periods, most=self.model.count[name])
+        flow_block.define_totals(block, periods, placeholder, self.case.named)
+        for (period, letter), variable in block.action.items():
+            self._meanings[id(variable)] = row, period, Resource((letter,))
+            self._variables.append((variable, variable.bounds))
+        self._definitions += _definitions_in(block)
+        block.__class__ = _BlockDuringExtend
+        return block
+
+    def attach_networks_for_extend(self) -> None:
+        """Attach the networks and the limits, because `extend` asks for a part of them."""
+        if self._networks is not None:
+            return
+        if reason := self._too_large():
+            raise CaseError(f"{self.case.source}: extend uses the flow networks or the limits' rows, and {reason}")
+        self._refuse_redefinitions()
+        model, kinds = self.model, (pyo.Var, pyo.Constraint)
+        known = {id(each) for each in model.component_data_objects(kinds)}
+        self._make_plain()
+        self._networks = milp.attach_networks(model, self.case)
+        variables, rows = (
+            [each for each in model.component_data_objects(kind) if id(each) not in known] for kind in kinds
+        )
+        self._variables += [(each, each.bounds) for each in variables]
+        self._rows = rows
+        self._definitions = _definitions_in(*model.asset.values())
+
+    def _apply(self) -> Extension:
+        """Call `extend`, and check the parts made on demand as `apply_extension` checks the others."""
+        self.model._extended = self
+        self.model.__class__ = _ModelDuringExtend
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "extend added no", CaseWarning)  # It cannot see all that was added.
+                extension = apply_extension(self.model, self.extend)
+        finally:
+            self._make_plain()
+            del self.model._extended
+        self._refuse_redefinitions()
+        for variable, _ in self._variables:
+            if variable.value is not None and not variable.fixed:
+                raise _assignment_error(variable)
+        for row in self._rows:
+            if not row.active or row.model() is not self.model:
+                raise CaseError(f"extend switched off {row.name}. It may only add constraints; change the case instead")
+        built_in = set(self._rows)
+        extension = replace(
+            extension,
+            rows=tuple(row for row in extension.rows if row not in built_in),
+            bounded=tuple(each for each, bounds in self._variables if each.fixed or each.bounds != bounds),
+        )
+        if extension.is_idle:
+            warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
+        return extension
+
+    def _make_plain(self) -> None:
+        self.model.__class__ = pyo.ConcreteModel
+        for block in self.model.asset.values():
+            block.__class__ = BlockData
+
+    def _refuse_redefinitions(self) -> None:
+        for expression, definition in self._definitions:
+            if expression.expr is not definition:
+                raise _assignment_error(expression)
+
+    def _tie_placeholders(self, networks: milp.Networks) -> None:
+        """Equate to its sum each placeholder that `extend` took out of a total, as by `.expr`. Delete the others."""
+        model = self.model
+        added = (self.extension.cost, *(row.expr for row in self.extension.rows))
+        in_use = {id(variable) for expression in added for variable in identify_variables(expression)}
+        model.placeholder_values = pyo.ConstraintList()
+        for index, variable in list(model.placeholders.items()):
+            if id(variable) not in in_use:
+                del model.placeholders[index]
+            elif variable is self._base_cost_placeholder:
+                model.placeholder_values.add(variable == networks.cost)
+            else:
+                row, period, resource = self._meanings[id(variable)]
+                model.placeholder_values.add(variable == networks.totals[row](resource, period))
+
+    def _read_rows(self) -> UserConstraints:
+        extension, split = self.extension, LinearParts()
+        if self._networks is not None:
+            raise NeedsMilp("extend uses the flow networks or the limits' rows")
+        cost = split(extension.cost)
+        if cost.constant or cost.linear or cost.nonlinear is not None:
+            raise NeedsMilp("extend adds to the cost")
+        if others := self.model.collect_ctypes(active=True) - READABLE_COMPONENTS:
+            raise NeedsMilp(f"extend adds a {others.pop().__name__}")
+        if len(extension.rows) + len(extension.bounded) > MOST_USER_ROWS:
+            raise NeedsMilp(f"extend adds more than {MOST_USER_ROWS:,} rows")
+
+        rows = [(row.name, *_linear_row(row, split)) for row in extension.rows]
+        for variable in extension.bounded:
+            name = f'asset["{variable.parent_block().index()}"].{variable.local_name}'
+            bounds = (variable.value, variable.value) if variable.fixed else variable.bounds
+            rows.append((name, {id(variable): 1.0}, *_sides(*bounds)))
+        resources, places, coefficients = dict[Resource, int](), [], []
+        for number, (name, terms, *_) in enumerate(rows):
+            for key, coefficient in terms.items():
+                if key == id(self._base_cost_placeholder):
+                    raise NeedsMilp(f"the user constraint {name} is on the fleet's cost")
+                if key not in self._meanings:
+                    raise NeedsMilp(f"the user constraint {name} has a variable of its own")
+                asset, period, resource = self._meanings[key]
+                places.append((number, asset, period, resources.setdefault(resource, len(resources))))
+                coefficients.append(coefficient)
+        lower, upper = np.array([row[2:] for row in rows], dtype=float).reshape(-1, 2).T
+        row, asset, period, resource = np.array(places, dtype=int).reshape(-1, 4).T
+        names = [name for name, *_ in rows]
+        return UserConstraints(
+            names, lower, upper, list(resources), row, asset, period, resource, np.array(coefficients, dtype=float)
+        )
+
+
+class _BlocksOnDemand(Mapping[str, PyomoModel]):
+    """`model.asset` as `extend` sees it: every asset is listed, though its block may not be made yet."""
+
+    def __init__(self, extended: ExtendedModel) -> None:
+        self._extended, self._names = extended, extended.case.assets.row_of
+
+    def __getitem__(self, name: Any) -> PyomoModel:
+        if isinstance(name, slice):
+            list(self.values())  # Pyomo's slices see only the blocks that exist.
+            return self._extended.model.component("asset")[name]
+        return self._extended.block_of(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._extended.model.component("asset"), name)
+
+
+class _ModelDuringExtend(pyo.ConcreteModel):
+    """The class of the Pyomo model only while `extend` runs and there are no networks."""
+
+    @property
+    def asset(self) -> _BlocksOnDemand:
+        return _BlocksOnDemand(self._extended)
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith(_LIMIT_PREFIXES):
+            return super().__getattr__(name)
+        self._extended.attach_networks_for_extend()
+        return getattr(self, name)
+
+
+class _BlockDuringExtend(BlockData):
+    """The class of an asset's block only while `extend` runs and there are no networks."""
+
+    def __getattr__(self: PyomoModel, name: str) -> Any:
+        if name not in _NETWORK_NAMES:
+            return BlockData.__getattr__(self, name)
+        self.model()._extended.attach_networks_for_extend()
+        return getattr(self, name)
+
+
+def _definitions_in(*blocks: PyomoModel) -> list[tuple[Any, Any]]:
+    names = (*flow_block.TOTALS, *flow_block.NAMED_TOTALS)
+    totals = (block.component(name) for block in blocks for name in names)
+    return [(each, each.expr) for total in totals if total is not None for each in total.values()]
+
+
+def _assignment_error(component: Any) -> CaseError:
+    return CaseError(f"extend assigns to {component.name}, which sets no rule. Add a constraint, or use .fix()")
+
+
+def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, float]:
+    """Return a Pyomo row's coefficients by their variable's id, and its two sides."""
+    lower, body, upper = row.to_bounded_expression()
+    form = split(body)
+    if form.nonlinear is not None:
+        raise NeedsMilp(f"the user constraint {row.name} is nonlinear")
+    try:
+        lower, upper = (float(side - form.constant) for side in _sides(lower, upper))
+        is_valid = np.isfinite(np.array(list(form.linear.values()), dtype=float)).all()
+    except (TypeError, ValueError, ArithmeticError):
+        is_valid = False
+    if not is_valid or np.isnan([lower, upper]).any():
+        raise CaseError(f"constraint {row.name} has a term that is not a finite number")
+    return form.linear, lower, upper
+
+
+def _sides(lower: Any, upper: Any) -> tuple[float, float]:
+    return -np.inf if lower is None else pyo.value(lower), np.inf if upper is None else pyo.value(upper)
+
+
+def _warn_of_sums_over_machines(case: FleetCase, constraints: UserConstraints) -> None:
+    """Warn where a constraint on a few assets names one with several machines, since it may be meant for each."""
+    assets = case.assets
+    row, asset = np.divmod(np.unique(constraints.row * len(assets) + constraints.asset), len(assets))
+    names_few = np.bincount(row, minlength=1)[row] <= min(3, len(assets) - 1)
+    for pair in np.flatnonzero(names_few & (assets.counts[asset] > 1))[:1].tolist():
+        machines = f'the {assets.counts[asset[pair]]} machines of "{assets.ids[asset[pair]]}"'
+        message = f"the user constraint {constraints.names[row[pair]]} sees the sum over {machines}"
+        warnings.warn(f"{message}; to constrain one machine, give it a row of its own", CaseWarning, stacklevel=1)
