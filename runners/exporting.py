@@ -16,7 +16,7 @@ from ..formulations.core.solver import Extend, PyomoModel
 from ..formulations.registry import build_model
 from .presentation.output import check_destination, refuse_other_file, replacing
 from .solvers.catalogue import quiet_pyomo
-from .solvers.program import program_of
+from .solvers.compiling import program_of
 
 
 class _Names:

@@ -9,7 +9,7 @@ from ...formulations.core.solver import PyomoModel, PyomoRow, Request, Restricte
 
 @dataclass(frozen=True)
 class GuardedSolver:
-    """Any solver that Pyomo knows, behind the guards of `guarded.py`. By default HiGHS, or SCIP if nonlinear."""
+    """Runs any solver that Pyomo knows behind the guards of `guarded.py`: by default HiGHS, or SCIP if nonlinear."""
 
     name: str | None = None
 
@@ -19,10 +19,10 @@ class GuardedSolver:
 
             find_solver(self.name)
 
-    def restricted_master(self, ceiling: Floats) -> RestrictedMaster:
-        from .restricted_master import HighsGrowingLP
+    def restricted_master(self, rhs: Floats) -> RestrictedMaster:
+        from .highs import HighsRestrictedMaster
 
-        return HighsGrowingLP(ceiling)
+        return HighsRestrictedMaster(rhs)
 
     def solve(
         self, model: PyomoModel, request: Request, *, relax_first: bool = False, warm_start: bool = False
@@ -34,6 +34,6 @@ class GuardedSolver:
     def least_violation(
         self, model: PyomoModel, rows: Sequence[PyomoRow], request: Request
     ) -> Mapping[PyomoRow, float] | None:
-        from .elastic import least_violation
+        from .guarded import least_violation
 
         return least_violation(model, rows, self.name, request)

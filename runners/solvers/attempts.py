@@ -1,6 +1,7 @@
-"""One solve of a program in units that suit the solver, with the answer in the program's own."""
+"""Solve a program once, scaled to suit the solver, and return the solution in the program's units."""
 
-import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +13,14 @@ from .catalogue import proves_nonlinear, takes_integers
 from .program import OBJECTIVE, Attempt, Program, Settings
 from .scaling import Units
 
-_LEAST_SCALED_TURNOVER = 2.0**12
+# If a solution's scaled cost terms add up to less, the solver's absolute tolerances are too coarse for a proof.
+_LEAST_SCALED_MAGNITUDE = 2.0**12
+_MOST_NODES = 200
 
 
 @dataclass(frozen=True)
 class Solved:
-    """An attempt in the program's own units."""
+    """A solver's claim in the program's units, with the `units` in which it was solved."""
 
     status: Status
     units: Units
@@ -27,10 +30,8 @@ class Solved:
     reason: str | None = None
 
 
-def solve_in_good_units(
-    program: Program, name: str, units: Units, request: Request, start: Floats | None = None
-) -> Solved:
-    """The objective's first unit is a guess from its coefficients. The solution shows whether it was fine enough."""
+def solve_scaled(program: Program, name: str, units: Units, request: Request, start: Floats | None = None) -> Solved:
+    """Solve in the given units, and again in better ones if the solution shows that the cost unit did not suit it."""
     earlier = None
     for _ in range(8):
         solved = _solve_once(program, name, units, request, start)
@@ -39,12 +40,12 @@ def solve_in_good_units(
         x = np.where(np.abs(solved.x) < 1e-9 * units.columns, 0.0, solved.x)
         costs = np.abs(program.cost * units.columns)
         magnitude = float(np.abs(program.cost * x).sum()) or float(costs[costs > 0].min(initial=np.inf))
-        too_coarse = magnitude < _LEAST_SCALED_TURNOVER * units.cost
+        too_coarse = magnitude < _LEAST_SCALED_MAGNITUDE * units.cost
         if not too_coarse and not x[units.capped(program)].any():
             return solved
         # A bound found in coarse units is no proof.
         earlier = replace(solved, status="feasible", bound=None, duals=None, reason="the costs span too wide a range")
-        better = units.for_turnover(program, magnitude)
+        better = units.for_magnitude(program, magnitude)
         if better.cost == units.cost:
             break
         units = better
@@ -74,9 +75,7 @@ def _solve_once(program: Program, name: str, units: Units, request: Request, sta
     settings = Settings(request.gap, request.seconds_left(), None if start is None else start / units.columns)
     branches = bool(program.integer.any()) and not takes_integers(name)
     if branches:
-        from .branching import branch
-
-        attempt = branch(run, lambda x: math.fsum(program.objective_terms(x * units.columns)), scaled, settings)
+        attempt = _branch_and_bound(run, lambda x: program.objective(x * units.columns), scaled, settings)
     else:
         attempt = run(scaled, settings)
     if branches or (program.nonlinear and not proves_nonlinear(name)):
@@ -90,3 +89,40 @@ def _solve_once(program: Program, name: str, units: Units, request: Request, sta
         None if attempt.duals is None else attempt.duals * units.cost / units.rows,
         attempt.reason,
     )
+
+
+def _branch_and_bound(
+    solve: Callable[[Program, Settings], Attempt],
+    cost_of: Callable[[Floats], float],
+    program: Program,
+    settings: Settings,
+) -> Attempt:
+    """Find an integer solution by depth-first branch and bound (Land and Doig, 1960).
+
+    This serves a solver such as Ipopt, which would treat integers as continuous in silence. Its solves are local, so
+    the search proves nothing.
+    """
+    started = time.monotonic()
+    waiting, best, best_cost = [program.relaxed()], None, np.inf
+    for _ in range(_MOST_NODES):
+        seconds = None if settings.seconds is None else settings.seconds - (time.monotonic() - started)
+        if not waiting or (seconds is not None and seconds <= 0):
+            break
+        node = waiting.pop()
+        attempt = solve(node, replace(settings, seconds=seconds))
+        if attempt.status != "optimal" or attempt.x is None or cost_of(attempt.x) >= best_cost:
+            continue
+        x = attempt.x
+        distance = np.abs(x - np.round(x)) * program.integer
+        if distance.max() > 1e-5:
+            column = int(np.argmax(np.where(distance > 1e-5, x - np.floor(x), -1)))
+            above, below = node.lower.copy(), node.upper.copy()
+            above[column], below[column] = np.ceil(x[column]), np.floor(x[column])
+            waiting += [replace(node, upper=below), replace(node, lower=above)]
+        elif (node.lower < node.upper)[program.integer].any() and not program.integer.all():
+            waiting.append(replace(node, integer=program.integer).with_integers_fixed(np.round(x)))
+        else:
+            best, best_cost = x, cost_of(x)
+    if best is None:
+        return Attempt("no_solution", reason="the solver has no integer variables, and branching found no solution")
+    return Attempt("optimal", best)

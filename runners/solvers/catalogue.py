@@ -36,7 +36,7 @@ def takes_integers(name: str) -> bool:
 
 @cache
 def find_solver(name: str) -> str:
-    """Pyomo's name for that solver, or CaseError if it is not installed."""
+    """Return Pyomo's name for a solver, or raise CaseError if it is not installed."""
     for candidate in {"scip": ("scip_direct", "scip")}.get(name.lower(), (name, name.lower())):
         if _is_installed(candidate):
             return candidate
@@ -60,13 +60,13 @@ def _is_installed(name: str) -> bool:
         try:
             solver = new_solver(name)
             return bool(solver.available() if has_new_interface(name) else solver.available(exception_flag=False))
-        except Exception:  # Each interface fails in its own way.
+        except Exception:  # Each interface fails differently.
             return False
 
 
 @contextmanager
 def quiet_pyomo() -> Iterator[None]:
-    """Pyomo logs to standard output, where results go. What matters reaches us as a status or an exception."""
+    """Silence Pyomo's log, which goes to standard output. What matters reaches us as a status or an exception."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

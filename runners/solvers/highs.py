@@ -1,15 +1,25 @@
-"""HiGHS, given arrays directly: several times as fast as Pyomo's own hand-over, with every status checked."""
+"""HiGHS, called with arrays directly. That is several times as fast as Pyomo's interface, and checks every status."""
 
 from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
-from .highs_setup import new_highs, require
+from ...formulations.core.arrays import Floats
 from .program import Attempt, Program, Settings
+
+_OPTIONS = {
+    "output_flag": False,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+}
 
 
 def run_highs(program: Program, settings: Settings) -> Attempt:
+    """Solve an LP or a MILP."""
     attempt = _run(program, settings, "choose")
     if attempt.status in ("infeasible", "unbounded") or attempt.reason == "HiGHS ended with: Unknown":
         # Presolve can call a barely feasible model infeasible, and cannot tell infeasible from unbounded.
@@ -20,7 +30,7 @@ def run_highs(program: Program, settings: Settings) -> Attempt:
 def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
     seconds = np.inf if settings.seconds is None else float(settings.seconds)
     matrix, is_mip = program.matrix, bool(program.integer.any())
-    # No rounding mends an LP's solution, so it must keep its rows as closely as `exact.py` checks them.
+    # No rounding mends an LP's solution, so it must keep its rows as closely as `rounding.py` checks them.
     closely = {} if is_mip else {"primal_feasibility_tolerance": 1e-10}
     highs = new_highs(mip_rel_gap=float(settings.gap), time_limit=seconds, presolve=presolve, **closely)
     status = highs.passModel(
@@ -44,8 +54,8 @@ def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
     proved = ending == states.kOptimal
     bound = info.mip_dual_bound if is_mip else info.objective_function_value if proved else -np.inf
     bound = bound if np.isfinite(bound) and (proved or info.mip_node_count > 0 or bound != 0) else None
-    reason = "the time limit ran out" if ending == states.kTimeLimit else None
-    reason = None if proved else reason or f"HiGHS ended with: {highs.modelStatusToString(ending)}"
+    reasons = {states.kOptimal: None, states.kTimeLimit: "the time limit ran out"}
+    reason = reasons.get(ending, f"HiGHS ended with: {highs.modelStatusToString(ending)}")
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Attempt("no_solution", bound=bound, reason=reason)
     solution = highs.getSolution()
@@ -53,8 +63,8 @@ def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
     return Attempt("optimal" if proved else "feasible", np.array(solution.col_value), bound, duals, reason)
 
 
-def _run_interruptibly(highs: Any) -> None:
-    """In a thread, since a bare `run` ignores Ctrl-C until it ends."""
+def _run_interruptibly(highs: highspy.Highs) -> None:
+    """Run the solver in a thread, since a bare `run` ignores Ctrl-C until it ends."""
     highs.HandleUserInterrupt = True
     thread = highs.startSolve()
     try:
@@ -64,3 +74,52 @@ def _run_interruptibly(highs: Any) -> None:
         highs.cancelSolve()
         highs.wait(0.5)
         raise
+
+
+def new_highs(**options: bool | float | str) -> Any:
+    """Return a new solver object. Each solve needs one, since limits and clocks stick to a used one."""
+    highs = highspy.Highs()
+    for name, value in (_OPTIONS | options).items():
+        require(highs.setOptionValue(name, value), f"set {name}")
+    return highs
+
+
+def require(status: highspy.HighsStatus, task: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError(f"HiGHS would not {task}")
+
+
+class HighsRestrictedMaster:
+    """The restricted master problem of column generation: minimise costs @ x, with matrix @ x <= rhs and x >= 0.
+
+    It gains columns, and is solved again from its last basis. The caller scales it, and trusts no bound from it.
+    """
+
+    def __init__(self, rhs: Floats) -> None:
+        # After columns are added the old basis is still feasible, which suits the primal simplex.
+        self._highs = new_highs(presolve="off", simplex_strategy=4, small_matrix_value=1e-11)
+        none = np.zeros(0, dtype=np.int32)
+        starts = np.zeros(len(rhs), dtype=np.int32)
+        status = self._highs.addRows(len(rhs), np.full(len(rhs), -np.inf), rhs, 0, starts, none, np.zeros(0))
+        require(status, "take the rows")
+
+    def add_columns(self, costs: Floats, matrix: sparse.csc_array) -> None:
+        matrix, count = sparse.csc_array(matrix), len(costs)
+        places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        status = self._highs.addCols(
+            count, costs, np.zeros(count), np.full(count, np.inf), matrix.nnz, *places, matrix.data
+        )
+        require(status, "take the columns")
+
+    def set_costs(self, costs: Floats) -> None:
+        status = self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        require(status, "change the costs")
+
+    def solve(self) -> tuple[float, Floats, Floats] | None:
+        for _ in range(2):
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                solution, objective = self._highs.getSolution(), self._highs.getInfo().objective_function_value
+                return objective, np.array(solution.col_value), np.array(solution.row_dual)
+            self._highs.clearSolver()
+        return None

@@ -1,17 +1,18 @@
-"""The last digits of a nonlinear solution.
+"""Refine a nonlinear solution by sequential quadratic programming (SLSQP: Kraft, 1988), with its integers fixed.
 
-A global solver stops within a gap g, so its point can be off by the root of g, and it uses each row's tolerance to
-come in below the true cost. With the integers fixed, a few steps of SLSQP mend both.
+A global solver stops within a gap g, so its point can be off by the square root of g. It also uses each row's
+tolerance to come in below the true cost. A few local steps mend both.
 """
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from scipy.optimize import minimize
 
-from ...formulations.core.arrays import Floats
+from ...formulations.core.arrays import Floats, Ints
 from .program import OBJECTIVE, Program
 from .scaling import Units
 
@@ -20,7 +21,7 @@ _FEASIBLE = 1e-10
 
 
 def polish(program: Program, units: Units, x: Floats) -> Floats | None:
-    """A nearby local optimum that keeps every row, if one is found."""
+    """Return a local optimum near x that satisfies every row, or None if none is found."""
     scaled = units.apply(program)
     start = x / units.columns
     lower, upper, rows = _presolved(scaled, start)
@@ -36,16 +37,16 @@ def polish(program: Program, units: Units, x: Floats) -> Floats | None:
     variables = [program.variables[column] for column in free.tolist()]
     remembered: dict[bytes, tuple[Floats, Floats]] = {}
 
-    def whole(point: Floats) -> Floats:
+    def with_fixed(point: Floats) -> Floats:
         full = start.copy()
         full[free] = np.clip(point, lower[free], upper[free])
         return full
 
-    def at(point: Floats) -> tuple[Floats, Floats]:
-        """The rows' values and slopes, with the objective's last."""
+    def evaluate(point: Floats) -> tuple[Floats, Floats]:
+        """Return the rows' values and gradients, with the objective's last."""
         if (key := point.tobytes()) not in remembered:
-            program.load(whole(point) * units.columns)
-            values, slopes = linear @ whole(point), linear[:, free].copy()
+            program.load(with_fixed(point) * units.columns)
+            values, slopes = linear @ with_fixed(point), linear[:, free].copy()
             for place, part in parts:
                 values[place] += part() / row_units[place]
                 gradient: Any = differentiate(part, wrt_list=variables, mode=Modes.reverse_numeric)
@@ -59,9 +60,9 @@ def polish(program: Program, units: Units, x: Floats) -> Floats | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             point = start[free]
-            moves = np.abs(at(point)[1][:-1]).sum(axis=1) > 0
+            moves = np.abs(evaluate(point)[1][:-1]).sum(axis=1) > 0
             constraints = [
-                _side(at, kind, np.flatnonzero(which & moves), side, sign)
+                _side(evaluate, kind, np.flatnonzero(which & moves), side, sign)
                 for kind, which, side, sign in (
                     ("eq", low == high, low, 1),
                     ("ineq", (low < high) & np.isfinite(low), low, 1),
@@ -71,7 +72,7 @@ def polish(program: Program, units: Units, x: Floats) -> Floats | None:
             ]
             if len(free):
                 point = minimize(
-                    lambda point: (at(point)[0][-1], at(point)[1][-1]),
+                    lambda point: (evaluate(point)[0][-1], evaluate(point)[1][-1]),
                     point,
                     jac=True,
                     method="SLSQP",
@@ -79,26 +80,31 @@ def polish(program: Program, units: Units, x: Floats) -> Floats | None:
                     constraints=constraints,
                     options={"ftol": 1e-15, "maxiter": 60},
                 ).x
-            values = at(point)[0][:-1]
+            values = evaluate(point)[0][:-1]
     except (ArithmeticError, ValueError, TypeError, RuntimeError, NotImplementedError):
         # A step left a function's domain, or Pyomo has no derivative for it.
         return None
-    size = np.maximum(1, np.abs(linear[:-1]) @ np.abs(whole(point)))
+    size = np.maximum(1, np.abs(linear[:-1]) @ np.abs(with_fixed(point)))
     is_feasible = (np.abs(values - np.clip(values, low, high)) <= _FEASIBLE * size).all()
-    return whole(point) * units.columns if is_feasible else None
+    return with_fixed(point) * units.columns if is_feasible else None
 
 
-def _side(at: Any, kind: str, rows: Any, side: Floats, sign: int) -> Any:
+def _side(evaluate: Callable[[Floats], tuple[Floats, Floats]], kind: str, rows: Ints, side: Floats, sign: int) -> Any:
+    """Return one side of the given rows as a constraint in SciPy's form."""
     return {
         "type": kind,
-        "fun": lambda point: sign * (at(point)[0][rows] - side[rows]),
-        "jac": lambda point: sign * at(point)[1][rows],
+        "fun": lambda point: sign * (evaluate(point)[0][rows] - side[rows]),
+        "jac": lambda point: sign * evaluate(point)[1][rows],
     }
 
 
 def _presolved(program: Program, x: Floats) -> tuple[Floats, Floats, list[int]]:
-    """Bounds and the rows that are left, once linear rows in one free variable are bounds. SLSQP fails on repeats."""
-    lower, upper = (np.where(program.integer, x, side) for side in (program.lower, program.upper))
+    """Fix the integers at x, turn linear rows of one free variable into bounds, and return bounds and rows left.
+
+    SLSQP fails on redundant constraints.
+    """
+    fixed = program.with_integers_fixed(x)
+    lower, upper = fixed.lower, fixed.upper
     matrix, rows, count = program.matrix, list(range(len(program.row_lower))), -1
     while count != len(rows):
         count = len(rows)

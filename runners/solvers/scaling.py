@@ -1,4 +1,4 @@
-"""Units in which a solver's absolute tolerances mean something.
+"""Scale a program so that a solver's absolute tolerances suit it.
 
 Solvers drop coefficients near 1e-9, treat 1e15 or 1e20 as infinite, and take costs near 1e-6 for zero, all in
 silence. Every factor here is a power of two, so scaling itself rounds nothing.
@@ -22,35 +22,40 @@ _LARGEST_COST = 1e13
 
 @dataclass(frozen=True)
 class Units:
-    """x = columns * scaled x, a row = rows * the scaled row, and the objective = cost * the scaled objective."""
+    """The scale factors: x = columns * scaled x, a row = rows * its scaled row, and likewise the objective."""
 
     columns: Floats
     rows: Floats
     cost: float
 
     def capped(self, program: Program) -> Bools:
-        """Columns too dear to state. Lowering their cost relaxes the program, and changes nothing if none is used."""
+        """Return a mask of the nonnegative variables whose scaled cost is too large for a solver.
+
+        Capping those costs gives a relaxation, which is exact if all these variables are zero in its solution.
+        """
         return (program.cost * self.columns / self.cost > _LARGEST_COST) & (program.lower >= 0)
 
     def apply(self, program: Program) -> Program:
-        """Nonlinear parts stay as they are, for whoever builds the solver's model to scale."""
+        """Return the scaled program. Its nonlinear parts are left for `through_pyomo.py` to scale."""
+        matrix = sparse.diags_array(1 / self.rows) @ program.matrix @ sparse.diags_array(self.columns)
         return replace(
             program,
             cost=np.where(self.capped(program), _LARGEST_COST, program.cost * self.columns / self.cost),
             offset=program.offset / self.cost,
-            matrix=sparse.csr_array(_scaled(program.matrix, self.rows, self.columns)),
+            matrix=sparse.csr_array(matrix),
             row_lower=program.row_lower / self.rows,
             row_upper=program.row_upper / self.rows,
             lower=program.lower / self.columns,
             upper=program.upper / self.columns,
         )
 
-    def for_turnover(self, program: Program, magnitude: float) -> "Units":
-        """With the objective in units that suit a solution whose terms add up to that size."""
+    def for_magnitude(self, program: Program, magnitude: float) -> "Units":
+        """Return these units, with a cost unit that suits a solution whose absolute cost terms sum to `magnitude`."""
         return replace(self, cost=_cost_unit(program, self.columns, magnitude / 16))
 
 
 def units_for(program: Program) -> Units:
+    """Choose units by geometric scaling, or raise CaseError for a row whose coefficients span too wide a range."""
     columns = np.ones(len(program.cost))
     free = ~program.integer
     free[list(program.nonlinear_columns)] = False
@@ -59,7 +64,7 @@ def units_for(program: Program) -> Units:
             columns[column], free[column] = _power_of_two(size), False
     magnitudes = abs(program.matrix)
     if free.any():
-        # A continuous variable has no unit of its own. It takes the finest that the other terms of its rows suggest.
+        # A continuous variable has no natural unit. It takes the finest that the other terms of its rows suggest.
         anchored = _middle(magnitudes @ sparse.diags_array(columns * ~free), absent=np.nan)
         sides = np.abs(np.where(np.isfinite(program.row_upper), program.row_upper, program.row_lower))
         for _ in range(3):
@@ -93,12 +98,8 @@ def _cost_unit(program: Program, columns: Floats, typical: float) -> float:
     return float(_power_of_two(max(wanted, largest_uncappable / _LARGEST_COST, 1e-300)))
 
 
-def _scaled(matrix: Any, rows: Floats, columns: Floats) -> Any:
-    return sparse.diags_array(1 / rows) @ matrix @ sparse.diags_array(columns)
-
-
-def _extremes(magnitudes: Any) -> tuple[Floats, Floats]:
-    """Each row's least and greatest entry above zero; NaN where it has none."""
+def _extremes(magnitudes: sparse.sparray) -> tuple[Floats, Floats]:
+    """Return each row's least and greatest nonzero entry, or NaN for an empty row."""
     matrix = sparse.csr_array(magnitudes)
     matrix.eliminate_zeros()
     least, most = np.full((2, len(matrix.indptr) - 1), np.nan)
@@ -108,7 +109,8 @@ def _extremes(magnitudes: Any) -> tuple[Floats, Floats]:
     return least, most
 
 
-def _middle(magnitudes: Any, absent: float) -> Floats:
+def _middle(magnitudes: sparse.sparray, absent: float) -> Floats:
+    """Return the geometric mean of each row's least and greatest nonzero entry, or `absent` for an empty row."""
     least, most = _extremes(magnitudes)
     return np.where(np.isnan(least), absent, np.sqrt(least) * np.sqrt(most))
 

@@ -1,10 +1,15 @@
-"""Any solver but HiGHS, through Pyomo's interfaces, on a bare model of the scaled program."""
+"""Run any solver but HiGHS through Pyomo's interfaces, on a new Pyomo model of the scaled program."""
 
 import math
-from contextlib import nullcontext
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
 from pyomo.core.expr.visitor import replace_expressions
 
 from ...formulations.core.errors import CaseError
@@ -13,7 +18,6 @@ from ...formulations.core.solver import PyomoModel
 from .catalogue import has_new_interface, new_solver, quiet_pyomo
 from .program import OBJECTIVE, Attempt, Program, Settings
 from .scaling import Units
-from .silence import discarded_output
 
 # Each solver's names for the relative gap and the time limit, where Pyomo has none in common.
 _OPTION_NAMES = {
@@ -50,9 +54,8 @@ def run_through_pyomo(name: str, program: Program, units: Units, settings: Setti
     if ending in ("unbounded", "infeasibleOrUnbounded"):
         return Attempt("unbounded")
     proved = ending in ("convergenceCriteriaSatisfied", "optimal", "globallyOptimal", "locallyOptimal")
-    reason = (
-        None if proved else "the time limit ran out" if ending == "maxTimeLimit" else f"{name} ended with: {ending}"
-    )
+    cause = "the time limit ran out" if ending == "maxTimeLimit" else f"{name} ended with: {ending}"
+    reason = None if proved else cause
     bound = float(bound) if isinstance(bound, int | float) and abs(bound) < 1e19 else None
     if not found:
         return Attempt("no_solution", bound=bound, reason=reason)
@@ -61,7 +64,8 @@ def run_through_pyomo(name: str, program: Program, units: Units, settings: Setti
     return Attempt("optimal" if proved else "feasible", np.clip(x, program.lower, program.upper), bound, None, reason)
 
 
-def _run_new(name: str, model: PyomoModel, gap: float, settings: Settings) -> tuple[str, bool, Any]:
+def _run_new(name: str, model: PyomoModel, gap: float, settings: Settings) -> tuple[str, bool, float | None]:
+    """Solve by Pyomo's new interface. Return the termination condition, whether there is a solution, and the bound."""
     solver = new_solver(name)
     options: dict[str, Any] = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     if settings.seconds is not None:
@@ -83,11 +87,11 @@ def _run_new(name: str, model: PyomoModel, gap: float, settings: Settings) -> tu
     return results.termination_condition.name, found, results.objective_bound
 
 
-def _run_legacy(name: str, model: PyomoModel, gap: float, settings: Settings) -> tuple[str, bool, Any]:
+def _run_legacy(name: str, model: PyomoModel, gap: float, settings: Settings) -> tuple[str, bool, float | None]:
+    """Solve by Pyomo's legacy interface, and return the same as `_run_new`."""
     solver = new_solver(name)
-    gap_name, time_name = next(
-        (names for start, names in _OPTION_NAMES.items() if name.startswith(start)), (None, None)
-    )
+    known = (names for prefix, names in _OPTION_NAMES.items() if name.startswith(prefix))
+    gap_name, time_name = next(known, (None, None))
     if gap_name:
         solver.options[gap_name] = gap
     limit = {}
@@ -145,3 +149,23 @@ def _bare_model(program: Program, units: Units, settings: Settings) -> PyomoMode
 
 def _finite(bound: float) -> float | None:
     return float(bound) if np.isfinite(bound) else None
+
+
+# The descriptors belong to the whole process, so two threads must not swap them at once.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@contextmanager
+def discarded_output() -> Iterator[None]:
+    """Discard what SCIP prints, without the pipe in which Pyomo would catch it.
+
+    SCIP holds the interpreter's lock, so nothing would empty that pipe, and 64 kB of warnings would hang it.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        stream.flush()
+    with _ONE_AT_A_TIME, tee.redirect_fd(1, synchronize=False), tee.redirect_fd(2, synchronize=False):
+        mode, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, CaptureOutputMode.DISABLE_FD_CAPTURE
+        try:
+            yield
+        finally:
+            tee.OVERRIDE_CAPTURE_OUTPUT = mode

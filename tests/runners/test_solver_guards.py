@@ -13,7 +13,8 @@ from pytest import approx
 from wearplan.data import CaseError, read_case
 from wearplan.formulations.core.solver import Request
 from wearplan.runners import compare
-from wearplan.runners.solvers import GuardedSolver, highs_setup
+from wearplan.runners.solvers import GuardedSolver
+from wearplan.runners.solvers import highs as highs
 
 VALUES, WEIGHTS = [10, 13, 7, 8, 2], [5, 6, 3, 4, 1]
 OTHER_SOLVERS = [
@@ -113,6 +114,27 @@ def test_a_row_with_no_free_variable_is_checked(side, status):
     assert run(model).status == status
 
 
+def test_both_sides_of_a_row_hold_and_keep_their_row_beside_one_that_always_holds():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(), pyo.Var()
+    model.always = pyo.Constraint(expr=0 * model.x <= 1)
+    model.x_range = pyo.Constraint(expr=(0.1, model.x + 1, 1e9))
+    model.y_range = pyo.Constraint(expr=(-5, 2 * model.y, 8))
+    model.objective = pyo.Objective(expr=3 * model.x - model.y)
+    solver = GuardedSolver()
+    outcome = solver.solve(model, Request(solver), relax_first=True)
+    assert (model.x.value, model.y.value) == approx((-0.9, 4), rel=1e-12)
+    assert outcome.relaxation.duals == approx({model.always: 0, model.x_range: 3, model.y_range: -0.5})
+
+
+def test_a_side_that_is_not_a_number_is_refused():
+    model = knapsack()
+    model.limit = pyo.Param(initialize=np.nan, mutable=True)
+    model.few = pyo.Constraint(expr=model.x[0] <= model.limit)
+    with pytest.raises(CaseError, match="constraint few"):
+        run(model)
+
+
 def test_a_model_with_no_free_variable_is_solved():
     model = knapsack()
     model.x.fix(0)
@@ -148,7 +170,7 @@ def test_a_time_limit_keeps_the_plan_in_hand_and_proves_nothing():
 
 def test_a_misspelt_option_is_not_ignored():
     with pytest.raises(RuntimeError, match="mip_gap"):
-        highs_setup.new_highs(mip_gap=0.1)
+        highs.new_highs(mip_gap=0.1)
 
 
 def test_a_component_that_would_be_ignored_is_refused():
