@@ -1,4 +1,4 @@
-"""Write a case's Pyomo model for another tool, in the case's own units and with readable names."""
+"""Write a case's Pyomo model for another tool, in the case's units and with readable names."""
 
 import json
 import re

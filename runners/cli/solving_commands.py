@@ -193,12 +193,9 @@ def report(
         if plot is None:
             made.write(out)
         elif made.result is not None:
-            from ..presentation.figures import write_figure
-            from ..presentation.report.drawing import styled
+            from ..presentation.figures import save_figure
 
-            metadata = {"Software": None} if out.suffix.lower() == ".png" else None
-            with styled():
-                write_figure(made.plot(plot), out, dpi=100, metadata=metadata)
+            save_figure(made.plot(plot), out, dpi=100)
     comparison, result = made.comparison, made.result
     warn_of(result)
     if result is not None:

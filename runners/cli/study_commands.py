@@ -60,13 +60,13 @@ def sweep(
 ) -> None:
     """Solve a case over a grid of values or a table of scenarios."""
     from ..studies.sweeps.running import plan_sweep
-    from ..studies.sweeps.tasks import How
+    from ..studies.sweeps.tasks import SolveOptions
 
     if decimal not in (None, ".", ","):
         raise CaseError(f'--decimal is "." or ",", not "{decimal}"')
     reading: dict[str, Any] = {"decimal": decimal, "hidden_rows": hidden_rows, "encoding": encoding}
     options = TableOptions(int(sheet) if sheet and sheet.isdigit() else sheet, spelling="--{}", **reading)
-    how = How(compare, method, solver, gap, time_limit, load_script(extend), seed)
+    how = SolveOptions(compare, method, solver, gap, time_limit, load_script(extend), seed)
     planned = plan_sweep(read_case(source, settings), vary, scenarios, options, how, out, plot, extend)
     statuses, checks, head = Counter(), Counter(), None
     with progress_bar(len(planned.points)) as advance, planned.finished(workers, scheduler, advance) as blocks:

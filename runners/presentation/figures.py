@@ -1,15 +1,15 @@
-"""The look of the workbench's figures, and how they are saved."""
+"""The colours and the style of every figure, and how figures are saved."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from matplotlib import rc_context
+from matplotlib import style
 from matplotlib.figure import Figure
 
+from .charts import Role
 from .output import replacing
 
 # Okabe and Ito's colours, which stay apart in every kind of colour blindness.
@@ -23,10 +23,25 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW = PALETTE = (
     "#F0E442",
 )
 GREY = "#999999"
-_STYLE: Any = {
+# A chart's marks, by their meaning. Those that meet in a plot also differ in lightness, for a grey printer.
+COLOURS: dict[Role, str] = {
+    "plan": "#000000",
+    "chosen": VERMILION,
+    "keep": "#E8E8E8",
+    "overhaul": ORANGE,
+    "replace": BLUE,
+    "tie": YELLOW,
+    "limit": "#000000",
+    "lower_limit": "#000000",
+    "other": SKY,
+    "second": "#666666",
+    "absent": "#FFFFFF",
+}
+# For several marks of one kind, such as equipment models or grades, in order.
+RANKED_COLOURS = ("#BBBBBB", SKY, ORANGE, GREEN, PURPLE, BLUE, YELLOW, VERMILION)
+_STYLE = {
     "text.parse_math": False,
     "svg.fonttype": "none",
-    "svg.hashsalt": "wearplan",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -34,20 +49,18 @@ _STYLE: Any = {
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    """Users' text is never read as mathematics."""
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+def styled(svg_salt: str = "wearplan") -> Iterator[None]:
+    """Apply wearplan's style, whatever the user's Matplotlib settings. Users' text is never read as mathematics."""
+    with style.context(["default", _STYLE | {"svg.hashsalt": svg_salt}]), warnings.catch_warnings():
+        # A browser supplies the characters that Matplotlib's font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
+    """Write a figure as .png, .svg or .pdf. It is drawn in memory, since the PDF writer crashes on a full disk."""
+    kind, content = path.suffix.lower().removeprefix("."), io.BytesIO()
     with styled():
-        write_figure(figure, path, dpi=130)
-
-
-def write_figure(figure: Figure, path: Path, **options: Any) -> None:
-    """Write the figure in the current style. It is drawn in memory, since the PDF writer crashes on a full disk."""
-    figure.savefig(content := io.BytesIO(), format=path.suffix.lower().removeprefix("."), **options)
+        figure.savefig(content, format=kind, dpi=dpi, metadata={"Software": None} if kind == "png" else None)
     with replacing(path) as scratch:
         scratch.write_bytes(content.getbuffer())

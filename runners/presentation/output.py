@@ -7,7 +7,6 @@ import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from ...data.loading.documents import parse_toml
 from ...data.loading.reading import LARGEST_CASE_BYTES
@@ -46,7 +45,7 @@ def refuse_other_file(path: Path, kind: str, is_earlier_output: Callable[[str], 
 
 
 def _refuse_read_only(path: Path) -> None:
-    """A rename ignores a file's permissions, and root ignores all of them, so the mode bits are read too."""
+    """Refuse a read-only file or folder. The mode bits are read too, since a rename and root both ignore them."""
     target = path.resolve()
     for place, name in ((target, "this file"), (target.parent, "its folder")):
         if place.exists() and not (place.stat().st_mode & 0o222 and os.access(place, os.W_OK)):
@@ -63,7 +62,7 @@ def _reporting_failure(path: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file, with the same ending, that takes the path's place once it is complete."""
+    """Yield a scratch file with the same ending, which takes the path's place once it is complete."""
     target = path.resolve()
     scratch = target.with_name(f".wearplan-{secrets.token_hex(6)}{path.suffix.lower()}")
     with _reporting_failure(path):
@@ -79,7 +78,7 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
 
 
-def as_json(value: Any) -> str:
+def as_json(value: object) -> str:
     return json.dumps(value, allow_nan=False)
 
 
@@ -88,7 +87,7 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-def input_files(case: Case, *changes: Any) -> Iterator[str | Path]:
+def input_files(case: Case, *changes: object) -> Iterator[str | Path]:
     """Yield the files that the case read, and every path that its case file or the `changes` to it could name.
 
     A table that `--set` swapped for another is still the case's input, and so is one that only a sweep's point reads.
@@ -104,7 +103,7 @@ def input_files(case: Case, *changes: Any) -> Iterator[str | Path]:
         yield from (folder / text, folder / text.replace("\\", "/"))
 
 
-def _texts_in(value: Any) -> Iterator[str]:
+def _texts_in(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list | tuple):

@@ -1,4 +1,4 @@
-"""Workbooks in which numbers are numbers and text is text, even if it looks like a formula."""
+"""Write tables as .csv or .xlsx, so that numbers stay numbers and text stays text, even if it looks like a formula."""
 
 import codecs
 import csv
@@ -9,7 +9,6 @@ import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -28,7 +27,7 @@ _LONGEST_TEXT = 32_767
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 # A sheet is a row of headings, and rows of cells.
-Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]
+Sheet = tuple[Sequence[str], Iterable[Sequence[object]]]
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
@@ -53,9 +52,8 @@ def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
             sheet: Any = book.create_sheet(name)
             sheet.freeze_panes = "A2"
             for number, heading in enumerate(headings, 1):
-                sheet.column_dimensions[get_column_letter(number)].width = max(
-                    len(heading) + 3, 30 if len(headings) <= 2 else 14
-                )
+                width = max(len(heading) + 3, 30 if len(headings) <= 2 else 14)
+                sheet.column_dimensions[get_column_letter(number)].width = width
             sheet.append([cell_of(sheet, heading, bold=True) for heading in headings])
             for number, row in enumerate(rows, 1):
                 if number > MOST_SHEET_ROWS:
@@ -79,22 +77,19 @@ def _discarded_on_failure(book: Any) -> Iterator[None]:
         raise
 
 
-def sheet_of(table: Table) -> Sheet:
-    return list(table.columns), zip(*table.columns.values(), strict=True)
-
-
 def write_result(path: Path, result: ResultView, tables: Iterable[str]) -> None:
-    family = family_for(result)
+    """Write a result as a workbook: a summary, its usual tables and those named, and the inputs."""
     sheets: dict[str, Sheet] = {"Summary": (("item", "value"), _summary(result))}
-    for name in dict.fromkeys(
-        ["schedule", *presenter_of(result.case).printed_tables(result.case), family.main_table, *tables]
-    ):
+    printed = presenter_of(result.case).printed_tables(result.case)
+    for name in dict.fromkeys(["schedule", *printed, family_for(result).main_table, *tables]):
         if (table := plain_table(result, name)) is not None:
-            sheets[name.replace("_", " ").capitalize()] = sheet_of(table)
+            sheets[name.replace("_", " ").capitalize()] = list(table.columns), zip(*table.columns.values(), strict=True)
     write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(shown_document(result.case)))})
 
 
-def _summary(result: ResultView) -> Iterator[tuple[Any, ...]]:
+def _summary(result: ResultView) -> Iterator[tuple[object, ...]]:
+    from importlib.metadata import version  # It is slow to load, and every command imports this module.
+
     presenter = presenter_of(result.case)
     if result.objective is not None:
         yield "recommendation", presenter.recommend(result.case, result.decisions)
@@ -106,8 +101,8 @@ def _summary(result: ResultView) -> Iterator[tuple[Any, ...]]:
     yield "wearplan", version("wearplan")
 
 
-def _inputs(value: Any, key: str = "") -> Iterator[tuple[Any, ...]]:
-    """A row for each key. A list runs across."""
+def _inputs(value: object, key: str = "") -> Iterator[tuple[object, ...]]:
+    """Yield a row for each key of a case. A list runs across its row."""
     if isinstance(value, Mapping):
         for name, item in value.items():
             yield from _inputs(item, f"{key}.{name}".lstrip("."))
@@ -124,8 +119,8 @@ def write_table(path: Path, table: Table, sheet: str = "Table") -> None:
     write_blocks(path, [table.columns], sheet)
 
 
-def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[Any]]], sheet: str) -> None:
-    """One table as .csv or .xlsx, from its columns a block of rows at a time."""
+def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[object]]], sheet: str) -> None:
+    """Write one table as .csv or .xlsx, from blocks of rows that are each given by column."""
     blocks = iter(blocks)
     first = next(blocks)
     if path.suffix.lower() == ".xlsx":
@@ -144,7 +139,7 @@ def write_blocks(path: Path, blocks: Iterable[Mapping[str, Sequence[Any]]], shee
             shutil.copyfileobj(body, file)
 
 
-def _csv_texts(headings: list[str], blocks: Iterable[Mapping[str, Sequence[Any]]]) -> Iterator[str]:
+def _csv_texts(headings: list[str], blocks: Iterable[Mapping[str, Sequence[object]]]) -> Iterator[str]:
     """Yield the header line, and then the lines of each block."""
     for columns in chain([[[heading] for heading in headings]], (block.values() for block in blocks)):
         text = io.StringIO()
@@ -152,8 +147,8 @@ def _csv_texts(headings: list[str], blocks: Iterable[Mapping[str, Sequence[Any]]
         yield text.getvalue()
 
 
-def csv_cell(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+def csv_cell(cell: object) -> object:
+    """Return a cell for a CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(cell, str):
         return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) and cell != "-" else cell
     return cell + 0.0 if isinstance(cell, float) else cell

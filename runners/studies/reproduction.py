@@ -1,4 +1,4 @@
-"""The papers' printed figures beside freshly computed ones."""
+"""Recompute the numbers that the papers print, and compare them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from ..solving import solve
 
 @dataclass(frozen=True)
 class Verdict:
+    """A printed number beside the computed one. It "differs" only if the documented reason accounts for that."""
+
     figure: PublishedValue
     computed: Any
     verdict: Literal["matches", "differs", "unexplained"]
@@ -25,6 +27,7 @@ class Verdict:
 
 
 def reproduce(figures: Sequence[PublishedValue]) -> Iterator[Verdict]:
+    """Yield a verdict on each printed number. Each case is solved once."""
     solved: dict[str, Result] = {}
 
     def result_for(figure: PublishedValue, changes: dict[str, Any]) -> Result:
@@ -54,7 +57,7 @@ def _quantity(result: Result, name: str) -> Any:
 
 
 def _matches(text: str, result: Result, name: str) -> bool:
-    """A number matches to one unit of its last digit, since papers both round and cut. Any tied plan matches."""
+    """Return whether a printed value matches: a number to one unit of its last digit, a plan if it is tied."""
     value = _quantity(result, name)
     if isinstance(value, float):
         return abs(value - float(text)) < 10.0 ** int(Decimal(text).as_tuple().exponent)

@@ -1,4 +1,4 @@
-"""What another warranty is worth to the buyer, beside what it costs the vendor."""
+"""`warranty`: what another warranty is worth to the buyer, beside what it costs the vendor."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,16 +17,30 @@ from ..solving import solve
 
 @dataclass(frozen=True, eq=False)
 class WarrantyValue:
-    """Money is a present sum for the whole plan or, if `per_machine`, a sum for each machine when it is bought."""
+    """The value of an offered warranty. Amounts are before tax, and None if either warranty leaves no plan.
+
+    Attributes
+    ----------
+    lengths : tuple of float
+        The lengths of the current and the offered warranty, in the case's unit of time.
+    current, offered : Result
+        The case solved under each.
+    per_machine : bool
+        Whether amounts are for each machine when it is bought. Otherwise they are present sums for the whole plan.
+    worth : float or None
+        The most that the buyer should pay for the change. It is negative if the buyer should be paid.
+    doubt : float or None
+        The most that `worth` may be off, given the optimality gaps. None if a plan has no proved bound.
+    vendor_costs : tuple of float or None
+        The vendor's expected repair costs under the current and the offered warranty.
+    """
 
     lengths: tuple[float, float]
     current: Result
     offered: Result
     per_machine: bool = False
     worth: float | None = None
-    """The most that the buyer should pay for the change; negative if they should be paid."""
     doubt: float | None = None
-    """How far off that may be, where the plans are not proved optimal."""
     vendor_costs: tuple[float, float] | None = None
 
     @property
@@ -38,57 +52,72 @@ class WarrantyValue:
 
     @property
     def vendor_extra(self) -> float | None:
+        """What the change costs the vendor."""
         return None if self.vendor_costs is None else self.vendor_costs[1] - self.vendor_costs[0]
 
     @property
     def room(self) -> float | None:
-        """For negotiation: any price within it leaves both better off."""
+        """The room for negotiation, `worth` less `vendor_extra`. If it is positive, both sides can gain."""
         return None if self.worth is None or self.vendor_extra is None else self.worth - self.vendor_extra
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("per_machine", "worth", "doubt", "vendor_extra", "room")
-        sides = zip(
-            ("current", "offered"),
-            self.lengths,
-            (self.current, self.offered),
-            self.vendor_costs or (None, None),
-            strict=True,
-        )
-        plans = {
-            name: {"length": length, "vendor_cost": cost, "result": result.to_dict()}
-            for name, length, result, cost in sides
-        }
-        return {"format": FORMAT, **{name: getattr(self, name) for name in names}, **plans}
+        """Return the JSON values that ``--json`` prints."""
+        values = {name: getattr(self, name) for name in ("per_machine", "worth", "doubt", "vendor_extra", "room")}
+        for side, name in enumerate(("current", "offered")):
+            cost = self.vendor_costs and self.vendor_costs[side]
+            values[name] = {"length": self.lengths[side], "vendor_cost": cost, "result": getattr(self, name).to_dict()}
+        return {"format": FORMAT, **values}
 
 
 def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
-    """Price a warranty of that length against the case's, with the plan made again. The options are `solve`'s."""
+    """Find what a warranty of another length is worth, with the plan optimised again for it.
+
+    Parameters
+    ----------
+    case : Case, mapping, path or str
+        As in `solve`.
+    length : float
+        The length of the warranty on offer, in the case's unit of time.
+    **options
+        Passed to `solve`, such as `gap` or `extend`.
+
+    Returns
+    -------
+    WarrantyValue
+
+    Raises
+    ------
+    CaseError
+        The input is invalid, or the plans' optimality gaps are wider than the warranty's worth.
+    CheckFailed
+        A solution failed the independent check.
+    """
     case = as_case(case)
     parametric = parametric_of(case)
     if shadowing := shadowing_of(case, "warranty.length"):
-        raise CaseError(f"one warranty.length cannot be priced for all: {shadowing.reason}")
+        raise CaseError(f"one warranty.length cannot be valued for all: {shadowing.reason}")
 
     def solved(case: Case) -> Result:
         return uninterrupted(solve(case, **options))
 
     # The price that the vendor asks is before the buyer's tax, so the worth must be too.
-    felt = parametric.share_after_tax(case)
+    share_after_tax = parametric.share_after_tax(case)
     other = revise(case, parametric.with_warranty(case, length))
     current, offered = solved(case), solved(other)
     lengths = document_of(case).get("warranty", {}).get("length", 0), length
     if current.objective is None or offered.objective is None:
         return WarrantyValue(lengths, current, offered)
     cycle = parametric.cycle_length(other, offered.decisions)
-    saving = (current.objective - offered.objective) / felt
+    saving = (current.objective - offered.objective) / share_after_tax
     worth = saving if cycle is None else _premium(offered, current.objective, solved)
     gaps = [None if each.bound is None else (each.objective or 0) - each.bound for each in (current, offered)]
-    doubt = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1) / felt
+    error_bound = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1) / share_after_tax
     costs = [parametric.vendor_cost(each.case, each.decisions) for each in (current, offered)]
-    value = WarrantyValue(lengths, current, offered, cycle is not None, worth, doubt, (costs[0], costs[1]))
+    value = WarrantyValue(lengths, current, offered, cycle is not None, worth, error_bound, (costs[0], costs[1]))
     # A law given as a function never has a bound, so a missing one counts only where the time may have run out.
-    is_unsettled = options.get("time_limit") is not None if doubt is None else doubt > abs(worth)
+    is_unsettled = options.get("time_limit") is not None if error_bound is None else error_bound > abs(worth)
     if is_unsettled and not value.is_proved:
-        error = "by any amount" if doubt is None else f"by {format_result(doubt)}"
+        error = "by any amount" if error_bound is None else f"by {format_result(error_bound)}"
         raise CaseError(
             f"{case.source}: the warranty seems worth {format_result(worth)}, "
             f"but that may be off {error}, since the plans "
@@ -98,14 +127,17 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
 
 
 def _premium(offered: Result, rate: float, solved: Callable[[Case], Result]) -> float:
-    """The addition to the price at which the best cost rate is `rate`. A dearer machine is kept longer, so this is
-    Newton's method, with the policy made again at each step."""
+    """Return the addition to the purchase price at which the optimal cost rate equals `rate`.
+
+    A more expensive machine is kept longer, so this uses Newton's method, and optimises again at each step.
+    """
     parametric, premium, result = parametric_of(offered.case), 0.0, offered
     for _ in range(30):
         if result.objective is None:
             break
         cycle = parametric.cycle_length(result.case, result.decisions) or 1
-        premium += (step := (rate - result.objective) * cycle / parametric.share_after_tax(result.case))
+        step = (rate - result.objective) * cycle / parametric.share_after_tax(result.case)
+        premium += step
         if abs(step) <= 1e-10 * abs(rate) * cycle or not (changes := parametric.with_premium(offered.case, premium)):
             break
         result = solved(revise(offered.case, changes))

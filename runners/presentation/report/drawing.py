@@ -1,59 +1,32 @@
-"""Charts as Matplotlib figures. No meaning rests on colour alone, and users' text is never read as mathematics."""
+"""Draw charts as Matplotlib figures. No meaning rests on colour alone."""
 
 import io
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..charts import Chart, Grid, Panel, Role, Series
-from ..figures import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
+from ....formulations.core.arrays import Floats
+from ..charts import Chart, Grid, Panel, Series
+from ..figures import COLOURS, GREY, RANKED_COLOURS, VERMILION, styled
 
-# Those that meet in a plot also differ in lightness, for a grey printer.
-COLOURS: dict[Role, str] = {
-    "plan": "#000000",
-    "chosen": VERMILION,
-    "keep": "#E8E8E8",
-    "overhaul": ORANGE,
-    "replace": BLUE,
-    "tie": YELLOW,
-    "limit": "#000000",
-    "lower_limit": "#000000",
-    "other": SKY,
-    "second": "#666666",
-    "absent": "#FFFFFF",
-}
-# For several of one kind, such as models or grades, in order.
-_RANKED = ("#BBBBBB", SKY, ORANGE, GREEN, PURPLE, BLUE, YELLOW, VERMILION)
 _RANKED_HATCHES, _RANKED_MARKERS = ("", "", "//", "", "..", "", "\\\\", "xx"), "Do^vPX<>"
 _MARKERS = {"overhaul": ("D", 8), "replace": ("s", 9), "chosen": ("*", 16), "second": ("^", 6)}
 _DASHES = {"limit": "--", "lower_limit": ":", "other": "--", "second": "-."}
-_STYLE = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 10, "axes.titlesize": 10}
 _WIDTH, _MOST_BARS, _MOST_LETTERED, _LONGEST_NAME = 8.6, 100, 50, 44
 
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
-        """So that a notebook shows it without pyplot."""
+        """Return the figure as a PNG, so that a notebook shows it without pyplot."""
         self.savefig(buffer := io.BytesIO(), format="png")
         return buffer.getvalue()
-
-
-@contextmanager
-def styled(**more: Any) -> Iterator[None]:
-    """Whatever the user's own settings. A browser supplies the letters that Matplotlib's font lacks."""
-    with style.context(["default", _STYLE | more]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
 
 
 def draw(chart: Chart, titled: bool = True) -> Figure:
@@ -69,8 +42,8 @@ def draw(chart: Chart, titled: bool = True) -> Figure:
 
 
 def as_svg(chart: Chart, name: str) -> str:
-    """An element to put in a page. The name keeps its ids apart from the other plots'."""
-    with styled(**{"svg.hashsalt": name}):
+    """Return the chart as an SVG element for a page. The name keeps its ids apart from the other plots'."""
+    with styled(name):
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         draw(chart, titled=False).savefig(buffer := io.StringIO(), format="svg", metadata=blank)
     text = buffer.getvalue()
@@ -86,7 +59,7 @@ def _height(panel: Panel, across: int) -> float:
 
 def _draw_panel(axes: Axes, panel: Panel, across: int) -> None:
     keys = _draw_grid(axes, panel.grid) if panel.grid else []
-    stacked: Any = 0.0
+    stacked: Floats | float = 0.0
     for series in panel.series:
         if series.mark == "bars":
             _draw_bars(axes, series, stacked)
@@ -96,20 +69,15 @@ def _draw_panel(axes: Axes, panel: Panel, across: int) -> None:
     axes.set_xlabel(panel.x_label)
     axes.set_ylabel(panel.y_label)
     # Room for the legend, which is above the plot so that it hides nothing.
-    axes.set_title(_one_line(panel.title), loc="left", fontweight="bold", parse_math=False, pad=20)
+    axes.set_title(_one_line(panel.title), loc="left", fontweight="bold", fontsize=10, parse_math=False, pad=20)
     _set_scales(axes, panel, across)
     if panel.distorted_from is not None:
         _mark_distorted(axes, panel.distorted_from - 0.5, on_grid=panel.grid is not None)
     if keys := keys + axes.get_legend_handles_labels()[0]:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
-        axes.legend(
-            handles=keys,
-            ncols=min(len(keys), 7 if sum(len(key.get_label()) for key in keys) < 80 else 3),
-            frameon=False,
-            fontsize=9,
-            handlelength=1.8,
-            **place,
-        )
+        most_columns = 7 if sum(len(str(key.get_label())) for key in keys) < 80 else 3
+        look = {"frameon": False, "fontsize": 9, "handlelength": 1.8}
+        axes.legend(handles=keys, ncols=min(len(keys), most_columns), **look, **place)
 
 
 def _mark_distorted(axes: Axes, start: float, on_grid: bool) -> None:
@@ -147,18 +115,17 @@ def _set_scales(axes: Axes, panel: Panel, across: int) -> None:
     if panel.grid is None:
         axes.grid(axis="y", alpha=0.3)
         axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _look_of(series: Series) -> dict[str, Any]:
-    colour = COLOURS[series.role] if series.rank is None else _RANKED[series.rank % len(_RANKED)]
+    colour = COLOURS[series.role] if series.rank is None else RANKED_COLOURS[series.rank % len(RANKED_COLOURS)]
     return {"label": _one_line(series.label) if series.rank is not None else series.label, "color": colour}
 
 
-def _draw_bars(axes: Axes, series: Series, below: Any) -> None:
+def _draw_bars(axes: Axes, series: Series, below: Floats | float) -> None:
     look = _look_of(series)
     if series.rank is not None:
-        look |= {"hatch": _RANKED_HATCHES[series.rank % len(_RANKED)], "edgecolor": "white", "linewidth": 0}
+        look |= {"hatch": _RANKED_HATCHES[series.rank % len(RANKED_COLOURS)], "edgecolor": "white", "linewidth": 0}
         look["facecolor"] = look.pop("color")
     if len(series.x) <= _MOST_BARS:
         bars = axes.bar(series.x, series.y, 0.85 * _step(series), bottom=below, **look)
@@ -182,12 +149,12 @@ def _draw_marks(axes: Axes, series: Series, on_grid: bool) -> None:
         axes.plot(series.x, series.y, "o", markersize=size, markerfacecolor="none", markeredgewidth=1.3, **look)
     else:
         marker, size = _MARKERS.get(series.role, ("o", 6))
-        marker = marker if series.rank is None else _RANKED_MARKERS[series.rank % len(_RANKED)]
+        marker = marker if series.rank is None else _RANKED_MARKERS[series.rank % len(RANKED_COLOURS)]
         axes.plot(series.x, series.y, marker, markersize=size, zorder=4 + (series.role == "chosen"), **look)
 
 
-def _draw_grid(axes: Axes, grid: Grid) -> list[Any]:
-    """Returns the legend's keys."""
+def _draw_grid(axes: Axes, grid: Grid) -> list[Artist]:
+    """Draw the coloured cells, and return their legend entries."""
     (rows, columns), left = grid.cells.shape, grid.first_column - 0.5
     colours = to_rgba_array([COLOURS[shade.role] for shade in grid.shades])
     if rows <= _MOST_LETTERED and columns <= _MOST_LETTERED:
@@ -214,10 +181,10 @@ def _draw_grid(axes: Axes, grid: Grid) -> list[Any]:
         right.set_yticks(range(rows), [_one_line(note) for note in grid.row_notes], fontsize=7.5, parse_math=False)
         right.tick_params(length=0)
     shown = {grid.shades[code].label: grid.shades[code].role for code in np.unique(grid.cells).tolist()}
-    return [Patch(facecolor=COLOURS[shown[label]], edgecolor="#999999", label=label) for label in shown]
+    return [Patch(facecolor=COLOURS[shown[label]], edgecolor=GREY, label=label) for label in shown]
 
 
-def _edges(series: Series) -> Any:
+def _edges(series: Series) -> Floats:
     return np.append(series.x, series.x[-1] + _step(series)) - _step(series) / 2
 
 
@@ -226,15 +193,12 @@ def _step(series: Series) -> float:
 
 
 def _tick(value: float) -> str:
-    return (
-        f"{value:z,.0f}"
-        if 1e6 <= abs(value) < 1e15 and math.isclose(value, round(value), rel_tol=1e-12)
-        else f"{round(value, 14):z,.10g}"
-    )
+    is_large_integer = 1e6 <= abs(value) < 1e15 and math.isclose(value, round(value), rel_tol=1e-12)
+    return f"{value:z,.0f}" if is_large_integer else f"{round(value, 14):z,.10g}"
 
 
 def _one_line(text: str) -> str:
-    """A long name keeps both ends, since names often differ only in the last letters."""
+    """Shorten a name to one line. It keeps both ends, since names often differ only in the last characters."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     half = _LONGEST_NAME // 2
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"

@@ -1,4 +1,4 @@
-"""The report's tables as text: a family's tables, the inputs and the versions."""
+"""The report's tables as text: the problem's tables, the inputs and the versions."""
 
 import hashlib
 import math
@@ -25,6 +25,8 @@ _PACKAGES = ("wearplan", "numpy", "scipy", "pyomo", "highspy", "pyscipopt", "mat
 
 @dataclass(frozen=True)
 class Listing:
+    """A table whose cells are formatted text. `numeric` marks the columns that align to the right."""
+
     title: str
     headings: list[str]
     rows: list[list[str]]
@@ -43,7 +45,8 @@ def listing_of(table: Table) -> Listing:
     ]
     note = table.note
     if count > _MOST_ROWS:
-        note += f" These are the first {_MOST_ROWS} of {count:,} rows{'; the totals are of all' * bool(table.totals)}."
+        of_all = "; the totals are of all" if table.totals else ""
+        note += f" These are the first {_MOST_ROWS} of {count:,} rows{of_all}."
         note += " The command wearplan solve writes them all with --out."
     return Listing(
         table.title,
@@ -56,7 +59,7 @@ def listing_of(table: Table) -> Listing:
 
 
 def parts_that_fit(listing: Listing, key_columns: int) -> list[Listing]:
-    """A table too wide for the paper, as several. Headings and long cells can wrap."""
+    """Split a table that is too wide for the paper into several, each of which repeats the key columns."""
     columns = zip(*listing.rows, listing.totals or [""] * len(listing.headings), strict=True)
     widths = [
         2 + max(*(len(word) for word in heading.split() or [""]), *(min(len(cell), _WRAPS_AT) for cell in cells))
@@ -75,7 +78,8 @@ def parts_that_fit(listing: Listing, key_columns: int) -> list[Listing]:
         def cut(cells: list[Any]) -> list[Any]:
             return [cells[each] for each in kept]
 
-        title, note = listing.title + " (continued)" * (number > 1), listing.note * (number == len(parts))
+        title = listing.title if number == 1 else f"{listing.title} (continued)"
+        note = listing.note if number == len(parts) else ""
         totals = listing.totals and cut(listing.totals)
         return Listing(title, cut(listing.headings), list(map(cut, listing.rows)), cut(listing.numeric), note, totals)
 
@@ -96,7 +100,7 @@ def _styles(table: Table, columns: Mapping[str, Any]) -> dict[str, Callable[[flo
     }
 
 
-def _text(cell: Any, style: Callable[[float], str]) -> str:
+def _text(cell: object, style: Callable[[float], str]) -> str:
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
     if isinstance(cell, bool):
@@ -114,7 +118,7 @@ def inputs_of(case: Case) -> Listing:
     return Listing("", ["key", "value"], rows[:_MOST_INPUTS], [False, False], note)
 
 
-def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(section: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in section.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")
@@ -125,10 +129,10 @@ def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield f"{prefix}{key}", value
 
 
-def _value(value: Any, is_year: bool = False) -> str:
+def _value(value: object, is_year: bool = False) -> str:
     if isinstance(value, list):
         most = _MOST_ITEMS if not any(isinstance(item, list) for item in value[:1]) else 3
-        more = [f"and {len(value) - most:,} more"] * (len(value) > most)
+        more = [f"and {len(value) - most:,} more"] if len(value) > most else []
         return f"[{'; '.join([*map(_value, value[:most]), *more])}]"
     if isinstance(value, bool):
         return str(value).lower()
@@ -138,7 +142,7 @@ def _value(value: Any, is_year: bool = False) -> str:
 
 
 def provenance_of(files: Iterable[str], options: Mapping[str, object]) -> Listing:
-    """Files go by their names alone, since a report travels and their folders are the analyst's own affair."""
+    """List the files' checksums, the options and the versions. Folders are left out, since a report is passed on."""
     rows = [[Path(file).name, _fingerprint(Path(file))] for file in dict.fromkeys(files)]
     rows += [[name.replace("_", " "), str(value)] for name, value in options.items()]
     versions = [f"Python {platform.python_version()}"]

@@ -1,4 +1,4 @@
-"""Fills the templates: the report's page, and what a notebook shows. Jinja2 escapes every text."""
+"""Fill the templates of the report's page and of what a notebook shows. Jinja2 escapes every text."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
@@ -14,7 +14,7 @@ from ..results import ComparisonView, ResultView, cost_text, family_for, plain_t
 from .listings import Listing, inputs_of, listing_of, parts_that_fit, provenance_of
 from .verdicts import (
     Saving,
-    beaten_by_a_rule,
+    beaten_by_a_baseline,
     check_of,
     percent,
     proof_of,
@@ -29,31 +29,30 @@ def report_page(
     comparison: ComparisonView, result: ResultView | None, files: Iterable[str], options: Mapping[str, object]
 ) -> str:
     """Return the report's HTML. `result` is the one recommended, and `files` and `options` are what it rests on."""
-    case, checked = comparison.results[0].case, _checked(comparison)
-    content: dict[str, Any] = {"plots": [], "tables": [], "savings": None, "saving": "", "cautions": []}
+    case, checked = comparison.results[0].case, _cross_check_values(comparison)
+    presenter = presenter_of(case)
+    content: dict[str, Any] = {"plots": [], "tables": [], "savings": None, "saving": "", "warnings": []}
     if result is not None:
         from .drawing import as_svg
         from .plots import charts_of
 
         savings = savings_of(result)
-        if beaten := beaten_by_a_rule(result, savings):
+        if beaten := beaten_by_a_baseline(result, savings):
             checked["verdicts"] = [beaten, *(each for each in checked["verdicts"] if each.tone != "good")]
         content = {
             "plots": [(name, chart, as_svg(chart, name)) for name, chart in charts_of(result, comparison.simulation)],
-            "tables": _tables(result, presenter_of(result.case).printed_tables(result.case)),
+            "tables": _tables(result, presenter.printed_tables(case)),
             "savings": _savings(result, savings) if savings else None,
-            "saving": " ".join(
-                [saving_sentence(result, savings), *presenter_of(result.case).findings(case, result.decisions)]
-            ),
-            "cautions": [*result.case.doubts, *result.warnings, *(each.rstrip(".") for each in sale_remarks(result))],
+            "saving": " ".join([saving_sentence(result, savings), *presenter.findings(case, result.decisions)]),
+            "warnings": [*result.case.doubts, *result.warnings, *(each.rstrip(".") for each in sale_remarks(result))],
         }
     return _render(
         "report.html",
         name=Path(case.source).name,
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-        glossary=presenter_of(comparison.results[0].case).glossary,
+        glossary=presenter.glossary,
         currency=case.currency,
-        what_was_read=presenter_of(comparison.results[0].case).describe_input(case),
+        what_was_read=presenter.describe_input(case),
         inputs=inputs_of(case),
         provenance=provenance_of(files, options),
         **checked,
@@ -66,16 +65,18 @@ def result_fragment(result: ResultView) -> str:
     verdicts = [] if result.objective is None else [proof_of(result)]
     tables = _tables(result, [family_for(result).main_table])
     remarks = [f"From {result.method} alone; compare cross-checks it.", *result.case.doubts, *result.warnings]
-    remarks += ["This answer leaves out the added rules."] * bool(result.details.get("without_added_rules"))
+    if result.details.get("without_added_rules"):
+        remarks.append("This answer leaves out the user constraints.")
     return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)
 
 
 def comparison_fragment(comparison: ComparisonView) -> str:
-    checked = _checked(comparison)
+    checked = _cross_check_values(comparison)
     return _render("fragment.html", tables=[checked.pop("methods")], **checked)
 
 
-def _checked(comparison: ComparisonView) -> dict[str, Any]:
+def _cross_check_values(comparison: ComparisonView) -> dict[str, Any]:
+    """Return the template's values that describe a cross-check."""
     best, verdicts = comparison.best, [check_of(comparison)]
     if comparison.agree is False:
         lead = ("No recommendation: the checks disagree.", "")
@@ -92,20 +93,21 @@ def _checked(comparison: ComparisonView) -> dict[str, Any]:
     if comparison.agree and len({presenter_of(each.case).brief(each.case, each.decisions) for each in proved}) > 1:
         remarks.append("The methods' decisions differ, but cost the same: they tie.")
     if comparison.price_of_rules is not None:
-        remarks.append(f"The rules that the first method leaves out cost {format_result(comparison.price_of_rules)}.")
+        extra = format_result(comparison.price_of_rules)
+        remarks.append(f"The constraints that the first method leaves out cost {extra}.")
     return {"lead": lead, "verdicts": verdicts, "methods": _methods(comparison), "remarks": remarks}
 
 
 def _lead(best: ResultView | None, results: Sequence[ResultView]) -> tuple[str, str]:
+    """Return the headline and the sentence under it."""
     if best is None or best.objective is None:
         return why_no_plan(results)
     presenter = presenter_of(best.case)
     cost = f"{presenter.objective_name.capitalize()}: {cost_text(best)}"
     # The analyst's shorthand has its place in the tables.
-    advice = presenter.recommend(best.case, best.decisions).replace(
-        f" ({presenter.brief(best.case, best.decisions)})", ""
-    )
-    return advice, cost + " (below 0: a net income)" * (best.objective < 0) + "."
+    shorthand = f" ({presenter.brief(best.case, best.decisions)})"
+    advice = presenter.recommend(best.case, best.decisions).replace(shorthand, "")
+    return advice, f"{cost} (below 0: a net income)." if best.objective < 0 else f"{cost}."
 
 
 def _methods(comparison: ComparisonView) -> Listing:
@@ -136,25 +138,25 @@ def _savings(result: ResultView, savings: list[Saving]) -> Listing:
     text = presenter_of(result.case).objective_text
     rows = [
         [
-            each.rule.name,
-            "" if each.rule.cost is None else text(each.rule.cost),
+            each.baseline.name,
+            "" if each.baseline.cost is None else text(each.baseline.cost),
             "" if each.amount is None else text(each.amount),
             "" if each.share is None else percent(each.share),
-            each.rule.remark,
+            each.baseline.remark,
         ]
         for each in savings
     ]
-    note = "The usual rules are not held to the added rules, whose costs are left out of these savings."
-    headings = ["usual rule", "its cost", "this plan saves", "share", "remark"]
-    return Listing("", headings, rows, [False, True, True, True, False], note * solution_of(result).extended)
+    note = "The baseline policies are not held to the analyst's constraints, whose costs are left out of these savings."
+    headings = ["baseline policy", "its cost", "this plan saves", "share", "remark"]
+    return Listing("", headings, rows, [False, True, True, True, False], note if solution_of(result).extended else "")
 
 
-def _tables(result: ResultView, names: Any) -> list[Listing]:
+def _tables(result: ResultView, names: Iterable[str]) -> list[Listing]:
     tables = (table for name in names if (table := plain_table(result, name)) is not None)
     return [part for table in tables for part in parts_that_fit(listing_of(table), table.key_columns)]
 
 
-def _render(template: str, **values: Any) -> str:
+def _render(template: str, **values: object) -> str:
     return _templates().get_template(template).render(**values)
 
 

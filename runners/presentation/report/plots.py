@@ -1,4 +1,4 @@
-"""A result's plots by name: the family's own, and the simulated cost."""
+"""A result's plots by name: its problem's charts, and the distribution of the simulated cost."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -23,6 +23,7 @@ _TIME_AXES = ("period", "year")
 
 
 def plot(result: ResultView, name: str | None, simulate: Callable[[], Simulation]) -> "Figure":
+    """Draw the named plot, or the first that has something to show. `simulate` is called only if it is needed."""
     from .drawing import draw
 
     names = [*presenter_of(result.case).charts, SIMULATION]
@@ -59,7 +60,7 @@ def _with_distorted_periods(chart: Chart, result: ResultView) -> Chart:
 
 
 def _distribution(result: ResultView, simulation: Simulation) -> Chart | None:
-    """None where chance plays no part."""
+    """Return a histogram of the simulated cost, or None if chance plays no part in it."""
     costs = simulation.costs
     low, high = np.percentile(costs, [0.1, 99.9]).tolist()
     if not high - low > 1e-9 * max(abs(low), abs(high)):
@@ -68,14 +69,10 @@ def _distribution(result: ResultView, simulation: Simulation) -> Chart | None:
     width = edges[1] - edges[0]
     counts, _ = np.histogram(costs, edges)
     family, ends = family_for(result), [simulation.percentile_5, simulation.percentile_95]
+    reported = f"reported: {presenter_of(result.case).objective_text(result.objective or 0)}"
     series = [
         Series("", "bars", "other", edges[:-1] + width / 2, 100 * counts / simulation.runs),
-        Series(
-            f"reported: {presenter_of(result.case).objective_text(result.objective or 0)}",
-            "rule",
-            "plan",
-            [result.objective],
-        ),
+        Series(reported, "rule", "plan", [result.objective]),
         Series("9 in 10 runs fall between", "rule", "limit", ends),
     ]
     caption = (
@@ -88,7 +85,7 @@ def _distribution(result: ResultView, simulation: Simulation) -> Chart | None:
 
 
 def _bin_edges(costs: Floats, low: float, high: float) -> Floats:
-    """Where costs come in whole failures, a bin holds a whole number of them, or the bars would form a comb."""
+    """Return the histogram's edges. If costs come in equal steps, each bin spans a whole number of steps."""
     width = (high - low) / min(_MOST_BINS, int(2 * len(costs) ** 0.5))
     shares, counts = np.unique(((costs - low) / (high - low)).round(6), return_counts=True)
     second, first = np.argsort(counts, kind="stable")[-2:]

@@ -1,4 +1,4 @@
-"""What may honestly be said of an answer: how far it is proved, how far it is checked, and what it saves."""
+"""What a report may say of a result: how far it is proved, how far it is checked, and what it saves."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,61 +9,64 @@ from ....formulations.core.solution import Baseline
 from ..registry import presenter_of
 from ..results import ComparisonView, ResultView, family_for, solution_of
 
-# The default gap, with room for rounding. A wider one is never called optimal, whatever gap was asked for.
+# The default gap, with gap for rounding. A wider one is never called optimal, whatever gap was asked for.
 _PROVED = 2e-6
 _UNPROVED = "a plan, not proved"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    tone: Literal["good", "doubt", "bad"]
+    tone: Literal["good", "warning", "bad"]
     headline: str
     detail: str
 
 
 @dataclass(frozen=True)
 class Saving:
-    rule: Baseline
+    """What the plan saves against a baseline policy, in the objective's units and as a share of that policy's cost."""
+
+    baseline: Baseline
     amount: float | None
     share: float | None
-    """Of the rule's cost."""
 
 
 def proof_of(result: ResultView, others: Iterable[ResultView] = ()) -> Verdict:
-    """Another method's bound counts too, if it was found under the same rules."""
+    """Say whether a result is proved optimal. Other methods' bounds count, if found under the same constraints."""
     assert result.objective is not None
     peers = [result, *(each for each in others if not each.details.get("without_added_rules"))]
     bounds = [each.bound for each in peers if each.bound is not None]
     if not bounds:
-        return Verdict("doubt", "Not proved optimal.", "It is the best that was found, and a cheaper plan may exist.")
-    room = max(result.objective - max(bounds), 0.0)
-    if room <= _PROVED * abs(result.objective) and any(each.status == "optimal" for each in peers):
-        margin = f", by more than {format_result(room)}" * (room > 1e-9 * abs(result.objective))
+        return Verdict("warning", "Not proved optimal.", "It is the best that was found, and a cheaper plan may exist.")
+    gap = max(result.objective - max(bounds), 0.0)
+    if gap <= _PROVED * abs(result.objective) and any(each.status == "optimal" for each in peers):
+        margin = f", by more than {format_result(gap)}" if gap > 1e-9 * abs(result.objective) else ""
         return Verdict("good", "Proved optimal.", f"On these inputs, no allowed plan costs less{margin}.")
-    share = f" ({percent(room / abs(result.objective))})" if result.objective else ""
-    return Verdict("doubt", "Not proved optimal.", f"A better plan could save at most {format_result(room)}{share}.")
+    share = f" ({percent(gap / abs(result.objective))})" if result.objective else ""
+    return Verdict("warning", "Not proved optimal.", f"A better plan could save at most {format_result(gap)}{share}.")
 
 
 def check_of(comparison: ComparisonView) -> Verdict:
+    """Say how far the methods and the simulation confirm each other."""
     if comparison.agree is False:
-        return Verdict("bad", "The checks disagree.", "Do not act on any figure here until that is explained.")
-    simulated = " A simulation bears out the plan's cost." * (comparison.simulation is not None)
+        return Verdict("bad", "The checks disagree.", "Do not act on any number here until that is explained.")
+    simulated = "" if comparison.simulation is None else " A simulation bears out the plan's cost."
     if comparison.agree is None:
-        return Verdict("doubt", "Not cross-checked.", f"There are not two methods' answers to compare.{simulated}")
+        return Verdict("warning", "Not cross-checked.", f"There are not two methods' answers to compare.{simulated}")
     if comparison.best is None:
         if len({each.status for each in comparison.results}) == 1:
             return Verdict("good", "Cross-checked.", "Both methods find this.")
-        return Verdict("doubt", "Only partly cross-checked.", "One method alone finds this.")
+        return Verdict("warning", "Only partly cross-checked.", "One method alone finds this.")
     if sum(status_of(each) in ("optimal", _UNPROVED) for each in comparison.results) < 2:
         detail = "One method found this plan; the other could only give a bound."
-        return Verdict("doubt", "Only partly cross-checked.", detail + simulated)
+        return Verdict("warning", "Only partly cross-checked.", detail + simulated)
     if comparison.notes:
         detail = "The two methods do not contradict each other, but the check is loose."
-        return Verdict("doubt", "Only partly cross-checked.", detail + simulated)
+        return Verdict("warning", "Only partly cross-checked.", detail + simulated)
     return Verdict("good", "Cross-checked.", f"Two separate methods give consistent answers.{simulated}")
 
 
 def status_of(result: ResultView) -> str:
+    """Return a method's outcome in the report's words."""
     if result.details.get("skipped"):
         return "skipped"
     if solution_of(result).bound_only or result.details.get("without_added_rules"):
@@ -74,7 +77,7 @@ def status_of(result: ResultView) -> str:
 
 
 def why_no_plan(results: Iterable[ResultView]) -> tuple[str, str]:
-    """A headline and the reason, from the method that proved the most."""
+    """Return a headline and the reason for there being no plan, from the method that proved the most."""
     headlines = {
         "infeasible": "No plan keeps all the rules and limits.",
         "unbounded": "No plan is the best: the cost can always be lowered further.",
@@ -87,44 +90,45 @@ def why_no_plan(results: Iterable[ResultView]) -> tuple[str, str]:
 
 
 def savings_of(result: ResultView) -> list[Saving]:
-    """Without what added rules cost, which is not known for the usual rules."""
+    """Return the saving against each baseline policy. It leaves out the cost that `extend` added."""
     assert result.objective is not None
-    own, savings = result.objective - solution_of(result).added_cost, []
-    for rule in presenter_of(result.case).baselines(result.case):
-        if rule.cost is None:
-            savings.append(Saving(rule, None, None))
+    base_cost, savings = result.objective - solution_of(result).added_cost, []
+    for baseline in presenter_of(result.case).baselines(result.case):
+        if baseline.cost is None:
+            savings.append(Saving(baseline, None, None))
             continue
-        is_same = abs(rule.cost - own) <= max(family_for(result).near_enough, 1e-9) * abs(own)
-        amount = 0.0 if is_same else rule.cost - own
-        savings.append(Saving(rule, amount, amount / rule.cost if rule.cost > 0 and own >= 0 else None))
+        is_same = abs(baseline.cost - base_cost) <= max(family_for(result).near_enough, 1e-9) * abs(base_cost)
+        amount = 0.0 if is_same else baseline.cost - base_cost
+        savings.append(
+            Saving(baseline, amount, amount / baseline.cost if baseline.cost > 0 and base_cost >= 0 else None)
+        )
     return savings
 
 
-def beaten_by_a_rule(result: ResultView, savings: Iterable[Saving]) -> Verdict | None:
-    """As a search that was cut short can be. Under added rules it is no fault, since the usual rules ignore them."""
+def beaten_by_a_baseline(result: ResultView, savings: Iterable[Saving]) -> Verdict | None:
+    """Return a verdict against a plan that a baseline policy beats, unless it ignores user constraints on the plan."""
     margin = _PROVED * abs(result.objective or 0)
     if solution_of(result).extended or all((each.amount or 0) >= -margin for each in savings):
         return None
-    return Verdict(
-        "bad", "A usual rule costs less.", "Do not sign this plan: solve again, with more time or a smaller gap."
-    )
+    advice = "Do not sign this plan: solve again, with more time or a smaller gap."
+    return Verdict("bad", "A baseline policy costs less.", advice)
 
 
 def saving_sentence(result: ResultView, savings: Iterable[Saving]) -> str:
-    """Against the cheapest of the usual rules, so that a straw man never makes the headline."""
+    """State the saving against the cheapest baseline policy, so that a poor one never makes the headline."""
     least = min((each for each in savings if each.amount is not None), key=lambda each: each.amount or 0, default=None)
     if least is None:
         return ""
-    rule = f"the best of the usual rules below ({least.rule.name[0].lower()}{least.rule.name[1:]})"
+    baseline = f"the best of the baseline policies below ({least.baseline.name[0].lower()}{least.baseline.name[1:]})"
     if not least.amount:
-        return f"That is the same as {rule}."
+        return f"That is the same as {baseline}."
     size = presenter_of(result.case).objective_text(abs(least.amount))
     size += "" if least.share is None else f" ({percent(abs(least.share))})"
-    return f"That is {size} {'less' if least.amount > 0 else 'more'} than {rule}."
+    return f"That is {size} {'less' if least.amount > 0 else 'more'} than {baseline}."
 
 
 def percent(share: float) -> str:
-    """Never 0% or 100% by rounding."""
+    """Format a share as a percentage, which rounding never makes 0% or 100%."""
     if 0.9995 <= share < 1:
         return "over 99.9%"
     return f"{share:.1%}" if abs(share) >= 0.001 or not share else f"{100 * share:.2g}%"

@@ -1,4 +1,4 @@
-"""What-if sweeps: a case solved at many points, into one tidy table."""
+"""`sweep`: a case solved at many points, into one table."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -9,8 +9,8 @@ from ....data.loading.reading import as_case
 from ....data.tables import TableOptions
 from ....formulations.core.solver import Extend
 from ...methods import CaseLike
-from .running import Sweep, plan_sweep
-from .tasks import How
+from .running import plan_sweep
+from .tasks import SolveOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,7 @@ def sweep(
     case: CaseLike,
     vary: Mapping[str, Any] | Iterable[str] | None = None,
     *,
-    scenarios: Any = None,
+    scenarios: object = None,
     compare: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
@@ -33,15 +33,44 @@ def sweep(
     extend: Extend | None = None,
     seed: int = 0,
 ) -> "pd.DataFrame":
-    """Solve every point of a grid, such as {"failures.beta": [1.2, 1.3]}, or of a table of scenarios.
+    """Solve a case at every point of a grid, or for every row of a table of scenarios.
 
-    Rows are in grid order, with the last key fastest. A point that fails is a row with its `reason`. With `out`, the
-    table is also written there, and a sweep that was stopped resumes.
+    Parameters
+    ----------
+    case : Case, mapping, path or str
+        As in `solve`.
+    vary : mapping or iterable of str, optional
+        The grid, as values by dotted key, such as ``{"failures.beta": [1.2, 1.3]}``, or as the texts of ``--vary``.
+    scenarios : path or pandas.DataFrame, optional
+        A table with a column for each key to change. With `vary`, each scenario meets each point of the grid.
+    compare : bool, default False
+        Cross-check every point, and add the column "agree".
+    workers : int, default 1
+        The number of local processes.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of `workers`.
+    out : path, optional
+        A .csv or .xlsx file for the table. With it, a sweep that was stopped resumes when it is run again.
+    plot : path, optional
+        A .png, .svg or .pdf file for a plot of one or two varied keys.
+    method, solver, gap, time_limit, extend, seed : optional
+        As in `solve`, for each point.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each point, with the last key varying fastest: the keys, "status", "objective", the decisions, "gap",
+        "reason" and "warning". A point that fails has the status "error", and does not raise.
+
+    Raises
+    ------
+    CaseError
+        The input is invalid at every point, or an output cannot be written.
     """
     import pandas as pd
 
-    how = How(compare, method, solver, gap, time_limit, extend, seed)
+    options = SolveOptions(compare, method, solver, gap, time_limit, extend, seed)
     paths = [None if each is None else Path(each) for each in (out, plot)]
-    planned: Sweep = plan_sweep(as_case(case), vary, scenarios, TableOptions(), how, *paths)
+    planned = plan_sweep(as_case(case), vary, scenarios, TableOptions(), options, *paths)
     with planned.finished(workers, scheduler) as blocks:
         return pd.concat(map(pd.DataFrame, blocks()), ignore_index=True).infer_objects()

@@ -11,7 +11,7 @@ from ....formulations.core.errors import CaseError
 MOST_WORKERS = 256
 
 
-class _Here(Executor):
+class _InThisProcess(Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(fn(*args, **kwargs))
@@ -20,7 +20,7 @@ class _Here(Executor):
 
 @contextmanager
 def executor_for(workers: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """Also how many tasks to keep under way."""
+    """Yield an executor, and the number of tasks to keep under way in it."""
     if not 1 <= workers <= MOST_WORKERS or (scheduler is not None and workers > 1):
         raise CaseError(f"give a number of workers from 1 to {MOST_WORKERS}, or a scheduler, but not both")
     if scheduler is not None:
@@ -30,12 +30,12 @@ def executor_for(workers: int, scheduler: str | None) -> Iterator[tuple[Executor
         with _processes(workers) as executor:
             yield executor, 2 * workers
     else:
-        yield _Here(), 1
+        yield _InThisProcess(), 1
 
 
 @contextmanager
 def _processes(workers: int) -> Iterator[Executor]:
-    """Loky's take a function defined anywhere, and need no main guard in the analyst's script."""
+    """Yield a pool of loky's processes, which take a function defined anywhere and need no main guard in a script."""
     from loky import ProcessPoolExecutor
 
     # Each worker has a core to itself. One whose parent was killed ends after a minute without work.

@@ -11,20 +11,18 @@ from .tasks import Rows
 
 
 class Journal:
+    """The rows of the finished points, by the block of points to which they belong."""
+
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
     def add(self, block: int, rows: Rows) -> None:
-        if rows["point"]:
-            self._connection.execute(
-                "INSERT INTO finished VALUES (?, ?, ?)", (block, len(rows["point"]), json.dumps(rows))
-            )
+        if count := len(rows["point"]):
+            self._connection.execute("INSERT INTO finished VALUES (?, ?, ?)", (block, count, json.dumps(rows)))
 
     def rows_of(self, block: int) -> list[Rows]:
-        return [
-            json.loads(text)
-            for (text,) in self._connection.execute("SELECT rows FROM finished WHERE block = ?", (block,))
-        ]
+        found = self._connection.execute("SELECT rows FROM finished WHERE block = ?", (block,))
+        return [json.loads(text) for (text,) in found]
 
     def __len__(self) -> int:
         return self._connection.execute("SELECT coalesce(sum(count), 0) FROM finished").fetchone()[0]
@@ -36,7 +34,7 @@ def journal_path(out: Path) -> Path:
 
 @contextmanager
 def open_journal(out: Path | None, fingerprint: str) -> Iterator[Journal]:
-    """It is removed once the sweep is complete. With no `out`, it is a temporary one."""
+    """Yield the journal beside `out`, or a temporary one. It is removed once the sweep is complete."""
     path = None if out is None else journal_path(out)
     try:
         connection = sqlite3.connect(path or "", isolation_level=None, timeout=0.5)
@@ -63,11 +61,8 @@ def open_journal(out: Path | None, fingerprint: str) -> Iterator[Journal]:
             connection.execute("INSERT INTO sweep VALUES (?)", (fingerprint,))
         yield journal
     except sqlite3.Error as error:
-        cause = (
-            "another sweep is writing to it"
-            if "locked" in str(error)
-            else f"it cannot hold a sweep's progress: {error}"
-        )
+        is_locked = "locked" in str(error)
+        cause = "another sweep is writing to it" if is_locked else f"it cannot hold a sweep's progress: {error}"
         raise CaseError(f"{path or 'the temporary folder'}: {cause}") from None
     finally:
         connection.close()

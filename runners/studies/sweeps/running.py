@@ -1,4 +1,4 @@
-"""Planning a sweep, handing out its points, and putting the finished ones in order."""
+"""Plan a sweep, hand out its points, and put the finished ones in order."""
 
 import hashlib
 import json
@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from importlib.metadata import version
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from types import CodeType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from ....data.loading.reading import document_of, revise, shown_document
 from ....data.loading.sweep_points import LABELS, Points, changes_of, read_points
 from ....data.loading.validation_errors import dotted_keys
 from ....data.tables import TableOptions
+from ....formulations.core.arrays import Ints
 from ....formulations.core.errors import CaseError, CaseWarning
 from ....formulations.core.parametric import numbers_in
 from ....formulations.core.schema import Case
@@ -30,32 +33,42 @@ from ...presentation.registry import presenter_of
 from ...presentation.spreadsheets import MOST_SHEET_ROWS, write_blocks
 from .executors import executor_for
 from .journal import Journal, journal_path, open_journal
-from .tasks import How, Rows, revised_if_valid, solve_block, solve_point
+from .tasks import Rows, SolveOptions, revised_if_valid, solve_block, solve_point
 
 BLOCK = 10_000
 MOST_PLOTTED = 1_000_000
 
-Blocks = Callable[[], Iterator[dict[str, list[Any]]]]
+Blocks = Callable[[], Iterator[Rows]]
+
+
+class _Task(NamedTuple):
+    block: int
+    point: int | None
+    """The point's number, or None for a task that solves a whole block in batches."""
+    run: Callable[[], Rows]
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """A validated sweep that is ready to run. `decisions` names the table's columns of decisions."""
+
     case: Case
     points: Points
-    how: How
+    options: SolveOptions
     out: Path | None
     plot: Path | None
     decisions: tuple[str, ...]
 
     @property
     def result_columns(self) -> list[str]:
-        return ["status", "objective", *self.decisions, "gap", *["agree"] * self.how.compare, "reason", "warning"]
+        agree = ["agree"] if self.options.compare else []
+        return ["status", "objective", *self.decisions, "gap", *agree, "reason", "warning"]
 
     @contextmanager
     def finished(
         self, workers: int, scheduler: str | None, advance: Callable[[int], None] = lambda count: None
     ) -> Iterator[Blocks]:
-        """Solve what is left and write the outputs. Then the table can be read, a block at a time."""
+        """Solve the unfinished points, write the outputs, and yield a function that reads the table in blocks."""
         with (
             executor_for(workers, scheduler) as (executor, window),
             open_journal(self.out, self._fingerprint()) as journal,
@@ -69,86 +82,66 @@ class Sweep:
                     warnings.warn(f"{kept}; the same command resumes", CaseWarning, stacklevel=1)
                 raise
 
-            def blocks() -> Iterator[dict[str, list[Any]]]:
+            def blocks() -> Iterator[Rows]:
                 return (self._table_of(numbers, journal.rows_of(block)) for block, numbers in self._blocks())
 
             if self.out is not None:
                 write_blocks(self.out, blocks(), "Sweep")
             if self.plot is not None:
-                from ...presentation.sweep_plot import write_sweep_plot
+                from ...presentation.study_plots import write_sweep_plot
 
                 write_sweep_plot(self.plot, self.case, self.points, blocks())
             yield blocks
 
-    def _blocks(self) -> Iterator[tuple[int, Any]]:
+    def _blocks(self) -> Iterator[tuple[int, Ints]]:
         for block, first in enumerate(range(0, len(self.points), BLOCK)):
             yield block, np.arange(first, min(first + BLOCK, len(self.points)))
 
     def _solve_all(self, journal: Journal, executor: Executor, window: int, advance: Callable[[int], None]) -> None:
         family, parametric = family_of(self.case), parametric_of(self.case)
-        takes_batches = self.how.allows_batches and self.how.method in (None, family.methods[0].name)
+        takes_batches = self.options.allows_batches and self.options.method in (None, family.methods[0].name)
 
-        def left() -> Iterator[tuple[int, Any]]:
+        def unfinished() -> Iterator[tuple[int, Ints]]:
             for block, numbers in self._blocks():
-                if len(
-                    numbers := np.setdiff1d(
-                        numbers, [point for rows in journal.rows_of(block) for point in rows["point"]]
-                    )
-                ):
-                    yield block, numbers
+                done = [point for rows in journal.rows_of(block) for point in rows["point"]]
+                if len(left := np.setdiff1d(numbers, done)):
+                    yield block, left
 
-        def singles() -> Iterator[tuple[int, int | None, tuple[Any, ...]]]:
-            for block, numbers in left():
-                values = self.points.values(numbers)
+        def batches() -> Iterator[_Task]:
+            if takes_batches and set(self.points.keys) & set(parametric.batch_keys(self.case)):
+                for block, numbers in unfinished():
+                    yield _Task(block, None, partial(solve_block, self.case, numbers, self.points.coded(numbers)))
+
+        def single_points() -> Iterator[_Task]:
+            for block, numbers in unfinished():
+                columns = self.points.values(numbers)
                 for place, number in enumerate(numbers.tolist()):
-                    yield (
-                        block,
-                        number,
-                        (
-                            solve_point,
-                            self.case,
-                            self.how,
-                            number,
-                            {key: cells[place] for key, cells in values.items()},
-                        ),
-                    )
+                    values = {key: cells[place] for key, cells in columns.items()}
+                    yield _Task(block, number, partial(solve_point, self.case, self.options, number, values))
 
-        rounds: list[Iterable[tuple[int, int | None, tuple[Any, ...]]]] = [singles()]
-        if takes_batches and set(self.points.keys) & set(parametric.batch_keys(self.case)):
-            rounds.insert(
-                0,
-                (
-                    (block, None, (solve_block, self.case, numbers, self.points.coded(numbers)))
-                    for block, numbers in left()
-                ),
-            )
-        for tasks in rounds:
-            for block, rows in _completed(executor, window, tasks) if len(journal) < len(self.points) else ():
-                journal.add(block, rows)
-                advance(len(rows["point"]))
+        for tasks in (batches(), single_points()):
+            if len(journal) < len(self.points):
+                for block, rows in _completed(executor, window, tasks):
+                    journal.add(block, rows)
+                    advance(len(rows["point"]))
 
-    def _table_of(self, numbers: Any, pieces: list[Rows]) -> dict[str, list[Any]]:
-        order = np.argsort([point for rows in pieces for point in rows["point"]]).tolist()
+    def _table_of(self, numbers: Ints, batches: list[Rows]) -> Rows:
+        order = np.argsort([point for rows in batches for point in rows["point"]]).tolist()
         table = {
             key: [json.dumps(cell) if isinstance(cell, list | dict) else cell for cell in cells]
             for key, cells in self.points.values(numbers).items()
         }
         for name in self.result_columns:
-            cells = [cell for rows in pieces for cell in rows.get(name) or [None] * len(rows["point"])]
+            cells = [cell for rows in batches for cell in rows.get(name) or [None] * len(rows["point"])]
             table[f"{name} (decision)" if name in table else name] = list(map(cells.__getitem__, order))
         return table
 
     def _fingerprint(self) -> str:
-        """Of all that decides the rows. The case file's comments and the number of workers do not."""
+        """Return a hash of all that decides the rows. Comments in the case file and the number of workers do not."""
         if self.out is None:
             return ""
-        parts = (
-            version("wearplan"),
-            shown_document(self.case),
-            self.points.axes,
-            astuple(replace(self.how, extend=None)),
-            self.how.extend,
-        )
+        options = astuple(replace(self.options, extend=None))
+        parts = version("wearplan"), shown_document(self.case), self.points.axes, options, self.options.extend
         digest = hashlib.sha256(json.dumps(parts, default=_identity).encode())
         for file in self.case.files:
             if not file.endswith(".toml") and Path(file).is_file():
@@ -156,65 +149,55 @@ class Sweep:
         return digest.hexdigest()
 
 
-def _identity(value: Any) -> Any:
-    """Of a function, what it does rather than where it lives."""
-    if (code := getattr(value, "__code__", value if hasattr(value, "co_code") else None)) is not None:
-        held = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
-        held += [getattr(value, "__globals__", {}).get(name) for name in code.co_names]
-        return (
-            code.co_code.hex(),
-            code.co_consts,
-            code.co_names,
-            [each for each in held if isinstance(each, int | float | str)],
-        )
-    return getattr(value, "source", None) or repr(value)
+def _identity(value: object) -> object:
+    """Return a JSON value that identifies an object. A function is identified by its code and the constants it uses."""
+    code = value if isinstance(value, CodeType) else getattr(value, "__code__", None)
+    if code is None:
+        return getattr(value, "source", None) or repr(value)
+    held = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+    held += [getattr(value, "__globals__", {}).get(name) for name in code.co_names]
+    constants = [each for each in held if isinstance(each, int | float | str)]
+    return code.co_code.hex(), code.co_consts, code.co_names, constants
 
 
-def _completed(
-    executor: Executor, window: int, tasks: Iterable[tuple[int, int | None, tuple[Any, ...]]]
-) -> Iterator[tuple[int, Rows]]:
-    """Only a few tasks are under way at a time, so memory does not grow with the sweep."""
-    pending: dict[Future[Rows], tuple[int, int | None]] = {}
-    waiting = iter(tasks)
+def _completed(executor: Executor, window: int, tasks: Iterator[_Task]) -> Iterator[tuple[int, Rows]]:
+    """Yield each task's block and rows as it ends. At most `window` are under way, so memory does not grow."""
+    pending: dict[Future[Rows], _Task] = {}
     while True:
-        while len(pending) < window and (task := next(waiting, None)) is not None:
-            pending[executor.submit(*task[2])] = task[:2]
+        for task in islice(tasks, window - len(pending)):
+            pending[executor.submit(task.run)] = task
         if not pending:
             return
         for future in wait(pending, return_when=FIRST_COMPLETED).done:
-            block, number = pending.pop(future)
+            task = pending.pop(future)
             try:
-                yield block, future.result()
+                yield task.block, future.result()
             except BrokenExecutor:
                 raise
             except (Exception, CancelledError) as error:
-                if type(error).__name__ != "KilledWorker":
-                    raise CaseError(
-                        f"the workers failed: {type(error).__name__}: {error}. Do they run this wearplan?"
-                    ) from None
-                if number is not None:
-                    yield (
-                        block,
-                        {"point": [number], "status": ["error"], "reason": ["it killed each worker that tried it"]},
-                    )
+                if (kind := type(error).__name__) != "KilledWorker":
+                    raise CaseError(f"the workers failed: {kind}: {error}. Do they run this wearplan?") from None
+                if task.point is not None:
+                    reason = "it killed each worker that tried it"
+                    yield task.block, {"point": [task.point], "status": ["error"], "reason": [reason]}
 
 
 def plan_sweep(
     case: Case,
     vary: Mapping[str, Any] | Iterable[str] | None,
     scenarios: Any,
-    options: TableOptions,
-    how: How,
+    table_options: TableOptions,
+    options: SolveOptions,
     out: Path | None,
     plot: Path | None,
     *other_inputs: Path | None,
 ) -> Sweep:
-    """Refuses at once what would fail at every point."""
+    """Return the sweep to run, or raise CaseError at once for what would fail at every point."""
     family = family_of(case)
     known = [*dotted_keys(family.case_model), *(key for key, _ in numbers_in(document_of(case)))]
-    points = read_points(vary, scenarios, known, options)
-    make_request(how.solver, how.gap, how.time_limit, how.extend, how.seed, None)
-    if how.method is not None and (how.compare or not family.method(how.method)):
+    points = read_points(vary, scenarios, known, table_options)
+    make_request(options.solver, options.gap, options.time_limit, options.extend, options.seed, None)
+    if options.method is not None and (options.compare or not family.method(options.method)):
         raise CaseError("--compare runs every method, so it takes no --method")
     _refuse_unknown_keys(case, points)
     for key in points.keys:
@@ -234,22 +217,22 @@ def plan_sweep(
         check_destination(plot, PLOT_ENDINGS, chain(named, input_files(case, *varied)))
         if len(points.axes) > 2 or len(points) > MOST_PLOTTED:
             raise CaseError(f"a plot shows one or two varied keys, at up to {MOST_PLOTTED:,} points")
-    return Sweep(case, points, how, out, plot, _decision_columns(case, points))
+    return Sweep(case, points, options, out, plot, _decision_columns(case, points))
 
 
 def _decision_columns(case: Case, points: Points) -> tuple[str, ...]:
-    """Those of the case and of its points, since a word or a table can switch on a further decision."""
+    """Return the decisions of the case and of its points, since a varied key can switch on a further decision."""
     columns = dict.fromkeys(presenter_of(case).columns(case))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)
         for values in points.one_of_each_form():
-            if (own := revised_if_valid(case, changes_of(values))) is not None:
-                columns |= dict.fromkeys(presenter_of(case).columns(own))
+            if (varied_case := revised_if_valid(case, changes_of(values))) is not None:
+                columns |= dict.fromkeys(presenter_of(case).columns(varied_case))
     return tuple(columns)
 
 
 def _refuse_unknown_keys(case: Case, points: Points) -> None:
-    """Where the law is varied too, a key may be right for some points only."""
+    """Raise CaseError for a varied key that the case lacks, unless the failure law, which decides keys, is varied."""
     for key in (key for key in points.keys if key not in LABELS):
         axis = next(number for number, axis in enumerate(points.axes) if key in axis)
         values = points.axes[axis][key]
@@ -260,11 +243,7 @@ def _refuse_unknown_keys(case: Case, points: Points) -> None:
                 warnings.simplefilter("ignore", CaseWarning)
                 revise(case, changes_of({name: cells[0] for name, cells in points.values(np.array([number])).items()}))
         except CaseError as error:
-            signs = (
-                f"{key}: not a key",
-                f"cannot set {key}",
-                f'"{key}" is not a key',
-                f"{key.partition('.')[0]}: not a key",
-            )
+            section = key.partition(".")[0]
+            signs = f"{key}: not a key", f"cannot set {key}", f'"{key}" is not a key', f"{section}: not a key"
             if any(sign in str(error) for sign in signs) and "failures.law" not in points.keys:
                 raise

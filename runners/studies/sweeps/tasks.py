@@ -9,7 +9,7 @@ import numpy as np
 
 from ....data.loading.reading import revise
 from ....data.loading.sweep_points import LABELS, changes_of
-from ....formulations.core.arrays import Bools, Ints
+from ....formulations.core.arrays import Bools, Floats, Ints
 from ....formulations.core.errors import CaseError, CaseWarning, CheckFailed
 from ....formulations.core.schema import Case
 from ....formulations.core.solution import Decisions
@@ -22,13 +22,16 @@ from ...solving import solve
 
 # Finished points: their numbers under "point", and then columns of the table.
 Rows = dict[str, list[Any]]
+# For each key, its distinct values and each point's index into them.
 Coded = Mapping[str, tuple[list[Any], Ints]]
 
 _LEAST_BATCH = 4
 
 
 @dataclass(frozen=True)
-class How:
+class SolveOptions:
+    """How each point of a sweep is solved."""
+
     compare: bool = False
     method: str | None = None
     solver: str | None = None
@@ -42,39 +45,30 @@ class How:
         return not self.compare and self.solver is None and self.extend is None
 
 
-def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) -> Rows:
-    row: dict[str, Any] = {"point": number}
-    options = {
-        "solver": how.solver,
-        "gap": how.gap,
-        "time_limit": how.time_limit,
-        "extend": how.extend,
-        "seed": how.seed,
-    }
+def solve_point(case: Case, options: SolveOptions, number: int, values: Mapping[str, Any]) -> Rows:
+    """Solve the case with one point's values, and return its row. A failure is a row with the status "error"."""
+    row: dict[str, object] = {"point": number}
+    shared = {name: getattr(options, name) for name in ("solver", "gap", "time_limit", "extend", "seed")}
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CaseWarning)
-            own = revise(case, changes_of(values))
-            if how.compare:
-                comparison = compare(own, **options)
+            varied = revise(case, changes_of(values))
+            if options.compare:
+                comparison = compare(varied, **shared)
                 result, reason = comparison.best or comparison.results[0], "; ".join(comparison.disagreements)
                 row["agree"] = comparison.agree
             else:
-                result, reason = solve(own, method=how.method, **options), ""
-        cautions, measure = list(uninterrupted(result).warnings), presenter_of(own).objective_name
-        # Those of the case itself were shown once, when it was read.
+                result, reason = solve(varied, method=options.method, **shared), ""
+        uninterrupted(result)
         raised = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
-        cautions += [text for text in dict.fromkeys(raised) if text not in case.doubts]
-        cautions += [f"this objective is the {measure}"] * (measure != presenter_of(case).objective_name)
-        row["warning"] = "; ".join(cautions) or None
-        cells = _decision_cells(case, own, result.decisions) if result.objective is not None else {}
+        # The warnings of the unchanged case were shown once, when it was read.
+        texts = [*result.warnings, *(text for text in dict.fromkeys(raised) if text not in case.doubts)]
+        if (objective_name := presenter_of(varied).objective_name) != presenter_of(case).objective_name:
+            texts.append(f"this objective is the {objective_name}")
+        cells = _decision_cells(case, varied, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
-        row |= {
-            "status": result.status,
-            "objective": result.objective,
-            "gap": result.gap,
-            "reason": reason or result.reason,
-        }
+        row |= {"status": result.status, "objective": result.objective, "gap": result.gap}
+        row |= {"reason": reason or result.reason, "warning": "; ".join(texts) or None}
     except (CaseError, CheckFailed) as error:
         row |= {"status": "error", "reason": str(error).replace(f"{case.source}: ", "")}
     except Exception as error:  # One point's failure must not cost the others.
@@ -83,7 +77,7 @@ def solve_point(case: Case, how: How, number: int, values: Mapping[str, Any]) ->
 
 
 def solve_block(case: Case, numbers: Ints, coded: Coded) -> Rows:
-    """Those of the points that can be solved in batches."""
+    """Solve those of a block's points that can go through a batched recursion, and leave out the rest."""
     keys = parametric_of(case).batch_keys(case)
     batched = [key for key, (values, _) in coded.items() if key in keys and {*map(type, values)} <= {int, float}]
     groups = np.zeros(len(numbers), dtype=int)
@@ -95,14 +89,14 @@ def solve_block(case: Case, numbers: Ints, coded: Coded) -> Rows:
         warnings.simplefilter("ignore", CaseWarning)
         for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if batched else ():
             if len(members) >= _LEAST_BATCH:
-                own = {key: (values, codes[members]) for key, (values, codes) in coded.items()}
-                for name, cells in _solve_group(case, numbers[members], own, batched).items():
+                group = {key: (values, codes[members]) for key, (values, codes) in coded.items()}
+                for name, cells in _solve_group(case, numbers[members], group, batched).items():
                     rows.setdefault(name, []).extend(cells)
     return rows
 
 
 def _solve_group(case: Case, numbers: Ints, coded: Coded, batched: list[str]) -> Rows:
-    """Points that differ only in batched keys. One valid point stands for their shape."""
+    """Solve points that differ only in batched keys. One valid point serves as the template for all."""
     parametric = parametric_of(case)
     for position in np.linspace(0, len(numbers) - 1, 7).astype(int)[[3, 1, 5, 0, 6, 2, 4]].tolist():
         changes = changes_of({key: values[codes[position]] for key, (values, codes) in coded.items()})
@@ -122,12 +116,12 @@ def _solve_group(case: Case, numbers: Ints, coded: Coded, batched: list[str]) ->
         name: column if len(solved) == len(costs) else [column[each] for each in solved]
         for name, column in decisions.items()
     }
-    sure = {"status": ["optimal"] * len(solved), "gap": [0.0] * len(solved)}
-    return {"point": numbers[valid][solved].tolist(), "objective": costs[solved].tolist(), **sure, **cells}
+    proved = {"status": ["optimal"] * len(solved), "gap": [0.0] * len(solved)}
+    return {"point": numbers[valid][solved].tolist(), "objective": costs[solved].tolist(), **proved, **cells}
 
 
-def _is_valid(template: Case, key: str, values: Any) -> Bools:
-    """A number's limits are a range, so all between two valid values are valid."""
+def _is_valid(template: Case, key: str, values: Floats) -> Bools:
+    """Return a mask of the valid values of a key. Its limits are a range, so only the ends need testing."""
     is_whole = values % 1 == 0 if parametric_of(template).is_whole(template, key) else np.isfinite(values)
     distinct = np.unique(values[is_whole]).tolist()
     low, high = (

@@ -49,7 +49,7 @@ def test_the_baselines_against_hand_values():
 
 def test_the_report_draws_the_levels_and_measures_them_against_the_best_single_one():
     made = report(SMALL | BY_VISIT, runs=200)
-    assert "10.00 (6.9%) less than the best of the usual rules below (use one level at every visit)" in made.html
+    assert "10.00 (6.9%) less than the best of the baseline policies below (use one level at every visit)" in made.html
     assert "level 2 at visit 1, level 1 at visit 2, skip visit 3" in made.html
     bars = made.plot("visits").axes[0].patches
     assert [(bar.get_center()[0], bar.get_height()) for bar in bars] == [(approx(1), 2), (approx(2), 1), (approx(3), 0)]

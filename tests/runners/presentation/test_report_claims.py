@@ -18,8 +18,8 @@ from wearplan.formulations.core.family import Method
 from wearplan.formulations.core.solution import Solution
 from wearplan.formulations.horizon.family import Horizon
 from wearplan.runners import compare, evaluate, report, solve
+from wearplan.runners.presentation.figures import COLOURS
 from wearplan.runners.presentation.registry import presenter_of
-from wearplan.runners.presentation.report.drawing import COLOURS
 
 RUNNING = [10, 30, 60, 100, 150, 210, 280]
 MACHINE = {"problem": "horizon", "periods": 6, "by_age.operating_cost": RUNNING, "replacement.price": 70}
@@ -78,7 +78,7 @@ def test_the_headline_saving_is_against_the_best_usual_rule():
     text = words(report(MACHINE | {"periods": 5, "initial_age": 2, "rules.max_age": 6}, method="dp").html)
     assert "Expected present cost: 280.00." in text
     # A fixed age of 2 costs 3 * 70 + 40 + 40 + 10, and of 3, 60 + 70 + 100 + 70 + 10.
-    assert "20.00 (6.7%) less than the best of the usual rules below (replace at a fixed age of 2)" in text
+    assert "20.00 (6.7%) less than the best of the baseline policies below (replace at a fixed age of 2)" in text
 
 
 def test_the_plots_hold_the_plans_own_figures():
@@ -145,7 +145,7 @@ def test_a_plan_that_a_usual_rule_beats_is_not_to_be_signed(monkeypatch):
     monkeypatch.setattr(Horizon, "methods", (Method("dp", hasty),))
     text = words(report(MACHINE, method="dp").html)
     assert "300.00 (115.4%) more than" in text
-    assert "A usual rule costs less. Do not sign" in text
+    assert "A baseline policy costs less. Do not sign" in text
 
 
 def test_checks_that_disagree_withhold_the_recommendation(wearplan, monkeypatch, tmp_path):

@@ -1,26 +1,59 @@
-"""A sweep as a picture: one key as a curve, and two as a map of where each decision wins."""
+"""The plots of what-if studies: a sweep as a curve or a map of decisions, and a sensitivity as a tornado chart."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...data.loading.sweep_points import Points, Spaced
+from ...formulations.core.arrays import Floats, Ints
 from ...formulations.core.schema import Case
 from .figures import GREY, PALETTE, save_figure, styled
 from .registry import presenter_of
+from .results import records
+from .table import Table
 
 _MARKERS = "osD^vP*X"
+_MOST_BARS = 25
+
+Columns = dict[str, list[Any]]
 
 
-def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[dict[str, list[Any]]]) -> None:
+def draw_tornado(case: Case, table: Table) -> Figure:
+    """Draw how the optimal cost changes with each input, from the table of a sensitivity analysis."""
+    rows = records(table)[:_MOST_BARS][::-1]
+    with styled():
+        figure = Figure(figsize=(9, 1.6 + 0.42 * len(rows)), layout="constrained")
+        axes = figure.add_subplot()
+        for offset, side, colour in ((0.19, "less", PALETTE[0]), (-0.19, "more", PALETTE[1])):
+            changes = [row[f"change_if_{side}"] for row in rows]
+            widths = [change or 0 for change in changes]
+            bars = axes.barh(np.arange(len(rows)) + offset, widths, 0.38, color=colour, label=f"10% {side}")
+            notes = [
+                "not allowed, or no plan" if change is None else f"{'x ' if row['is_factor'] else ''}{row[side]:,.6g}"
+                for row, change in zip(rows, changes, strict=True)
+            ]
+            axes.bar_label(bars, notes, fontsize=7, padding=2)
+        axes.set_yticks(range(len(rows)), [row["input"] for row in rows])
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.margins(x=0.15)
+        name = presenter_of(case).objective_name.removeprefix("the ")
+        axes.set_xlabel(f"change in the least {name}, with the decision made again")
+        axes.set_title("Which inputs move the cost most")
+        axes.legend(loc="lower right", title="whole numbers move by 1 at least", title_fontsize=8)
+    return figure
+
+
+def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[Columns]) -> None:
+    """Write a sweep's plot: a curve if one key was varied, and a map of the optimal decision if two were."""
     names = presenter_of(case).map_columns(case)
-    table: dict[str, list[Any]] = {name: [] for name in ("status", "objective", *names)}
+    table: Columns = {name: [] for name in ("status", "objective", *names)}
     for block in blocks:
         for name, cells in table.items():
             cells += block[name]
@@ -31,9 +64,7 @@ def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[di
         save_figure(figure, path)
 
 
-def _draw_curve(
-    figure: Figure, case: Case, points: Points, table: dict[str, list[Any]], names: tuple[str, ...]
-) -> None:
+def _draw_curve(figure: Figure, case: Case, points: Points, table: Columns, names: tuple[str, ...]) -> None:
     amounts, costs = _amounts(table, names), np.array(table["objective"], dtype=float)
     panels: Any = figure.subplots(1 + (amounts is not None), sharex=True, squeeze=False)[:, 0]
     x = _positions(panels[-1].xaxis, points.axes[0], evenly=False)
@@ -53,12 +84,12 @@ def _draw_curve(
         if np.isfinite(costs).any():
             figure.legend(loc="outside right upper", title="best decision")
     missing = int(np.isnan(costs).sum())
-    panels[0].set_title("The least cost at each point" + f" ({missing:,} have no plan)" * bool(missing))
+    panels[0].set_title("The least cost at each point" + (f" ({missing:,} have no plan)" if missing else ""))
     for panel in panels:
         panel.grid(alpha=0.25)
 
 
-def _draw_map(figure: Figure, case: Case, points: Points, table: dict[str, list[Any]], names: tuple[str, ...]) -> None:
+def _draw_map(figure: Figure, case: Case, points: Points, table: Columns, names: tuple[str, ...]) -> None:
     axes = figure.add_subplot()
     edges = [
         edge
@@ -81,8 +112,8 @@ def _draw_map(figure: Figure, case: Case, points: Points, table: dict[str, list[
     axes.set_title("Where each decision is best")
 
 
-def _amounts(table: dict[str, list[Any]], names: tuple[str, ...]) -> Any:
-    """The decision as numbers, if it is real or takes too many values for a legend."""
+def _amounts(table: Columns, names: tuple[str, ...]) -> Floats | None:
+    """Return the first decision as numbers, if it is real or takes too many values for a legend; else None."""
     values = {cell for cell in table[names[0]] if cell is not None}
     is_amount = any(isinstance(cell, float) for cell in values) or (
         len(values) > len(PALETTE) and all(isinstance(cell, int) for cell in values)
@@ -90,8 +121,8 @@ def _amounts(table: dict[str, list[Any]], names: tuple[str, ...]) -> Any:
     return np.array(table[names[0]], dtype=float) if is_amount else None
 
 
-def _winners(table: dict[str, list[Any]], names: tuple[str, ...]) -> tuple[list[str], Any]:
-    """The commonest decisions' labels, the rest as one, and each point's."""
+def _winners(table: Columns, names: tuple[str, ...]) -> tuple[list[str], Ints]:
+    """Return labels for the commonest decisions and one for the rest, and each point's index into them."""
 
     def label(status: str, cost: Any, *cells: Any) -> str:
         words = ", ".join(
@@ -99,16 +130,18 @@ def _winners(table: dict[str, list[Any]], names: tuple[str, ...]) -> tuple[list[
         )
         return f"({status})" if cost is None else words if len(words) <= 32 else f"{words[:29]}..."
 
-    own = list(map(label, *table.values()))
-    common = {each for each, _ in Counter(own).most_common(len(PALETTE))}
-    labels = [each for each in dict.fromkeys(own) if each in common]
+    by_point = list(map(label, *table.values()))
+    common = {each for each, _ in Counter(by_point).most_common(len(PALETTE))}
+    labels = [each for each in dict.fromkeys(by_point) if each in common]
     codes = {each: code for code, each in enumerate(labels)}
-    others = len(set(own)) - len(labels)
-    return labels + [f"{others:,} others"] * bool(others), np.array([codes.get(each, len(labels)) for each in own])
+    indices = np.array([codes.get(each, len(codes)) for each in by_point])
+    if others := len(set(by_point)) - len(labels):
+        labels.append(f"{others:,} others")
+    return labels, indices
 
 
-def _edges(axis: Any, values: Any) -> tuple[float, float]:
-    """A range has a true scale; listed values stand side by side."""
+def _edges(axis: Axis, values: Mapping[str, Any]) -> tuple[float, float]:
+    """Label an axis of the map and return its limits. A range has a true scale; listed values are evenly spaced."""
     key, spaced = next(iter(values.items()))
     if isinstance(spaced, Spaced) and spaced.low != spaced.high:
         axis.set_label_text(key)
@@ -117,7 +150,8 @@ def _edges(axis: Any, values: Any) -> tuple[float, float]:
     return -0.5, len(_positions(axis, values, evenly=True)) - 0.5
 
 
-def _positions(axis: Any, values: Any, evenly: bool) -> Any:
+def _positions(axis: Axis, values: Mapping[str, Any], evenly: bool) -> Floats:
+    """Label an axis and return the position of each of its values."""
     key = next(iter(values))
     cells = [values[key][each] for each in range(len(values[key]))]
     axis.set_label_text(key)
