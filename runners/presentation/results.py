@@ -5,8 +5,8 @@ The runners' classes satisfy these protocols, so that presentation never imports
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, Final, Protocol
 
 from ...formulations.core.errors import CaseError
 from ...formulations.core.family import Family
@@ -20,37 +20,38 @@ from .registry import presenter_of
 from .table import Table
 
 
-# A frozen dataclass declares a protocol's attributes read-only.
-@dataclass(frozen=True)
 class ResultView(Protocol):
     """The attributes of `Result` that are shown. They are documented there."""
 
-    case: Case
-    method: str
-    status: Status
-    objective: float | None
-    bound: float | None
-    gap: float | None
-    decisions: Decisions
-    reason: str | None
-    warnings: tuple[str, ...]
-    details: dict[str, Any]
-    sale_effect: SaleEffect | None
-    _solution: Solution
-    _tables: dict[str, Table | None]
+    case: Final[Case]
+    method: Final[str]
+    status: Final[Status]
+    objective: Final[float | None]
+    bound: Final[float | None]
+    decisions: Final[Decisions]
+    reason: Final[str | None]
+    warnings: Final[tuple[str, ...]]
+    _solution: Final[Solution]
+    _tables: Final[dict[str, Table | None]]
+
+    @property
+    def gap(self) -> float | None: ...
+    @property
+    def details(self) -> dict[str, Any]: ...
+    @cached_property
+    def sale_effect(self) -> SaleEffect | None: ...
 
 
-@dataclass(frozen=True)
 class ComparisonView(Protocol):
     """The attributes of `Comparison` that are shown. They are documented there."""
 
-    agree: bool | None
-    results: Sequence[ResultView]
-    best: ResultView | None
-    simulation: Simulation | None
-    disagreements: Sequence[str]
-    notes: Sequence[str]
-    price_of_rules: float | None
+    agree: Final[bool | None]
+    results: Final[Sequence[ResultView]]
+    best: Final[ResultView | None]
+    simulation: Final[Simulation | None]
+    disagreements: Final[Sequence[str]]
+    notes: Final[Sequence[str]]
+    price_of_rules: Final[float | None]
 
 
 def family_for(result: ResultView) -> Family[Any]:

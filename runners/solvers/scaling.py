@@ -98,7 +98,7 @@ def _cost_unit(program: Program, columns: Floats, typical: float) -> float:
     return float(_power_of_two(max(wanted, largest_uncappable / _LARGEST_COST, 1e-300)))
 
 
-def _extremes(magnitudes: sparse.sparray) -> tuple[Floats, Floats]:
+def _extremes(magnitudes: Any) -> tuple[Floats, Floats]:
     """Return each row's least and greatest nonzero entry, or NaN for an empty row."""
     matrix = sparse.csr_array(magnitudes)
     matrix.eliminate_zeros()
@@ -109,7 +109,7 @@ def _extremes(magnitudes: sparse.sparray) -> tuple[Floats, Floats]:
     return least, most
 
 
-def _middle(magnitudes: sparse.sparray, absent: float) -> Floats:
+def _middle(magnitudes: Any, absent: float) -> Floats:
     """Return the geometric mean of each row's least and greatest nonzero entry, or `absent` for an empty row."""
     least, most = _extremes(magnitudes)
     return np.where(np.isnan(least), absent, np.sqrt(least) * np.sqrt(most))

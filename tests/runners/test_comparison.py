@@ -18,7 +18,7 @@ def plant_in_dp(monkeypatch):
 
 
 def plant_in_milp(monkeypatch):
-    """It loses its overhauls: the plan is priced right, and is not the best."""
+    """It loses its overhauls: the plan is evaluated correctly, and is not the best."""
     real = arcs.is_allowed
     monkeypatch.setattr(arcs, "is_allowed", lambda steps: real(steps) & (steps.codes != ord("O")))
 
@@ -64,7 +64,7 @@ def test_a_plan_that_breaks_a_limit_is_caught(wearplan, monkeypatch):
     assert "in period 5, limits.budget allows 1,000, and the plan uses 1,250" in ran.text
 
 
-def test_an_error_in_the_model_is_caught_under_added_rules_too(monkeypatch):
+def test_an_error_in_the_model_is_caught_under_user_constraints_too(monkeypatch):
     plant_in_milp(monkeypatch)
     assert compare("horizon", extend=lambda model: model.action[5, "R"].fix(0)).agree is False
 

@@ -31,26 +31,26 @@ def words(page):
     return " ".join(html.unescape(re.sub(r"<style.*?</style>|<[^>]+>", " ", page, flags=re.DOTALL)).split())
 
 
-def rules_of(case):
+def baseline_costs(case):
     return {rule.name: rule.cost for rule in presenter_of(case).baselines(case)}
 
 
-def test_the_usual_rules_of_one_machine():
+def test_the_baseline_policies_of_one_machine():
     # Replacing at 2 costs 3 * 40 + 2 * 70, and at 3, 2 * 100 + 70.
-    assert rules_of(make_case(MACHINE)) == {"Never overhaul or replace": 560, "Replace at a fixed age of 2": 260}
+    assert baseline_costs(make_case(MACHINE)) == {"Never overhaul or replace": 560, "Replace at a fixed age of 2": 260}
 
 
 def test_a_rule_that_the_case_forbids_has_no_cost_and_the_next_best_age_takes_over():
     case = make_case(MACHINE | {"rules.max_age": 4, "limits.replacements": [0, 0, 0, 1, 1, 1]})
-    assert rules_of(case) == {"Never overhaul or replace": None, "Replace at a fixed age of 3": 270}
+    assert baseline_costs(case) == {"Never overhaul or replace": None, "Replace at a fixed age of 3": 270}
     assert "Not allowed: in period 4" in words(report(case, method="dp").html)
 
 
-def test_the_usual_rules_of_a_fleet(small_fleet):
+def test_the_baseline_policies_of_a_fleet(small_fleet):
     never = sum(sum(RUNNING[age : age + 4]) for age in range(4))
     # Two are replaced in each period, and the other two run at ages 0 and 1 at first, and then at 1.
     oldest_first = 4 * 2 * (50 + 10) + (10 + 30) + (30 + 30) * 3
-    costs = list(rules_of(small_fleet).values())
+    costs = list(baseline_costs(small_fleet).values())
     assert (costs[0], costs[2]) == (never, oldest_first)
 
     def fixed_age(due):
@@ -68,12 +68,12 @@ def test_the_usual_rules_of_a_fleet(small_fleet):
 @pytest.mark.parametrize("problem", ["lifecycle", "repair_level"])
 def test_the_best_fixed_age_and_the_cost_curve_follow_the_closed_form(problem):
     case = make_case(UNIT | {"problem": problem})
-    assert list(rules_of(case).values()) == [approx(40)]
+    assert list(baseline_costs(case).values()) == [approx(40)]
     lives, costs = solve(case).plot("life").axes[0].lines[0].get_data()
     assert costs == approx(100 / lives + 4 * lives)
 
 
-def test_the_headline_saving_is_against_the_best_usual_rule():
+def test_the_headline_saving_is_against_the_best_baseline_policy():
     # The best plan replaces at once and then at age 2: 70 + 40 + 70 + 100.
     text = words(report(MACHINE | {"periods": 5, "initial_age": 2, "rules.max_age": 6}, method="dp").html)
     assert "Expected present cost: 280.00." in text
@@ -81,7 +81,7 @@ def test_the_headline_saving_is_against_the_best_usual_rule():
     assert "20.00 (6.7%) less than the best of the baseline policies below (replace at a fixed age of 2)" in text
 
 
-def test_the_plots_hold_the_plans_own_figures():
+def test_the_plots_hold_the_plans_numbers():
     result = evaluate(MACHINE, plan="KKKRKK")
     assert [bar.get_height() for bar in result.plot("capital").axes[0].patches] == [0, 0, 0, 70, 0, 0]
     assert result.plot("age").axes[0].lines[1].get_xydata().tolist() == [[3, 3]]
@@ -128,7 +128,7 @@ def test_a_large_fleet_names_its_costliest_assets_and_a_wide_gap_is_not_called_o
     assert "✓" not in made.html
 
 
-def test_added_rules_that_one_method_alone_obeys_are_only_partly_cross_checked():
+def test_user_constraints_that_one_method_alone_obeys_are_only_partly_cross_checked():
     def extend(model):
         model.action[2, "R"].setub(0)
 
@@ -138,7 +138,7 @@ def test_added_rules_that_one_method_alone_obeys_are_only_partly_cross_checked()
     assert "10.00 (3.8%) more than" in text
 
 
-def test_a_plan_that_a_usual_rule_beats_is_not_to_be_signed(monkeypatch):
+def test_a_plan_that_a_baseline_policy_beats_is_not_to_be_signed(monkeypatch):
     def hasty(case, request):
         return Solution("feasible", 560.0, decisions={"plan": "KKKKKK"})
 
@@ -172,7 +172,7 @@ def test_a_case_with_no_plan_gets_a_report_that_says_why(arguments, headline, we
     assert "Proved optimal" not in page
 
 
-def test_the_signer_sees_doubts_about_the_input(wearplan, tmp_path):
+def test_the_signer_sees_warnings_about_the_input(wearplan, tmp_path):
     assert wearplan("report", "horizon", "--set", "repair.cost_in_warranty=200", "--method", "dp").status == 0
     assert "Take care: repair.cost_in_warranty is above" in words((tmp_path / "report.html").read_text("utf-8"))
 

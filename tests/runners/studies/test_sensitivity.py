@@ -131,7 +131,7 @@ def test_a_fleets_column_moves_as_a_whole(tmp_path):
     assert regret(row["high"]) <= 0.01 < regret(row["high"] * 1.02)
 
 
-def test_added_rules_hold_at_every_value():
+def test_user_constraints_hold_at_every_value():
     def one_replacement(model):
         model.action[1, "R"].fix(0)
         model.action[2, "R"].fix(0)

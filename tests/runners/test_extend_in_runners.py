@@ -16,7 +16,7 @@ def one_action(model):
     model.one = pyo.Constraint(expr=sum(model.action[period, kind] for period in model.periods for kind in "OR") <= 1)
 
 
-def test_an_added_rule_is_obeyed_and_priced():
+def test_an_user_constraint_is_obeyed_and_evaluated():
     free, best = min(COSTS.values()), min(cost for plan, cost in COSTS.items() if plan.count("K") >= 7)
     comparison = compare(CASE, extend=one_action)
     assert comparison.agree
@@ -74,7 +74,7 @@ def test_an_impossible_rule_is_named():
     assert "early_overhaul" in result.reason
 
 
-def test_a_given_plan_is_held_to_the_added_rules():
+def test_a_given_plan_is_held_to_the_user_constraints():
     assert evaluate(CASE, "KKKRKKRK", extend=one_action).status == "infeasible"
     assert evaluate(CASE, "KKKRKKKK", extend=one_action).objective == approx(COSTS["KKKRKKKK"])
 
@@ -97,7 +97,7 @@ def test_taking_the_model_apart_is_refused(extend):
         solve(SMALL, extend=extend)
 
 
-def test_dp_does_not_ignore_added_rules():
+def test_dp_does_not_ignore_user_constraints():
     with pytest.raises(CaseError, match="dp cannot obey"):
         solve(SMALL, method="dp", extend=one_action)
 

@@ -67,7 +67,7 @@ def test_regret_is_measured_from_the_bound_where_a_draw_is_not_proved(monkeypatc
 
 
 @pytest.mark.parametrize("share", [0.5, None])
-def test_a_warranty_is_not_priced_where_the_gap_could_hide_its_worth(monkeypatch, share):
+def test_a_warranty_is_not_evaluated_where_the_gap_could_hide_its_worth(monkeypatch, share):
     leave_a_gap(monkeypatch, solving, share)
     with pytest.raises(CaseError, match=r"may be off by .* a longer time limit"):
         warranty("horizon", 3, time_limit=60)

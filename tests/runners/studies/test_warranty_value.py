@@ -44,5 +44,5 @@ def test_with_no_maintenance_the_buyer_gains_what_the_vendor_pays():
 
 
 @pytest.mark.parametrize(("length", "status"), [(-1, 2), (1.5, 2), (13, 3)])
-def test_a_length_that_cannot_be_priced_says_why(wearplan, length, status):
+def test_a_length_that_cannot_be_evaluated_says_why(wearplan, length, status):
     assert wearplan("warranty", "horizon", "--set", "rules.max_age=6", "--length", length).status == status
