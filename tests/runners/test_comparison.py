@@ -6,7 +6,8 @@ from pytest import approx
 from wearplan.data import read_case
 from wearplan.formulations.evaluation import arcs, simulation
 from wearplan.formulations.horizon import methods
-from wearplan.formulations.network import builder as ages
+from wearplan.formulations.network import costs as network_costs
+from wearplan.formulations.network import masks
 from wearplan.runners import compare, solve
 
 
@@ -29,8 +30,8 @@ def plant_in_simulation(monkeypatch):
 
 
 def plant_in_the_network(monkeypatch):
-    real = ages._resale
-    monkeypatch.setattr(ages, "_resale", lambda *arguments: 1.0001 * real(*arguments))
+    real = network_costs.sale
+    monkeypatch.setattr(network_costs, "sale", lambda *arguments: 1.0001 * real(*arguments))
 
 
 @pytest.mark.parametrize(
@@ -58,7 +59,7 @@ def test_solve_withholds_an_answer_that_fails_its_check(wearplan, monkeypatch):
 
 
 def test_a_plan_that_breaks_a_limit_is_caught(wearplan, monkeypatch):
-    monkeypatch.setattr(ages, "_over_limit", lambda *arguments: [])
+    monkeypatch.setattr(masks, "on_limits", lambda *arguments, limits: ())
     ran = wearplan("compare", "horizon", "--set", "limits.budget=1000")
     assert ran.status == 1
     assert "in period 5, limits.budget allows 1,000, and the plan uses 1,250" in ran.text

@@ -17,7 +17,7 @@ from pytest import approx
 
 from wearplan.data import CaseError, read_case
 from wearplan.data.examples import example_paths
-from wearplan.formulations.network import builder as ages
+from wearplan.formulations.network import costs as network_costs
 from wearplan.runners import solve, sweep
 from wearplan.runners.studies.sweeps import running, tasks
 
@@ -75,8 +75,8 @@ def test_a_batch_obeys_limits_and_short_lists():
 
 
 def test_a_fault_in_the_batched_dp_never_reaches_the_table(monkeypatch):
-    real = ages._resale
-    monkeypatch.setattr(ages, "_resale", lambda *arguments: 1.001 * real(*arguments))
+    real = network_costs.sale
+    monkeypatch.setattr(network_costs, "sale", lambda *arguments: 1.001 * real(*arguments))
     assert set(sweep("horizon", {"failures.beta": "1.1:1.5:9"})["status"]) == {"error"}
 
 
@@ -129,8 +129,8 @@ def test_scenarios_keep_their_names_as_text_in_every_output(wearplan, write):
 def test_compare_checks_every_point_and_exits_1_on_a_disagreement(wearplan, monkeypatch):
     command = ("sweep", "horizon", "--vary", "periods=4,5,6,7", "--compare")
     assert "agree at every point" in wearplan(*command).out
-    real = ages._resale
-    monkeypatch.setattr(ages, "_resale", lambda *arguments: 1.001 * real(*arguments))
+    real = network_costs.sale
+    monkeypatch.setattr(network_costs, "sale", lambda *arguments: 1.001 * real(*arguments))
     assert wearplan(*command).status == 1
 
 
