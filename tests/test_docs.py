@@ -64,3 +64,7 @@ def test_links_lead_somewhere(page):
 def test_the_generated_pages_are_current():
     for path, text in GENERATOR["pages"]().items():
         assert path.read_text("utf-8") == text, f"{path.name} is out of date: run `make reference`"
+
+
+def test_every_case_key_has_a_description():
+    assert GENERATOR["KeyReference"]().undescribed == []
