@@ -30,13 +30,14 @@ class RowSource(NamedTuple):
 
 @dataclass(frozen=True)
 class CouplingRows:
-    """The inequalities `matrix @ sums <= rhs`, in the case's units."""
+    """The inequalities `matrix @ sums + any user variables' terms <= rhs`, in the case's units."""
 
     periods: int
     limits: list[Limit]
     user_constraints: UserConstraints | None
     matrix: sparse.csr_array
-    """Of shape (rows, sums). The sums go by limit and then period, followed by those of the user constraints."""
+    """Of shape (rows, sums). The sums go by limit and then period. With user constraints, theirs follow, and the last
+    is the cost that `extend` puts on the assets' totals, which is in no row."""
     rhs: Floats
     sources: list[RowSource]
 
@@ -49,7 +50,7 @@ class CouplingRows:
         by_sum = self.matrix.T @ duals
         by_limit = by_sum[: self.first_user_sum].reshape(len(self.limits), self.periods)
         names = self.user_constraints.names if self.user_constraints else []
-        by_name = zip(names, by_sum[self.first_user_sum :].tolist(), strict=False)
+        by_name = zip(names, by_sum[self.first_user_sum : -1].tolist(), strict=True)
         return Duals(dict(enumerate(by_limit)), dict(by_name))
 
 
@@ -72,7 +73,7 @@ def coupling_rows(periods: int, limits: list[Limit], user: UserConstraints | Non
     if user is not None:
         for row, name in enumerate(user.names):
             add(name, row, range(sum_count + row, sum_count + row + 1), user.lower[row], user.upper[row])
-        sum_count += len(user.names)
+        sum_count += len(user.names) + 1
     lengths = [len(each) for each in members]
     signs = np.repeat([float(source.sign) for source in sources], lengths)
     columns = np.array([each for span in members for each in span], dtype=int)

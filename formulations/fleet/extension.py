@@ -1,30 +1,35 @@
 """Applies the analyst's `extend` to a fleet's Pyomo model, once for a solve, without building more than it touches.
 
 While `extend` runs, an asset's block is made when it is first asked for. It has the variable `action`, and its totals,
-such as `capital`, are expressions over placeholder variables. If all that `extend` adds is linear in those, the
-decomposition reads the rows. For the MILP, the flow networks are attached to the same model, and the totals become
-sums of flows.
+such as `capital`, are expressions over placeholder variables. If all that `extend` adds is linear in those and in
+variables of its own, the decomposition reads the rows and costs. For the MILP, the flow networks are attached to the
+same model, and the totals become sums of flows.
 """
 
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 
+from ..core.arrays import Floats
 from ..core.errors import CaseError, CaseWarning
 from ..core.modelling import READABLE_COMPONENTS, Extension, LinearParts, apply_extension, pyo
 from ..core.solver import Extend, PyomoModel
 from ..equipment.limits import Resource
 from ..evaluation import flow_block
 from . import model as milp
-from .components.user_constraints import UserConstraints
+from .components.user_constraints import UserConstraints, UserVariables
 from .problem import FleetCase
 
 MOST_USER_ROWS = 2_000
+MOST_USER_VARIABLES = 200
 # The attributes that an asset's block gains with its flow network, and how the names of the limits' rows start.
 _NETWORK_NAMES = {"flow", "arcs", "nodes", "state_variables", "flow_balance", "action_taken", "asset_arcs"}
 _LIMIT_PREFIXES = ("limits_", "constraints_")
@@ -169,8 +174,10 @@ class ExtendedModel:
         if self._networks is not None:
             raise NeedsMilp("extend uses the flow networks or the limits' rows")
         cost = split(extension.cost)
-        if cost.constant or cost.linear or cost.nonlinear is not None:
-            raise NeedsMilp("extend adds to the cost")
+        if cost.nonlinear is not None:
+            raise NeedsMilp("extend adds a nonlinear cost")
+        if not _are_finite(cost.constant, *cost.linear.values()):
+            raise CaseError("the cost that extend adds has a term that is not a finite number")
         if others := self.model.collect_ctypes(active=True) - READABLE_COMPONENTS:
             raise NeedsMilp(f"extend adds a {others.pop().__name__}")
         if len(extension.rows) + len(extension.bounded) > MOST_USER_ROWS:
@@ -181,22 +188,44 @@ class ExtendedModel:
             name = f'asset["{variable.parent_block().index()}"].{variable.local_name}'
             bounds = (variable.value, variable.value) if variable.fixed else variable.bounds
             rows.append((name, {id(variable): 1.0}, *_sides(*bounds)))
+        names = [name for name, *_ in rows]
+        lower, upper = np.array([row[2:] for row in rows], dtype=float).reshape(-1, 2).T
         resources, places, coefficients = dict[Resource, int](), [], []
-        for number, (name, terms, *_) in enumerate(rows):
+        columns = defaultdict[int, Floats](lambda: np.zeros(len(rows) + 1))
+        for number, terms in enumerate([*(row[1] for row in rows), cost.linear]):
             for key, coefficient in terms.items():
                 if key == id(self._base_cost_placeholder):
-                    raise NeedsMilp(f"the user constraint {name} is on the fleet's cost")
-                if key not in self._meanings:
-                    raise NeedsMilp(f"the user constraint {name} has a variable of its own")
-                asset, period, resource = self._meanings[key]
-                places.append((number, asset, period, resources.setdefault(resource, len(resources))))
-                coefficients.append(coefficient)
-        lower, upper = np.array([row[2:] for row in rows], dtype=float).reshape(-1, 2).T
+                    raise NeedsMilp("extend constrains the fleet's cost")
+                if key in self._meanings:
+                    asset, period, resource = self._meanings[key]
+                    places.append((number, asset, period, resources.setdefault(resource, len(resources))))
+                    coefficients.append(coefficient)
+                else:
+                    columns[key][number] = coefficient
+            if len(columns) > MOST_USER_VARIABLES:
+                raise NeedsMilp(f"extend adds more than {MOST_USER_VARIABLES} variables")
         row, asset, period, resource = np.array(places, dtype=int).reshape(-1, 4).T
-        names = [name for name, *_ in rows]
+        components = [split.variables[key] for key in columns]
+        if cost.constant:
+            one = pyo.Var(bounds=(1, 1))
+            one.construct()
+            components.append(one)
+            columns[id(one)][-1] = cost.constant
+        matrix = np.array(list(columns.values())).reshape(-1, len(rows) + 1).T
+        variables, coefficient = self._read_variables(components, matrix), np.array(coefficients, dtype=float)
         return UserConstraints(
-            names, lower, upper, list(resources), row, asset, period, resource, np.array(coefficients, dtype=float)
+            names, lower, upper, list(resources), row, asset, period, resource, coefficient, variables
         )
+
+    def _read_variables(self, components: list[Any], matrix: Floats) -> UserVariables:
+        """Return the analyst's variables, given their coefficients in each row and then in the cost."""
+        for each in self.model.component_data_objects(pyo.Var):
+            if id(each) not in self._meanings and not _has_plain_domain(each):
+                raise NeedsMilp(f"the variable {each.name} has an unusual domain, or no allowed value")
+        lower, upper = np.array([_sides(*each.bounds) for each in components], dtype=float).reshape(-1, 2).T
+        is_integer = np.array([each.is_integer() for each in components], dtype=bool)
+        lower, upper = np.where(is_integer, np.ceil(lower), lower), np.where(is_integer, np.floor(upper), upper)
+        return UserVariables(components, lower, upper, is_integer, matrix[-1], matrix[:-1])
 
 
 class _BlocksOnDemand(Mapping[str, PyomoModel]):
@@ -264,14 +293,23 @@ def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, 
     form = split(body)
     if form.nonlinear is not None:
         raise NeedsMilp(f"the user constraint {row.name} is nonlinear")
-    try:
-        lower, upper = (float(side - form.constant) for side in _sides(lower, upper))
-        is_valid = np.isfinite(np.array(list(form.linear.values()), dtype=float)).all()
-    except (TypeError, ValueError, ArithmeticError):
-        is_valid = False
-    if not is_valid or np.isnan([lower, upper]).any():
+    lower, upper = _sides(lower, upper)
+    if not _are_finite(form.constant, *form.linear.values()) or np.isnan([lower, upper]).any():
         raise CaseError(f"constraint {row.name} has a term that is not a finite number")
-    return form.linear, lower, upper
+    return form.linear, lower - form.constant, upper - form.constant
+
+
+def _are_finite(*numbers: object) -> bool:
+    """Return whether all are finite. Pyomo gives an object that is no number where it cannot evaluate a term."""
+    return all(isinstance(each, Real) and math.isfinite(each) for each in numbers)
+
+
+def _has_plain_domain(variable: Any) -> bool:
+    """Return whether a variable is continuous or integer, and its bounds and any fixed value leave it a value."""
+    lower, upper = _sides(*variable.bounds)
+    if variable.fixed:
+        return variable.value in variable.domain and lower <= variable.value <= upper
+    return np.ceil(lower) <= upper if variable.is_integer() else variable.is_continuous() and lower <= upper
 
 
 def _sides(lower: Any, upper: Any) -> tuple[float, float]:
@@ -283,6 +321,8 @@ def _warn_of_sums_over_machines(case: FleetCase, constraints: UserConstraints) -
     assets = case.assets
     row, asset = np.divmod(np.unique(constraints.row * len(assets) + constraints.asset), len(assets))
     names_few = np.bincount(row, minlength=1)[row] <= min(3, len(assets) - 1)
+    # A sum is usually what is meant in the cost, and in a row with the analyst's variables.
+    names_few &= np.append(~constraints.variables.coefficients.any(axis=1), False)[row]
     for pair in np.flatnonzero(names_few & (assets.counts[asset] > 1))[:1].tolist():
         machines = f'the {assets.counts[asset[pair]]} machines of "{assets.ids[asset[pair]]}"'
         message = f"the user constraint {constraints.names[row[pair]]} sees the sum over {machines}"

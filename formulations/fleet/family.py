@@ -96,9 +96,13 @@ class Fleet(Family[FleetCase]):
     def under_user_constraints(self, case: FleetCase, given: Solution, request: Request) -> Solution | None:
         if (user := methods.user_constraints_of(case, request)) is None:
             return None
-        if name := user.first_violation(case, plans_in(case, given.decisions)):
-            return Solution("infeasible", decisions=given.decisions, reason=f"It violates the user constraint {name}.")
-        return replace(given, extended=True)
+        completion = user.evaluate(case, plans_in(case, given.decisions), request)
+        if completion.status == "infeasible":
+            return Solution("infeasible", decisions=given.decisions, reason=f"It violates {completion.violation}.")
+        if completion.status != "optimal" or given.objective is None:
+            return None
+        added = completion.added_cost
+        return replace(given, objective=given.objective + added, extended=True, added_cost=added)
 
     def evaluate(self, case: FleetCase, decisions: Decisions) -> EvaluatedCost:
         return evaluate_fleet(case, plans_in(case, decisions), limits_of(case)).total

@@ -61,7 +61,12 @@ def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
     """Solve by the decomposition, and ask for the MILP to follow where that is small enough to do better."""
     from .algorithms.decomposition import decompose
 
-    solution = decompose(case, request, user_constraints_of(case, request))
+    user = user_constraints_of(case, request)
+    solution = decompose(case, request, user)
+    # Integer user variables often have a weak relaxation, as a fixed charge has, which only branching mends.
+    has_integers = user is not None and user.variables.is_integer.any()
+    if solution.status == "feasible" and has_integers and not has_more_arcs(case, _ARCS_WORTH_A_TRY):
+        return replace(solution, hand_over=_SECONDS_TO_FIND * request.effort)
     if solution.status == "feasible" and not has_more_arcs(case, _FEW_ARCS):
         return replace(solution, hand_over=_SECONDS_TO_PROVE * request.effort)
     if solution.status == "no_solution" and not has_more_arcs(case, _ARCS_WORTH_A_TRY):

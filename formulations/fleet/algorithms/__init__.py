@@ -2,6 +2,7 @@
 
 - Subproblems: `subproblems.py`, built from `asset_types.py`, `row_coefficients.py` and `scaling.py`.
 - Master problem: `master.py`.
-- Primal heuristic: `heuristic.py`, which searches the plans of `pool.py` with `tabu.py`.
+- Primal heuristic: `heuristic.py`, which searches the plans of `pool.py` with `tabu.py`. `user_variables.py` runs it
+  where `extend` adds variables.
 - Infeasible fleets: `diagnosis.py`.
 """

@@ -11,15 +11,16 @@ from ...core.solution import Solution
 from ...core.solver import Request
 from ..baselines import oldest_first
 from ..components.limits import limits_of
-from ..components.user_constraints import UserConstraints
+from ..components.user_constraints import Completion, UserConstraints
 from ..coupling import coupling_rows
 from ..evaluation import Plans, evaluate_fleet
 from ..problem import FleetCase
 from . import diagnosis
 from .heuristic import PrimalSolution, greedy_solution, search_plans, solution_of, with_costs_of
-from .master import MasterState, solve_master_lp
+from .master import MasterState, first_duals, solve_master_lp
 from .pool import best_plans
 from .subproblems import Subproblems, build_subproblems
+from .user_variables import search_with_variables, with_best_values
 
 _SAMPLE = 2_000
 # The share of a time limit that column generation may use. The rest is for finding a plan.
@@ -39,8 +40,9 @@ class _Search:
 
     def offer(self, solution: PrimalSolution) -> bool:
         """Keep a solution if it is feasible and the best so far. Return whether the gap is closed."""
-        if solution.violation == 0 and solution.beats(self.best):
-            self.best = solution
+        found = with_best_values(self.fleet, solution, self.request) if self.fleet.variables else solution
+        if found is not None and found.violation == 0 and found.beats(self.best):
+            self.best = found
             self.report_progress(self.master)
         return self.is_proved()
 
@@ -85,20 +87,22 @@ def decompose(case: FleetCase, request: Request, user: UserConstraints | None) -
     fleet, types = build_subproblems(case, coupling_rows(case.periods, limits_of(case), user))
     if reason := diagnosis.explain_blocked_asset(case, fleet):
         return Solution("infeasible", reason=reason)
-    search, rng = _Search(fleet, request, MasterState(np.zeros(len(fleet.rhs)))), np.random.default_rng(request.seed)
+    if (duals := first_duals(fleet, request.solver)) is None:
+        return Solution("no_solution", reason="the cost that extend adds has no lower bound; bound its variables")
+    search, rng = _Search(fleet, request, MasterState(duals)), np.random.default_rng(request.seed)
     reason, interrupted = "the search no longer improved", False
     try:
         _run(case, search, rng)
         if search.best is None and not search.is_late():
             request.progress("looking for any plan that fits")
             nearest, is_infeasible = diagnosis.least_violation(fleet, request, rng)
-            if nearest.violation > 0:
+            search.offer(with_costs_of(fleet, nearest))
+            if search.best is None and nearest.violation > 0:
                 is_infeasible |= search.master.is_infeasible
                 reason = diagnosis.explain_conflict(case, fleet, nearest, is_infeasible)
                 if is_infeasible:
                     return Solution("infeasible", reason=reason)
                 return Solution("no_solution", None, search.bound(), reason=reason)
-            search.offer(with_costs_of(fleet, nearest))
     except KeyboardInterrupt:
         reason, interrupted = "it was interrupted", True
         search.request = replace(request, progress=lambda message: None)
@@ -108,14 +112,18 @@ def decompose(case: FleetCase, request: Request, user: UserConstraints | None) -
     if search.best is None:
         return Solution("no_solution", None, search.bound(), reason=reason, details=details)
     plans, cost = _assign_to_assets(case, types, search.best), search.best.cost * fleet.money_unit
+    completion = _check_user_constraints(case, user, plans, search.best, request)
     if (interrupted or search.is_late()) and not search.is_proved():
         # A search that was cut short must not return a worse plan than the baseline policy's.
         baseline = oldest_first(case)
         evaluated = evaluate_fleet(case, baseline, fleet.rows.limits).total
-        if not evaluated.violation and evaluated.cost < cost and not (user and user.first_violation(case, baseline)):
-            plans, cost = baseline, evaluated.cost
-    if user is not None and (name := user.first_violation(case, plans)):
-        raise CheckFailed(f"{case.source}: the plan violates the user constraint {name}, so it is withheld")
+        if not evaluated.violation:
+            added = completion if user is None else user.evaluate(case, baseline, request)
+            if added.is_feasible and evaluated.cost + added.added_cost < cost:
+                plans, cost, completion = baseline, evaluated.cost + added.added_cost, added
+    # The analyst can read the values from their variables, and the MILP can start from them.
+    for variable, value in zip(fleet.variables.components, completion.values.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
     return Solution(
         "optimal" if search.is_proved() else "feasible",
         cost,
@@ -124,8 +132,23 @@ def decompose(case: FleetCase, request: Request, user: UserConstraints | None) -
         reason=None if search.is_proved() else reason,
         details=details,
         extended=user is not None,
+        added_cost=completion.added_cost,
         duals=fleet.rows.shadow_prices(search.master.duals * fleet.money_unit / fleet.row_units),
     )
+
+
+def _check_user_constraints(
+    case: FleetCase, user: UserConstraints | None, plans: Plans, solution: PrimalSolution, request: Request
+) -> Completion:
+    """Evaluate the user constraints and the added cost independently of the search, at its integer values."""
+    if user is None:
+        return Completion("optimal", np.zeros(0))
+    if solution.values is not None:
+        user = replace(user, variables=user.variables.with_integers_at(solution.values))
+    completion = user.evaluate(case, plans, request)
+    if not completion.is_feasible:
+        raise CheckFailed(f"{case.source}: the plan violates {completion.violation}, so it is withheld")
+    return completion
 
 
 def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
@@ -134,7 +157,8 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
     # With duals of 0 the plans give a first bound. With huge duals they use the least, and are often feasible.
     for dual in (0.0, 1e6):
         solution = solution_of(fleet, best_plans(fleet, np.full(len(fleet.rhs), dual)), fleet.counts)
-        master.bound = solution.cost if dual == 0 else master.bound
+        if dual == 0:
+            master.bound = solution.cost + fleet.least_variable_cost(np.zeros(len(fleet.rhs)))
         if search.offer(solution) or search.is_late():
             return
     search.least_use = search.best
@@ -152,7 +176,10 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
     if not master.is_infeasible and not search.is_proved():
         if request.time_limit is not None:
             search.offer_greedy_solution()
-        search_plans(fleet, request.solver, master, rng, search.offer, search.is_late, request.effort)
+        if fleet.variables:
+            search_with_variables(fleet, request, master, rng, search.offer, lambda: search.best, search.should_stop)
+        else:
+            search_plans(fleet, request.solver, master, rng, search.offer, search.is_late, request.effort)
 
 
 def _assign_to_assets(case: FleetCase, types: Ints, solution: PrimalSolution) -> Plans:

@@ -1,5 +1,7 @@
 """Explains why a fleet has no plan: one asset has no allowed plan, or the coupling constraints conflict."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Rng
@@ -15,6 +17,7 @@ from .heuristic import PrimalSolution, search_plans
 from .master import MasterState, proves_infeasibility, solve_master_lp
 from .pool import best_plans
 from .subproblems import Subproblems
+from .user_variables import rounded_values
 
 
 def explain_blocked_asset(case: FleetCase, fleet: Subproblems) -> str | None:
@@ -43,14 +46,17 @@ def least_violation(fleet: Subproblems, request: Request, rng: Rng) -> tuple[Pri
         return solution.violation <= master.bound * (1 + 1e-6)
 
     solve_master_lp(costless, request.solver, master, is_late, width=1.0, precision=1e-6, max_dual=1.0)
-    search_plans(costless, request.solver, master, rng, offer, is_late)
-    return found[-1], proves_infeasibility(fleet, master.duals, master.bound)
+    values = rounded_values(costless, master)
+    search_plans(costless.with_variables_at(values), request.solver, master, rng, offer, is_late)
+    return replace(found[-1], values=values), proves_infeasibility(fleet, master.duals, master.bound)
 
 
 def explain_conflict(case: FleetCase, fleet: Subproblems, nearest: PrimalSolution, is_proved: bool) -> str:
     """Say that no plan fits, and which changes to the constraints would let the plans `nearest` fit."""
     violated = np.flatnonzero(nearest.excess > 0).tolist()
-    excess = (nearest.plans.uses.T @ nearest.counts - fleet.rhs) * fleet.row_units
+    assert nearest.values is not None
+    uses = nearest.plans.uses.T @ nearest.counts + fleet.variables.coefficients @ nearest.values
+    excess = (uses - fleet.rhs) * fleet.row_units
     of_limits, of_user_constraints = [], []
     for row in violated:
         constraint, position, sign = fleet.rows.sources[row]

@@ -43,6 +43,8 @@ class PrimalSolution:
     violation: float
     """The sum of the positive excesses."""
     cost: float
+    values: Floats | None = None
+    """The user variables, once they are chosen. Then the cost and the excesses include them."""
 
     def beats(self, other: "PrimalSolution | None") -> bool:
         """Return whether it violates the rows less than the other, or as little and costs less."""

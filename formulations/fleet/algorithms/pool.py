@@ -61,17 +61,16 @@ def candidates_of(fleet: Subproblems, part: Part, machines: Ints, actions: Ints)
         states[period] = state
         paid = np.choose(chosen, [_cost_at(action.costs, period, state, machines) for action in network.actions])
         after = moves[chosen, state]
-        costs = costs + part.discount_factors[period] * (
-            paid + _cost_at((network.running_cost,), period, after, machines)
-        )
+        running = _cost_at((network.running_cost,), period, after, machines)
+        costs = costs + part.discount_factors[period] * (paid + running)
         state = network.ageing.to[after]
-    costs = costs + part.discount_factors[-1] * network.discount * _cost_at(
-        (network.final_cost[np.newaxis],), 0, state, machines
-    )
+    final = _cost_at((network.final_cost[np.newaxis],), 0, state, machines)
+    costs = costs + part.discount_factors[-1] * network.discount * final
     codes = np.full((len(machines), fleet.rows.periods), ABSENT, dtype=np.uint8)
     codes[:, part.batch.periods] = codes_of_paths(network, actions).T
-    uses = sparse.csr_array(part.coefficients.sums_of(machines, actions, states) @ fleet.matrix.T)
-    return Candidates(part.types.start + machines, costs / fleet.money_unit, uses, codes)
+    sums = part.coefficients.sums_of(machines, actions, states)
+    costs = costs / fleet.money_unit + sums @ fleet.sum_costs
+    return Candidates(part.types.start + machines, costs, sparse.csr_array(sums @ fleet.matrix.T), codes)
 
 
 def best_plans(fleet: Subproblems, duals: Floats) -> Candidates:

@@ -16,8 +16,8 @@ def nearest_power_of_two(sizes: Floats | float | np.floating) -> Floats:
 def row_units(matrix: sparse.csr_array, coefficients: Sequence[sparse.csr_array]) -> Floats:
     """Return about the mean size of each row's coefficients, given the matrices from features to sums."""
     sums, members = matrix.shape[1], abs(matrix)
-    sizes = sum(np.bincount(each.indices, np.abs(each.data), sums) for each in coefficients)
-    counts = sum(np.bincount(each.indices, minlength=sums) for each in coefficients)
+    sizes = np.sum([np.bincount(each.indices, np.abs(each.data), sums) for each in coefficients], axis=0)
+    counts = np.sum([np.bincount(each.indices, minlength=sums) for each in coefficients], axis=0)
     means = (members @ sizes) / np.maximum(members @ counts, 1)
     return nearest_power_of_two(np.where(means > 0, means, 1.0))
 

@@ -4,6 +4,8 @@ For any duals >= 0 on the rows, the Lagrangian bound (Geoffrion, 1974) is at mos
 
     sum over machines of  min over plans (cost + duals . use)   -   duals . rhs
 
+User variables add the least of (cost + duals . coefficients) * value within their bounds, which may be minus infinity.
+
 Costs, uses and duals are in the units of `scaling.py`, here and in the other algorithms.
 """
 
@@ -15,12 +17,13 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints, Rng
-from ...equipment.limits import Limit
+from ...equipment.limits import ROUNDING, Limit
 from ...network.builder import build_network
 from ...network.network import Network
 from ...network.optimal_plans import Paths, best_paths
 from ...network.recursion import DualCosts, backward_recursion
 from ..assets import Batch, batches_holding
+from ..components.user_constraints import UserVariables
 from ..coupling import CouplingRows
 from ..problem import FleetCase
 from . import scaling
@@ -74,6 +77,10 @@ class Subproblems:
     rhs: Floats
     row_units: Floats
     money_unit: float
+    sum_costs: Floats
+    """The cost of one unit of each sum, of shape (sums,). It carries what `extend` charges on the assets' totals."""
+    variables: UserVariables
+    """Their costs are scaled, and their coefficients are those in the scaled coupling rows."""
 
     @cached_property
     def _value_buffer(self) -> Floats:
@@ -82,7 +89,7 @@ class Subproblems:
 
     def solve_part(self, part: Part, duals: Floats) -> PartSolution:
         """Solve a part's subproblems at those duals."""
-        return self.solve_charged(part, part.coefficients.matrix @ (self.matrix.T @ duals))
+        return self.solve_charged(part, part.coefficients.matrix @ (self.matrix.T @ duals + self.sum_costs))
 
     def solve_charged(self, part: Part, charges: Floats) -> PartSolution:
         """Solve a part's subproblems with a cost added for each feature. The paths' costs include it."""
@@ -105,7 +112,18 @@ class Subproblems:
             by_group = part.coefficients.sums_of(np.arange(len(counts)), paths.actions, paths.states, counts, starts)
             sums[first:last] += by_group.toarray()
         uses = (self.matrix @ sums.T).T
-        return Columns(totals - uses @ duals, uses, float(totals.sum() - duals @ self.rhs))
+        return Columns(
+            totals - uses @ duals, uses, float(totals.sum() - duals @ self.rhs) + self.least_variable_cost(duals)
+        )
+
+    def least_variable_cost(self, duals: Floats) -> float:
+        """Return the user variables' term of the Lagrangian bound."""
+        variables = self.variables
+        reduced_costs = variables.costs + duals @ variables.coefficients
+        values = np.where(reduced_costs > 0, variables.lower, variables.upper)
+        # The master gives a basic variable a reduced cost of 0. Rounding must not send it to an infinite bound.
+        is_zero = np.abs(reduced_costs) <= ROUNDING * (np.abs(variables.costs) + duals @ np.abs(variables.coefficients))
+        return float(reduced_costs @ np.where(is_zero, variables.nearest_zero(), values))
 
     def without_costs(self) -> "Subproblems":
         """Return the subproblems in which every allowed plan costs nothing, so that only the rows matter."""
@@ -119,7 +137,16 @@ class Subproblems:
                 upfront_cost=np.zeros(1),
             )
 
-        return replace(self, parts=[replace(part, network=costless(part.network)) for part in self.parts])
+        parts = [replace(part, network=costless(part.network)) for part in self.parts]
+        variables = replace(self.variables, costs=np.zeros(len(self.variables)))
+        return replace(self, parts=parts, sum_costs=np.zeros_like(self.sum_costs), variables=variables)
+
+    def with_variables_at(self, values: Floats) -> "Subproblems":
+        """Return the subproblems with the user variables moved to the right-hand sides, and their cost left out."""
+        coefficients = self.variables.coefficients
+        # The values come from an LP, whose tolerance must not cost a row a whole machine. Plans are checked later.
+        rhs = self.rhs - coefficients @ values + 1e-7 * coefficients.any(axis=1)
+        return replace(self, rhs=rhs, variables=_no_variables(len(rhs)))
 
     def sample(self, case: FleetCase, size: int, rng: Rng) -> "Subproblems":
         """Draw `size` types at random, weighted by machine count, and scale their counts to the whole fleet."""
@@ -139,7 +166,16 @@ def build_subproblems(case: FleetCase, rows: CouplingRows) -> tuple[Subproblems,
     units = scaling.row_units(rows.matrix, [part.coefficients.matrix for part in parts])
     matrix = sparse.csr_array(rows.matrix.multiply(1 / units[:, np.newaxis]))
     money_unit = scaling.money_unit([part.network for part in parts])
-    return Subproblems(rows, parts, counts, matrix, rows.rhs / units, units, money_unit), types
+    sum_costs, variables = np.zeros(matrix.shape[1]), _no_variables(len(units))
+    if (user := rows.user_constraints) is not None:
+        sum_costs[-1] = 1 / money_unit
+        coefficients = matrix[:, rows.first_user_sum : -1] @ user.variables.coefficients
+        variables = replace(user.variables, costs=user.variables.costs / money_unit, coefficients=coefficients)
+    return Subproblems(rows, parts, counts, matrix, rows.rhs / units, units, money_unit, sum_costs, variables), types
+
+
+def _no_variables(rows: int) -> UserVariables:
+    return UserVariables([], np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0), np.zeros((rows, 0)))
 
 
 def _build_parts(case: FleetCase, rows: CouplingRows, assets: Ints) -> tuple[list[Part], Ints]:

@@ -1,18 +1,63 @@
-"""Linear user constraints as arrays, for the decomposition. `extension.py` reads them from the Pyomo model."""
+"""Linear user constraints and costs as arrays, for the decomposition. `extension.py` reads them from the model."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
+from ...core.solution import Status
+from ...core.solver import Request
 from ...equipment.limits import ROUNDING, Resource
 from ..evaluation import Plans, evaluations_by_batch
 from ..problem import FleetCase
 
+_SECONDS_FOR_VALUES = 10.0
+
+
+@dataclass(frozen=True)
+class UserVariables:
+    """The variables that `extend` added. A constant cost is one more, whose bounds are both 1."""
+
+    components: list[Any]
+    """The Pyomo variables. The arrays have shape (variables,), except `coefficients`."""
+    lower: Floats
+    upper: Floats
+    is_integer: Bools
+    costs: Floats
+    coefficients: Floats
+    """Of shape (rows, variables)."""
+
+    def __len__(self) -> int:
+        return len(self.components)
+
+    def with_integers_at(self, values: Floats) -> "UserVariables":
+        """Return the variables with both bounds of each integer one at its value."""
+        lower, upper = (np.where(self.is_integer, values, bound) for bound in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)
+
+    def nearest_zero(self) -> Floats:
+        return np.clip(0.0, self.lower, self.upper)
+
+
+class Completion(NamedTuple):
+    """The cheapest values of the user variables for given plans."""
+
+    status: Status
+    values: Floats
+    added_cost: float = 0.0
+    violation: str = ""
+    """What the plans violate, if there are no such values."""
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
 
 @dataclass(frozen=True)
 class UserConstraints:
-    """The rows `lower <= sum of terms <= upper`.
+    """The rows `lower <= sum of terms + variables.coefficients @ values <= upper`, and the added cost.
 
     A term is a coefficient times one asset's use of a resource in one period. `names`, `lower` and `upper` have shape
     (rows,), and the arrays from `row` to `coefficient` have shape (terms,).
@@ -23,18 +68,61 @@ class UserConstraints:
     upper: Floats
     resources: list[Resource]
     row: Ints
+    """The terms of the added cost have the position after the last row."""
     asset: Ints
     period: Ints
     resource: Ints
     """The position in `resources`."""
     coefficient: Floats
+    variables: UserVariables
 
-    def first_violation(self, case: FleetCase, plans: Plans) -> str | None:
-        """Return the name of the first row that the plans violate, or None."""
+    def evaluate(self, case: FleetCase, plans: Plans, request: Request) -> Completion:
+        """Check plans against every row, and return their added cost at the best values of the variables."""
         terms = self._terms_under(case, plans)
-        totals, magnitudes = (np.bincount(self.row, each, len(self.names)) for each in (terms, np.abs(terms)))
-        is_violated = np.abs(totals - np.clip(totals, self.lower, self.upper)) > ROUNDING * magnitudes
-        return self.names[int(np.argmax(is_violated))] if is_violated.any() else None
+        sums, magnitudes = (np.bincount(self.row, each, len(self.names) + 1) for each in (terms, np.abs(terms)))
+        totals = sums[:-1].astype(float)
+        is_violated = np.abs(totals - np.clip(totals, self.lower, self.upper)) > ROUNDING * magnitudes[:-1]
+        is_violated &= ~self.variables.coefficients.any(axis=1)
+        if is_violated.any():
+            name = self.names[int(np.argmax(is_violated))]
+            return Completion("infeasible", np.zeros(0), violation=f"the user constraint {name}")
+        completion = self.best_values(totals, request)
+        return completion._replace(added_cost=completion.added_cost + float(sums[-1]))
+
+    def best_values(self, totals: Floats, request: Request) -> Completion:
+        """Minimise the variables' cost in a small MILP, given the sum of each row's terms, of shape (rows,)."""
+        variables = self.variables
+        if not variables:
+            return Completion("optimal", np.zeros(0))
+        from ...core.modelling import pyo
+
+        def weighted_sum(weights: Floats) -> Any:
+            return pyo.quicksum(float(weights[at]) * model.value[at] for at in np.flatnonzero(weights).tolist())
+
+        def finite(*sides: float | Floats) -> tuple[float | None, ...]:
+            return tuple(float(side) if np.isfinite(side) else None for side in sides)
+
+        model = pyo.ConcreteModel()
+        model.value = pyo.Var(
+            range(len(variables)),
+            domain=lambda _, at: pyo.Integers if variables.is_integer[at] else pyo.Reals,
+            bounds=lambda _, at: finite(variables.lower[at], variables.upper[at]),
+        )
+        model.objective = pyo.Objective(expr=weighted_sum(variables.costs))
+        model.rows = pyo.ConstraintList()
+        sides = np.array([self.lower, self.upper]) - totals
+        sides[np.abs(sides) <= ROUNDING * np.abs(totals)] = 0
+        for row in np.flatnonzero(variables.coefficients.any(axis=1) & np.isfinite(sides).any(axis=0)).tolist():
+            lower, upper = finite(*sides[:, row])
+            model.rows.add((lower, weighted_sum(variables.coefficients[row]), upper))
+        # Plans are of no use without these values, so this solve has its own time limit.
+        request = replace(request, gap=0.0, time_limit=_SECONDS_FOR_VALUES, started=time.monotonic())
+        outcome = request.solver.solve(model, request)
+        if outcome.objective is None:
+            return Completion(outcome.status, np.zeros(0), violation="the user constraints with added variables")
+        values = np.array([each.value for each in model.value.values()], dtype=float)
+        values = np.where(np.isnan(values), variables.nearest_zero(), values)
+        return Completion(outcome.status, values, float(variables.costs @ values))
 
     def _terms_under(self, case: FleetCase, plans: Plans) -> Floats:
         """Return the value of each term. It comes from plan evaluation, and so is independent of the search."""

@@ -88,7 +88,7 @@ def test_a_linear_rule_is_obeyed_by_both_methods(tmp_path, name):
     assert evaluate(case, solve(case).decisions, extend=from_gallery(name)).status == "infeasible"
 
 
-def test_a_fixed_charge_goes_to_the_milp_and_says_why(tmp_path):
+def test_a_fixed_charge_is_solved_to_the_optimum(tmp_path):
     result = solve(fleet_case(tmp_path, SHARED, ROWS), extend=from_gallery("order_fee"))
     totals = [
         cheapest_fleet(
@@ -101,14 +101,13 @@ def test_a_fixed_charge_goes_to_the_milp_and_says_why(tmp_path):
         + sum(20_000 / 1.07**period for period in ordering)
         for ordering in ((), (0,), (1,), (2,), (0, 1), (0, 2), (1, 2), (0, 1, 2))
     ]
-    assert (result.method, result.status, result.objective) == ("milp", "optimal", approx(min(totals)))
-    assert "adds to the cost" in result.details["chosen_because"]
+    assert (result.status, result.objective) == ("optimal", approx(min(totals)))
     assert set(GALLERY) == {*BY_HAND, "order_fee"}
 
 
-def own_variable(model):
-    model.peak = pyo.Var(bounds=(0, 100_000))
-    model.below = pyo.Constraint(expr=model.asset["press-1"].capital[0] <= model.peak)
+def many_variables(model):
+    model.spare = pyo.Var(range(201), bounds=(0, 100))
+    model.below = pyo.Constraint(expr=model.asset["press-1"].capital[0] <= sum(model.spare.values()))
 
 
 def nonlinear(model):
@@ -122,7 +121,8 @@ def reaches_for_the_network(model):
 
 
 @pytest.mark.parametrize(
-    ("extend", "why"), [(own_variable, "its own"), (nonlinear, "nonlinear"), (reaches_for_the_network, "flow networks")]
+    ("extend", "why"),
+    [(many_variables, "200 variables"), (nonlinear, "nonlinear"), (reaches_for_the_network, "flow networks")],
 )
 def test_other_rules_go_to_the_milp(tmp_path, extend, why):
     comparison = compare(case := fleet_case(tmp_path, SHARED, ROWS), extend=extend, runs=300)
