@@ -22,7 +22,7 @@ from .transitions import apply_actions, initial_state
 from .violations import is_allowed
 
 StateLabel = tuple[str | int, ...]
-"""A state as a Pyomo index: the values of `state_variables`, with the equipment model by name."""
+"""A state as a Pyomo index: the values of `state_variables`, with the equipment model and the grade by name."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,15 @@ class Stage:
 def state_variables(machines: Machines) -> tuple[str, ...]:
     """Return the names of the variables that tell a batch's states apart."""
     counted = (name for name in ("calendar_age", "overhauls") if getattr(machines.state_caps, name))
-    return ("model", "age", *counted)
+    return ("model", "age", *counted, *(["grade"] if machines.grades else []))
 
 
 def state_labels(machines: Machines, states: MachineState) -> list[StateLabel]:
     """Return the label of each state, given as arrays of shape (states,). A value at its cap stands for more too."""
     capped = _capped(machines, states)
     columns = [getattr(capped, name).tolist() for name in state_variables(machines)[1:]]
+    if machines.grades:
+        columns[-1] = [machines.grades[grade] for grade in columns[-1]]
     names = [model.name for model in machines.models]
     if names[0] in names[1:]:
         # The machine in place has a history, so it is not quite the equipment model of that name that is on offer.

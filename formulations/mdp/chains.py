@@ -1,7 +1,7 @@
-"""What a Markov chain does in the long run, whether it is periodic or falls into one of several closed classes.
+"""The long run of a Markov chain that may be periodic or have several recurrent classes (Puterman, 1994, appendix A).
 
-One state of each class is set apart. With those as the only exits, I - P over the other states has an inverse, and
-one factorisation gives the stationary shares, the chances of ending in each class, and the bias.
+Each recurrent class gets one reference state. With those made absorbing, I - P has an inverse, and one factorisation
+gives the stationary distributions, the probability of ending in each class, and the bias. Vectors have shape (states,).
 """
 
 from typing import Any
@@ -14,46 +14,45 @@ from scipy.sparse.linalg import splu
 from ..core.arrays import Floats, Ints
 
 
-def solver_of(chances: Any, discount: float = 1.0) -> Any:
-    """For systems in I - discount * chances."""
-    return splu(sparse.csc_array(sparse.eye_array(chances.shape[0]) - discount * chances))
+def factorise(transitions: sparse.csr_array, discount: float = 1.0) -> Any:
+    """Return SciPy's LU factorisation of I - discount * transitions, which has a method `solve`."""
+    return splu(sparse.csc_array(sparse.eye_array(transitions.shape[0]) - discount * transitions))
 
 
-class Chain:
-    def __init__(self, chances: Any) -> None:
-        self._chances = chances = sparse.csr_array(chances)
-        count, self._classes = connected_components(chances, connection="strong")
-        sources, targets = chances.nonzero()
-        leaky = self._classes[sources[self._classes[sources] != self._classes[targets]]]
-        self._closed = np.setdiff1d(np.arange(count), leaky)
-        self._set_apart(np.unique(self._classes, return_index=True)[1][self._closed])
-        # A state that is seldom visited would make the system nearly singular.
-        order = np.lexsort((-self._shares, self._classes))
-        self._set_apart(order[np.searchsorted(self._classes[order], self._closed)])
+class MarkovChain:
+    def __init__(self, transitions: sparse.csr_array) -> None:
+        self._transitions = transitions
+        count, self._classes = connected_components(transitions, connection="strong")
+        sources, targets = transitions.nonzero()
+        transient = self._classes[sources[self._classes[sources] != self._classes[targets]]]
+        self._recurrent = np.setdiff1d(np.arange(count), transient)
+        self._use_references(np.unique(self._classes, return_index=True)[1][self._recurrent])
+        # A reference that is seldom visited would make the system nearly singular, so take the most visited.
+        order = np.lexsort((-self._stationary, self._classes))
+        self._use_references(order[np.searchsorted(self._classes[order], self._recurrent)])
 
-    def _set_apart(self, states: Ints) -> None:
-        self._apart, self._is_other = states, np.ones(self._chances.shape[0])
+    def _use_references(self, states: Ints) -> None:
+        self._references, self._is_other = states, np.ones(self._transitions.shape[0])
         self._is_other[states] = 0
-        self._solver = solver_of(sparse.diags_array(self._is_other) @ self._chances)
-        # The visits to each state between two to the one set apart.
-        visits = self._solver.solve(self._chances.T @ (1 - self._is_other), "T")
-        visits = np.maximum(visits, 0) * np.isin(self._classes, self._closed)
+        self._factors = factorise(sparse.csr_array(sparse.diags_array(self._is_other) @ self._transitions))
+        # These are the expected visits to each state between two visits to its class's reference.
+        visits = self._factors.solve(self._transitions.T @ (1 - self._is_other), "T")
+        visits = np.maximum(visits, 0) * np.isin(self._classes, self._recurrent)
         totals = np.bincount(self._classes, visits)[self._classes]
-        self._shares = visits / np.where(totals > 0, totals, 1)
+        self._stationary = visits / np.where(totals > 0, totals, 1)
 
     def long_run(self, start: Floats) -> Floats:
-        """The share of all periods that is spent in each state."""
-        endings = np.zeros(self._classes.max() + 1)
-        endings[self._closed] = self._solver.solve(start, "T")[self._apart]
-        return self._shares * endings[self._classes]
-
-    def mean(self, values: Floats) -> Floats:
-        """In the long run, from each state."""
-        by_class = np.bincount(self._classes, self._shares * values)
-        return self._solver.solve(by_class[self._classes] * (1 - self._is_other))
+        """Return the share of all periods that is spent in each state, given the distribution at the start."""
+        ends_in_class = np.zeros(self._classes.max() + 1)
+        ends_in_class[self._recurrent] = self._factors.solve(start, "T")[self._references]
+        return self._stationary * ends_in_class[self._classes]
 
     def gain_and_bias(self, costs: Floats) -> tuple[Floats, Floats]:
-        """From each state: the average cost of a period, and how much all periods together cost beyond that."""
-        gain = self.mean(costs)
-        relative = self._solver.solve((costs - gain) * self._is_other)
-        return gain, relative - self.mean(relative)
+        """Return the average cost of a period from each state, and how much all periods together cost beyond that."""
+        gain = self._long_run_mean(costs)
+        relative = self._factors.solve((costs - gain) * self._is_other)
+        return gain, relative - self._long_run_mean(relative)
+
+    def _long_run_mean(self, values: Floats) -> Floats:
+        by_class = np.bincount(self._classes, self._stationary * values)
+        return self._factors.solve(by_class[self._classes] * (1 - self._is_other))

@@ -9,9 +9,9 @@ from ..equipment.machines import Machines
 from ..equipment.state_caps import state_caps_for
 
 
-def model_bought_in(machines: Machines, place: int, bought: int, period: int) -> EquipmentModel:
-    """Return that model with the terms of `period`, but the price and improvement of period `bought`."""
-    model, prices = machines.during(period, period).models[place], machines.models[place].price
+def model_bought_in(machines: Machines, position: int, bought: int, period: int) -> EquipmentModel:
+    """Return an equipment model with the terms of `period`, but the price and improvement of period `bought`."""
+    model, prices = machines.during(period, period).models[position], machines.models[position].price
     level = np.ones(1) if model.usage is None else model.usage
     if model.improvement is not None:
         level = level * (1 - model.improvement) ** (machines.first_period + bought)
@@ -19,7 +19,7 @@ def model_bought_in(machines: Machines, place: int, bought: int, period: int) ->
 
 
 def with_constant_terms(machines: Machines, period: int, models: tuple[EquipmentModel, ...]) -> Machines:
-    """Return the batch with that period repeated for ever, those models, no commitments and no initial wear."""
+    """Return the batch with that period repeated for ever, those equipment models, no commitments and a new start."""
     return replace(
         machines.during(period, period),
         models=models,

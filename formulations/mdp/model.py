@@ -1,196 +1,144 @@
-"""The policy as a linear programme over how often each choice is taken in each state (Manne; Kallenberg).
+"""The occupation-measure LP of one machine's policy, as a Pyomo model (Manne, 1960; Kallenberg, 1983).
 
-With out(s) the frequency of leaving state s, and into(s) that of arriving there from the choices before:
+The variable x[period, state, action] is the probability of being in that state and taking that action. Over an
+infinite horizon it is the mean over all periods, weighted as their costs are. With out(s) the sum of x over the
+actions in state s, into(s) the probability that x leads to s, and the discount factor d:
 
-                  subject to                                  minimise the sum of cost * frequency, times
-    finite        out(j, s) = into(j, s), or start(s) at 0    discount^j
-    discounted    out(s) = (1 - d) start(s) + d into(s)       1 / (1 - d), where d is the discount
+                  flow_balance                                minimise the sum of cost * x, times
+    finite        out(j, s) = start(j, s) + into(j, s)        d^j
+    discounted    out(s) = (1 - d) start(s) + d into(s)       1 / (1 - d)
     average       out(s) = into(s)                            1
 
-For the average, a second flow carries the start to the states that go on for ever, so that they can be reached. The
-frequencies of a period add up to 1, so a limit on a mean is one more row. The policy takes each choice in proportion
-to its frequency; at a vertex it randomises in at most one state for each limit that binds.
+The average cost needs Kallenberg's second flow y, which carries the start to the recurrent states:
+
+    transient_balance    out(s) + out_y(s) = start(s) + into_y(s)
+
+The x of a period add up to 1, so an expected-value constraint is one more row (Altman, 1999).
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..core.arrays import Floats
-from ..core.errors import CaseError
 from ..core.modelling import minimise, pyo
 from ..core.solver import PyomoModel
 from ..equipment.actions import LETTERS
 from ..equipment.equipment_model import NO_LIMIT
 from ..equipment.limits import Limit, Resource, named_resources
-from ..equipment.machines import Machines
-from ..evaluation.flow_block import Total, add_limits, define_totals
-from ..network.network import entry
-from ..network.resources import use_by_action
-from .process import Process
+from ..evaluation.arcs import state_labels, state_variables
+from ..evaluation.flow_block import LimitRows, Total, add_limits, define_totals
+from .arcs import Arcs
 
-# The solver sees frequencies in this unit, which keeps its tolerance well below the chances that matter.
-_UNIT = 2.0**-6
+# The solver sees the variables times this, which keeps its tolerance well below the probabilities that matter.
+_SCALING_FACTOR = 2.0**6
 
 
-class Arc(NamedTuple):
-    period: int
-    state: int
-    choice: str
-
-
-class Flows:
-    """The reachable part of a process, as the plain Python that a model is written from."""
-
-    def __init__(self, process: Process) -> None:
-        self.process, network, moves = process, process.network, process.moves
-        self.start, self.discount = process.start.tolist(), process.discount
-        self.upfront_cost = float(network.upfront_cost[0])
-        self.places: dict[Arc, int] = {}
-        """Each arc's choice, as a position in the network."""
-        self.costs: dict[Arc, float] = {}
-        self.leaving: dict[tuple[int, int], list[Arc]] = defaultdict(list)
-        self.arriving: dict[tuple[int, int], list[tuple[Arc, float]]] = defaultdict(list)
-        self.in_period: dict[int, list[Arc]] = defaultdict(list)
-        for period, (is_safe, reached) in enumerate(zip(process.safe, process.reached(process.safe), strict=True)):
-            costs, is_last = process.costs(period), period == network.periods - 1
-            if is_last and not network.is_infinite:
-                costs = costs + process.discount * process.expected(process.final_cost)
-            for state, position in np.argwhere((is_safe & reached).T).tolist():
-                arc, row = Arc(period, state, network.actions[position].name), position * network.size + state
-                self.places[arc], self.costs[arc] = position, float(costs[position, state])
-                self.leaving[period, state].append(arc)
-                self.in_period[period].append(arc)
-                span = slice(moves.indptr[row], moves.indptr[row + 1])
-                for target, chance in zip(moves.indices[span].tolist(), moves.data[span].tolist(), strict=True):
-                    self.arriving[period + (not network.is_infinite), target].append((arc, chance))
-
-    def __deepcopy__(self, memo: Any) -> "Flows":
-        return self  # It never changes, so a model's clone shares it.
-
-    def out(self, flow: Any, period: int, state: int) -> Any:
-        return pyo.quicksum(flow[arc] for arc in self.leaving[period, state])
-
-    def into(self, flow: Any, period: int, state: int) -> Any:
-        return pyo.quicksum(chance * flow[arc] for arc, chance in self.arriving[period, state])
-
-    def amounts(self, measure: Resource) -> dict[Arc, float]:
-        network = self.process.network
-        tables = [use_by_action(measure, network, choice) for choice in network.actions]
-        return {arc: 0.0 if tables[at] is None else entry(tables[at], *arc[:2]) for arc, at in self.places.items()}
-
-    def as_arrays(self, flow: Any) -> Floats:
-        """A solved variable, by period, choice and state."""
-        network = self.process.network
-        values = np.zeros((network.periods, len(network.actions), network.size))
-        for arc, position in self.places.items():
-            values[arc.period, position, arc.state] = flow[arc].value or 0
-        return values
-
-
-def build(
-    machines: Machines, process: Process, limits: Sequence[Limit]
-) -> tuple[PyomoModel, dict[Any, tuple[Limit, int]]]:
-    """The model, and what the rows of its limits stand for. Firm limits have already deleted arcs."""
-    model = _model_over(flows := Flows(process))
-    model.periods = pyo.RangeSet(0, process.network.periods - 1)
-    model.frequency = pyo.Var(
-        model.arcs, domain=pyo.NonNegativeReals, doc="How often that choice is taken in that state."
+def build(arcs: Arcs, limits: Sequence[Limit]) -> tuple[PyomoModel, LimitRows]:
+    """Return the Pyomo model and what the rows of its limits stand for. Hard limits have already removed arcs."""
+    model, discount = _model_with_sets(arcs), arcs.discount
+    model.occupation = pyo.Var(model.arcs, domain=pyo.NonNegativeReals, doc="The probability of that state and action.")
+    if arcs.is_average:
+        start, entering, weights = 0 * arcs.start, arcs.transitions.T, 1.0
+    elif arcs.machines.is_infinite:
+        start, entering, weights = (1 - discount) * arcs.start, discount * arcs.transitions.T, 1 / (1 - discount)
+    else:
+        start, entering, weights = arcs.start, arcs.transitions.T, discount**arcs.steps.period
+    out, into = _product(arcs.leaving, model.occupation), _product(entering, model.occupation)
+    model.flow_balance = pyo.Constraint(
+        model.nodes,
+        rule={node: out[row] == float(start[row]) + into[row] for row, node in enumerate(model.nodes)},
+        doc="A machine leaves each state as often as it starts there or enters it.",
     )
-    state_programme = _finite if not machines.is_infinite else _discounted if process.discount < 1 else _average
-    minimise(model, state_programme(model, flows))
-    total = _add_means(model, flows, machines)
-    return _scaled(model), add_limits(model, [total], limits, model.frequency[next(iter(flows.costs))])
+    if arcs.is_average:
+        _add_transient_flow(model, arcs, out)
+        model.total_probability = pyo.Constraint(
+            expr=pyo.quicksum(out) == 1,
+            doc="The balances imply this, but rounding could lose probability in a very large transient flow.",
+        )
+    minimise(model, arcs.upfront_cost + _product([weights * arcs.cost], model.occupation)[0])
+    total = _add_expected_values(model, arcs)
+    _add_scaling(model)
+    expected = [limit for limit in limits if limit.is_expected]
+    return model, add_limits(model, [total], expected, model.occupation[model.arcs.first()])
 
 
-def _finite(model: PyomoModel, flows: Flows) -> Any:
-    @model.Constraint(model.nodes, doc="A machine leaves every state as often as it enters it.")
-    def flow_balance(model: PyomoModel, period: int, state: int) -> Any:
-        arriving = flows.start[state] if period == 0 else flows.into(model.frequency, period, state)
-        return flows.out(model.frequency, period, state) == arriving
-
-    present_costs = (flows.discount**arc.period * cost * model.frequency[arc] for arc, cost in flows.costs.items())
-    return flows.upfront_cost + pyo.quicksum(present_costs)
-
-
-def _discounted(model: PyomoModel, flows: Flows) -> Any:
-    discount = flows.discount
-
-    @model.Constraint(model.nodes, doc="A state is left as often as it is entered, with later periods weighing less.")
-    def flow_balance(model: PyomoModel, period: int, state: int) -> Any:
-        arriving = (1 - discount) * flows.start[state] + discount * flows.into(model.frequency, period, state)
-        return flows.out(model.frequency, period, state) == arriving
-
-    mean_cost = pyo.quicksum(cost * model.frequency[arc] for arc, cost in flows.costs.items())
-    return flows.upfront_cost + mean_cost / (1 - discount)
+def build_transient(arcs: Arcs, long_run: Floats, cost: Floats) -> PyomoModel:
+    """Return the LP of the cheapest flow from the start into `long_run`, which has a probability for each node."""
+    model = _model_with_sets(arcs)
+    _add_transient_flow(model, arcs, long_run.tolist())
+    minimise(model, _product([cost], model.transient)[0])
+    _add_scaling(model)
+    return model
 
 
-def _average(model: PyomoModel, flows: Flows) -> Any:
-    @model.Constraint(model.nodes, doc="In the long run a state is left as often as it is entered.")
-    def flow_balance(model: PyomoModel, period: int, state: int) -> Any:
-        return flows.out(model.frequency, period, state) == flows.into(model.frequency, period, state)
-
-    _add_way_in(model, flows, lambda state: flows.out(model.frequency, 0, state))
-    return pyo.quicksum(cost * model.frequency[arc] for arc, cost in flows.costs.items())
-
-
-def _add_way_in(model: PyomoModel, flows: Flows, long_run: Callable[[int], Any]) -> None:
-    model.on_the_way = pyo.Var(model.arcs, domain=pyo.NonNegativeReals, doc="The same, before the long run is reached.")
-
-    @model.Constraint(
-        model.nodes, doc="What starts in a state or comes to it either stays for the long run or moves on."
+def _model_with_sets(arcs: Arcs) -> PyomoModel:
+    model, variables = pyo.ConcreteModel("horizon"), state_variables(arcs.machines)
+    states = zip(arcs.period.tolist(), state_labels(arcs.machines, arcs.state), strict=True)
+    model.periods = pyo.RangeSet(0, arcs.machines.periods - 1, doc="An infinite horizon has only period 0.")
+    model.state_variables = pyo.Set(initialize=variables, doc="What stands between period and action in an arc.")
+    model.nodes = pyo.Set(
+        initialize=[(period, *state) for period, state in states],
+        dimen=len(variables) + 1,
+        doc="The reachable states by period.",
     )
-    def start_leads_there(model: PyomoModel, period: int, state: int) -> Any:
-        arriving = flows.start[state] + flows.into(model.on_the_way, period, state)
-        return long_run(state) + flows.out(model.on_the_way, period, state) == arriving
+    model.arcs = pyo.Set(
+        initialize=arcs.labels,
+        dimen=len(variables) + 2,
+        doc=f"The allowed actions in each reachable state: (period, {', '.join(variables)}, action).",
+    )
+    return model
 
 
-def _add_means(model: PyomoModel, flows: Flows, machines: Machines) -> Total:
-    """The sums that limits and the analyst's rules are written in."""
-    amounts = cache(flows.amounts)
+def _add_transient_flow(model: PyomoModel, arcs: Arcs, long_run: Sequence[Any]) -> None:
+    model.transient = pyo.Var(
+        model.arcs, domain=pyo.NonNegativeReals, doc="The expected uses of that arc before the long run is reached."
+    )
+    out, into = _product(arcs.leaving, model.transient), _product(arcs.transitions.T, model.transient)
+    start = arcs.start.tolist()
+    model.transient_balance = pyo.Constraint(
+        model.nodes,
+        rule={node: long_run[row] + out[row] == start[row] + into[row] for row, node in enumerate(model.nodes)},
+        doc="What starts in a state or enters it either stays for the long run or moves on.",
+    )
 
-    def total(measure: Resource, period: int) -> Any:
-        own = amounts(measure)
-        return pyo.quicksum(own[arc] * model.frequency[arc] for arc in flows.in_period[period] if own[arc])
 
-    @model.Expression(model.periods, LETTERS, doc="The chance of that kind of action.")
-    def action(model: PyomoModel, period: int, kind: str) -> Any:
-        return total(Resource((kind,)), period)
+def _add_expected_values(model: PyomoModel, arcs: Arcs) -> Total:
+    """Define the expressions for user constraints, and return the function that states a resource's expected use."""
+    count = len(arcs.cost)
 
-    define_totals(model, model.periods, total, named_resources([machines]))
-    if machines.state_caps.age != NO_LIMIT:
-        model.del_component("age")
-        model.age = _Uncounted()
+    @cache
+    def by_period(resource: Resource) -> list[Any]:
+        entries = (arcs.use_by_step(resource), (arcs.steps.period, np.arange(count)))
+        return _product(sparse.csr_array(entries, shape=(len(model.periods), count)), model.occupation)
+
+    def total(resource: Resource, period: int) -> Any:
+        return by_period(resource)[period]
+
+    by_kind = {(period, letter): total(Resource((letter,)), period) for period in model.periods for letter in LETTERS}
+    model.action = pyo.Expression(
+        model.periods, LETTERS, initialize=by_kind, doc="The probability of that kind of action."
+    )
+    define_totals(model, model.periods, total, named_resources([arcs.machines]))
+    if arcs.machines.state_caps.age != NO_LIMIT:
+        model.del_component("age")  # Its value would leave out the ages past the cap.
     return total
 
 
-class _Uncounted:
-    """In place of a mean age that would leave out all ages past the working age."""
-
-    def __getitem__(self, period: int) -> Any:
-        raise CaseError("with no end, model.age needs rules.max_age, since ages are otherwise not counted to the last")
-
-
-def build_way_in(flows: Flows, long_run: Floats, costs: Mapping[Arc, float]) -> PyomoModel:
-    """The cheapest way from the start into that long run, by state. An average alone would accept any way."""
-    model = _model_over(flows)
-    _add_way_in(model, flows, lambda state: float(long_run[state]))
-    minimise(model, pyo.quicksum(cost * model.on_the_way[arc] for arc, cost in costs.items()))
-    return _scaled(model)
-
-
-def _scaled(model: PyomoModel) -> PyomoModel:
+def _add_scaling(model: PyomoModel) -> None:
     model.scaling_factor = pyo.Suffix(doc="One over each variable's unit, for the solver.")
-    model.scaling_factor.update((variable, 1 / _UNIT) for variable in model.component_data_objects(pyo.Var))
-    return model
+    model.scaling_factor.update((variable, _SCALING_FACTOR) for variable in model.component_data_objects(pyo.Var))
 
 
-def _model_over(flows: Flows) -> PyomoModel:
-    model = pyo.ConcreteModel("horizon")
-    model.flows = flows
-    model.arcs = pyo.Set(initialize=list(flows.costs), dimen=3)
-    model.nodes = pyo.Set(initialize=list(flows.leaving), dimen=2)
-    return model
+def _product(matrix: Any, variable: PyomoModel) -> list[Any]:
+    """Return a dense or sparse matrix times a variable over the arcs, as a Pyomo expression for each row."""
+    rows, variables = sparse.csr_array(matrix), list(variable.values())
+    terms = list(zip(rows.data.tolist(), rows.indices.tolist(), strict=True))
+    return [
+        pyo.quicksum(weight * variables[arc] for weight, arc in terms[first:stop] if weight)
+        for first, stop in pairwise(rows.indptr.tolist())
+    ]

@@ -1,7 +1,7 @@
-"""Policy evaluation where chance plays no part, for a batch of machines at once.
+"""Policy evaluation without condition grades, for a batch of machines at once.
 
 Under such a policy each state has one successor, so its future is a path into a cycle. Sums along all paths are found
-by pointer jumping: each pass doubles the number of periods that they cover. Arrays have shape (states, machines).
+by pointer jumping (Wyllie, 1979): each pass doubles the periods that they cover. Arrays have shape (states, machines).
 """
 
 import numpy as np
@@ -12,11 +12,11 @@ from ..core.arrays import Bools, Floats, Ints
 _NEGLIGIBLE = 1e-18
 
 
-class Paths:
+class DeterministicChains:
     def __init__(self, successors: Ints) -> None:
         states, machines = successors.shape
         self._next = successors * machines + np.arange(machines)
-        """Positions in a flattened array."""
+        """Each state's successor, as a position in the flattened array."""
         self._passes_to_cycle = states.bit_length()
 
     def present_cost(self, costs: Floats, discount: Floats) -> Floats:
@@ -28,7 +28,7 @@ class Paths:
         return total
 
     def gain_and_bias(self, costs: Floats) -> tuple[Floats, Floats]:
-        """Return, from each state, the average cost of a period, and how much all periods together cost beyond that."""
+        """Return the average cost of a period from each state, and how much all periods together cost beyond that."""
         position = np.arange(costs.size).reshape(costs.shape)
         lowest, in_cycle = position, self._next
         for _ in range(self._passes_to_cycle):

@@ -1,158 +1,145 @@
-"""One machine's network as a Markov decision process: each choice's cost, and the chances of the state after it.
+"""A network as a Markov decision process, and backward induction on it (Puterman, 1994, chapter 4).
 
-Arrays are indexed [choice, state]. A cost covers the action and the period of running that follows it.
+Arrays have shape (actions, states) unless stated. A cost covers the action and the period of running that follows it.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..equipment.equipment_model import NO_LIMIT
 from ..equipment.machines import Machines
 from ..equipment.planning import Planning
-from ..equipment.state import capped_label
-from ..equipment.state_caps import age_of_last_change
 from ..network.diagnosis import explain_blocked_actions
 from ..network.network import Network, in_period
-from .policy_rows import Row, action_fields, names_of, state_text
+from ..network.optimal_plans import TIE
+from .policy_rows import Row, rows_of, state_text
 
-Shares = list[Floats]
-"""A policy, period by period: how often each choice is taken in each state."""
+if TYPE_CHECKING:
+    from scipy import sparse
+
+ActionMasks = Sequence[Bools]
+"""Some of the actions in each state, as a mask for each period. A deterministic policy has one action in each."""
 
 
-@dataclass(frozen=True)
-class Process:
+@dataclass(frozen=True, eq=False)
+class DecisionProcess:
+    """The process of a batch's first machine. Only `expected` also serves the others."""
+
+    machines: Machines
     network: Network
-    start: Floats
-    """The chance of each state."""
 
     @property
     def discount(self) -> float:
         return float(self.network.discount[0])
 
-    @property
-    def final_cost(self) -> Floats:
-        return np.broadcast_to(self.network.final_cost[:, 0], self.network.size)
+    @cached_property
+    def start(self) -> Floats:
+        """The probability of starting in each state, shape (states,)."""
+        start, condition = np.zeros(self.network.size), self.machines.models[0].condition
+        by_grade = np.ones(1) if condition is None else condition.initial_probabilities
+        start[self.network.start[0] + np.arange(len(by_grade))] = by_grade
+        return start
 
     @cached_property
     def successors(self) -> Ints:
-        """The next state, before chance picks its grade. One past the last state where there is none."""
-        return self.network.ageing.to[np.array([choice.move.to for choice in self.network.actions])]
+        """The next state before its grade is drawn, or the number of states where there is none."""
+        return self.network.ageing.to[np.array([action.move.to for action in self.network.actions])]
 
     @cached_property
-    def moves(self) -> Any:
-        """Sparse, with a row for each choice and state, and a column for each next state."""
-        from scipy import sparse  # It is slow to load, and the end values of a plan do without it.
+    def transitions(self) -> "sparse.csr_array":
+        """The probability of each next state, shape (actions * states, states)."""
+        from scipy import sparse  # It is slow to load, and the terminal values of a plan do without it.
 
-        network, grades = self.network, self.network.grade_count
-        following = self.successors.reshape(-1, 1)
+        network, grades, successors = self.network, self.network.grade_count, self.successors.reshape(-1, 1)
         certain = np.ones((network.size, 1))
-        chances = np.concatenate(
+        by_grade = np.vstack(
             [certain if each.probabilities is None else each.probabilities for each in network.actions]
         )
-        rows, grade = np.nonzero(chances * (following < network.size))
-        columns = following[rows, 0] // grades * grades + grade
-        return sparse.csr_array((chances[rows, grade], (rows, columns)), shape=(len(following), network.size))
+        rows, grade = np.nonzero(by_grade * (successors < network.size))
+        columns = successors[rows, 0] // grades * grades + grade
+        return sparse.csr_array((by_grade[rows, grade], (rows, columns)), shape=(len(successors), network.size))
 
     def costs(self, period: int) -> Floats:
-        """Infinite where the choice is barred."""
+        """Return the costs in that period, which are infinite where the action is infeasible."""
         network = self.network
         running = np.where(network.ageing.to < network.size, in_period(network.running_cost, period)[:, 0], np.inf)
         return np.array([each.cost(period)[:, 0] + running[each.move.to] for each in network.actions])
 
     def expected(self, values: Floats) -> Floats:
-        """Of the next state, after each choice. The values are by state, or by state and machine."""
+        """Return the next state's expected value after each action. `values` has shape (states[, machines])."""
         if self.network.grades:
-            return (self.moves @ values).reshape(-1, *values.shape)
+            return (self.transitions @ values).reshape(-1, *values.shape)
         return np.concatenate([values, np.zeros_like(values[:1])]).take(self.successors, axis=0)
 
-    def after(self, taken: Any) -> Floats:
-        """Where those choices lead, added up."""
-        return self.moves.T @ np.ravel(taken).astype(float)
+    def after(self, is_taken: Bools) -> Bools:
+        """Mark the states to which those actions can lead, shape (states,)."""
+        return self.transitions.T @ is_taken.ravel() > 0
 
     @cached_property
-    def safe(self) -> list[Bools]:
-        """By period: the choices that cannot lead, whatever chance does, to a state in which all are barred."""
-        safe, is_dead = [], np.zeros(self.network.size)
+    def safe(self) -> ActionMasks:
+        """The feasible actions that cannot lead to a dead end, whatever grades occur."""
+        safe, is_dead_end = [], np.zeros(self.network.size, dtype=bool)
         while len(safe) < self.network.periods:
             period = self.network.periods - 1 - len(safe)
-            is_safe = np.isfinite(self.costs(period)) & (self.expected(is_dead) == 0)
-            was_dead, is_dead = is_dead, ~is_safe.any(axis=0) * 1.0
-            if not self.network.is_infinite or (was_dead == is_dead).all():
+            is_safe = np.isfinite(self.costs(period)) & (self.expected(is_dead_end * 1.0) == 0)
+            was_dead_end, is_dead_end = is_dead_end, ~is_safe.any(axis=0)
+            # The one period of an infinite horizon is repeated until no more dead ends appear.
+            if not self.network.is_infinite or (was_dead_end == is_dead_end).all():
                 safe.append(is_safe)
         return safe[::-1]
 
     @property
-    def is_live(self) -> Any:
-        """By state: whether some policy keeps the rules from there, in the first period."""
-        return self.safe[0].any(axis=0)
+    def is_feasible(self) -> bool:
+        """Whether some policy keeps the rules from the start."""
+        return bool(self.safe[0][:, self.start > 0].any(axis=0).all())
 
-    @property
-    def has_policy(self) -> bool:
-        return bool(self.is_live[self.start > 0].all())
-
-    def reached(self, open_choices: list[Any]) -> Iterator[Bools]:
-        """By period: the states that can turn up, if only those choices are taken."""
-        states = self.spread(self.start > 0, open_choices[0]) if self.network.is_infinite else self.start > 0
-        for taken in open_choices:
-            yield states
-            states = self.after(states & (taken > 0)) > 0
-
-    def spread(self, states: Bools, taken: Any) -> Bools:
-        """With no end: those states, and all that those choices can lead to from them."""
-        while (new := (self.after(states & (taken > 0)) > 0) & ~states).any():
+    def reachable(self, actions: ActionMasks) -> Iterator[Bools]:
+        """Yield each period's mask of those actions, in the states that they can lead to from the start."""
+        states = self.start > 0
+        while self.network.is_infinite and (new := self.after(states & actions[0]) & ~states).any():
             states = states | new
-        return states
+        for is_taken in actions:
+            yield states & is_taken
+            states = self.after(states & is_taken)
 
-    def leading_to(self, states: Bools, taken: Any) -> Bools:
-        """With no end: those states, and all from which those choices can lead to them."""
-        while (new := ((self.expected(states * 1.0) * taken) > 0).any(axis=0) & ~states).any():
-            states = states | new
-        return states
+    def rows(self, policy: ActionMasks) -> list[Row]:
+        """Return a deterministic policy as rows, for the states in which it has an action."""
+        period, state, action = np.nonzero(np.transpose(policy, (0, 2, 1)))
+        codes = np.array([each.code for each in self.network.actions])[action]
+        return rows_of(self.machines, period, self.network.states.at(state), codes, np.ones(len(codes)))
 
-    def dead_end(self, case: Planning) -> str:
-        """For a process with no policy: a state that it cannot keep clear of, and what bars each action there."""
+    def explain_dead_end(self, case: Planning) -> str:
+        """Name a state that an infeasible process cannot avoid, and what rules out each action there."""
         network, states, period = self.network, self.start > 0, 0
         while True:
             stage = 0 if network.is_infinite else period
             states = states & ~self.safe[stage].any(axis=0)
             is_open = np.isfinite(self.costs(stage))
-            if len(stuck := np.flatnonzero(states & ~is_open.any(axis=0))):
-                state, causes = (
-                    state_text(network.describe(stuck[0])),
-                    explain_blocked_actions(network, stage, [stuck[0]]),
-                )
+            if stuck := np.flatnonzero(states & ~is_open.any(axis=0))[:1].tolist():
+                state, causes = state_text(network.describe(stuck[0])), explain_blocked_actions(network, stage, stuck)
                 return f"in {case.period_name(period)} the machine may have {state}; {causes}"
-            states, period = self.after(states & is_open) > 0, period + 1
+            states, period = self.after(states & is_open), period + 1
 
 
-def process_of(machines: Machines, network: Network) -> Process:
-    start, condition = np.zeros(network.size), machines.models[0].condition
-    chances = np.ones(1) if condition is None else condition.initial_probabilities
-    start[network.start[0] : network.start[0] + len(chances)] = chances
-    return Process(network, start)
+def backward_induction(process: DecisionProcess) -> tuple[float, ActionMasks]:
+    """Return the least expected cost over a finite horizon, and the first optimal action in each period and state.
+
+    V[N](s) = final_cost(s)
+    V[j](s) = min over a of  cost(j, s, a) + discount * sum over s' of P(s' | s, a) * V[j+1](s')
+    """
+    values, policy = np.broadcast_to(process.network.final_cost[:, 0], process.network.size), []
+    for period in reversed(range(process.network.periods)):
+        action_values = process.costs(period) + process.discount * process.expected(values)
+        values = action_values.min(axis=0)
+        policy.append(first_of(action_values <= values + TIE * np.abs(values)))
+    is_start = process.start > 0
+    return float(process.start[is_start] @ values[is_start] + process.network.upfront_cost[0]), policy[::-1]
 
 
-def rows_of(machines: Machines, process: Process, shares: Shares, covered: Sequence[Bools]) -> list[Row]:
-    """A policy's rows, for the states that are `covered` in each period."""
-    network, models, rows = process.network, names_of(machines)["model"], []
-    stops_ageing = [
-        (age_of_last_change(each) or NO_LIMIT) <= machines.state_caps.age < NO_LIMIT for each in machines.models
-    ]
-
-    @cache
-    def conditions(state: int) -> Row:
-        own, place = network.describe(state), int(network.states.model[state]) if len(models) > 1 else 0
-        if stops_ageing[place]:
-            own["age"] = capped_label(own["age"], machines.state_caps.age)
-        return own | ({"model": models[place]} if "model" in own else {})
-
-    for period, (own, is_covered) in enumerate(zip(shares, covered, strict=True)):
-        for state, position in np.argwhere((own * is_covered).T).tolist():
-            action = action_fields(machines, network.actions[position].name, float(own[position, state]))
-            rows.append(({} if machines.is_infinite else {"period": period}) | conditions(state) | action)
-    return rows
+def first_of(actions: Bools) -> Bools:
+    """Keep only the first of the marked actions in each state."""
+    return np.arange(len(actions))[:, np.newaxis] == actions.argmax(axis=0)

@@ -1,1 +1,1 @@
-"""The `horizon` cases whose answer is a policy: those with `[condition]`, or with no end."""
+"""The `horizon` cases whose answer is a policy: those with `[condition]`, or an infinite horizon."""

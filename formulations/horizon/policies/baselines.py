@@ -1,4 +1,4 @@
-"""What a policy is measured against: replacing at a fixed age, and acting at a fixed grade."""
+"""The baseline policies with which an optimal one is compared: replacing at a fixed age, or at a fixed grade."""
 
 import math
 from collections.abc import Iterable
@@ -7,80 +7,78 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.solution import Baseline, baseline_of
+from ...equipment.actions import REPLACE
 from ...equipment.limits import limits_of
-from ...equipment.machines import Machines
 from ...equipment.state_caps import age_of_last_change
 from ...evaluation.fixed_age import fixed_age_name
-from ...mdp.process import Process, process_of, rows_of
-from ...mdp.recursion import first_of
+from ...mdp.process import DecisionProcess, first_of
 from ...network.builder import build_network
-from ..problem import HorizonCase
-from .methods import price_policy, setting_of
+from ..problem import HorizonCase, machine_of
+from .methods import cost_of_policy, process_of
 
 _MOST_AGES = 60
 
 
 def policy_baselines(case: HorizonCase) -> list[Baseline]:
-    machines, rules = _setting(case)[0], []
+    """Return the best fixed age for each equipment model on offer and, with grades, the best fixed grade."""
+    machines, baselines = machine_of(case), []
     for purchase in machines.successors:
-        by_age = baselines_by_age(case, purchase)
-        rules += [_cheapest(by_age.values(), f"The best of {len(by_age)} ages up to {max(by_age)}.")] if by_age else []
-    if grades := machines.grades[1:]:
-        options = (_priced_at_grade(case, grade, purchase) for grade in grades for purchase in machines.successors)
-        rules.append(_cheapest(options, "The best such grade."))
-    return rules
+        if by_age := baselines_by_age(case, purchase):
+            baselines.append(_cheapest(by_age.values(), f"The best of {len(by_age)} ages up to {max(by_age)}."))
+    if grades := range(1, len(machines.grades)):
+        by_grade = (_at_grade(case, purchase, grade) for grade in grades for purchase in machines.successors)
+        baselines.append(_cheapest(by_grade, "The best such grade."))
+    return baselines
 
 
 def baselines_by_age(case: HorizonCase, purchase: str) -> dict[int, Baseline]:
-    """The report's table and its plot both ask, so they are kept."""
+    """Evaluate that purchase at each of about 60 fixed ages at most. A table and a plot both ask, so they are kept."""
     if (key := f"by age with {purchase}") not in case.memo:
+        machines, oldest = machine_of(case), _process_with_ages(case).network.states.age.max()
+        youngest = machines.models[machines.successors[purchase]].age_when_bought + 1
+        ages = range(youngest, oldest + 1, math.ceil((oldest + 1) / (_MOST_AGES + 1)))
         case.memo[key] = {
-            age: _priced(case, fixed_age_name(age, purchase), purchase, age, math.inf)
-            for age in _ages_to_try(case, purchase)
+            age: _threshold_policy(case, fixed_age_name(age, purchase), purchase, age=age) for age in ages
         }
     return case.memo[key]
 
 
-def _ages_to_try(case: HorizonCase, purchase: str) -> range:
-    machines, process = _setting(case)
-    youngest, oldest = (
-        machines.models[machines.successors[purchase]].age_when_bought + 1,
-        process.network.states.age.max(),
-    )
-    return range(youngest, oldest + 1, math.ceil((oldest + 1) / (_MOST_AGES + 1)))
+def _process_with_ages(case: HorizonCase) -> DecisionProcess:
+    """Return a process that counts enough ages for the baselines, even where the optimal policy needs fewer."""
+    machines = process_of(case).machines
+    if machines.state_caps.age >= _MOST_AGES or not any(map(age_of_last_change, machines.models)):
+        return process_of(case)
+    if "process with ages" not in case.memo:
+        machines = replace(machines, state_caps=machines.state_caps._replace(age=_MOST_AGES))
+        case.memo["process with ages"] = DecisionProcess(machines, build_network(machines, limits_of(case)))
+    return case.memo["process with ages"]
 
 
-def _setting(case: HorizonCase) -> tuple[Machines, Process]:
-    """A fixed age needs the ages counted, even where the best policy does not."""
-    machines, process = setting_of(case)
-    if machines.state_caps.age < _MOST_AGES and any(map(age_of_last_change, machines.models)):
-        if "counted" not in case.memo:
-            counted = replace(machines, state_caps=machines.state_caps._replace(age=_MOST_AGES))
-            case.memo["counted"] = counted, process_of(counted, build_network(counted, limits_of(case)))
-        return case.memo["counted"]
-    return machines, process
+def _at_grade(case: HorizonCase, purchase: str, grade: int) -> Baseline:
+    verb = "Replace" if purchase == REPLACE.letter else f"Replace with {purchase}"
+    return _threshold_policy(case, f"{verb} at grade {machine_of(case).grades[grade]} or worse", purchase, grade=grade)
 
 
-def _priced_at_grade(case: HorizonCase, grade: str, purchase: str) -> Baseline:
-    name = f"Replace{f' with {purchase}' * (purchase != 'R')} at grade {grade} or worse"
-    return _priced(case, name, purchase, math.inf, _setting(case)[0].grades.index(grade))
+def _threshold_policy(
+    case: HorizonCase, name: str, purchase: str, age: float = math.inf, grade: float = math.inf
+) -> Baseline:
+    """Evaluate keeping until that age or grade, and then making that purchase.
+
+    Where the rules forbid the preferred action, the policy takes the next: another purchase, keeping, or an overhaul.
+    """
+    process = _process_with_ages(case)
+    states, actions = process.network.states, process.network.actions
+    preference = np.zeros((len(actions), process.network.size))
+    for position, action in enumerate(actions):
+        if action.kind.buys:
+            preference[position] = 3 if action.name == purchase else 2
+        elif not action.kind.rejuvenates:
+            preference[position] = np.where((states.age >= age) | (states.grade >= grade), 1, 4)
+    ranks = (np.where(is_safe, preference, -1) for is_safe in process.safe)
+    policy = [first_of(rank == rank.max(axis=0)) for rank in ranks]
+    return baseline_of(name, cost_of_policy(case, {"policy": process.rows(list(process.reachable(policy)))}))
 
 
-def _priced(case: HorizonCase, name: str, purchase: str, age: float, grade: float) -> Baseline:
-    """Replace from that age or grade on, and where the machine may not be kept. What is barred gives way."""
-    machines, process = _setting(case)
-    network = process.network
-    is_due = (network.states.age >= age) | (network.states.grade >= grade)
-    likings = {"K": np.where(is_due, 1, 4), "R": 2, "O": 0}
-    liking = np.broadcast_arrays(
-        *(3 if each.name == purchase else likings[each.kind.letter] for each in network.actions)
-    )
-    ranks = (np.where(is_safe, liking, -1) for is_safe in process.safe)
-    shares = [first_of(rank == rank.max(axis=0)) for rank in ranks]
-    rows = rows_of(machines, process, shares, list(process.reached(shares)))
-    return baseline_of(name, price_policy(case, {"policy": rows}))
-
-
-def _cheapest(rules: Iterable[Baseline], remark: str) -> Baseline:
-    best = min(rules, key=lambda rule: math.inf if rule.cost is None else rule.cost)
+def _cheapest(baselines: Iterable[Baseline], remark: str) -> Baseline:
+    best = min(baselines, key=lambda each: math.inf if each.cost is None else each.cost)
     return best if best.cost is None else Baseline(best.name, best.cost, remark)

@@ -12,57 +12,62 @@ from ...core.solver import PyomoModel
 from ...mdp import simulation
 from ...mdp.policy import Policy
 from ...mdp.policy_rows import read_rows, rows_of_plan
-from ...mdp.summary import FIGURES
+from ...mdp.summary import SUMMARY_FIELDS
 from ..methods import check_and_warn
 from ..problem import HorizonCase
 from . import methods
 
 
-class Policies(Family[HorizonCase]):
+class PolicyFamily(Family[HorizonCase]):
     case_model = HorizonCase
     decides_by_policy = True
     main_table = "actions"
 
-    def __init__(self, free_method: str, is_average: bool = False) -> None:
+    def __init__(self, dp_name: str, is_average: bool = False) -> None:
         self.methods = (
-            Method(free_method, methods.solve_freely, refusal=methods.free_refusal),
+            Method(dp_name, methods.solve_dp, refusal=methods.dp_refusal),
             Method("lp", methods.solve_lp, uses_model=True, refusal=methods.lp_refusal),
         )
         self.objective_is_rate = is_average
 
     def check(self, case: HorizonCase) -> None:
-        methods.setting_of(case)
+        methods.process_of(case)
         check_and_warn(case)
 
     def build_model(self, case: HorizonCase) -> PyomoModel:
         return methods.build_model(case)
 
     def read_decisions(self, case: HorizonCase, given: Mapping[str, Any]) -> Decisions:
-        if unknown := set(given) - {"policy", *FIGURES}:
+        if unknown := set(given) - {"policy", *SUMMARY_FIELDS}:
             raise CaseError(f'"{min(unknown)}" is not a decision of this case, whose one decision is the policy')
         if "policy" not in given and "plan" not in given:
             raise CaseError("give a policy as a table with a row for each state, or a plan such as KKKR")
-        machines = methods.setting_of(case)[0]
+        machines = methods.evaluated_machine(case)
         rows = (
             read_rows(machines, given["policy"], case.first_year or case.start_year)
             if "policy" in given
             else rows_of_plan(machines, given["plan"], given.get("choices"))
         )
-        Policy(machines, rows)
+        Policy(machines, rows)  # It raises CaseError if the shares do not add up.
         return methods.decisions_with(case, rows)
 
     def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
-        methods.pin_policy(case, model, decisions)
+        from ...mdp.linear_program import pin_policy
+
+        pin_policy(model, methods.evaluation_of(case, decisions))
 
     def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
-        return methods.price_policy(case, decisions)
+        return methods.cost_of_policy(case, decisions)
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulation.simulate(methods.evaluation_of(case, decisions), rng, runs)
 
 
-_BY_GRADE, _DISCOUNTED, _AVERAGE = Policies("dp"), Policies("policy_iteration"), Policies("policy_iteration", True)
+_FINITE, _DISCOUNTED = PolicyFamily("dp"), PolicyFamily("policy_iteration")
+_AVERAGE = PolicyFamily("policy_iteration", is_average=True)
 
 
-def family_for(case: HorizonCase) -> Policies:
-    return _BY_GRADE if not case.is_infinite else _DISCOUNTED if case.discount_rate else _AVERAGE
+def family_for(case: HorizonCase) -> PolicyFamily:
+    if not case.is_infinite:
+        return _FINITE
+    return _DISCOUNTED if case.discount_rate else _AVERAGE

@@ -1,4 +1,4 @@
-"""A policy on the workbench."""
+"""What sweeps, sensitivity analysis and the value of a warranty need to know about a case with a policy."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,14 +9,14 @@ from ...evaluation.warranty_cost import share_after_tax, with_and_without_warran
 from ...mdp.policy import Policy
 from ...mdp.policy_evaluation import evaluate_policy
 from ..problem import HorizonCase, machine_of
-from .methods import evaluation_of
+from .methods import evaluated_machine
 
 
 class PolicyParametric(Parametric[HorizonCase]):
     resolution = 1e-3
 
     def inputs(self, case: HorizonCase, document: Mapping[str, Any]) -> Iterator[Input]:
-        # With no end, a rate of 0 is another objective, and no nearby value of this one.
+        # Over an infinite horizon, a rate of 0 selects another objective, so it is not an input to vary.
         rate = {} if case.is_infinite else {"discount_rate": case.discount_rate}
         inputs = super().inputs(case, {**document, **rate})
         return (each for each in inputs if not (case.is_infinite and each.key == "discount_rate" and not each.value))
@@ -25,14 +25,13 @@ class PolicyParametric(Parametric[HorizonCase]):
         return share_after_tax([machine_of(case)])
 
     def vendor_cost(self, case: HorizonCase, decisions: Decisions) -> float:
-        machines = evaluation_of(case, decisions).machines
-        aided, unaided = (
-            evaluate_policy(Policy(each, decisions["policy"])) for each in with_and_without_warranty(machines)
-        )
-        return (unaided.cost_and_magnitude[0] - aided.cost_and_magnitude[0]) * (self.cycle_length(case, decisions) or 1)
+        variants = with_and_without_warranty(evaluated_machine(case))
+        covered, uncovered = (evaluate_policy(Policy(each, decisions["policy"])) for each in variants)
+        saving = uncovered.cost_and_magnitude[0] - covered.cost_and_magnitude[0]
+        return saving * (self.cycle_length(case, decisions) or 1)
 
     def with_premium(self, case: HorizonCase, premium: float) -> dict[str, float] | None:
-        """A resale curve rests on the price, and must not rise with it."""
+        """Return the changes that raise each price by the premium, and leave the resale values as they are."""
         changes = {}
         for prefix in [f"models.{name}." for name in case.action_set.models] or [""]:
             price, curve = (value_at(case, f"{prefix}replacement.{key}") for key in ("price", "resale"))

@@ -29,7 +29,7 @@ def period_means(evaluation: PolicyEvaluation, count: int) -> Callable[[Floats |
         return evaluation.mean
     distributions = [evaluation.start]
     while len(distributions) < count:
-        distributions.append(distributions[-1] @ evaluation.chances)
+        distributions.append(distributions[-1] @ evaluation.chain)
     weights = np.array([*distributions, evaluation.long_run])[:, evaluation.node] * evaluation.share
     return lambda by_step: weights @ np.broadcast_to(by_step, len(evaluation.node))
 
@@ -41,10 +41,9 @@ def most_frequent_difference(evaluation: PolicyEvaluation, other: Policy) -> tup
     """
     steps = evaluation.steps
     entries = other.entries(steps.period, steps.before)
-    agrees = ((other.codes[entries] == steps.codes[:, np.newaxis]) & (other.shares[entries] > 0)).any(axis=1)
-    differing = np.flatnonzero((entries >= 0) & ~agrees)
+    differing = np.flatnonzero((entries >= 0) & (other.shares_of(entries, steps.codes) == 0))
     if not len(differing):
         return None
-    step = differing[np.argmax((evaluation.presence[evaluation.node] * evaluation.share)[differing])]
+    step = differing[np.argmax(evaluation.occupation[differing])]
     state = evaluation.policy.conditions_in(steps.period[step], steps.before.at([step]))[0]
     return state, int(steps.codes[step]), int(other.codes[entries[step], 0])

@@ -77,7 +77,7 @@ def outlook(case: HorizonCase, solution: Solution) -> Chart:
     mean = period_means(evaluation, tables.periods_shown(solution))
 
     def by_period(resource: Resource) -> Floats:
-        values = mean(resource_use(resource, evaluation.steps, evaluation.entries))
+        values = mean(resource_use(resource, evaluation.steps, evaluation.cash_flows))
         return values[:-1] if case.is_infinite else values
 
     purchases, overhauls = (by_period(Resource((kind.letter,), "capital")) for kind in (REPLACE, OVERHAUL))

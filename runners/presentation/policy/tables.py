@@ -40,7 +40,7 @@ def periods_shown(solution: Solution) -> int:
 def schedule(case: HorizonCase, solution: Solution) -> Table:
     """Tabulate the expected state, actions and cash flows by period. An infinite horizon ends in a long-run row."""
     evaluation = evaluation_of(case, solution.decisions)
-    mean, entries = period_means(evaluation, periods_shown(solution)), evaluation.entries
+    mean, entries = period_means(evaluation, periods_shown(solution)), evaluation.cash_flows
     cash_flows, named = cash_flow_names([evaluation.machines]), named_resources([evaluation.machines])
     resources = {"age": Resource(of="age")} | {
         f"{kind.noun}s": Resource((kind.letter,)) for kind in (OVERHAUL, REPLACE)

@@ -11,9 +11,9 @@ from scipy import sparse
 from wearplan.data import CaseError, make_case
 from wearplan.formulations.equipment.state import MachineState
 from wearplan.formulations.horizon.problem import machines_of
-from wearplan.formulations.mdp import terminal_values as end_value
-from wearplan.formulations.mdp.chains import Chain
-from wearplan.formulations.mdp.paths import Paths
+from wearplan.formulations.mdp import terminal_values
+from wearplan.formulations.mdp.chains import MarkovChain
+from wearplan.formulations.mdp.paths import DeterministicChains
 from wearplan.formulations.network.optimal_plans import solve_batch
 from wearplan.runners import compare, evaluate, solve
 
@@ -39,7 +39,7 @@ def repairs(age, beta=2.0):
 
 @pytest.mark.parametrize("rate", [0, 0.03])
 def test_a_machine_is_worth_what_its_remaining_periods_save_against_the_annual_cost(rate, monkeypatch):
-    monkeypatch.setattr(end_value, "_CELLS_AT_ONCE", 200)
+    monkeypatch.setattr(terminal_values, "_CELLS_AT_ONCE", 200)
     rng, factors = np.random.default_rng(0), (1 + rate) ** -np.arange(400.0)
     prices, betas, ages = rng.uniform(50, 5000, 40), rng.uniform(1.5, 3, 40), rng.integers(0, 12, 40)
     betas[:3], prices[-1], betas[-1], ages[-1] = 1, prices[-2], betas[-2], ages[-2]
@@ -144,13 +144,13 @@ def test_sums_along_paths_are_those_of_the_same_markov_chain():
     rng = np.random.default_rng(3)
     successors, costs, discounts = rng.integers(0, 9, (9, 30)), rng.normal(size=(9, 30)), rng.uniform(0, 0.9999, 30)
     successors[:, 0] = np.roll(np.arange(9), 1)
-    paths = Paths(successors)
+    paths = DeterministicChains(successors)
     (gain, bias), present = paths.gain_and_bias(costs), paths.present_cost(costs, discounts)
     leading = paths.leading_to(costs > 1)
     for at in range(30):
         chances = np.eye(9)[successors[:, at]]
         assert np.array([gain[:, at], bias[:, at]]) == approx(
-            np.array(Chain(sparse.csr_array(chances)).gain_and_bias(costs[:, at]))
+            np.array(MarkovChain(sparse.csr_array(chances)).gain_and_bias(costs[:, at]))
         )
         assert present[:, at] == approx(np.linalg.solve(np.eye(9) - discounts[at] * chances, costs[:, at]))
         assert (leading[:, at] == (np.linalg.matrix_power(np.eye(9) + chances, 9) @ (costs[:, at] > 1) > 0)).all()

@@ -1,4 +1,4 @@
-"""Endless horizons and their end values, against closed forms and textbooks."""
+"""Infinite horizons and terminal values, against closed forms and textbooks."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,14 +11,14 @@ from scipy import sparse
 
 from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations.mdp import policy_evaluation as evaluation
-from wearplan.formulations.mdp.chains import Chain
+from wearplan.formulations.mdp.chains import MarkovChain
 from wearplan.runners import compare, evaluate, solve, sweep
 from wearplan.runners.presentation.registry import presenter_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
 METHODS = ("policy_iteration", "lp")
-ENDLESS = {"periods": "infinite"}
+INFINITE = {"periods": "infinite"}
 # Hillier and Lieberman's machine, in Introduction to Operations Research: 1,667 a week, or 14,949 at a factor of 0.9.
 GRADED = {
     "problem": "horizon",
@@ -62,7 +62,7 @@ def test_on_average_the_machine_in_place_goes_once_a_period_of_it_costs_more_tha
     new = {"replacement.price": 100, "by_age.operating_cost": [5, 5, 200], "rules.max_age": 3}
     case = {
         "problem": "horizon",
-        **ENDLESS,
+        **INFINITE,
         "replacement.price": 0,
         "by_age": old,
         "rules.max_age": 9,
@@ -97,13 +97,13 @@ def test_the_textbook_machine_with_grades_has_its_published_policy_and_costs(met
 )
 def test_with_no_last_age_the_optimum_is_that_under_a_far_one(keys):
     far = {"rules.max_age": 400, "rules.max_calendar_age": False}
-    free, bounded = (solve(read_case("horizon", ENDLESS | keys | last)) for last in ({}, far))
+    free, bounded = (solve(read_case("horizon", INFINITE | keys | last)) for last in ({}, far))
     assert (free.status, free.objective) == ("optimal", approx(bounded.objective, rel=1e-11))
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_machine_that_does_not_age_is_kept_for_ever(method):
-    case = read_case("horizon", ENDLESS | {"failures.beta": 1, "discount_rate": 0.1, "overhaul": None})
+    case = read_case("horizon", INFINITE | {"failures.beta": 1, "discount_rate": 0.1, "overhaul": None})
     result = solve(case, method=method)
     assert (result.objective, result.decisions["economic_life"]) == (approx(342 + 342 / 1.1 + 380 / 1.1 / 0.1), None)
     assert result.decisions["equivalent_annual_cost"] == approx(0.1 * (1250 + result.objective))
@@ -118,7 +118,7 @@ def test_a_machine_that_does_not_age_is_kept_for_ever(method):
             "rules.max_age: missing: it may pay to run a machine past age 4,096",
         ),
         ({"by_age.operating_cost": [1] * 30}, "too short: the machine can run from age 30, which needs item 31"),
-        ({"limits.expected_budget": 100}, "rules.max_age: missing: with no end, a limit on a mean needs"),
+        ({"limits.expected_budget": 100}, "rules.max_age: missing: with no end, an expected-value constraint needs"),
         ({"limits.budget": [1, 2]}, "limits.budget: with periods = .infinite. all periods are alike"),
         ({"running_costs.escalation": 0.02}, "running_costs.escalation: makes the periods differ"),
         ({"models.later.first_period": 2}, "models.later.first_period: makes the periods differ"),
@@ -138,28 +138,30 @@ def test_a_machine_that_does_not_age_is_kept_for_ever(method):
 )
 def test_what_cannot_go_on_for_ever_is_refused(keys, message):
     with pytest.raises(CaseError, match=message):
-        read_case("horizon", ENDLESS | keys)
+        read_case("horizon", INFINITE | keys)
 
 
 @pytest.mark.parametrize("periods", [1, 4, 9, 17])
 @pytest.mark.parametrize("name", ["economic_life", "overhauls", "after_tax"])
-def test_with_the_stationary_end_value_a_plan_of_any_length_starts_as_the_endless_one(name, periods):
-    endless = solve(read_case(name, ENDLESS))
+def test_with_the_stationary_end_value_a_plan_of_any_length_starts_as_the_infinite_one(name, periods):
+    infinite = solve(read_case(name, INFINITE))
     compared = compare(read_case(name, {"periods": periods, "end_value": "stationary"}), runs=200)
-    actions, cycle = list(endless.case.action_set.actions(endless.decisions)), endless.decisions["cycle"]
+    actions, cycle = list(infinite.case.action_set.actions(infinite.decisions)), infinite.decisions["cycle"]
     assert compared.agree
     assert (
-        list(endless.case.action_set.actions(compared.best.decisions))
+        list(infinite.case.action_set.actions(compared.best.decisions))
         == (actions + actions[-cycle:] * periods)[:periods]
     )
-    rate = endless.case.discount_rate
-    all_later_machines = endless.decisions["equivalent_annual_cost"] / rate / (1 + rate) ** periods
-    assert compared.best.objective + all_later_machines == approx(endless.objective, rel=1e-11)
+    rate = infinite.case.discount_rate
+    all_later_machines = infinite.decisions["equivalent_annual_cost"] / rate / (1 + rate) ** periods
+    assert compared.best.objective + all_later_machines == approx(infinite.objective, rel=1e-11)
 
 
 def test_a_policy_with_grades_takes_the_end_value_too():
-    endless, finite = (solve(read_case("condition", keys)) for keys in (ENDLESS, {"end_value": "stationary"}))
-    assert finite.objective + endless.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(endless.objective)
+    infinite, finite = (solve(read_case("condition", keys)) for keys in (INFINITE, {"end_value": "stationary"}))
+    assert finite.objective + infinite.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(
+        infinite.objective
+    )
 
 
 @settings(max_examples=40)
@@ -197,15 +199,15 @@ def test_the_end_value_is_what_a_machine_saves_while_the_last_periods_terms_hold
 
 @given(st.lists(st.lists(st.sampled_from([0, 0, 0, 1, 3]), min_size=6, max_size=6).filter(any), min_size=6, max_size=6))
 def test_a_chains_long_run_and_bias_are_those_of_its_limiting_matrix(weights):
-    chances = np.array(weights) / np.sum(weights, axis=1, keepdims=True)
-    limit = np.linalg.matrix_power((np.eye(6) + chances) / 2, 2**16)
-    chain, costs, start = Chain(sparse.csr_array(chances)), np.arange(6.0) ** 2, np.arange(6) / 15
+    transitions = np.array(weights) / np.sum(weights, axis=1, keepdims=True)
+    limit = np.linalg.matrix_power((np.eye(6) + transitions) / 2, 2**16)
+    chain, costs, start = MarkovChain(sparse.csr_array(transitions)), np.arange(6.0) ** 2, np.arange(6) / 15
     gain, bias = chain.gain_and_bias(costs)
     assert (chain.long_run(start), gain) == (approx(start @ limit, abs=1e-9), approx(limit @ costs, abs=1e-8))
-    assert bias == approx(np.linalg.solve(np.eye(6) - chances + limit, costs) - limit @ costs, abs=1e-6)
+    assert bias == approx(np.linalg.solve(np.eye(6) - transitions + limit, costs) - limit @ costs, abs=1e-6)
 
 
-def test_under_a_budget_on_the_mean_the_policy_draws_lots_between_two_lives():
+def test_under_an_expected_budget_the_policy_randomises_between_two_lives():
     case = read_case("economic_life", {"discount_rate": 0, "limits.expected_budget": 30_000 / 6.25})
     result, costs = solve(case), case.by_age.operating_cost
     assert result.decisions["randomises"] == [{"age": 6, "shares": {"K": approx(0.25), "R": approx(0.75)}}]
@@ -214,8 +216,8 @@ def test_under_a_budget_on_the_mean_the_policy_draws_lots_between_two_lives():
     assert (compared.agree, compared.price_of_rules) == (True, approx(result.objective - compared.results[0].bound))
 
 
-@pytest.mark.parametrize("keys", [{}, ENDLESS, ENDLESS | {"discount_rate": 0}], ids=str)
-def test_a_rule_on_the_lp_equals_the_same_limit_in_the_case(keys):
+@pytest.mark.parametrize("keys", [{}, INFINITE, INFINITE | {"discount_rate": 0}], ids=str)
+def test_a_user_constraint_on_the_lp_equals_the_same_limit_in_the_case(keys):
     def extend(model):
         model.rule = pyo.Constraint(model.periods, rule=lambda model, period: model.grade[period, "poor"] <= 0.052)
 
@@ -227,7 +229,7 @@ def test_a_rule_on_the_lp_equals_the_same_limit_in_the_case(keys):
     assert evaluate(free, solve(free).decisions, extend=extend).status == "infeasible"
 
 
-def test_a_policy_is_priced_however_it_is_given(write):
+def test_a_policy_is_evaluated_however_it_is_given(write):
     case = make_case(GRADED)
     by_grade = write("policy.csv", "Grade;Action;Remarks\n3;replace;at once\n2;R;\n;keep;\n")
     assert evaluate(case, plan=by_grade).objective == approx(19_000 / 11)
@@ -236,7 +238,7 @@ def test_a_policy_is_priced_however_it_is_given(write):
         in evaluate(case, plan=by_grade).contrast["explanation"]
     )
     assert evaluate(case, solve(case).table("actions")).status == "optimal"
-    assert 'barred in grade "3"' in evaluate(case, {"policy": [{"action": "K"}]}).reason
+    assert 'not allowed in grade "3"' in evaluate(case, {"policy": [{"action": "K"}]}).reason
     assert "no action for age 2+, grade 1" in evaluate(case, {"policy": [{"grade": 0, "action": "K"}]}).reason
 
     forklift = read_case("economic_life", {"discount_rate": 0})
@@ -244,11 +246,11 @@ def test_a_policy_is_priced_however_it_is_given(write):
         assert evaluate(forklift, plan=plan).objective == approx((30_000 + 14_000 - 13_000) / 3)
 
 
-def test_a_policy_that_runs_past_the_working_age_is_priced_at_its_true_ages(monkeypatch):
-    case = read_case("horizon", ENDLESS)
+def test_a_policy_that_runs_past_the_age_cap_is_evaluated_at_its_true_ages(monkeypatch):
+    case = read_case("horizon", INFINITE)
     by_hand = (1250 - 500 * 0.85**99 + 171 * 2 * 2**1.25 + 190 * 2 * (100**1.25 - 2**1.25)) / 100
     assert evaluate(case, plan="K" * 100 + "R").objective == approx(by_hand)
-    monkeypatch.setattr(evaluation, "OLDEST_AGE_FOLLOWED", 50)
+    monkeypatch.setattr(evaluation, "OLDEST_AGE_EVALUATED", 50)
     assert "past age 50" in evaluate(case, {"policy": [{"action": "K"}]}).reason
 
 
@@ -289,7 +291,7 @@ def test_an_open_count_holds_from_there_on_and_a_count_that_stops_is_shown_as_op
         assert set(policy[policy["age"] >= 9]["calendar_age"]) == {"3+"}
 
 
-def test_an_age_that_is_not_counted_to_the_last_is_neither_shown_nor_offered_to_rules():
+def test_an_age_that_is_not_counted_to_the_last_is_neither_shown_nor_offered_to_user_constraints():
     def extend(model):
         model.young = pyo.Constraint(expr=model.age[0] <= 2)
 
@@ -299,7 +301,7 @@ def test_an_age_that_is_not_counted_to_the_last_is_neither_shown_nor_offered_to_
     assert solve(GRADED | {"rules.max_age": 30}, extend=extend).schedule["age"].iloc[-1] == approx(2)
 
 
-def test_the_usual_rule_of_a_fixed_age_is_tried_past_the_ages_that_the_policy_needs():
+def test_the_baseline_of_a_fixed_age_is_tried_past_the_ages_that_the_policy_needs():
     free, bounded = (make_case(GRADED | last) for last in ({}, {"rules.max_age": 60}))
     by_age, by_grade = presenter_of(free).baselines(free)
     assert (by_age.cost, by_grade.cost) == (
@@ -309,20 +311,22 @@ def test_the_usual_rule_of_a_fixed_age_is_tried_past_the_ages_that_the_policy_ne
 
 
 def test_a_model_that_is_never_bought_needs_no_last_age():
-    dear = {
+    expensive = {
         "models.same": {},
-        "models.dear": {"replacement": {"price": 1e6, "resale": False}, "failures": {"beta": 1.01}},
+        "models.expensive": {"replacement": {"price": 1e6, "resale": False}, "failures": {"beta": 1.01}},
     }
-    base = ENDLESS | {"discount_rate": 0.1, "overhaul": None}
-    result = solve(read_case("horizon", base | dear))
+    base = INFINITE | {"discount_rate": 0.1, "overhaul": None}
+    result = solve(read_case("horizon", base | expensive))
     assert result.objective == approx(solve(read_case("horizon", base)).objective)
     assert {row["model"] for row in result.decisions["policy"]} == {"current", "same"}
 
 
 def test_the_end_value_needs_no_sale_in_the_best_grade():
     keys = {"condition.replace.barred": ["good"], "rules.max_age": 40, "failures.shape": 1.1}
-    endless, finite = (solve(read_case("condition", keys | each)) for each in (ENDLESS, {"end_value": "stationary"}))
-    assert finite.objective + endless.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(endless.objective)
+    infinite, finite = (solve(read_case("condition", keys | each)) for each in (INFINITE, {"end_value": "stationary"}))
+    assert finite.objective + infinite.decisions["equivalent_annual_cost"] / 0.05 / 1.05**8 == approx(
+        infinite.objective
+    )
 
 
 def test_a_sweep_may_cross_between_plans_and_policies_and_says_where_the_objective_changes():

@@ -1,4 +1,4 @@
-"""Grades and endless horizons: each method against the enumeration of all policies."""
+"""Grades and infinite horizons: each method against the enumeration of all policies."""
 
 import math
 
@@ -51,20 +51,20 @@ def test_with_grades_no_way_to_answer_the_inspections_is_cheaper(case, budget):
 @pytest.mark.parametrize("grades", [(), GRADES])
 @settings(max_examples=30)
 @given(st.data())
-def test_with_no_end_no_stationary_policy_is_cheaper(rate, grades, data):
+def test_over_an_infinite_horizon_no_stationary_policy_is_cheaper(rate, grades, data):
     case = data.draw(rich_cases(grades=grades, endless=True, most_models=1 if grades else 2)) | {"discount_rate": rate}
     assert_both_find(case, min((cost for cost, _ in policies_of(case)), default=math.inf))
 
 
-@pytest.mark.parametrize(("endless", "rate"), [(False, 0.1), (True, 0.1), (True, 0)])
+@pytest.mark.parametrize(("infinite", "rate"), [(False, 0.1), (True, 0.1), (True, 0)])
 @settings(max_examples=30)
 @given(st.data())
-def test_under_a_limit_on_a_mean_the_lp_finds_the_best_mixture_of_all_policies(endless, rate, data):
-    case = data.draw(rich_cases(3, GRADES, endless, most_models=0)) | {"discount_rate": rate}
+def test_under_an_expected_value_constraint_the_lp_finds_the_best_mixture_of_all_policies(infinite, rate, data):
+    case = data.draw(rich_cases(3, GRADES, infinite, most_models=0)) | {"discount_rate": rate}
     rule = data.draw(
         st.sampled_from([{"grades": ["bad"]}, {"actions": ["O", "R"], "weight": "capital", "expected": True}])
     )
-    case["constraints"] = [rule | {"at_most": math.inf} | ({} if endless else {"per": "horizon"})]
+    case["constraints"] = [rule | {"at_most": math.inf} | ({} if infinite else {"per": "horizon"})]
     assume(policies := policies_of(case))
     costs, uses = np.array([(cost, uses[0].sum()) for cost, uses in policies]).T
     assume(uses[costs.argmin()] > uses.min() + 1e-6)
@@ -75,8 +75,8 @@ def test_under_a_limit_on_a_mean_the_lp_finds_the_best_mixture_of_all_policies(e
     mixture = linprog(costs, [uses], [most], [np.ones(len(costs))], [1])
     if not mixture.success:
         assert result.status == "infeasible"
-    elif result.status == "no_solution" and endless and not rate:
-        assert (result.bound, "split for good" in result.reason) == (approx(mixture.fun), True)
+    elif result.status == "no_solution" and infinite and not rate:
+        assert (result.bound, "permanently divided" in result.reason) == (approx(mixture.fun), True)
     else:
         assert (result.status, result.objective) == ("optimal", approx(mixture.fun, rel=1e-9, abs=1e-9))
         assert len(result.decisions["randomises"]) <= 1 or not rate
