@@ -1,49 +1,36 @@
-"""Imports point one way, and heavy libraries load late."""
+"""Imports point one way and form no cycle, actions are one table, and heavy libraries load late."""
 
 import ast
 import subprocess
 import sys
-from importlib.util import resolve_name
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import pytest
-
-from wearplan.formulations.registry import PROBLEMS
+from importlinter.cli import lint_imports
 
 ROOT = Path(__file__).parents[1]
-FORBIDDEN = {
-    "formulations": (
-        "wearplan.data",
-        "wearplan.runners",
-        "pandas",
-        "pathlib",
-        "rich",
-        "matplotlib",
-        "highspy",
-        "pyscipopt",
-    ),
-    "data": ("wearplan.runners", "pyomo"),
-    "runners": tuple(f"wearplan.formulations.{problem}" for problem in PROBLEMS),
-}
+PACKAGES = ("formulations", "data", "runners")
 
 
-def imports_of(path):
-    package = ".".join(["wearplan", *path.relative_to(ROOT).parent.parts])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+def test_imports_keep_the_contracts_in_pyproject():
+    assert lint_imports(config_filename=str(ROOT / "pyproject.toml"), no_cache=True) == 0
 
 
-@pytest.mark.parametrize("layer", FORBIDDEN)
-def test_imports_point_one_way_and_runners_know_no_family(layer):
-    found = [(path.name, name) for path in (ROOT / layer).rglob("*.py") for name in imports_of(path)]
-    assert found
-    assert [
-        (file, name) for file, name in found if f"{name}.".startswith(tuple(f"{each}." for each in FORBIDDEN[layer]))
-    ] == []
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph(*(f"wearplan.{each}" for each in PACKAGES), cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(TopologicalSorter(imports).static_order())) > 100
+
+
+def test_the_letters_of_actions_stand_only_in_their_table():
+    def has_letters(path):
+        texts = (node.value for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Constant))
+        return any(isinstance(text, str) and text and set(text) <= set("KOR") for text in texts)
+
+    found = [path.name for package in PACKAGES for path in (ROOT / package).rglob("*.py") if has_letters(path)]
+    assert found == ["actions.py"]
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["solve", "horizon"], ["solve", "textbook", "--json"]])
@@ -53,11 +40,3 @@ def test_help_and_a_dp_solve_load_nothing_heavy(arguments, tmp_path):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"pyomo", "pandas", "matplotlib", "scipy", "highspy"}
-
-
-def test_the_checks_of_a_horizon_never_read_what_the_methods_read():
-    horizon, package = ROOT / "formulations" / "horizon", "wearplan.formulations.horizon"
-    checks = [*horizon.rglob("ledger.py"), *horizon.rglob("simulation.py"), *(horizon / "accounts").glob("*.py")]
-    methods = tuple(f"{package}.{name}." for name in ("network", "ages", "states", "dp", "milp", "policies.process"))
-    assert len(checks) > 6
-    assert [(path.name, name) for path in checks for name in imports_of(path) if name.startswith(methods)] == []

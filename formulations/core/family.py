@@ -28,7 +28,7 @@ class Method(Generic[C]):
     uses_model: bool = False
     """Whether it solves the Pyomo model, and so takes any `extend`."""
     refusal: Callable[[C, Request | None], str | None] = _takes_any_case
-    """It says at once why the method cannot take a case, such as for its size, or gives None. The request may be None."""
+    """It says at once why the method cannot take a case or a request, such as for its size, or else gives None."""
     tolerance: float = 1e-9
     """How far, as a share of `EvaluatedCost.magnitude`, a claimed cost or bound may be from the true one."""
     cross_check_gap: float = 0.0
