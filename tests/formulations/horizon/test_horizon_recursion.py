@@ -27,16 +27,16 @@ def test_the_duals_of_the_flow_rows_are_the_dps_values_along_the_optimal_path(ra
     model, network, solver = build_model(case), network_of(case), GuardedSolver()
     duals = solver.solve(model, Request(solver), relax_first=True).relaxation.duals
     values = backward_recursion(network)
-    path = [(period, age) for (period, age, _), flow in model.flow.items() if pyo.value(flow) == 1]
+    path = [(period, age) for (period, _, age, _), flow in model.flow.items() if pyo.value(flow) == 1]
     assert len(path) == 12
     for period, age in path:
         value = plans.action_values(network, values, period)[:, age].min()
-        assert duals[model.flow_balance[period, age]] == approx(value / (1 + rate) ** period, rel=1e-10)
+        assert duals[model.flow_balance[period, "current", age]] == approx(value / (1 + rate) ** period, rel=1e-10)
 
 
 def test_the_model_holds_only_reachable_states():
     model = build_model(make_case(SMALL))
-    assert sorted(model.nodes) == [(0, 2), (1, 1), (1, 3), (2, 1), (2, 2), (2, 4)]
+    assert sorted((period, age) for period, _, age in model.nodes) == [(0, 2), (1, 1), (1, 3), (2, 1), (2, 2), (2, 4)]
 
 
 def test_a_batch_gives_what_enumeration_gives_for_each_case(monkeypatch):
