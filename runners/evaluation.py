@@ -149,7 +149,7 @@ def compare_with_optimum(decisions: Decisions, optimum: Result, request: Request
         seconds=time.perf_counter() - started,
         decisions=decisions,
         reason=solution.reason,
-        warnings=() if solution.objective is None else tuple(presenter_of(case).cautions(case, decisions)),
+        warnings=() if solution.objective is None else tuple(presenter_of(case).warnings(case, decisions)),
         case=case,
         _solution=solution,
         optimum=optimum,

@@ -148,7 +148,7 @@ def check_solution(method: Method[Any], case: Case, solution: Solution, seconds:
             bound is None or objective - bound > gap * abs(objective) + 1e-9 * evaluated.magnitude
         ):
             solution = replace(solution, status="feasible", reason="evaluated again, the answer is not within the gap")
-        warnings = () if faults else tuple(presenter_of(case).cautions(case, solution.decisions))
+        warnings = () if faults else tuple(presenter_of(case).warnings(case, solution.decisions))
     result = Result(
         problem=case.problem,
         method=method.name,

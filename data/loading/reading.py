@@ -183,7 +183,7 @@ def _recording_warnings(read: Callable[[], Case]) -> Case:
         for each in caught:
             warnings.warn(each.message, stacklevel=3)
     messages = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
-    case._doubts = tuple(dict.fromkeys(messages))
+    case._input_warnings = tuple(dict.fromkeys(messages))
     return case
 
 

@@ -65,7 +65,7 @@ class Case(Section):
 
     _source: str = PrivateAttr("the case")
     _files: tuple[str, ...] = PrivateAttr(())
-    _doubts: tuple[str, ...] = PrivateAttr(())
+    _input_warnings: tuple[str, ...] = PrivateAttr(())
     _origin: Any = PrivateAttr(None)
 
     @property
@@ -74,9 +74,9 @@ class Case(Section):
         return self._source
 
     @property
-    def doubts(self) -> tuple[str, ...]:
+    def input_warnings(self) -> tuple[str, ...]:
         """The warnings that were given when the case was read."""
-        return self._doubts
+        return self._input_warnings
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ from .extend_script import load_script
 from .options import RESULT_ENDINGS, Text, Texts, option, prepare, read_share, solver_options
 from .printing import progress_line, say, warn_of
 
-R = TypeVar("R", bound=Result)
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 def solve(
@@ -211,7 +211,7 @@ def _is_report(html: str) -> bool:
     return ": wearplan report</title>" in html
 
 
-def _deliver(result: R, show: Callable[[R, list[str]], None], tables: list[str], out: Path | None, json: bool) -> None:
+def _deliver(result: AnyResult, show: Callable[[AnyResult, list[str]], None], tables: list[str], out: Path | None, json: bool) -> None:
     """Write and print the result, and exit. After Ctrl-C it is only printed, since `out` may hold a better plan."""
     interrupted = was_interrupted(result)
     warn_of(result)

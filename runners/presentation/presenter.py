@@ -85,7 +85,7 @@ class Presenter(ABC, Generic[C]):
         """Return further facts about the decisions, such as the economic life, to follow the advice and its cost."""
         return ()
 
-    def cautions(self, case: C, decisions: Decisions) -> list[str]:
+    def warnings(self, case: C, decisions: Decisions) -> list[str]:
         """Return the warnings that the analyst should read before acting on the decisions."""
         return []
 

@@ -97,7 +97,7 @@ def _summary(result: ResultView) -> Iterator[tuple[object, ...]]:
     yield "problem", result.case.problem
     yield from ((name, getattr(result, name)) for name in ("method", "status", "objective", "bound", "gap", "reason"))
     yield from ((name, value) for name, value in result.decisions.items() if not isinstance(value, list))
-    yield from (("warning", warning) for warning in (*result.case.doubts, *result.warnings))
+    yield from (("warning", warning) for warning in (*result.case.input_warnings, *result.warnings))
     yield "wearplan", version("wearplan")
 
 

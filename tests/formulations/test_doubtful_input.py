@@ -109,7 +109,7 @@ FALLING = {"periods": 2, "replacement.price": [1250, 400], "overhaul": None}
 def test_a_likely_slip_is_refused_until_a_key_settles_it(name, keys, message, settled):
     with pytest.raises(CaseError, match=message):
         read_case(name, keys)
-    assert read_case(name, keys | settled).doubts == ()
+    assert read_case(name, keys | settled).input_warnings == ()
 
 
 def test_a_model_is_not_sold_for_more_than_it_cost_by_default():

@@ -216,17 +216,17 @@ class LifecyclePresenter(ContinuousPresenter[LifecycleCase]):
             advice += f". Costs are discounted by {100 * case.discount_rate:.6g}% per {span} of time"
         return f"{advice}."
 
-    def cautions(self, case: LifecycleCase, decisions: Decisions) -> list[str]:
-        cautions, intervals = [], decisions.get("intervals", ())
+    def warnings(self, case: LifecycleCase, decisions: Decisions) -> list[str]:
+        warnings, intervals = [], decisions.get("intervals", ())
         if math.exp(-case.rho * decisions["life"]) < NEGLIGIBLE_FACTOR:
-            cautions.append(
+            warnings.append(
                 f"at discount_rate = {format_input(case.discount_rate)}, money at "
                 "the end of this life is discounted to under "
                 f"{NEGLIGIBLE_FACTOR:.1%} of money at its start, so the cost hardly depends on when it ends"
             )
         if min(intervals, default=math.inf) < 1e-6 * decisions["life"]:
-            cautions.append("an interval has no length, so an overhaul does nothing; set limits.min_interval")
-        return cautions
+            warnings.append("an interval has no length, so an overhaul does nothing; set limits.min_interval")
+        return warnings
 
     def columns(self, case: LifecycleCase) -> tuple[str, ...]:
         spacing = "intervals" if case.is_unequal else "interval"

@@ -91,7 +91,7 @@ class PolicyPresenter(Presenter[HorizonCase]):
             findings.append(f"It randomises in {counted(len(states), 'state')}: {'; '.join(named)}.")
         return findings
 
-    def cautions(self, case: HorizonCase, decisions: Decisions) -> list[str]:
+    def warnings(self, case: HorizonCase, decisions: Decisions) -> list[str]:
         never_replaces = case.is_infinite and decisions["economic_life"] is None
         if never_replaces and rejuvenates(evaluation_of(case, decisions).steps.codes).any():
             return [

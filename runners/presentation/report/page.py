@@ -44,7 +44,11 @@ def report_page(
             "tables": _tables(result, presenter.printed_tables(case)),
             "savings": _savings(result, savings) if savings else None,
             "saving": " ".join([saving_sentence(result, savings), *presenter.findings(case, result.decisions)]),
-            "warnings": [*result.case.doubts, *result.warnings, *(each.rstrip(".") for each in sale_remarks(result))],
+            "warnings": [
+                *result.case.input_warnings,
+                *result.warnings,
+                *(each.rstrip(".") for each in sale_remarks(result)),
+            ],
         }
     return _render(
         "report.html",
@@ -64,7 +68,7 @@ def result_fragment(result: ResultView) -> str:
     lead = _lead(result, [result])
     verdicts = [] if result.objective is None else [proof_of(result)]
     tables = _tables(result, [family_for(result).main_table])
-    remarks = [f"From {result.method} alone; compare cross-checks it.", *result.case.doubts, *result.warnings]
+    remarks = [f"From {result.method} alone; compare cross-checks it.", *result.case.input_warnings, *result.warnings]
     if result.details.get("without_added_rules"):
         remarks.append("This answer leaves out the user constraints.")
     return _render("fragment.html", lead=lead, verdicts=verdicts, tables=tables, remarks=remarks)

@@ -62,7 +62,7 @@ def solve_point(case: Case, options: SolveOptions, number: int, values: Mapping[
         uninterrupted(result)
         raised = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
         # The warnings of the unchanged case were shown once, when it was read.
-        texts = [*result.warnings, *(text for text in dict.fromkeys(raised) if text not in case.doubts)]
+        texts = [*result.warnings, *(text for text in dict.fromkeys(raised) if text not in case.input_warnings)]
         if (objective_name := presenter_of(varied).objective_name) != presenter_of(case).objective_name:
             texts.append(f"this objective is the {objective_name}")
         cells = _decision_cells(case, varied, result.decisions) if result.objective is not None else {}
