@@ -6,7 +6,6 @@ from typing import Any
 from .core.family import Family
 from .core.parametric import Parametric
 from .core.schema import Case
-from .core.solver import PyomoModel
 
 # By the value of `problem`: the package whose `family.py` holds FAMILY and whose `parametric.py` holds PARAMETRIC.
 _PACKAGES = {
@@ -30,8 +29,3 @@ def family_of(subject: str | Case) -> Family[Any]:
 def parametric_of(subject: str | Case) -> Parametric[Any]:
     """Return what sweeps, sensitivity analysis and the valuation of a warranty need to know of the problem."""
     return import_module(".parametric", type(family_of(subject)).__module__.rpartition(".")[0]).PARAMETRIC
-
-
-def build_model(case: Case) -> PyomoModel:
-    """The case's Pyomo model, in the case's own units, to inspect, edit or solve as you like."""
-    return family_of(case).build_model(case)

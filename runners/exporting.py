@@ -13,7 +13,7 @@ from ..formulations.core.errors import CaseError
 from ..formulations.core.modelling import apply_extension
 from ..formulations.core.schema import Case
 from ..formulations.core.solver import Extend, PyomoModel
-from ..formulations.registry import build_model
+from .models import build_model
 from .presentation.output import check_destination, refuse_other_file, replacing
 from .solvers.catalogue import quiet_pyomo
 from .solvers.compiling import program_of

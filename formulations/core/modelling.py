@@ -2,11 +2,13 @@
 
 import math
 import warnings
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import pyomo.environ
-from pyomo.core.base.expression import ScalarExpression
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
@@ -24,20 +26,11 @@ READABLE_COMPONENTS = frozenset(
 )
 
 
-class _Cost(ScalarExpression):
-    """An expression for which `model.cost = model.cost + fee` adds the fee. Pyomo's own would then contain itself."""
-
-    def set_value(self, expr: Any) -> None:
-        if self._constructed and len(self) and self.expr is not None and hasattr(expr, "is_expression_type"):
-            expr = replace_expressions(expr, {id(self): self.expr}, descend_into_named_expressions=False)
-        super().set_value(expr)
-
-
 def minimise(model: PyomoModel, cost: Any) -> None:
     """Give the model its objective. `extend` may add to `model.cost`; `model.own_cost` stays the case's part."""
-    model.own_cost = pyo.Expression(expr=cost)
-    model.cost = _Cost(expr=model.own_cost)
-    model.objective = pyo.Objective(expr=model.cost)
+    model.own_cost = pyo.Expression(expr=cost, doc="The case's cost.")
+    model.cost = pyo.Expression(expr=model.own_cost, doc="The case's cost and any more that is added with +=.")
+    model.objective = pyo.Objective(expr=model.cost, doc="Minimise the cost.")
 
 
 class LinearParts:
@@ -88,41 +81,126 @@ class Extension:
         )
 
 
-def apply_extension(model: PyomoModel, extend: Extend | None) -> Extension:
-    """Call it, and refuse the slips that would otherwise leave a rule out in silence."""
+class BuiltInParts:
+    """A record of a model's components as they were built, by which to tell what `extend` added or changed.
+
+    A model that builds some of its parts while `extend` runs adds them with `record` or `building`.
+    """
+
+    def __init__(self, model: PyomoModel) -> None:
+        self._model = model
+        self._variables: list[tuple[Any, float | None, bool, tuple[float | None, float | None]]] = []
+        self._inputs: list[tuple[Any, Any]] = []
+        # Each constraint and each named expression by its id, with what it states.
+        self._rows: dict[int, tuple[PyomoRow, Any]] = {}
+        self._definitions: dict[int, tuple[Any, Any]] = {}
+        self.record(model)
+
+    def record(self, block: PyomoModel, leave_out: Container[int] = ()) -> None:
+        """Count a block's components as built in, except those with an id in `leave_out`."""
+        for component in block.component_objects():
+            kind, cost = component.ctype, self._model.cost
+            if kind in (pyo.Var, pyo.Constraint, pyo.Expression) or (kind is pyo.Param and component.mutable):
+                members = [each for each in component.values() if id(each) not in leave_out and each is not cost]
+                if kind is pyo.Var:
+                    self._variables += [(each, each.value, each.fixed, each.bounds) for each in members]
+                elif kind is pyo.Param:
+                    self._inputs += [(each, each.value) for each in members]
+                elif kind is pyo.Constraint:
+                    self._rows |= {id(each): (each, each.expr) for each in members if each.active}
+                else:
+                    self._definitions |= {id(each): (each, each.expr) for each in members}
+
+    @contextmanager
+    def building(self) -> Iterator[None]:
+        """Count as built in whatever is added to the model, or defined anew, until the context ends."""
+        self.refuse_changes()
+        kinds = (pyo.Var, pyo.Param, pyo.Constraint, pyo.Expression)
+        existing = list(self._model.component_data_objects(kinds))
+        yield
+        self.record(self._model, {id(each) for each in existing} - self._definitions.keys())
+
+    def refuse_changes(self) -> None:
+        """Raise CaseError if a built-in component was changed, other than by fixing or bounding a variable."""
+        assigned = [each for each, value, _, _ in self._variables if each.value != value and not each.fixed]
+        assigned += [each for each, definition in self._definitions.values() if each.expr is not definition]
+        if assigned:
+            raise CaseError(
+                f"extend assigns to {assigned[0].name}, which sets no rule. Add a constraint, or use .fix()"
+            )
+        for parameter, value in self._inputs:
+            if parameter.value != value:
+                raise CaseError(
+                    f"extend changes the input {parameter.name}, which the check of the answer would not know of. "
+                    "Change the case instead, as with --set"
+                )
+        active = {id(row) for row in self._model.component_data_objects(pyo.Constraint, active=True)}
+        for key, (row, statement) in self._rows.items():
+            if key not in active or row.expr is not statement:
+                change = "rewrote" if key in active else "switched off"
+                raise CaseError(f"extend {change} {row.name}. It may only add constraints; change the case instead")
+
+    def bounded(self) -> tuple[Any, ...]:
+        """Return the built-in variables that have been fixed or bounded."""
+        return tuple(each for each, *state in self._variables if [each.value, each.fixed, each.bounds] != state)
+
+    def added(self, kind: type) -> tuple[Any, ...]:
+        """Return the active variables, constraints or named expressions, by `kind`, that are not built in."""
+        known = {id(each) for each, *_ in self._variables} if kind is pyo.Var else self._rows | self._definitions
+        return tuple(each for each in self._model.component_data_objects(kind, active=True) if id(each) not in known)
+
+
+def apply_extension(model: PyomoModel, extend: Extend | None, built_in: BuiltInParts | None = None) -> Extension:
+    """Call `extend`, and refuse the slips that would otherwise leave a constraint or a cost out in silence.
+
+    A model that builds parts of itself while `extend` runs passes the record that it keeps of them as `built_in`.
+    """
     if extend is None:
         return Extension()
-    own_rows = set(model.component_data_objects(pyo.Constraint, active=True))
-    states = [(each, each.value, each.fixed, each.bounds) for each in model.component_data_objects(pyo.Var)]
-    definitions = [(each, each.expr) for each in model.component_data_objects(pyo.Expression) if each is not model.cost]
-    cost, objective = model.cost, model.objective
+    built_in, cost, objective = built_in or BuiltInParts(model), model.cost, model.objective
     returned: Any = extend(model)
 
     is_loose = isinstance(returned, pyo.Constraint) and returned.parent_block() is None
     if is_loose or (hasattr(returned, "is_expression_type") and not hasattr(returned, "parent_block")):
         what = "a constraint" if is_loose else "an expression"
         raise CaseError(f"extend returned {what}. Put it on the model: model.rule = pyo.Constraint(expr=...)")
-    assigned = [each for each, value, _, _ in states if each.value != value and not each.fixed]
-    if assigned := assigned or [each for each, definition in definitions if each.expr is not definition]:
-        raise CaseError(f"extend assigns to {assigned[0].name}, which sets no rule. Add a constraint, or use .fix()")
+    built_in.refuse_changes()
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    _refuse_cycles([*built_in.added(pyo.Expression), *objectives])
     intact = len(objectives) == 1 and objectives[0] is objective and objective.expr is cost is model.component("cost")
     if not intact or objective.sense != pyo.minimize or not _keeps_own_cost(model):
         raise CaseError("extend replaced or rescaled the objective. Add to it instead, with model.cost += ...")
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    if removed := own_rows.difference(rows):
-        name = min(row.name for row in removed)
-        raise CaseError(f"extend switched off {name}. It may only add rules; change the case instead")
     extension = Extension(
         applied=True,
-        rows=tuple(row for row in rows if row not in own_rows),
-        bounded=tuple(each for each, *state in states if [each.value, each.fixed, each.bounds] != state),
+        rows=built_in.added(pyo.Constraint),
+        bounded=built_in.bounded(),
         cost=_with_own_cost_as(model, 0.0),
     )
     if extension.is_idle:
         # It may only read the model, or have no rule for this case, so the answer is right for what was stated.
         warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
     return extension
+
+
+def _refuse_cycles(named: Iterable[Any]) -> None:
+    """Raise CaseError if one of the named expressions contains itself, since Pyomo would walk it for ever."""
+    by_id = {id(each): each for each in named}
+
+    def named_inside(expression: Any) -> Iterator[int]:
+        waiting = [expression]
+        while waiting:
+            if id(node := waiting.pop()) in by_id:
+                yield id(node)
+            elif hasattr(node, "is_expression_type") and node.is_expression_type():
+                waiting += () if node.is_named_expression_type() else node.args
+
+    try:
+        TopologicalSorter({key: set(named_inside(each.expr)) for key, each in by_id.items()}).prepare()
+    except CycleError as error:
+        name = f"model.{by_id[error.args[1][0]].name}"
+        raise CaseError(
+            f"extend makes {name} contain itself, as {name} = {name} + ... does in Pyomo. Write {name} += ..."
+        ) from None
 
 
 def _keeps_own_cost(model: PyomoModel) -> bool:

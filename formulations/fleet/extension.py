@@ -10,7 +10,6 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -20,7 +19,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ..core.arrays import Floats
 from ..core.errors import CaseError, CaseWarning
-from ..core.modelling import READABLE_COMPONENTS, Extension, LinearParts, apply_extension, pyo
+from ..core.modelling import READABLE_COMPONENTS, BuiltInParts, Extension, LinearParts, apply_extension, pyo
 from ..core.solver import Extend, PyomoModel
 from ..equipment.limits import Resource
 from ..evaluation import flow_block
@@ -55,10 +54,7 @@ class ExtendedModel:
         self._is_complete = False
         # By variable's id: the asset's row, the period and the resource that the variable counts.
         self._meanings: dict[int, tuple[int, int, Resource]] = {}
-        # What was built while `extend` ran, as it was built, to tell it from the analyst's changes.
-        self._variables: list[tuple[Any, tuple[float | None, float | None]]] = []
-        self._definitions: list[tuple[Any, Any]] = []
-        self._rows: list[Any] = []
+        self._built_in = BuiltInParts(self.model)
         self.extension = self._apply()
         self.user_constraints: UserConstraints | None = None
         self.why_milp: str | None = None
@@ -93,8 +89,7 @@ class ExtendedModel:
         flow_block.define_totals(block, periods, placeholder, self.case.named)
         for (period, letter), variable in block.action.items():
             self._meanings[id(variable)] = row, period, Resource((letter,))
-            self._variables.append((variable, variable.bounds))
-        self._definitions += _definitions_in(block)
+        self._built_in.record(block)
         block.__class__ = _BlockDuringExtend
         return block
 
@@ -104,55 +99,24 @@ class ExtendedModel:
             return
         if reason := self._too_large():
             raise CaseError(f"{self.case.source}: extend uses the flow networks or the limits' rows, and {reason}")
-        self._refuse_redefinitions()
-        model, kinds = self.model, (pyo.Var, pyo.Constraint)
-        known = {id(each) for each in model.component_data_objects(kinds)}
         self._make_plain()
-        self._networks = milp.attach_networks(model, self.case)
-        variables, rows = (
-            [each for each in model.component_data_objects(kind) if id(each) not in known] for kind in kinds
-        )
-        self._variables += [(each, each.bounds) for each in variables]
-        self._rows = rows
-        self._definitions = _definitions_in(*model.asset.values())
+        with self._built_in.building():
+            self._networks = milp.attach_networks(self.model, self.case)
 
     def _apply(self) -> Extension:
-        """Call `extend`, and check the parts made on demand as `apply_extension` checks the others."""
+        """Call `extend` on a model that builds its parts on demand."""
         self.model._extended = self
         self.model.__class__ = _ModelDuringExtend
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "extend added no", CaseWarning)  # It cannot see all that was added.
-                extension = apply_extension(self.model, self.extend)
+            return apply_extension(self.model, self.extend, self._built_in)
         finally:
             self._make_plain()
             del self.model._extended
-        self._refuse_redefinitions()
-        for variable, _ in self._variables:
-            if variable.value is not None and not variable.fixed:
-                raise _assignment_error(variable)
-        for row in self._rows:
-            if not row.active or row.model() is not self.model:
-                raise CaseError(f"extend switched off {row.name}. It may only add constraints; change the case instead")
-        built_in = set(self._rows)
-        extension = replace(
-            extension,
-            rows=tuple(row for row in extension.rows if row not in built_in),
-            bounded=tuple(each for each, bounds in self._variables if each.fixed or each.bounds != bounds),
-        )
-        if extension.is_idle:
-            warnings.warn("extend added no constraint, bound or cost to the model", CaseWarning, stacklevel=1)
-        return extension
 
     def _make_plain(self) -> None:
         self.model.__class__ = pyo.ConcreteModel
         for block in self.model.asset.values():
             block.__class__ = BlockData
-
-    def _refuse_redefinitions(self) -> None:
-        for expression, definition in self._definitions:
-            if expression.expr is not definition:
-                raise _assignment_error(expression)
 
     def _tie_placeholders(self, networks: milp.Networks) -> None:
         """Equate to its sum each placeholder that `extend` took out of a total, as by `.expr`. Delete the others."""
@@ -275,16 +239,6 @@ class _BlockDuringExtend(BlockData):
             return BlockData.__getattr__(self, name)
         self.model()._extended.attach_networks_for_extend()
         return getattr(self, name)
-
-
-def _definitions_in(*blocks: PyomoModel) -> list[tuple[Any, Any]]:
-    names = (*flow_block.TOTALS, *flow_block.NAMED_TOTALS)
-    totals = (block.component(name) for block in blocks for name in names)
-    return [(each, each.expr) for total in totals if total is not None for each in total.values()]
-
-
-def _assignment_error(component: Any) -> CaseError:
-    return CaseError(f"extend assigns to {component.name}, which sets no rule. Add a constraint, or use .fix()")
 
 
 def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, float]:

@@ -211,7 +211,9 @@ def _is_report(html: str) -> bool:
     return ": wearplan report</title>" in html
 
 
-def _deliver(result: AnyResult, show: Callable[[AnyResult, list[str]], None], tables: list[str], out: Path | None, json: bool) -> None:
+def _deliver(
+    result: AnyResult, show: Callable[[AnyResult, list[str]], None], tables: list[str], out: Path | None, json: bool
+) -> None:
     """Write and print the result, and exit. After Ctrl-C it is only printed, since `out` may hold a better plan."""
     interrupted = was_interrupted(result)
     warn_of(result)

@@ -1,3 +1,4 @@
+import pickle
 import shutil
 
 import pyomo.environ as pyo
@@ -6,6 +7,8 @@ from horizon_by_hand import SMALL, all_plans, follow_by_hand
 from pytest import approx
 
 from wearplan.data import CaseError, CaseWarning, read_case
+from wearplan.formulations import build_model
+from wearplan.formulations.core.modelling import apply_extension, minimise
 from wearplan.runners import compare, evaluate, solve
 
 CASE = read_case("horizon", {"periods": 8, "failures.beta": 1.5}).model_dump(exclude_none=True)
@@ -38,7 +41,7 @@ def add_to_the_expression(model, fee):
     model.cost.expr = model.cost.expr + fee
 
 
-@pytest.mark.parametrize("add", [add_in_place, add_by_assignment, add_to_the_expression])
+@pytest.mark.parametrize("add", [add_in_place, add_to_the_expression])
 @pytest.mark.parametrize("share", [0.3, -0.3])
 def test_an_added_cost_reaches_the_objective_the_schedule_and_the_simulation(add, share):
     comparison = compare(CASE, extend=lambda model: add(model, share * sum(model.capital.values())))
@@ -47,6 +50,28 @@ def test_an_added_cost_reaches_the_objective_the_schedule_and_the_simulation(add
     assert comparison.best.objective == approx(expected)
     assert comparison.best.schedule["present_cost"].sum() == approx(expected)
     assert comparison.simulation.mean == approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("case", [SMALL, "fleet", "lifecycle"])
+def test_a_cost_that_contains_itself_is_refused(case):
+    with pytest.raises(CaseError, match=r"contain itself.*Write model.cost \+= "):
+        solve(case, extend=lambda model: add_by_assignment(model, 5))
+
+
+def test_a_changed_input_is_refused():
+    model = pyo.ConcreteModel()
+    model.inputs = pyo.Block()
+    model.inputs.budget = pyo.Param([0, 1], initialize=5, mutable=True)
+    minimise(model, 0)
+    with pytest.raises(CaseError, match=r"changes the input inputs.budget\[1\].*--set"):
+        apply_extension(model, lambda model: model.inputs.budget[1].set_value(6))
+
+
+@pytest.mark.parametrize("case", ["horizon", SMALL])
+def test_build_model_takes_what_solve_takes_and_gives_plain_pyomo(case):
+    model = pickle.loads(pickle.dumps(build_model(case)))
+    pyo.SolverFactory("scip_direct").solve(model)
+    assert pyo.value(model.cost) == approx(solve(case).objective)
 
 
 def test_age_is_before_the_action():
@@ -89,6 +114,7 @@ def test_a_given_plan_is_held_to_the_user_constraints():
     [
         lambda model: model.objective.deactivate(),
         lambda model: model.flow_balance.deactivate(),
+        lambda model: model.action_taken[0, "R"].set_value(model.action[0, "R"] >= 0),
         lambda model: model.objective.set_value(model.cost + 1),
     ],
 )
