@@ -185,7 +185,7 @@ class Profile:
         return 2 * (3 if self.effect else 1 if self.is_constant else 2) - 2 * self.log_likelihood
 
     def effects_above(self, threshold: float) -> tuple[float, float]:
-        """Return the least and the largest effect whose profile likelihood reaches the threshold."""
+        """Return the least and the largest effect of an overhaul whose profile likelihood reaches the threshold."""
         values = list(self.tried)
         above = [place for place, value in enumerate(values) if self.tried[value] > threshold]
 

@@ -1,8 +1,8 @@
 """The table of action kinds, the set of actions that a case offers, and the encoding of plans.
 
 Each kind of action is a row of `ACTION_KINDS`, which says what it does to the machine. Other code asks a kind whether
-it sells, buys or rejuvenates, and does not test its letter. A new kind needs a row here, and its transition in both
-`network/states.py` and `evaluation/transitions.py`.
+it sells, buys or rejuvenates, and does not test its letter. A new kind needs a row here, and its transition in each
+derivation; the manual's page on the architecture lists the places.
 
 Where a case names kinds of overhaul or equipment models, each name is a "choice", and is the name of an action.
 Otherwise the action's name is its kind's letter. A plan is held as one byte for each period: the action's code.
@@ -127,7 +127,7 @@ class ActionSet:
         return {code: name for name, code in self.codes.items()}
 
     def kind(self, action: str) -> ActionKind:
-        """Return the kind of an action, which is given as a letter or as a choice."""
+        """Return the kind of an action, given its letter or the name of an equipment model or of an overhaul."""
         return ACTION_KINDS.get(action) or (REPLACE if action in self.models else OVERHAUL)
 
     def covered_by(self, wanted: Collection[str]) -> list[str]:

@@ -17,11 +17,14 @@ ROUNDING = 1e-12
 
 
 class Resource(NamedTuple):
-    """What a limit adds up: for each machine that passes the filters, 1, its capital, its age or a quantity."""
+    """What a limit or a user constraint adds up: an amount for each machine that passes the filters."""
 
     actions: tuple[str, ...] = LETTERS
     """The actions that count, as letters or choices."""
-    of: Literal["machines", "capital", "age", "quantity"] = "machines"
+    of: Literal[
+        "machines", "age", "calendar_age", "quantity", "failures", "capital", "resale", "repair_cost", "operating_cost"
+    ] = "machines"
+    """The amount. Ages are those before the action, and money is nominal and before tax."""
     quantity: str = ""
     models: tuple[str, ...] = ()
     """The equipment models that count, judged after the period's action. Empty means all."""

@@ -12,7 +12,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.failures import FailureLaw
 from .actions import ACTION_KINDS, ActionSet
 from .case import IN_PLACE, MachineCase
-from .equipment_model import ColumnReader, EquipmentModel, OverhaulKind, Quantity, model_of
+from .equipment_model import NO_LIMIT, ColumnReader, EquipmentModel, OverhaulKind, Quantity, model_of
 from .meters import USAGE_KEYS, groups_of_like_wear, with_meters
 from .state_caps import StateCaps, depends_on_purchase_date, state_caps_for
 from .terminal_values import TerminalValues
@@ -261,6 +261,20 @@ def _columns_in(value: object) -> Iterator[NDArray[Any]]:
 
 def _mapped(mapping: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
     return {name: change(value) for name, value in mapping.items()}
+
+
+def has_exact_calendar_age(machines: Machines) -> bool:
+    """Return whether the states tell every machine's calendar age, which they count only as far as the case needs."""
+    if cap := machines.state_caps.calendar_age:
+        return cap == NO_LIMIT or "calendar_age" not in binding_caps(machines)
+    return machines.initial_calendar_age is None and not any(model.is_rejuvenated for model in machines.models)
+
+
+def with_exact_calendar_age(machines: Machines) -> Machines:
+    """Return the same machines, with states that count the calendar age in full. They may be many more."""
+    if has_exact_calendar_age(machines):
+        return machines
+    return replace(machines, state_caps=machines.state_caps._replace(calendar_age=NO_LIMIT))
 
 
 def binding_caps(machines: Machines) -> dict[str, int]:

@@ -8,8 +8,9 @@ Machines whose states differ only beyond the state caps share a node. The node's
 true states and not at the capped one, so a cap that is too low shows as a disagreement too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -106,6 +107,12 @@ def stages(machines: Machines) -> Iterator[Stage]:
         nodes, is_reached = next_nodes, np.zeros((len(next_nodes.age), machines.count), dtype=bool)
         arc, machine = np.nonzero(is_open)
         is_reached[head[arc], machine] = True
+
+
+def has_more_arcs(batches: Iterable[Machines], most: int) -> bool:
+    """Return whether those batches' machines have more than `most` arcs in all. It stops counting once they do."""
+    counts = (int(stage.is_open.sum()) for machines in batches for stage in stages(machines))
+    return any(total > most for total in accumulate(counts))
 
 
 def _capped(machines: Machines, states: MachineState) -> MachineState:

@@ -34,7 +34,7 @@ class Steps:
     running: MachineState
 
     def at(self, rows: Ints) -> "Steps":
-        """Return those rows of steps that all have one period."""
+        """Return the steps in those rows. All steps must be of one period."""
         return Steps(self.machines, self.period, self.before.at(rows), self.codes[rows], self.running.at(rows))
 
 
@@ -129,8 +129,9 @@ def resource_use(resource: Resource, steps: Steps, cash_flows: CashFlows) -> Flo
     if resource.grades:
         is_counted = is_counted & np.isin(machines.grades, resource.grades)[steps.before.grade]
     if resource.of != "quantity":
-        age = age_shown(machines, steps.before) * 1.0
-        return is_counted * {"machines": 1.0, "capital": capital, "age": age}[resource.of]
+        ages = {"age": age_shown(machines, steps.before), "calendar_age": steps.before.calendar_age}
+        amounts = vars(cash_flows) | ages | {"machines": 1, "capital": capital}
+        return is_counted * 1.0 * amounts[resource.of]
 
     def quantity(model: EquipmentModel) -> Floats:
         stated = model.quantities[resource.quantity]

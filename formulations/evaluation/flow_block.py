@@ -14,6 +14,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,16 @@ LimitRows = dict[PyomoRow, tuple[Limit, int]]
 
 TOTALS = {
     "capital": (Resource(of="capital"), "Undiscounted spending on overhauls and purchases."),
+    "resale": (Resource(of="resale"), "Undiscounted proceeds of the machines sold at the start of the period."),
+    "failures": (Resource(of="failures"), "The failures expected in the period."),
+    "repair_cost": (Resource(of="repair_cost"), "The expected cost of those failures, undiscounted."),
+    "operating_cost": (Resource(of="operating_cost"), "The other costs of running in the period, undiscounted."),
     "age": (Resource(of="age"), "The age before the action, summed over the machines."),
+    "calendar_age": (Resource(of="calendar_age"), "The periods since new before the action, summed over the machines."),
 }
 """The expressions by period that every asset has, for user constraints: the resource that each sums, and its doc."""
+MOST_ARCS_FOR_CALENDAR_AGE = 50_000
+"""A model counts the calendar age in full, only so as to offer `calendar_age`, if that leaves it this small."""
 NAMED_TOTALS = {
     "choice": "Machines that have that kind of overhaul, or are bought as that equipment model.",
     "running": "Machines of that equipment model that run in the period.",
@@ -131,15 +139,15 @@ def add_actions(block: PyomoModel, periods: PyomoModel, most: int | None = None)
 
 
 def add_flows(
-    block: PyomoModel, periods: PyomoModel, batch: BatchArcs, machine: int = 0, count: int = 1, most: int | None = None
+    block: PyomoModel, inputs: PyomoModel, batch: BatchArcs, machine: int = 0, count: int = 1, most: int | None = None
 ) -> Any:
     """Add the flow network of `count` copies of one machine to a block that has `action`. Return their present cost.
 
-    The flow balance implies the bound `most` on each flow. Stating it speeds up a fleet's branch and bound, but
-    takes a share of the duals.
+    The arcs' costs become a Param of the block `inputs`. The flow balance implies the bound `most` on each flow.
+    Stating it speeds up a fleet's branch and bound, but takes a share of the duals.
     """
     positions = np.flatnonzero(batch.is_open[:, machine])
-    block.asset_arcs = arcs = AssetArcs(batch, machine, positions)
+    block.asset_arcs = AssetArcs(batch, machine, positions)
     variables = state_variables(batch.machines)
     block.state_variables = pyo.Set(initialize=variables, doc="What stands between period and action in an arc.")
     block.arcs = pyo.Set(
@@ -166,15 +174,22 @@ def add_flows(
     block.nodes = pyo.Set(initialize=list(balances), dimen=len(variables) + 1, doc="The reachable states by period.")
     block.flow_balance = pyo.Constraint(block.nodes, rule=balances, doc="A machine leaves every state that it enters.")
     block.action_taken = pyo.Constraint(
-        periods,
-        LETTERS,
+        block.action.index_set(),
         rule={index: action == LinearExpression(flows_by_kind[index]) for index, action in block.action.items()},
         doc="A kind of action counts the machines on all of its arcs.",
+    )
+    inputs.arc_cost = pyo.Param(
+        block.arcs,
+        mutable=True,
+        within=pyo.Reals,
+        initialize=dict(zip(block.arcs, batch.present_cost[positions, machine].tolist(), strict=True)),
+        doc="The present cost of one machine on that arc. The last period's arcs include the terminal value.",
     )
     machines = batch.machines
     upfront = upfront_cost(machines) * (1 + machines.discount_rate) ** -float(machines.first_period)
     constant = count * float(np.broadcast_to(upfront, machines.count)[machine])
-    return constant + _weighted_sum(batch.present_cost[arcs.positions, machine], flows)
+    terms = [MonomialTermExpression(term) for term in zip(inputs.arc_cost.values(), flows, strict=True)]
+    return constant + LinearExpression(terms)
 
 
 def _weighted_sum(weights: Floats, variables: Sequence[Any]) -> Any:
@@ -204,13 +219,22 @@ def total_in(block: PyomoModel) -> Total:
     return total
 
 
-def define_totals(block: PyomoModel, periods: PyomoModel, total: Total, named: NamedResources) -> None:
+def define_totals(
+    block: PyomoModel, periods: PyomoModel, total: Total, named: NamedResources, has_calendar_age: bool
+) -> None:
     """Define the expressions of `TOTALS` and `NAMED_TOTALS`. Those that the block has already get the new sums."""
-    for name, (resource, doc) in TOTALS.items():
+    for name in (*TOTALS, *named):
+        if has_calendar_age or name != "calendar_age":
+            define_total(block, name, periods, total, named)
+
+
+def define_total(block: PyomoModel, name: str, periods: PyomoModel, total: Total, named: NamedResources) -> None:
+    if name in TOTALS:
+        resource, doc = TOTALS[name]
         _define(block, name, (periods,), {period: total(resource, period) for period in periods}, doc)
-    for name, resources in named.items():
-        sums = {(period, key): total(resource, period) for period in periods for key, resource in resources.items()}
-        _define(block, name, (periods, list(resources)), sums, NAMED_TOTALS[name])
+    else:
+        sums = {(period, key): total(resource, period) for period in periods for key, resource in named[name].items()}
+        _define(block, name, (periods, list(named[name])), sums, NAMED_TOTALS[name])
 
 
 def _define(block: PyomoModel, name: str, index: tuple[Any, ...], sums: Mapping[Any, Any], doc: str) -> None:
@@ -236,12 +260,30 @@ def add_limits(model: PyomoModel, totals: Sequence[Total], limits: Sequence[Limi
         ]
         rows = pyo.Constraint(range(len(limit.upper)), doc=f"Use stays within {limit.name}.")
         model.add_component(name, rows)
-        for row, sides in enumerate(zip(limit.lower.tolist(), limit.upper.tolist(), strict=True)):
+        for row, (lower, upper) in enumerate(zip(*_add_sides(model.inputs, name, limit), strict=True)):
             use = pyo.quicksum(by_period[period] for period in limit.periods_of(row, len(model.periods)))
-            lower, upper = (side if np.isfinite(side) else None for side in sides)
             rows[row] = (lower, 0 * any_variable if isinstance(use, int | float) else use, upper)
             meanings[rows[row]] = (limit, row)
     return meanings
+
+
+def _add_sides(inputs: PyomoModel, name: str, limit: Limit) -> Iterator[list[Any]]:
+    """Yield a limit's lower and upper side by row, in terms of new Params of `inputs`. A missing side is None."""
+    for side, values in (("at_least", limit.lower), ("at_most", limit.upper)):
+        if not np.isfinite(values).any():
+            yield [None] * len(values)
+            continue
+        # A budget that carries over is stated as each period's own amount, as in the case.
+        amounts = np.diff(values, prepend=0) if limit.span == "so_far" else values
+        stated = pyo.Param(
+            range(len(values)),
+            mutable=True,
+            within=pyo.Reals,
+            initialize=dict(enumerate(amounts.tolist())),
+            doc=f"The use that {limit.name} allows {side.replace('_', ' ')}.",
+        )
+        inputs.add_component(name.removeprefix("limits_") if name.startswith("limits_") else f"{name}_{side}", stated)
+        yield list(accumulate(stated.values()) if limit.span == "so_far" else stated.values())
 
 
 def _component_names(limits: Sequence[Limit]) -> Iterator[str]:

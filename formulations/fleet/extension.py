@@ -1,7 +1,7 @@
 """Applies the analyst's `extend` to a fleet's Pyomo model, once for a solve, without building more than it touches.
 
-While `extend` runs, an asset's block is made when it is first asked for. It has the variable `action`, and its totals,
-such as `capital`, are expressions over placeholder variables. If all that `extend` adds is linear in those and in
+While `extend` runs, an asset's block is made when it is first asked for. It has the variable `action`. Its totals,
+such as `capital`, are made on demand too, over placeholders. If all that `extend` adds is linear in those and in
 variables of its own, the decomposition reads the rows and costs. For the MILP, the flow networks are attached to the
 same model, and the totals become sums of flows.
 """
@@ -41,12 +41,13 @@ class NeedsMilp(Exception):
 class ExtendedModel:
     """A fleet's Pyomo model after `extend`, with either its linear `user_constraints` or `why_milp` is needed.
 
-    `too_large` returns why the flow networks cannot be built, or None if they can.
+    `planned` is the case to solve, whose states count the calendar age if `extend` uses it.
+    `too_large` returns why a case's flow networks cannot be built, or None if they can.
     """
 
-    def __init__(self, case: FleetCase, extend: Extend, too_large: Callable[[], str | None]) -> None:
+    def __init__(self, case: FleetCase, extend: Extend, too_large: Callable[[FleetCase], str | None]) -> None:
         self.case, self.extend, self._too_large = case, extend, too_large
-        self.model = milp.empty_model(case)
+        self.planned, self.model = case, milp.empty_model(case)
         self.model.placeholders = pyo.VarList(doc="They stand for sums of flows until the networks are attached.")
         self._base_cost_placeholder = self.model.placeholders.add()
         self.model.own_cost.set_value(self._base_cost_placeholder)
@@ -66,7 +67,7 @@ class ExtendedModel:
 
     def complete(self, is_late: Callable[[], bool]) -> milp.Networks:
         """Make the model the whole MILP. Raise TimeoutError once `is_late` returns True."""
-        self._networks = self._networks or milp.attach_networks(self.model, self.case, is_late)
+        self._networks = self._networks or milp.attach_networks(self.model, self.planned, is_late)
         if not self._is_complete:
             self.model.own_cost.set_value(self._networks.cost)
             self._tie_placeholders(self._networks)
@@ -79,29 +80,40 @@ class ExtendedModel:
         if name in blocks:
             return blocks[name]
         block, row = blocks[name], self.case.assets.row_of[name]
-
-        def placeholder(resource: Resource, period: int) -> Any:
-            variable = self.model.placeholders.add()
-            self._meanings[id(variable)] = row, period, resource
-            return variable
-
         flow_block.add_actions(block, periods, most=self.model.count[name])
-        flow_block.define_totals(block, periods, placeholder, self.case.named)
         for (period, letter), variable in block.action.items():
             self._meanings[id(variable)] = row, period, Resource((letter,))
         self._built_in.record(block)
         block.__class__ = _BlockDuringExtend
         return block
 
+    def define_total(self, block: PyomoModel, name: str) -> None:
+        """Give an asset's block one of its totals, over new placeholder variables."""
+        row = self.case.assets.row_of[block.index()]
+
+        def placeholder(resource: Resource, period: int) -> Any:
+            variable = self.model.placeholders.add()
+            self._meanings[id(variable)] = row, period, resource
+            return variable
+
+        if name == "calendar_age":
+            self.planned = self.planned.with_exact_calendar_ages()
+        block.__class__ = BlockData
+        existing = {id(each) for each in block.component_data_objects()}
+        flow_block.define_total(block, name, self.model.periods, placeholder, self.case.named)
+        self._built_in.record(block, leave_out=existing)
+        block.__class__ = _BlockDuringExtend
+
     def attach_networks_for_extend(self) -> None:
         """Attach the networks and the limits, because `extend` asks for a part of them."""
         if self._networks is not None:
             return
-        if reason := self._too_large():
+        if reason := self._too_large(self.planned):
             raise CaseError(f"{self.case.source}: extend uses the flow networks or the limits' rows, and {reason}")
         self._make_plain()
+        self.planned = milp.with_calendar_ages_if_small(self.planned)
         with self._built_in.building():
-            self._networks = milp.attach_networks(self.model, self.case)
+            self._networks = milp.attach_networks(self.model, self.planned)
 
     def _apply(self) -> Extension:
         """Call `extend` on a model that builds its parts on demand."""
@@ -224,6 +236,11 @@ class _ModelDuringExtend(pyo.ConcreteModel):
     def asset(self) -> _BlocksOnDemand:
         return _BlocksOnDemand(self._extended)
 
+    @property
+    def inputs(self) -> PyomoModel:
+        self._extended.attach_networks_for_extend()
+        return self.inputs
+
     def __getattr__(self, name: str) -> Any:
         if not name.startswith(_LIMIT_PREFIXES):
             return super().__getattr__(name)
@@ -235,9 +252,14 @@ class _BlockDuringExtend(BlockData):
     """The class of an asset's block only while `extend` runs and there are no networks."""
 
     def __getattr__(self: PyomoModel, name: str) -> Any:
-        if name not in _NETWORK_NAMES:
+        if name in _NETWORK_NAMES:
+            self.model()._extended.attach_networks_for_extend()
+        elif name in flow_block.TOTALS or (
+            name in flow_block.NAMED_TOTALS and name in self.model()._extended.case.named
+        ):
+            self.model()._extended.define_total(self, name)
+        else:
             return BlockData.__getattr__(self, name)
-        self.model()._extended.attach_networks_for_extend()
         return getattr(self, name)
 
 

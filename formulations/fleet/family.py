@@ -47,7 +47,7 @@ class Fleet(Family[FleetCase]):
 
         if refusal := methods.milp_refusal(case, None):
             raise CaseError(f"{case.source}: {refusal}")
-        return milp.build(case)[0]
+        return milp.build(milp.with_calendar_ages_if_small(case))[0]
 
     def read_decisions(self, case: FleetCase, given: Mapping[str, Any]) -> Decisions:
         entries, assets = given.get("assets", given.get("plan")), case.assets

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.solution import Solution
 from ..core.solver import Request
-from ..evaluation.arcs import stages
+from ..evaluation import arcs
 from ..evaluation.infeasibility import explain_infeasibility
 from .components.limits import limits_of
 from .components.user_constraints import UserConstraints
@@ -25,13 +25,7 @@ _ARCS_WORTH_A_TRY, _SECONDS_TO_FIND = 100_000, 60.0
 
 def has_more_arcs(case: FleetCase, most: int) -> bool:
     """Return whether the MILP is built with more than `most` arcs, counting those that a limit then fixes at 0."""
-    arcs = 0
-    for part in (part for batch in case.batches for part in batch.parts()):
-        for stage in stages(part.machines):
-            arcs += int(stage.is_open.sum())
-            if arcs > most:
-                return True
-    return False
+    return arcs.has_more_arcs((part.machines for batch in case.batches for part in batch.parts()), most)
 
 
 def extended_model(case: FleetCase, request: Request) -> "ExtendedModel":
@@ -41,7 +35,7 @@ def extended_model(case: FleetCase, request: Request) -> "ExtendedModel":
     assert request.extend is not None
     known = request.remembered.get(ExtendedModel)
     if known is None or known.case is not case or known.extend is not request.extend:
-        known = ExtendedModel(case, request.extend, lambda: milp_refusal(case, None))
+        known = ExtendedModel(case, request.extend, lambda planned: milp_refusal(planned, None))
         request.remembered[ExtendedModel] = known
     return known
 
@@ -49,6 +43,11 @@ def extended_model(case: FleetCase, request: Request) -> "ExtendedModel":
 def user_constraints_of(case: FleetCase, request: Request) -> UserConstraints | None:
     """Return what `extend` adds as linear rows, or None if there is no `extend` or it needs the MILP."""
     return None if request.extend is None else extended_model(case, request).user_constraints
+
+
+def as_planned(case: FleetCase, request: Request | None) -> FleetCase:
+    """Return the case with all the states that the request's `extend` needs."""
+    return case if request is None or request.extend is None else extended_model(case, request).planned
 
 
 def decomposition_refusal(case: FleetCase, request: Request | None) -> str | None:
@@ -62,6 +61,7 @@ def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
     from .algorithms.decomposition import decompose
 
     user = user_constraints_of(case, request)
+    case = as_planned(case, request)
     solution = decompose(case, request, user)
     # Integer user variables often have a weak relaxation, as a fixed charge has, which only branching mends.
     has_integers = user is not None and user.variables.is_integer.any()
@@ -75,7 +75,13 @@ def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
 
 
 def milp_refusal(case: FleetCase, request: Request | None) -> str | None:
-    return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit" if has_more_arcs(case, MOST_ARCS) else None
+    planned = as_planned(case, request)
+    if has_more_arcs(planned, MOST_ARCS):
+        return f"the MILP would have more than {MOST_ARCS:,} arcs, its limit"
+    is_brief = request is not None and request.cross_check and request.time_limit is None
+    if is_brief and decomposition_refusal(case, request) is None and has_more_arcs(planned, _ARCS_WORTH_A_TRY):
+        return f"the MILP would have more than {_ARCS_WORTH_A_TRY:,} arcs; give a time limit to try it"
+    return None
 
 
 def solve_by_milp(case: FleetCase, request: Request) -> Solution:

@@ -9,6 +9,7 @@ from ..core.modelling import minimise, pyo
 from ..core.solver import PyomoModel
 from ..equipment.actions import ABSENT
 from ..evaluation import flow_block
+from ..evaluation.arcs import has_more_arcs
 from ..evaluation.flow_block import LimitRows, Total
 from .components.limits import limits_of
 from .evaluation import Plans
@@ -33,15 +34,24 @@ def build(case: FleetCase, is_late: Callable[[], bool] = lambda: False) -> tuple
     return model, networks
 
 
+def with_calendar_ages_if_small(case: FleetCase) -> FleetCase:
+    """Return the case with states that offer `calendar_age`, unless its model would then be large."""
+    counted = case.with_exact_calendar_ages()
+    parts = (part.machines for batch in counted.batches for part in batch.parts())
+    return case if counted is case or has_more_arcs(parts, flow_block.MOST_ARCS_FOR_CALENDAR_AGE) else counted
+
+
 def empty_model(case: FleetCase) -> PyomoModel:
     """Return the Pyomo model with its sets, its data about the assets and its objective, but no asset's block yet."""
     assets, model = case.assets, pyo.ConcreteModel("fleet")
     ids = assets.ids.tolist()
-    model.periods = pyo.RangeSet(0, case.periods - 1)
+    model.periods = pyo.RangeSet(0, case.periods - 1, doc="The periods of the plan.")
     model.assets = pyo.Set(initialize=ids, doc="The ids of the register's rows.")
     model.count = dict(zip(ids, assets.counts.tolist(), strict=True))
     model.attribute = {name: dict(zip(ids, cells.tolist(), strict=True)) for name, cells in assets.texts.items()}
     model.asset = pyo.Block(model.assets, dense=False, doc="Each asset's actions, totals and flow network.")
+    model.inputs = pyo.Block(doc="The mutable Params: the limits, and each asset's arc costs.")
+    model.inputs.asset = pyo.Block(model.assets, dense=False, doc="Each asset's arc costs.")
     minimise(model, 0.0)
     return model
 
@@ -57,9 +67,10 @@ def attach_networks(model: PyomoModel, case: FleetCase, is_late: Callable[[], bo
             block, count = blocks[row], int(case.assets.counts[row])
             if block.component("action") is None:
                 flow_block.add_actions(block, model.periods, most=count)
-            costs.append(flow_block.add_flows(block, model.periods, arcs, machine, count, most=count))
+            inputs = model.inputs.asset[block.index()]
+            costs.append(flow_block.add_flows(block, inputs, arcs, machine, count, most=count))
             totals[row] = flow_block.total_in(block)
-            flow_block.define_totals(block, model.periods, totals[row], case.named)
+            flow_block.define_totals(block, model.periods, totals[row], case.named, case.has_exact_calendar_ages)
     by_row = [totals[row] for row in range(len(blocks))]
     limit_rows = flow_block.add_limits(model, by_row, limits_of(case), next(iter(blocks[0].action.values())))
     return Networks(pyo.quicksum(costs), by_row, limit_rows)

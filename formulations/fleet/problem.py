@@ -18,7 +18,7 @@ from ..core.schema import OneOrList
 from ..equipment.actions import ActionSet
 from ..equipment.case import check_limits
 from ..equipment.limits import NamedResources, named_resources
-from ..equipment.machines import ForbiddenAction
+from ..equipment.machines import ForbiddenAction, has_exact_calendar_age, with_exact_calendar_age
 from ..equipment.planning import Commitment, Constraint, Planning
 from ..network.states import count_states, is_age_only
 from .assets import Assets, Batch
@@ -153,6 +153,20 @@ class FleetCase(Planning):
             return replace(batch, machines=replace(batch.machines, forbidden=masks))
 
         return tuple(map(committed, self.assets.batches))
+
+    @cached_property
+    def has_exact_calendar_ages(self) -> bool:
+        return all(has_exact_calendar_age(batch.machines) for batch in self.batches)
+
+    def with_exact_calendar_ages(self) -> Self:
+        """Return the same fleet, with states that count every calendar age in full. They may be many more."""
+        if self.has_exact_calendar_ages:
+            return self
+        batches = (replace(batch, machines=with_exact_calendar_age(batch.machines)) for batch in self.assets.batches)
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        copy = self.model_construct(**fields | {"assets": replace(self.assets, batches=tuple(batches))})
+        copy._source = self.source
+        return copy
 
     @cached_property
     def in_service(self) -> Bools:

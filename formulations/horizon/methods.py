@@ -112,7 +112,7 @@ def solve_milp(case: HorizonCase, request: Request) -> Solution:
     from .model import build
 
     limits = limits_of(case)
-    model, limit_rows = build(machine_of(case), limits)
+    model, limit_rows = build(machine_of(case), limits, is_for_analyst=request.extend is not None)
     extension = apply_extension(model, request.extend)
     with presolved([model], limits):
         result = request.solver.solve(model, request, relax_first=True)

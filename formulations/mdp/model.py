@@ -30,6 +30,7 @@ from ..core.solver import PyomoModel
 from ..equipment.actions import LETTERS
 from ..equipment.equipment_model import NO_LIMIT
 from ..equipment.limits import Limit, Resource, named_resources
+from ..equipment.machines import has_exact_calendar_age
 from ..evaluation.arcs import state_labels, state_variables
 from ..evaluation.flow_block import LimitRows, Total, add_limits, define_totals
 from .arcs import Arcs
@@ -80,6 +81,7 @@ def _model_with_sets(arcs: Arcs) -> PyomoModel:
     model, variables = pyo.ConcreteModel("horizon"), state_variables(arcs.machines)
     states = zip(arcs.period.tolist(), state_labels(arcs.machines, arcs.state), strict=True)
     model.periods = pyo.RangeSet(0, arcs.machines.periods - 1, doc="An infinite horizon has only period 0.")
+    model.inputs = pyo.Block(doc="The mutable Params.")
     model.state_variables = pyo.Set(initialize=variables, doc="What stands between period and action in an arc.")
     model.nodes = pyo.Set(
         initialize=[(period, *state) for period, state in states],
@@ -123,9 +125,11 @@ def _add_expected_values(model: PyomoModel, arcs: Arcs) -> Total:
     model.action = pyo.Expression(
         model.periods, LETTERS, initialize=by_kind, doc="The probability of that kind of action."
     )
-    define_totals(model, model.periods, total, named_resources([arcs.machines]))
+    define_totals(model, model.periods, total, named_resources([arcs.machines]), has_exact_calendar_age(arcs.machines))
     if arcs.machines.state_caps.age != NO_LIMIT:
-        model.del_component("age")  # Its value would leave out the ages past the cap.
+        # Their values would leave out the ages past the cap.
+        model.del_component("age")
+        model.del_component("calendar_age")
     return total
 
 

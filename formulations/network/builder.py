@@ -59,6 +59,7 @@ def build_network(
         models=[model.name for model in machines.models],
         grades=machines.grades,
         quantities={name: over_all_models(groups, partial(costs.quantity, name=name)) for name in first.quantities},
+        running_use=partial(_running_use, machines, space),
         missing_inputs=tuple(missing_inputs),
         binding_caps=binding_caps(machines) if len(space.variables) > 1 else {},
         is_infinite=machines.is_infinite,
@@ -70,6 +71,10 @@ def build_network(
         is_infeasible = terminal_values.is_infeasible(space.states)
         network = _with_masks(network, partial(masks.on_ending, is_infeasible=is_infeasible))
     return _with_masks(network, partial(masks.on_limits, limits=limits)) if limits else network
+
+
+def _running_use(machines: Machines, space: StateSpace, of: str) -> Floats:
+    return over_all_models(states_by_model(machines, space, []), partial(costs.use_while_running, of=of))
 
 
 def _with_masks(network: Network, masks_of: Callable[[Network, Action], tuple[ActionMask, ...]]) -> Network:

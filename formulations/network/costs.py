@@ -25,20 +25,7 @@ MOST_FAILURES = 1e100
 def running(group: ModelStates) -> Floats:
     """Return the cost of a period of running, net of revenue and tax, discounted to the period's start."""
     machines, model = group.machines, group.model
-    cost = np.zeros(group.age.shape)
-    if model.law is not None:
-        per_failure = np.where(group.is_in_warranty, model.repair_cost_in_warranty, model.repair_cost)
-        cost = group.by_grade("failure_factor", _failures(group)) * per_failure
-    if "operating_cost" in model.by_age:
-        cost = cost + group.over_period(model.by_age["operating_cost"], "by_age.operating_cost")
-    if model.condition is not None:
-        cost = cost + group.in_proportion_to_use(model.condition.by_grade("operating_cost", group.variable("grade")))
-    if model.usage is not None:
-        cost = cost * model.usage
-    if model.escalation is not None:
-        cost = cost * (1 + model.escalation) ** (machines.first_period + _periods(group))
-    if model.improvement is not None:
-        cost = cost * (1 - model.improvement) ** np.maximum(machines.first_period + _periods(group) - group.held, 0)
+    cost = _at_cost_level(group, _base_repair_cost(group) + _base_operating_cost(group))
     if "revenue" in model.by_age:
         cost = cost - group.over_period(model.by_age["revenue"], "by_age.revenue")
     if machines.running_delay:
@@ -47,6 +34,45 @@ def running(group: ModelStates) -> Floats:
         return cost
     written_off = _tax_basis(group, _periods(group)) * (tax.book_share(group.held) - tax.book_share(group.held + 1))
     return (1 - tax.rate) * cost - tax.rate * written_off / (1 + machines.discount_rate)
+
+
+def use_while_running(group: ModelStates, of: str) -> Floats:
+    """Return a period's expected "failures", or its nominal "repair_cost" or "operating_cost" before tax."""
+    machines, model = group.machines, group.model
+    if of == "failures":
+        failures = np.zeros((1, 1, 1)) if model.law is None else group.by_grade("failure_factor", _failures(group))
+        return failures if model.usage is None else failures * model.usage
+    cost = _base_repair_cost(group) if of == "repair_cost" else _base_operating_cost(group)
+    return _at_cost_level(group, cost) * machines.price_level(_periods(group) + machines.running_delay)
+
+
+def _base_repair_cost(group: ModelStates) -> Floats:
+    model = group.model
+    if model.law is None:
+        return np.zeros(group.age.shape)
+    per_failure = np.where(group.is_in_warranty, model.repair_cost_in_warranty, model.repair_cost)
+    return group.by_grade("failure_factor", _failures(group)) * per_failure
+
+
+def _base_operating_cost(group: ModelStates) -> Floats:
+    model, cost = group.model, np.zeros((1, 1, 1))
+    if "operating_cost" in model.by_age:
+        cost = group.over_period(model.by_age["operating_cost"], "by_age.operating_cost")
+    if model.condition is not None:
+        cost = cost + group.in_proportion_to_use(model.condition.by_grade("operating_cost", group.variable("grade")))
+    return cost
+
+
+def _at_cost_level(group: ModelStates, cost: Floats) -> Floats:
+    """Scale a running cost by the machine's usage, by escalation and by technological change."""
+    model, period = group.model, group.machines.first_period + _periods(group)
+    if model.usage is not None:
+        cost = cost * model.usage
+    if model.escalation is not None:
+        cost = cost * (1 + model.escalation) ** period
+    if model.improvement is not None:
+        cost = cost * (1 - model.improvement) ** np.maximum(period - group.held, 0)
+    return cost
 
 
 def overhaul(group: ModelStates, name: str) -> Floats:

@@ -8,7 +8,7 @@ Arrays have shape (periods, states, machines) unless stated otherwise, and an ax
 length 1. Amounts are in the money of the case's period 0 and the discount factor is real, so inflation adds no axis.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -133,6 +133,8 @@ class Network:
     """The real discount factor of one period, shape (machines,)."""
     extent: Ints
     """In period j, only the first `extent[j]` states can be reached. Shape (periods + 1,)."""
+    running_use: Callable[[str], Floats]
+    """It computes the "failures", "repair_cost" or "operating_cost" of running, which only user constraints need."""
     missing_inputs: tuple[MissingInput, ...] = ()
     models: Sequence[str] = ()
     """The names of the equipment models, which `states.model` indexes."""
@@ -166,6 +168,11 @@ class Network:
             if self.wears_by_meter and "calendar_age" in self.state_variables
             else self.states.age
         )
+
+    @property
+    def calendar_ages(self) -> Ints:
+        """Each state's calendar age. It is exact only for machines from `with_exact_calendar_age`."""
+        return self.states.calendar_age if "calendar_age" in self.state_variables else self.states.age
 
     def nominal(self, amount: Any, period: int) -> Any:
         """Return an amount that is paid at that period's start, in the money of that time."""

@@ -6,6 +6,9 @@ from ..core.arrays import Floats
 from ..equipment.limits import Resource
 from .network import Action, Network
 
+PAID_AT_ONCE = ("capital", "resale")
+"""The resources that are amounts of money at the start of a period."""
+
 
 def covers(resource: Resource, action: Action) -> bool:
     """Return whether the resource counts that action, by its kind's letter or by its name."""
@@ -15,6 +18,8 @@ def covers(resource: Resource, action: Action) -> bool:
 def use_while_running(resource: Resource, network: Network) -> Floats | None:
     """Return the factor of the coefficient that depends on the state after the action, or None if there is none."""
     amounts = network.quantities[resource.quantity] if resource.of == "quantity" else None
+    if resource.of in ("failures", "repair_cost", "operating_cost"):
+        amounts = network.running_use(resource.of)
     if not resource.models:
         return amounts
     models = network.states.model if "model" in network.state_variables else np.zeros(1, dtype=int)
@@ -23,13 +28,13 @@ def use_while_running(resource: Resource, network: Network) -> Floats | None:
 
 
 def use_by_action(resource: Resource, network: Network, action: Action) -> Floats | None:
-    """Return the action's use of the resource, or None if it has none. Capital is nominal.
+    """Return the action's use of the resource, or None if it has none. Money is nominal.
 
     The shape is (periods, states, machines), where the state is that before the action.
     """
     amounts = None
     if covers(resource, action):
-        amounts = action.capital if resource.of == "capital" else np.ones((1, 1, 1))
+        amounts = {"capital": action.capital, "resale": action.resale}.get(resource.of, np.ones((1, 1, 1)))
     if network.joining_price is not None and resource.counts_joining(network.models[0]):
         is_first = np.arange(network.periods)[:, np.newaxis, np.newaxis] == 0
         if resource.of == "capital":
@@ -38,10 +43,10 @@ def use_by_action(resource: Resource, network: Network, action: Action) -> Float
             amounts = is_first * 1.0
     if amounts is None:
         return None
-    if resource.of == "capital" and network.price_level is not None:
+    if resource.of in PAID_AT_ONCE and network.price_level is not None:
         amounts = amounts * network.price_level[:, np.newaxis, np.newaxis]
-    if resource.of == "age":
-        amounts = amounts * network.ages[:, np.newaxis]
+    if resource.of in ("age", "calendar_age"):
+        amounts = amounts * (network.ages if resource.of == "age" else network.calendar_ages)[:, np.newaxis]
     if resource.grades:
         amounts = amounts * np.isin(network.grades, resource.grades)[network.states.grade, np.newaxis]
     if (running := use_while_running(resource, network)) is not None:

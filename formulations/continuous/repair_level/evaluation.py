@@ -84,7 +84,7 @@ def _later_failures(case: RepairLevelCase, life: float, level: float, first: flo
 
 
 def _over_first_failures(case: RepairLevelCase, cover: float, value: Callable[[float], float]) -> float:
-    """Return E[value(first failure); it is under warranty]. In terms of H, that failure is exponential."""
+    """Return E[value(T) if T is under warranty else 0] for the first failure T, whose H(T) is exponential."""
     from scipy.integrate import IntegrationWarning, quad
 
     def weighted(root: float) -> float:

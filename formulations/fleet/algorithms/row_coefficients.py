@@ -17,7 +17,7 @@ from ...core.arrays import Floats, Ints
 from ...equipment.limits import Resource
 from ...network.network import Network
 from ...network.recursion import DualCosts
-from ...network.resources import covers, use_by_action, use_while_running
+from ...network.resources import PAID_AT_ONCE, covers, use_by_action, use_while_running
 from ..assets import Batch
 from ..coupling import CouplingRows
 from .scaling import nearest_power_of_two
@@ -127,7 +127,7 @@ class _Features:
     def _split(self, resource: Resource) -> Iterator[tuple[int, Floats | float]]:
         """Yield the position of each action or state-dependent use that a resource counts, with its factor."""
         network = self.network
-        if all(covers(resource, action) for action in network.actions) and resource.of != "capital":
+        if all(covers(resource, action) for action in network.actions) and resource.of not in PAID_AT_ONCE:
             if resource.of == "age":
                 yield self._add_state_use("any", network.ages[np.newaxis, :, np.newaxis], 1.0)
                 return
@@ -135,7 +135,9 @@ class _Features:
                 yield self._add_state_use("run", amounts)
                 return
         # The price level goes into the factors, so that no state-dependent use needs an entry for each period.
-        level = 1.0 if network.price_level is None or resource.of != "capital" else network.price_level[:, np.newaxis]
+        level = 1.0
+        if network.price_level is not None and resource.of in PAID_AT_ONCE:
+            level = network.price_level[:, np.newaxis]
         real = replace(network, price_level=None)
         for position, action in enumerate(network.actions):
             if (amounts := use_by_action(resource, real, action)) is not None:
@@ -145,6 +147,6 @@ class _Features:
 
     def _add_state_use(self, step: Step, amounts: Floats | Ints, unit: float | None = None) -> tuple[int, float]:
         """Return the new use's position and unit. Its values are near 1, so rows can be scaled by their entries."""
-        unit = unit or (float(nearest_power_of_two(amounts[amounts > 0].mean())) if amounts.any() else 1.0)
+        unit = unit or (float(nearest_power_of_two(np.abs(amounts[amounts != 0]).mean())) if amounts.any() else 1.0)
         self.state_uses.append(StateUse(step, amounts / unit))
         return len(self.network.actions) + len(self.state_uses) - 1, unit

@@ -27,11 +27,12 @@ def test_the_duals_of_the_flow_rows_are_the_dps_values_along_the_optimal_path(ra
     model, network, solver = build_model(case), network_of(case), GuardedSolver()
     duals = solver.solve(model, Request(solver), relax_first=True).relaxation.duals
     values = backward_recursion(network)
-    path = [(period, age) for (period, _, age, _), flow in model.flow.items() if pyo.value(flow) == 1]
+    path = [arc[:-1] for arc, flow in model.flow.items() if pyo.value(flow) == 1]
     assert len(path) == 12
-    for period, age in path:
+    for node in path:
+        period, _, age, _ = node
         value = plans.action_values(network, values, period)[:, age].min()
-        assert duals[model.flow_balance[period, "current", age]] == approx(value / (1 + rate) ** period, rel=1e-10)
+        assert duals[model.flow_balance[node]] == approx(value / (1 + rate) ** period, rel=1e-10)
 
 
 def test_the_model_holds_only_reachable_states():

@@ -135,7 +135,7 @@ class UnequalTerms:
         )
 
     def _sum_inside(self, name: str, values: PyomoExpr) -> PyomoExpr:
-        """Return the sum of is_inside[k] * values[k], linearised with McCormick's inequalities."""
+        """Return the sum of `values` over the intervals wholly under warranty, by McCormick's inequalities."""
         is_inside, part = self.block.is_inside, pyo.Block()
         self.block.add_component(name, part)
         part.value = pyo.Var(list(values), bounds=lambda _, k: values[k].bounds, initialize=0.0)
