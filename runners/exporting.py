@@ -15,8 +15,8 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solver import Extend, PyomoModel
 from .models import build_model
 from .presentation.output import check_destination, refuse_other_file, replacing
-from .solvers.catalogue import quiet_pyomo
 from .solvers.compiling import program_of
+from .solvers.console import quiet_pyomo
 
 
 class _Names:

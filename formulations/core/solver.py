@@ -25,7 +25,10 @@ class Relaxation:
 
 @dataclass(frozen=True)
 class SolverResult:
-    """How a solve ended. With an objective, the model's variables hold the solution, its integers rounded."""
+    """How a solve ended. With an objective, the model's variables hold the solution, its integers rounded.
+
+    The objective and the bound are the model's, so the bound is an upper one if the model maximises.
+    """
 
     status: Status
     solver: str
@@ -49,15 +52,25 @@ class RestrictedMaster(Protocol):
 
 class Solver(Protocol):
     @property
-    def name(self) -> str | None:
-        """The name of the solver that the analyst asked for, if any."""
+    def is_requested(self) -> bool:
+        """Whether the analyst asked for a solver, for options of one or for its log."""
+        ...
 
     def restricted_master(self, rhs: Floats) -> RestrictedMaster: ...
 
     def solve(
         self, model: PyomoModel, request: "Request", *, relax_first: bool = False, warm_start: bool = False
     ) -> SolverResult:
-        """Minimise within the request's gap and time. `warm_start` starts from the variables' values."""
+        """Optimise within the request's gap and time. `warm_start` starts from the variables' values."""
+        ...
+
+    def duals(self, model: PyomoModel, rows: Sequence[PyomoRow], request: "Request") -> Mapping[PyomoRow, float] | None:
+        """Return the change in the objective if each row's binding side rises by one unit, or 0 where none binds.
+
+        For a linear model these are the duals of the LP relaxation, which is solved in the request's time. For a
+        nonlinear one they are the KKT multipliers at the variables' values, with the integers fixed. The variables keep
+        their values. Return None if the relaxation was not solved, or if the values are not a KKT point.
+        """
         ...
 
     def least_violation(

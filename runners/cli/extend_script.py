@@ -50,7 +50,7 @@ def load_script(path: Path | None) -> Extend | None:
 @contextmanager
 def _running(path: Path) -> Iterator[None]:
     """Let the script import from its folder, send what it prints to standard error, and turn errors into CaseError."""
-    from ..solvers.catalogue import quiet_pyomo
+    from ..solvers.console import quiet_pyomo
 
     folder = str(path.parent.absolute())
     sys.path.append(folder)

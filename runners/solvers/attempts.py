@@ -9,13 +9,19 @@ import numpy as np
 from ...formulations.core.arrays import Floats
 from ...formulations.core.solution import Status
 from ...formulations.core.solver import Request
-from .catalogue import proves_nonlinear, takes_integers
+from .catalogue import find_solver, option_names, proves_nonlinear, takes_integers
+from .choice import HIGHS, SolverChoice
+from .highs import run_highs
 from .program import OBJECTIVE, Attempt, Program, Settings
 from .scaling import Units
+from .through_pyomo import run_through_pyomo
 
 # If a solution's scaled cost terms add up to less, the solver's absolute tolerances are too coarse for a proof.
 _LEAST_SCALED_MAGNITUDE = 2.0**12
+_LEAST_NONLINEAR_MAGNITUDE = 2.0**-6
 _MOST_NODES = 200
+# A solution that is printed with eight digits has an objective that is off by less than this share of its terms.
+_PRINTING_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,17 @@ class Solved:
     reason: str | None = None
 
 
-def solve_scaled(program: Program, name: str, units: Units, request: Request, start: Floats | None = None) -> Solved:
+def solve_scaled(
+    program: Program, solver: SolverChoice, units: Units, request: Request, start: Floats | None = None
+) -> Solved:
     """Solve in the given units, and again in better ones if the solution shows that the cost unit did not suit it."""
+    if program.nonlinear:
+        return _solve_nonlinear(program, solver, units, request, start)
     earlier = None
     for _ in range(8):
-        solved = _solve_once(program, name, units, request, start)
-        if solved.x is None or program.nonlinear:
-            return replace(earlier, reason=solved.reason) if earlier and solved.x is None else solved
+        solved = _solve_once(program, solver, units, request, start)
+        if solved.x is None:
+            return replace(earlier, reason=solved.reason) if earlier else solved
         x = np.where(np.abs(solved.x) < 1e-9 * units.columns, 0.0, solved.x)
         costs = np.abs(program.cost * units.columns)
         magnitude = float(np.abs(program.cost * x).sum()) or float(costs[costs > 0].min(initial=np.inf))
@@ -53,7 +63,20 @@ def solve_scaled(program: Program, name: str, units: Units, request: Request, st
     return earlier
 
 
-def _solve_once(program: Program, name: str, units: Units, request: Request, start: Floats | None) -> Solved:
+def _solve_nonlinear(
+    program: Program, solver: SolverChoice, units: Units, request: Request, start: Floats | None
+) -> Solved:
+    """Solve, and once more if the objective is far smaller than its unit, as one that replaces the cost may be."""
+    first = _solve_once(program, solver, units, request, start)
+    magnitude = 0.0 if first.x is None else float(np.abs(program.objective_terms(first.x)).sum())
+    # A still smaller objective is the solver's rendering of zero.
+    if not 1e-8 < magnitude / units.cost < _LEAST_NONLINEAR_MAGNITUDE:
+        return first
+    again = _solve_once(program, solver, units.for_magnitude(program, magnitude), request, first.x)
+    return again if again.x is not None else replace(first, status="feasible", bound=None, reason=again.reason)
+
+
+def _solve_once(program: Program, solver: SolverChoice, units: Units, request: Request, start: Floats | None) -> Solved:
     scaled = units.apply(program)
     constant = np.diff(scaled.matrix.indptr) == 0
     constant[[row for row in program.nonlinear if row != OBJECTIVE]] = False
@@ -61,25 +84,21 @@ def _solve_once(program: Program, name: str, units: Units, request: Request, sta
     if impossible.any() or (program.row_lower > program.row_upper).any() or (program.lower > program.upper).any():
         return Solved("infeasible", units)
     if not len(program.cost):
-        return Solved("optimal", units, np.zeros(0), program.offset)
+        return Solved("optimal", units, np.zeros(0), program.offset, np.zeros(len(program.row_lower)))
 
     def run(node: Program, settings: Settings) -> Attempt:
-        if name == "highs":
-            from .highs import run_highs
-
-            return run_highs(node, settings)
-        from .through_pyomo import run_through_pyomo
-
-        return run_through_pyomo(name, node, units, settings)
+        return _run_and_confirm(solver, node, units, settings)
 
     settings = Settings(request.gap, request.seconds_left(), None if start is None else start / units.columns)
-    branches = bool(program.integer.any()) and not takes_integers(name)
+    branches = bool(program.integer.any()) and not takes_integers(solver)
     if branches:
         attempt = _branch_and_bound(run, lambda x: program.objective(x * units.columns), scaled, settings)
     else:
         attempt = run(scaled, settings)
-    if branches or (program.nonlinear and not proves_nonlinear(name)):
-        reason = attempt.reason or f"{name} is a local solver, which proves nothing"
+        if solver.name != "highs" and not program.nonlinear:
+            attempt = _with_all_digits(attempt, scaled)
+    if branches or (program.nonlinear and not proves_nonlinear(solver)):
+        reason = attempt.reason or f"{solver.name} is a local solver, which proves nothing"
         attempt = Attempt("no_solution" if attempt.x is None else "feasible", attempt.x, reason=reason)
     return Solved(
         attempt.status,
@@ -89,6 +108,59 @@ def _solve_once(program: Program, name: str, units: Units, request: Request, sta
         None if attempt.duals is None else attempt.duals * units.cost / units.rows,
         attempt.reason,
     )
+
+
+def run_solver(solver: SolverChoice, program: Program, units: Units, settings: Settings) -> Attempt:
+    """Run the solver once on a scaled program."""
+    if solver.name == "highs":
+        return run_highs(solver, program, settings)
+    return run_through_pyomo(solver, program, units, settings)
+
+
+def _run_and_confirm(solver: SolverChoice, program: Program, units: Units, settings: Settings) -> Attempt:
+    """Run the solver, and confirm without presolve any claim that there is no optimum.
+
+    Presolve can call a barely feasible model infeasible, and cannot tell infeasible from unbounded.
+    """
+    started = time.monotonic()
+    attempt = run_solver(solver, program, units, settings)
+    is_doubtful = attempt.status in ("infeasible", "unbounded") or attempt.reason == "HiGHS ended with: Unknown"
+    if not is_doubtful or not takes_integers(solver):
+        return attempt
+    seconds = None if settings.seconds is None else max(0.0, settings.seconds - (time.monotonic() - started))
+    settings = replace(settings, seconds=seconds, presolve=False)
+    if option_names(solver).no_presolve:
+        again = run_solver(solver, program, units, settings)
+        if again.status != "no_solution" or again.reason == "the time limit ran out" or solver.name == "highs":
+            return again
+    # The solver has no presolve that we can turn off, or is undecided without it, so the default one judges its claim.
+    judge = SolverChoice(find_solver("scip")) if program.nonlinear else HIGHS
+    if run_solver(judge, program, units, settings).status == attempt.status:
+        return attempt
+    reason = f"{solver.name} calls the model {attempt.status}, which {judge.name} does not confirm"
+    return Attempt("no_solution", reason=reason)
+
+
+def _with_all_digits(attempt: Attempt, program: Program) -> Attempt:
+    """Compute the continuous variables of a linear program's solution again, since CBC prints only eight digits.
+
+    The integers keep their values. So do the variables at a bound, unless that leaves no solution.
+    """
+    if attempt.x is None or program.integer.all():
+        return attempt
+    x = attempt.x
+    free = program.with_integers_fixed(np.round(x))
+    at_bound = (x == free.lower) | (x == free.upper)
+    held = replace(free, lower=np.where(at_bound, x, free.lower), upper=np.where(at_bound, x, free.upper))
+    solutions = (run_highs(HIGHS, each, Settings(0.0, None)).x for each in (held, free))
+    exact = next((each for each in solutions if each is not None), None)
+    if exact is None:
+        return attempt
+    bound, change = attempt.bound, program.objective(exact) - program.objective(x)
+    if bound is not None and change <= _PRINTING_ERROR * np.abs(program.objective_terms(x)).sum():
+        # The solver proved a gap, and the objective from which it is measured has moved.
+        bound += change
+    return replace(attempt, x=exact, bound=bound)
 
 
 def _branch_and_bound(

@@ -1,12 +1,13 @@
 """Read a Pyomo model into a `Program`, and refuse what a solver would ignore or get wrong in silence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.common.errors import PyomoException
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
@@ -15,7 +16,7 @@ from ...formulations.core.arrays import Floats
 from ...formulations.core.errors import CaseError
 from ...formulations.core.modelling import READABLE_COMPONENTS, LinearParts, pyo
 from ...formulations.core.solver import PyomoModel, PyomoRow
-from .catalogue import quiet_pyomo
+from .console import quiet_pyomo
 from .program import OBJECTIVE, Program, value_or_nan
 
 _NOT_A_NUMBER = (ValueError, ArithmeticError, TypeError)
@@ -27,7 +28,10 @@ def program_of(model: PyomoModel) -> Program:
         if hasattr(kind, "deactivate"):
             raise CaseError(f"the model has a {kind.__name__}, which would be ignored; transform it into constraints")
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise CaseError(f"the model has {len(objectives)} active objectives, and must have one")
+    objective = objectives[0]
     with PauseGC(), quiet_pyomo():
         try:
             program = _compile_linear(model, rows)
@@ -36,11 +40,26 @@ def program_of(model: PyomoModel) -> Program:
             program = _read_row_by_row(objective, rows)
     program.matrix.eliminate_zeros()
     _refuse_non_finite(program)
-    if factors := getattr(model, "scaling_factor", None):
-        columns = {id(each): column for column, each in enumerate(program.variables)} | {id(objective): OBJECTIVE}
-        sizes = {columns[id(each)]: 1 / factor for each, factor in factors.items() if id(each) in columns}
-        program = replace(program, sizes=sizes)
+    if objective.sense == pyo.maximize:
+        nonlinear = {row: -part if row == OBJECTIVE else part for row, part in program.nonlinear.items()}
+        program = replace(program, cost=-program.cost, offset=-program.offset, nonlinear=nonlinear, sense=-1)
+    if any(each.local_name == "scaling_factor" for each in model.component_objects(pyo.Suffix, active=True)):
+        # A scaled integer would no longer be whole.
+        continuous = {column: each for column, each in enumerate(program.variables) if not program.integer[column]}
+        row_sizes = _typical_sizes(dict(enumerate(rows)) | {OBJECTIVE: objective})
+        program = replace(program, column_sizes=_typical_sizes(continuous), row_sizes=row_sizes)
     return program
+
+
+def _typical_sizes(components: Mapping[int, Any]) -> dict[int, float]:
+    """Return one over the `scaling_factor` of each component that has one, by Pyomo's rules for finding it."""
+    factors, sizes = SuffixFinder("scaling_factor"), {}
+    for number, component in components.items():
+        if (factor := factors.find(component)) is not None:
+            if not 0 < abs(value_or_nan(factor)) < np.inf:
+                raise CaseError(f"the scaling_factor of {component.name} must be finite and not 0, but is {factor}")
+            sizes[number] = 1 / abs(value_or_nan(factor))
+    return sizes
 
 
 def _compile_linear(model: PyomoModel, rows: Sequence[PyomoRow]) -> Program:

@@ -17,8 +17,11 @@ from ...formulations.core.arrays import Floats
 from ...formulations.core.errors import CaseError
 from ...formulations.core.solver import PyomoModel, PyomoRow, Relaxation, Request, SolverResult
 from .attempts import solve_scaled
-from .catalogue import find_solver, takes_integers, takes_nonlinear
+from .catalogue import find_solver, highest_degree, nonlinear_alternative, takes_integers
+from .choice import HIGHS, SolverChoice
 from .compiling import fixed_out_of_bounds, program_of
+from .duals import by_row
+from .options import check_options
 from .program import OBJECTIVE, Program
 from .rounding import rounded, solve_exactly, violations
 from .scaling import Units, units_for
@@ -27,34 +30,42 @@ _MOST_ELASTIC_SECONDS = 30.0
 
 
 def solve_model(
-    model: PyomoModel, name: str | None, request: Request, relax_first: bool, warm_start: bool
+    model: PyomoModel, choice: SolverChoice, request: Request, relax_first: bool, warm_start: bool
 ) -> SolverResult:
-    """Minimise a Pyomo model with the named solver, and leave the solution in its variables.
+    """Optimise a Pyomo model with the chosen solver. Only a solution changes the model, and only its variables' values.
 
     With `relax_first`, the LP relaxation is solved first. It gives the duals, and ends the solve if it is integral.
     """
     program = program_of(model)
-    name = solver_for(program, name)
+    solver = solver_for(program, choice)
+    name = str(solver.name)
     if (variable := fixed_out_of_bounds(model)) is not None:
         return SolverResult("infeasible", name, reason=f"{variable.name} is fixed at a value that it cannot take")
-    units, relaxation, solved = units_for(program), None, None
-    if relax_first and not program.nonlinear and takes_integers(name):
-        relaxed = solve_scaled(program.relaxed(), name, units, request)
+    values = [variable.value for variable in program.variables]
+    start = np.array(values, dtype=float) if warm_start or program.nonlinear else None
+    units, relaxation, solved, bounds = units_for(program), None, None, []
+    if relax_first and not program.nonlinear and takes_integers(solver):
+        relaxed = solve_scaled(program.relaxed(), solver, units, request)
         if relaxed.status == "optimal" and relaxed.x is not None:
             units, x = relaxed.units, rounded(program, relaxed.x)
             integral = bool(np.abs(x - relaxed.x).max(initial=0) < 1e-9 and not violations(program, x, units).any())
-            duals = {} if relaxed.duals is None else dict(zip(program.rows, relaxed.duals.tolist(), strict=True))
-            relaxation = Relaxation(program.objective(relaxed.x), integral, duals)
-            solved = replace(relaxed, x=x, bound=relaxation.objective) if integral else None
+            with_duals = relaxed if name == "highs" else solve_scaled(program.relaxed(), HIGHS, units, request)
+            duals = {} if with_duals.duals is None else by_row(program, with_duals.duals)
+            bounds.append(program.objective(relaxed.x))
+            relaxation = Relaxation(program.sense * bounds[0], integral, duals)
+            solved = replace(relaxed, x=x, bound=None) if integral else None
     if solved is None:
-        values = [variable.value for variable in program.variables]
-        start = np.array(values, dtype=float) if warm_start or program.nonlinear else None
-        solved = solve_exactly(program, name, units, request, start)
-    bounds = (solved.bound, relaxation and relaxation.objective)
-    bound = max((each for each in bounds if each is not None), default=None)
+        try:
+            solved = solve_exactly(program, solver, units, request, start)
+        finally:
+            if program.nonlinear:
+                # Nonlinear terms are evaluated by setting the model's variables.
+                program.load(values)
+    bound = max((each for each in (solved.bound, *bounds) if each is not None), default=None)
+    model_bound = None if bound is None else program.sense * bound
     if solved.x is None:
-        bound = bound if solved.status == "no_solution" else None
-        return SolverResult(solved.status, name, None, bound, solved.reason, relaxation)
+        model_bound = model_bound if solved.status == "no_solution" else None
+        return SolverResult(solved.status, name, None, model_bound, solved.reason, relaxation)
     x = _polished(program, solved.x, solved.units) if program.nonlinear else solved.x
     program.load(x)
     terms = program.objective_terms(x)
@@ -62,7 +73,8 @@ def solve_model(
     noise = 1e-10 * float(np.abs(terms).sum())
     proved = bound is not None and objective - bound <= request.gap * abs(objective) + noise
     reason = None if proved else solved.reason or f"{name} proved no bound within the gap"
-    return SolverResult("optimal" if proved else "feasible", name, objective, bound, reason, relaxation)
+    status = "optimal" if proved else "feasible"
+    return SolverResult(status, name, program.sense * objective, model_bound, reason, relaxation)
 
 
 def _polished(program: Program, x: Floats, units: Units) -> Floats:
@@ -76,19 +88,29 @@ def _polished(program: Program, x: Floats, units: Units) -> Floats:
     return better if program.objective(better) <= program.objective(x) + slack else x
 
 
-def solver_for(program: Program, name: str | None) -> str:
-    """Return Pyomo's name for the requested or default solver, or raise CaseError if it cannot take the program."""
-    name = name or ("scip" if program.nonlinear else "highs")
-    name = name if name == "highs" else find_solver(name)
-    if program.nonlinear and not takes_nonlinear(name):
-        row = next(iter(program.nonlinear))
-        part = "the objective" if row == OBJECTIVE else program.rows[row].name
-        raise CaseError(f"{name} solves only linear models, and {part} is nonlinear. Leave the solver to wearplan")
-    return name
+def solver_for(program: Program, choice: SolverChoice) -> SolverChoice:
+    """Return the chosen or else the default solver, or raise CaseError if it cannot take the program."""
+    solver = (
+        replace(choice, name=find_solver(choice.name or ("scip" if program.nonlinear else "highs")))
+        if choice.interface is None
+        else choice
+    )
+    if choice.name is None:
+        check_options(solver)
+    most = highest_degree(solver)
+    for row, part in program.nonlinear.items() if most < math.inf else ():
+        if (part.polynomial_degree() or math.inf) > most:
+            what = "the objective" if row == OBJECTIVE else program.rows[row].name
+            kinds, fault = ("linear", "is nonlinear") if most == 1 else ("linear and quadratic", "is neither")
+            raise CaseError(
+                f"Pyomo's interface {solver.name} takes only {kinds} models, and {what} {fault}. "
+                f"Name the solver {nonlinear_alternative(solver)}, or leave the solver to wearplan"
+            )
+    return solver
 
 
 def least_violation(
-    model: PyomoModel, rows: Sequence[PyomoRow], name: str | None, request: Request
+    model: PyomoModel, rows: Sequence[PyomoRow], choice: SolverChoice, request: Request
 ) -> Mapping[PyomoRow, float] | None:
     """Return the least violations of `rows` that make a linear model feasible, by minimising elastic slack variables.
 
@@ -109,6 +131,7 @@ def least_violation(
         program,
         cost=np.concatenate([np.zeros(len(program.cost)), np.ones(slacks)]),
         offset=0.0,
+        row_sizes={row: size for row, size in program.row_sizes.items() if row != OBJECTIVE},
         matrix=sparse.hstack([program.matrix, slack_columns], format="csr"),
         lower=np.concatenate([program.lower, np.zeros(slacks)]),
         upper=np.concatenate([program.upper, np.full(slacks, np.inf)]),
@@ -116,7 +139,7 @@ def least_violation(
     )
     seconds = min(_MOST_ELASTIC_SECONDS, request.time_limit or _MOST_ELASTIC_SECONDS)
     request = replace(request, gap=1e-6, time_limit=seconds, started=time.monotonic())
-    solved = solve_exactly(elastic, solver_for(program, name), units_for(elastic), request)
+    solved = solve_exactly(elastic, solver_for(program, choice), units_for(elastic), request)
     if solved.x is None:
         return None
     excess = violations(program, solved.x[: len(program.cost)], units_for(program))

@@ -1,5 +1,6 @@
 """HiGHS, called with arrays directly. That is several times as fast as Pyomo's interface, and checks every status."""
 
+from difflib import get_close_matches
 from typing import Any
 
 import highspy
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...formulations.core.arrays import Floats
+from .choice import SolverChoice
 from .program import Attempt, Program, Settings
 
 _OPTIONS = {
@@ -16,23 +18,37 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
+# Pyomo's names for the settings that its solvers share, and HiGHS's.
+_FROM_PYOMO = {"rel_gap": "mip_rel_gap", "time_limit": "time_limit", "threads": "threads"}
 
 
-def run_highs(program: Program, settings: Settings) -> Attempt:
+def run_highs(solver: SolverChoice, program: Program, settings: Settings) -> Attempt:
     """Solve an LP or a MILP."""
-    attempt = _run(program, settings, "choose")
-    if attempt.status in ("infeasible", "unbounded") or attempt.reason == "HiGHS ended with: Unknown":
-        # Presolve can call a barely feasible model infeasible, and cannot tell infeasible from unbounded.
-        return _run(program, settings, "off")
-    return attempt
-
-
-def _run(program: Program, settings: Settings, presolve: str) -> Attempt:
-    seconds = np.inf if settings.seconds is None else float(settings.seconds)
-    matrix, is_mip = program.matrix, bool(program.integer.any())
     # No rounding mends an LP's solution, so it must keep its rows as closely as `rounding.py` checks them.
-    closely = {} if is_mip else {"primal_feasibility_tolerance": 1e-10}
-    highs = new_highs(mip_rel_gap=float(settings.gap), time_limit=seconds, presolve=presolve, **closely)
+    closely = {} if program.integer.any() else {"primal_feasibility_tolerance": 1e-10}
+    highs = new_highs(mip_rel_gap=float(settings.gap), log_to_console=False, **closely)
+    shared = {name: solver.config[key] for key, name in _FROM_PYOMO.items() if key in solver.config}
+    for name, value in {**shared, **solver.options}.items():
+        if highs.getOptionType(name)[0] == highspy.HighsStatus.kError:
+            known = [each for each in dir(highspy.HighsOptions) if each[0] != "_"]
+            hint = "".join(f'. Did you mean "{each}"?' for each in get_close_matches(name, known, 1))
+            return Attempt("no_solution", reason=f"there is no such option{hint}", failed=True)
+        if highs.setOptionValue(name, str(value)) == highspy.HighsStatus.kError:
+            return Attempt("no_solution", reason="the value has the wrong type, or is out of range", failed=True)
+    if settings.seconds is not None:
+        highs.setOptionValue("time_limit", min(float(settings.seconds), highs.getOptions().time_limit))
+    if not settings.presolve:
+        highs.setOptionValue("presolve", "off")
+    with solver.opened_log() as log:
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("output_flag", log is not None or "log_file" in solver.options)
+        if log is not None:
+            highs.cbLogging.subscribe(lambda event: log.write(event.message))
+        return _run(highs, program, settings)
+
+
+def _run(highs: Any, program: Program, settings: Settings) -> Attempt:
+    matrix, is_mip = program.matrix, bool(program.integer.any())
     status = highs.passModel(
         *(len(program.cost), len(program.row_lower), matrix.nnz),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset),
@@ -77,7 +93,7 @@ def _run_interruptibly(highs: highspy.Highs) -> None:
 
 
 def new_highs(**options: bool | float | str) -> Any:
-    """Return a new solver object. Each solve needs one, since limits and clocks stick to a used one."""
+    """Return a new solver object, with wearplan's tolerances and these options."""
     highs = highspy.Highs()
     for name, value in (_OPTIONS | options).items():
         require(highs.setOptionValue(name, value), f"set {name}")

@@ -33,7 +33,7 @@ def polish(program: Program, units: Units, x: Floats) -> Floats | None:
     parts = [
         (place, program.nonlinear[row]) for place, row in enumerate([*rows, OBJECTIVE]) if row in program.nonlinear
     ]
-    row_units = np.append(np.ones(len(rows)), units.cost)
+    row_units = np.append(units.rows[rows], units.cost)
     variables = [program.variables[column] for column in free.tolist()]
     remembered: dict[bytes, tuple[Floats, Floats]] = {}
 

@@ -36,8 +36,12 @@ class Program:
     nonlinear: Mapping[int, Any] = field(default_factory=dict)
     """The nonlinear part of each row that has one, as a Pyomo expression in `variables`."""
     nonlinear_columns: Sequence[int] = ()
-    sizes: Mapping[int, float] = field(default_factory=dict)
-    """Typical values of columns and of the OBJECTIVE, from the Pyomo model's `scaling_factor` suffix."""
+    column_sizes: Mapping[int, float] = field(default_factory=dict)
+    """Typical values of continuous variables, from the Pyomo model's `scaling_factor` suffix."""
+    row_sizes: Mapping[int, float] = field(default_factory=dict)
+    """Typical values of rows and of the OBJECTIVE, from the same suffix."""
+    sense: int = 1
+    """-1 if the Pyomo model maximises. The program then minimises the negative of its objective."""
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -47,9 +51,9 @@ class Program:
         lower, upper = (np.where(self.integer, x, side) for side in (self.lower, self.upper))
         return replace(self.relaxed(), lower=lower, upper=upper)
 
-    def load(self, x: Floats) -> None:
+    def load(self, x: Floats | list[float | None]) -> None:
         """Set the Pyomo variables to x."""
-        for variable, value in zip(self.variables, x.tolist(), strict=False):
+        for variable, value in zip(self.variables, x if isinstance(x, list) else x.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
 
     def nonlinear_values(self, x: Floats) -> dict[int, float]:
@@ -74,6 +78,8 @@ class Attempt:
     bound: float | None = None
     duals: Floats | None = None
     reason: str | None = None
+    failed: bool = False
+    """Whether the solver ended with an error, which the `reason` gives."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,7 @@ class Settings:
     gap: float
     seconds: float | None
     start: Floats | None = None
+    presolve: bool = True
 
 
 def value_or_nan(expression: Any) -> float:
@@ -90,5 +97,8 @@ def value_or_nan(expression: Any) -> float:
     # Imported here, since a fleet's decomposition uses HiGHS without Pyomo.
     from ...formulations.core.modelling import pyo
 
-    value = pyo.value(expression, exception=False)
+    try:
+        value = pyo.value(expression, exception=False)
+    except (ArithmeticError, TypeError):
+        return np.nan
     return float(value) if isinstance(value, int | float | np.number) else np.nan

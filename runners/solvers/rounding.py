@@ -12,6 +12,7 @@ import numpy as np
 from ...formulations.core.arrays import Floats
 from ...formulations.core.solver import Request
 from .attempts import Solved, solve_scaled
+from .choice import HIGHS, SolverChoice
 from .program import OBJECTIVE, Program
 from .scaling import Units
 
@@ -21,9 +22,11 @@ _MOST_BRANCHES = 60
 _MARGIN = 1e-6
 
 
-def solve_exactly(program: Program, name: str, units: Units, request: Request, start: Floats | None = None) -> Solved:
+def solve_exactly(
+    program: Program, solver: SolverChoice, units: Units, request: Request, start: Floats | None = None
+) -> Solved:
     """Solve a program, and branch wherever the rounded solution violates a row."""
-    first = solve_scaled(program, name, units, request, start)
+    first = solve_scaled(program, solver, units, request, start)
     if first.x is None:
         return first
     units, x = first.units, _settled(program, first, request)
@@ -38,7 +41,7 @@ def solve_exactly(program: Program, name: str, units: Units, request: Request, s
         if not waiting or request.seconds_left() == 0:
             break
         node, parent_bound = waiting.pop()
-        solved = solve_scaled(node, name, units, request)
+        solved = solve_scaled(node, solver, units, request)
         bound = parent_bound if solved.bound is None else solved.bound
         if solved.x is not None and (bound is None or bound < best_cost):
             x = _settled(node, solved, request)
@@ -54,7 +57,7 @@ def solve_exactly(program: Program, name: str, units: Units, request: Request, s
     leaf_bounds += [bound for _, bound in waiting]
     if not leaf_bounds:
         return Solved("infeasible", units)
-    best = _solve_tightened(program, first_excess, first, name, request) if best is None else best
+    best = _solve_tightened(program, first_excess, first, solver, request) if best is None else best
     reason = f"{program.rows[int(np.argmax(first_excess != 0))].name} lies within the solver's tolerance of a solution"
     bound = None if None in leaf_bounds else min(each for each in leaf_bounds if each is not None)
     return Solved("no_solution" if best is None else "feasible", units, best, bound, reason=reason)
@@ -72,7 +75,7 @@ def violations(program: Program, x: Floats, units: Units) -> Floats:
     least_scale = magnitudes @ (units.columns * ~program.integer)
     for row, value in program.nonlinear_values(x).items():
         if row != OBJECTIVE:
-            activity[row], size[row], least_scale[row] = activity[row] + value, size[row] + abs(value), 1.0
+            activity[row], size[row], least_scale[row] = activity[row] + value, size[row] + abs(value), units.rows[row]
     share = _NONLINEAR if program.nonlinear else _LINEAR
     tolerance = np.where(least_scale > 0, share * np.maximum(size, least_scale), _WHOLE * size)
     excess = np.nan_to_num(activity - np.clip(activity, program.row_lower, program.row_upper), nan=np.inf)
@@ -80,12 +83,12 @@ def violations(program: Program, x: Floats, units: Units) -> Floats:
 
 
 def _settled(program: Program, solved: Solved, request: Request) -> Floats:
-    """Round the integers, and solve again for the continuous variables. Some solvers print only 8 digits."""
+    """Round the integers, and solve again for the continuous variables."""
     assert solved.x is not None
     x = rounded(program, solved.x)
     if program.nonlinear or program.integer.all() or not program.integer.any():
         return x
-    again = solve_scaled(program.with_integers_fixed(x), "highs", solved.units, replace(request, time_limit=None))
+    again = solve_scaled(program.with_integers_fixed(x), HIGHS, solved.units, replace(request, time_limit=None))
     return x if again.x is None else rounded(program, again.x)
 
 
@@ -111,11 +114,13 @@ def _branches(program: Program, x: Floats, excess: Floats) -> list[Program] | No
     return children
 
 
-def _solve_tightened(program: Program, excess: Floats, first: Solved, name: str, request: Request) -> Floats | None:
+def _solve_tightened(
+    program: Program, excess: Floats, first: Solved, solver: SolverChoice, request: Request
+) -> Floats | None:
     """Seek any feasible solution, by tightening the violated rows by more than the solver's tolerance."""
     assert first.x is not None
     step = _MARGIN * (abs(program.matrix) @ np.abs(first.x)) * (program.row_lower < program.row_upper)
     lower, upper = program.row_lower + step * (excess < 0), program.row_upper - step * (excess > 0)
-    solved = solve_scaled(replace(program, row_lower=lower, row_upper=upper), name, first.units, request)
+    solved = solve_scaled(replace(program, row_lower=lower, row_upper=upper), solver, first.units, request)
     x = None if solved.x is None else _settled(program, solved, request)
     return None if x is None or violations(program, x, first.units).any() else x

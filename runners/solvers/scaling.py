@@ -15,6 +15,7 @@ from ...formulations.core.errors import CaseError
 from .program import OBJECTIVE, Program
 
 WIDEST_ROW = 1e12
+_WIDEST_SCALED = 1e6
 # A linear objective is scaled so that a typical term is about this, which puts its tolerances below 1e-11.
 _TYPICAL_COST = 2.0**13
 _LARGEST_COST = 1e13
@@ -51,17 +52,19 @@ class Units:
 
     def for_magnitude(self, program: Program, magnitude: float) -> "Units":
         """Return these units, with a cost unit that suits a solution whose absolute cost terms sum to `magnitude`."""
-        return replace(self, cost=_cost_unit(program, self.columns, magnitude / 16))
+        return replace(self, cost=_cost_unit(program, self.columns, magnitude / (1 if program.nonlinear else 16)))
 
 
 def units_for(program: Program) -> Units:
-    """Choose units by geometric scaling, or raise CaseError for a row whose coefficients span too wide a range."""
+    """Choose units from the model's stated sizes, and the rest by geometric scaling.
+
+    Raise CaseError for a row whose coefficients span too wide a range.
+    """
     columns = np.ones(len(program.cost))
     free = ~program.integer
     free[list(program.nonlinear_columns)] = False
-    for column, size in program.sizes.items():
-        if column != OBJECTIVE:
-            columns[column], free[column] = _power_of_two(size), False
+    for column, size in program.column_sizes.items():
+        columns[column], free[column] = _power_of_two(size), False
     magnitudes = abs(program.matrix)
     if free.any():
         # A continuous variable has no natural unit. It takes the finest that the other terms of its rows suggest.
@@ -84,11 +87,29 @@ def units_for(program: Program) -> Units:
         )
     rows = _power_of_two(_middle(in_units, absent=1.0))
     rows[[row for row in program.nonlinear if row != OBJECTIVE]] = 1.0
+    for row, size in program.row_sizes.items():
+        if row != OBJECTIVE:
+            # However a linear row is scaled, a solver must see its largest and its smallest coefficient.
+            limits = (
+                (size, size) if row in program.nonlinear else (most[row] / _WIDEST_SCALED, least[row] * _WIDEST_SCALED)
+            )
+            rows[row] = _power_of_two(np.fmin(np.fmax(size, limits[0]), limits[1]))
+    return Units(columns, rows, _cost_unit(program, columns, _typical_cost(program, columns)))
+
+
+def _typical_cost(program: Program, columns: Floats) -> float:
+    """Return the objective's stated size, or else the median of its terms when each variable is near its unit."""
+    if OBJECTIVE in program.row_sizes:
+        return program.row_sizes[OBJECTIVE] / (1 if program.nonlinear else 16)
     costs = np.abs(program.cost * columns)
-    typical = float(np.median(costs[costs > 0])) if costs.any() else 1.0
-    if OBJECTIVE in program.sizes:
-        return Units(columns, rows, float(_power_of_two(program.sizes[OBJECTIVE])))
-    return Units(columns, rows, _cost_unit(program, columns, typical))
+    if OBJECTIVE in program.nonlinear:
+        before = [variable.value for variable in program.variables]
+        costs = np.append(
+            costs, abs(program.nonlinear_values(np.clip(columns, program.lower, program.upper))[OBJECTIVE])
+        )
+        program.load(before)
+    costs = costs[(costs > 0) & np.isfinite(costs)]
+    return float(np.median(costs)) if len(costs) else 1.0
 
 
 def _cost_unit(program: Program, columns: Floats, typical: float) -> float:

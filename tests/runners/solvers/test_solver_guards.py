@@ -209,9 +209,8 @@ def test_a_missing_solver_gets_a_list_of_those_installed():
 TALKATIVE_SCIP = """
 import numpy as np, pyomo.environ as pyo
 from wearplan.formulations.core.solver import Request
-from wearplan.runners.solvers import GuardedSolver, through_pyomo
+from wearplan.runners.solvers import GuardedSolver
 
-through_pyomo._SCIP_OPTIONS.update({"display/verblevel": 5, "display/freq": 1, "display/headerfreq": 1})
 weights = np.random.default_rng(0).integers(100, size=(3, 20)).tolist()
 model = pyo.ConcreteModel()
 model.x = pyo.Var(range(20), domain=pyo.Binary)
@@ -219,7 +218,7 @@ model.split = pyo.ConstraintList()
 for row in weights:
     model.split.add(sum(weight * model.x[item] for item, weight in enumerate(row)) == sum(row) // 2)
 model.objective = pyo.Objective(expr=sum(model.x.values()))
-solver = GuardedSolver("scip")
+solver = GuardedSolver("scip", {"display/verblevel": 5, "display/freq": 1, "display/headerfreq": 1})
 print("before")
 print(solver.solve(model, Request(solver, gap=0)).status)
 """
