@@ -19,6 +19,7 @@ from ..formulations.registry import family_of
 from .methods import CaseLike, CheckedRun, Progress, check_solution, make_request, restarted, run_method, solve_case
 from .reference_check import ReferenceCheck, check_reference, read_reference_decisions
 from .result import FORMAT, Result, simulate, uninterrupted, with_details
+from .solvers import SolverLike, SolverLog, choose_solver
 
 LEAST_RUNS = 100
 # Beyond this relative gap, the agreement of two methods says little.
@@ -80,7 +81,9 @@ class Comparison:
 def compare(
     case: CaseLike,
     *,
-    solver: str | None = None,
+    solver: SolverLike | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: SolverLog | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
@@ -97,7 +100,7 @@ def compare(
     ----------
     case : Case, mapping, path or str
         As in `solve`.
-    solver, extend, progress : optional
+    solver, solver_options, solver_log, extend, progress : optional
         As in `solve`. A method that cannot take the user constraints is run without them, and gives a bound.
     gap, time_limit : float, optional
         As in `solve`, for each method. By default each method has the gap and time that suit a cross-check.
@@ -120,7 +123,10 @@ def compare(
     """
     case = as_case(case)
     _check_runs(runs)
-    request = replace(make_request(solver, gap, time_limit, extend, seed, progress), cross_check=True)
+    chosen = choose_solver(
+        solver, solver_options, solver_log, [*case.files, None if isinstance(reference, Mapping) else reference]
+    )
+    request = replace(make_request(chosen, gap, time_limit, extend, seed, progress), cross_check=True)
     stated = None if reference is None else read_reference(reference, case)
     stated_decisions = stated and read_reference_decisions(case, stated)
 

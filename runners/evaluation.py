@@ -17,6 +17,7 @@ from .methods import CaseLike, Progress, make_request, restarted, solve_case
 from .presentation.registry import presenter_of
 from .presentation.results import family_for, solution_of
 from .result import Result, was_interrupted
+from .solvers import SolverLike, SolverLog, choose_solver
 
 # A cost this near the optimum, as a share of its terms, differs by rounding alone.
 _SAME_COST = 1e-9
@@ -51,7 +52,9 @@ def evaluate(
     decisions: object = None,
     *,
     plan: object = None,
-    solver: str | None = None,
+    solver: SolverLike | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: SolverLog | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
@@ -68,7 +71,7 @@ def evaluate(
     plan : str, path or pandas.DataFrame, optional
         An action code for each period, such as "KKRK", or a file or table that holds a plan. A fleet's table has the
         columns id and plan, and a policy's has a row for each state.
-    solver, gap, time_limit, extend, progress : optional
+    solver, solver_options, solver_log, gap, time_limit, extend, progress : optional
         As in `solve`. The given decisions are held to the user constraints too.
 
     Returns
@@ -94,7 +97,9 @@ def evaluate(
         if source := next(filter(is_plan_file, (plan, decisions)), None):
             raise CaseError(f"{source}: {error}") from None
         raise
-    request = make_request(solver, gap, time_limit, extend, 0, progress)
+    plan_files: list[Any] = [each for each in (plan, decisions) if is_plan_file(each)]
+    chosen = choose_solver(solver, solver_options, solver_log, [*case.files, *plan_files])
+    request = make_request(chosen, gap, time_limit, extend, 0, progress)
     return compare_with_optimum(given, solve_case(case, request), request)
 
 

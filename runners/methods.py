@@ -6,6 +6,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..formulations.registry import family_of
 from .presentation.registry import presenter_of
 from .presentation.results import solution_of
 from .result import Result, was_interrupted
-from .solvers import GuardedSolver
+from .solvers import PYOMO_LOCK, GuardedSolver
 
 DEFAULT_GAP = 1e-6
 
@@ -37,7 +38,7 @@ def solve_case(case: Case, request: Request, method_name: str | None = None) -> 
     """
     family = family_of(case)
     candidates = family.methods if method_name is None else [family.method(method_name)]
-    candidates = [method for method in candidates if method.uses_model or request.solver.name is None]
+    candidates = [method for method in candidates if method.uses_model or not request.solver.is_requested]
     if not candidates:
         raise CaseError(f"{method_name} does not solve the Pyomo model, so it has no use for a solver")
     run, refusals = None, []
@@ -66,7 +67,7 @@ def restarted(request: Request) -> Request:
 
 
 def make_request(
-    solver: str | None,
+    solver: GuardedSolver | None,
     gap: float | None,
     time_limit: float | None,
     extend: Extend | None,
@@ -83,9 +84,7 @@ def make_request(
     if extend is not None and not callable(extend):
         raise CaseError("extend must be a function that takes the model")
     _refuse_iterators(extend)
-    guarded = GuardedSolver(solver)
-    guarded.check_installed()
-    request = Request(guarded, extend, DEFAULT_GAP if gap is None else gap, time_limit, seed)
+    request = Request(solver or GuardedSolver(), extend, DEFAULT_GAP if gap is None else gap, time_limit, seed)
     return request if progress is None else replace(request, progress=progress)
 
 
@@ -114,8 +113,11 @@ class CheckedRun:
 
 def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequence[str] = ()) -> CheckedRun:
     """Run one method and check its solution. `refusals` say why the faster methods were passed over."""
-    started = time.perf_counter()
-    solution = method.solve(case, request)
+    arrived = time.perf_counter()
+    with PYOMO_LOCK if method.uses_model or request.extend is not None else nullcontext():
+        started = time.perf_counter()
+        # The wait for another thread's solve is not charged to this one's time limit.
+        solution = method.solve(case, replace(request, started=request.started + started - arrived))
     if refusals:
         notes = (f"Solved by {method.name}, since {refusals[0]}.", *solution.notes)
         solution = replace(solution, notes=notes, details=solution.details | {"chosen_because": refusals[0]})

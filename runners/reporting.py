@@ -1,11 +1,11 @@
 """`report`: one self-contained HTML file for the person who signs. Matplotlib and Jinja2 load on first use."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
@@ -15,6 +15,7 @@ from .methods import CaseLike, Progress, make_request
 from .presentation.output import check_destination, write_text
 from .presentation.results import solution_of
 from .result import Result
+from .solvers import SolverLike, SolverLog, choose_solver
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +82,9 @@ def report(
     out: str | os.PathLike[str] | None = None,
     *,
     method: str | None = None,
-    solver: str | None = None,
+    solver: SolverLike | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: SolverLog | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
@@ -99,7 +102,7 @@ def report(
         The .html file to write.
     method : str, optional
         Run this method alone. The report then says that it is not cross-checked.
-    solver, gap, time_limit, extend, seed, runs, progress : optional
+    solver, solver_options, solver_log, gap, time_limit, extend, seed, runs, progress : optional
         As in `compare`.
 
     Returns
@@ -117,13 +120,20 @@ def report(
     case = as_case(case)
     if out is not None:
         check_destination(Path(out), ENDINGS, case.files)
-    how = {"solver": solver, "gap": gap, "time_limit": time_limit, "seed": seed, "runs": runs}
+    chosen = choose_solver(solver, solver_options, solver_log, case.files)
+    how = {"gap": gap, "time_limit": time_limit, "seed": seed, "runs": runs}
     if method is None:
-        comparison = compare(case, extend=extend, progress=progress, **how)
+        comparison = compare(case, solver=chosen, extend=extend, progress=progress, **how)
     else:
-        request = make_request(solver, gap, time_limit, extend, seed, progress)
+        request = make_request(chosen, gap, time_limit, extend, seed, progress)
         comparison = compare_with_simulation(case, method, request, runs)
-    options = {"method": method, **how, "user_constraints": extend and "yes"}
+    options = {
+        "method": method,
+        "solver": chosen.name,
+        "solver_options": chosen.options or None,
+        **how,
+        "user_constraints": extend and "yes",
+    }
     made = Report(comparison, {name: value for name, value in options.items() if value is not None}, case.files)
     if out is not None:
         made.write(out)

@@ -1,6 +1,8 @@
 """`solve`: the best decisions for a case, by one method."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from ..data.loading.failure_logs import fitted_in
 from ..data.loading.reading import as_case
@@ -8,6 +10,7 @@ from ..formulations.core.errors import CaseError
 from ..formulations.core.solver import Extend
 from .methods import CaseLike, Progress, make_request, solve_case
 from .result import Result, was_interrupted, with_details
+from .solvers import SolverLike, SolverLog, choose_solver
 from .uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
 
 
@@ -15,7 +18,9 @@ def solve(
     case: CaseLike,
     *,
     method: str | None = None,
-    solver: str | None = None,
+    solver: SolverLike | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: SolverLog | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
@@ -33,8 +38,13 @@ def solve(
         A case, its keys, its file, or the name of a bundled example.
     method : str, optional
         Such as "dp" or "milp". By default, the fastest that supports the case.
-    solver : str, optional
-        A Pyomo solver's name. Naming one selects a method that solves the Pyomo model.
+    solver : str or Pyomo solver, optional
+        A solver's name, or an object from either of Pyomo's ``SolverFactory`` functions, whose options are used.
+        Giving this, `solver_options` or `solver_log` selects a method that solves the Pyomo model.
+    solver_options : mapping, optional
+        Options under the solver's names for them, such as ``{"presolve": "off"}``. An unknown one is an error.
+    solver_log : bool, path or text stream, optional
+        Where the solver's log goes: True is standard error, and a .log or .txt file is appended to.
     gap : float, default 1e-6
         The relative optimality gap, as a fraction.
     time_limit : float, optional
@@ -72,12 +82,13 @@ def solve(
     draws = DEFAULT_DRAWS if draws is None else draws
     if uncertainty:
         check_can_assess(case, regret, draws)
-    result = solve_case(case, make_request(solver, gap, time_limit, extend, seed, progress), method)
+    chosen = choose_solver(solver, solver_options, solver_log, case.files)
+    result = solve_case(case, make_request(chosen, gap, time_limit, extend, seed, progress), method)
     if fitted := fitted_in(case):
         result = replace(result, fit=fitted.fit)
     if not uncertainty or result.objective is None or was_interrupted(result):
         return result
-    quiet_request = make_request(solver, gap, time_limit, extend, seed, None)
+    quiet_request = make_request(chosen, gap, time_limit, extend, seed, None)
     try:
         return replace(result, uncertainty=assess_uncertainty(result, quiet_request, regret, draws, progress))
     except KeyboardInterrupt:

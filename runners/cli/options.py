@@ -1,5 +1,6 @@
 """The arguments and options that several commands share, and how they are read."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, TypedDict
 
@@ -10,6 +11,7 @@ from ...formulations.core.schema import Case
 from ...formulations.core.solver import Extend
 from ..presentation.output import check_destination, input_files
 from ..presentation.results import check_table_names
+from ..solvers import GuardedSolver, choose_solver
 from .extend_script import load_script
 
 RESULT_ENDINGS = (".json", ".csv", ".xlsx")
@@ -40,6 +42,11 @@ MethodName = Annotated[
 ]
 _SOLVER = "Solve the Pyomo model with this solver, which may be any that Pyomo knows."
 SolverName = Annotated[Text, option("NAME", f"{_SOLVER} The default is HiGHS, or SCIP for a nonlinear model.")]
+SolverSettings = Annotated[
+    Texts,
+    option("KEY=VALUE", "Set an option of the solver, under its name for it. Repeat for more.", "--solver-option"),
+]
+ShowSolverLog = Annotated[bool, Option("--solver-log", help="Print the solver's log to standard error.")]
 Gap = Annotated[
     float | None, option("FRACTION", "Stop at this relative optimality gap: 1e-6 by default, and 0 for compare's milp.")
 ]
@@ -59,17 +66,36 @@ HiddenRows = Annotated[Text, option("include|skip", "Say whether a workbook's hi
 Encoding = Annotated[Text, option("NAME", "Give a text table's encoding, such as cp1250, if it is not detected.")]
 
 
-class SolverOptions(TypedDict):
+class RunnerOptions(TypedDict):
     """The keyword arguments that every runner takes."""
 
-    solver: str | None
+    solver: GuardedSolver
     gap: float | None
     time_limit: float | None
     extend: Extend | None
 
 
-def solver_options(solver: Text, gap: float | None, time_limit: float | None, script: Path | None) -> SolverOptions:
-    return SolverOptions(solver=solver, gap=gap, time_limit=time_limit, extend=load_script(script))
+def runner_options(
+    solver: Text,
+    solver_settings: Texts,
+    solver_log: bool,
+    gap: float | None,
+    time_limit: float | None,
+    script: Path | None,
+) -> RunnerOptions:
+    chosen = choose_solver(solver, dict(map(_read_solver_option, solver_settings or ())), solver_log, ())
+    return RunnerOptions(solver=chosen, gap=gap, time_limit=time_limit, extend=load_script(script))
+
+
+def _read_solver_option(text: str) -> tuple[str, object]:
+    """Read KEY=VALUE. The value is a number, true or false if it reads as one, and otherwise text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise CaseError(f'--solver-option is KEY=VALUE, such as presolve=off, not "{text}"')
+    for number in (int, float):
+        with suppress(ValueError):
+            return key, number(value)
+    return key, {"true": True, "false": False}.get(value.lower(), value)
 
 
 def prepare(source: str, settings: Texts, tables: Texts, out: Path | None, *inputs: Path | str | None) -> Case:

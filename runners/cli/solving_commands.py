@@ -23,7 +23,7 @@ from . import options as shared
 from . import views
 from .exits import Exit
 from .extend_script import load_script
-from .options import RESULT_ENDINGS, Text, Texts, option, prepare, read_share, solver_options
+from .options import RESULT_ENDINGS, Text, Texts, option, prepare, read_share, runner_options
 from .printing import progress_line, say, warn_of
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -33,6 +33,8 @@ def solve(
     source: shared.CaseName,
     method: shared.MethodName = None,
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -54,7 +56,8 @@ def solve(
     """Find the decisions with the least cost."""
     if not uncertainty and (regret, draws) != (None, None):
         raise CaseError("--regret and --draws belong to --uncertainty; add that")
-    case, options = prepare(source, settings, tables, out, extend), solver_options(solver, gap, time_limit, extend)
+    case = prepare(source, settings, tables, out, extend)
+    options = runner_options(solver, solver_settings, solver_log, gap, time_limit, extend)
     sampling = {"uncertainty": uncertainty, "regret": read_share(regret), "draws": draws, "seed": seed}
     with progress_line() as progress:
         result = solving.solve(case, method=method, progress=progress, **sampling, **options)
@@ -68,6 +71,8 @@ def evaluate(
     ] = None,
     decisions: Annotated[Texts, option("NAME=VALUE", "Give one decision. Repeat for more.", "--decision")] = None,
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -78,7 +83,8 @@ def evaluate(
 ) -> None:
     """Compare the cost of your plan with the optimum."""
     case = prepare(source, settings, tables, out, extend, plan if evaluation.is_plan_file(plan) else None)
-    given, options = parse_settings(decisions, "--decision"), solver_options(solver, gap, time_limit, extend)
+    given = parse_settings(decisions, "--decision")
+    options = runner_options(solver, solver_settings, solver_log, gap, time_limit, extend)
     with progress_line() as progress:
         evaluated = evaluation.evaluate(case, given, plan=plan, progress=progress, **options)
     _deliver(evaluated, views.show_evaluation, tables or [], out, json)
@@ -92,6 +98,8 @@ def compare(
     runs: shared.Runs = None,
     seed: shared.Seed = 0,
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -106,7 +114,7 @@ def compare(
     if out is not None:
         files = [file for case in cases for file in input_files(case)]
         check_destination(out, RESULT_ENDINGS, [extend, reference, *files])
-    options, done = solver_options(solver, gap, time_limit, extend), []
+    options, done = runner_options(solver, solver_settings, solver_log, gap, time_limit, extend), []
     for case in cases:
         with progress_line() as progress:
             each = comparison.compare(case, seed=seed, runs=runs, reference=reference, progress=progress, **options)
@@ -165,6 +173,8 @@ def report(
     plot: Annotated[Text, option("NAME", "Write only this plot, such as capital.")] = None,
     method: Annotated[Text, option("NAME", "Use this method alone, which is quicker but not cross-checked.")] = None,
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -185,7 +195,7 @@ def report(
         out = Path("report.html")
         refuse_other_file(out, "a wearplan report", _is_report, "Name another with --out")
     check_destination(out, reporting.ENDINGS if plot is None else PLOT_ENDINGS, inputs)
-    options = solver_options(solver, gap, time_limit, extend)
+    options = runner_options(solver, solver_settings, solver_log, gap, time_limit, extend)
     with progress_line() as progress:
         made = reporting.report(case, method=method, seed=seed, runs=runs, progress=progress, **options)
         made = replace(made, inputs=inputs)

@@ -17,8 +17,7 @@ from ..presentation.table import Table
 from . import options as shared
 from . import views
 from .exits import Exit
-from .extend_script import load_script
-from .options import Text, Texts, option, prepare, read_share, solver_options
+from .options import Text, Texts, option, prepare, read_share, runner_options
 from .printing import print_table, progress_bar, progress_line, say, warn_of
 
 if TYPE_CHECKING:
@@ -51,6 +50,8 @@ def sweep(
     scheduler: Annotated[Text, option("ADDRESS", "Solve on the Dask cluster that has this scheduler.")] = None,
     method: shared.MethodName = None,
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -66,7 +67,9 @@ def sweep(
         raise CaseError(f'--decimal is "." or ",", not "{decimal}"')
     reading: dict[str, Any] = {"decimal": decimal, "hidden_rows": hidden_rows, "encoding": encoding}
     options = TableOptions(int(sheet) if sheet and sheet.isdigit() else sheet, spelling="--{}", **reading)
-    how = SolveOptions(compare, method, solver, gap, time_limit, load_script(extend), seed)
+    how = SolveOptions(
+        compare, method, seed=seed, **runner_options(solver, solver_settings, solver_log, gap, time_limit, extend)
+    )
     planned = plan_sweep(read_case(source, settings), vary, scenarios, options, how, out, plot, extend)
     statuses, checks, head = Counter(), Counter(), None
     with progress_bar(len(planned.points)) as advance, planned.finished(workers, scheduler, advance) as blocks:
@@ -118,6 +121,8 @@ def sensitivity(
     regret: Annotated[Text, option("SHARE", _REGRET_HELP)] = None,
     plot: Annotated[Path | None, option("PATH", "Draw a tornado chart in a .png, .svg or .pdf file.")] = None,
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -132,7 +137,7 @@ def sensitivity(
     case = prepare(source, settings, None, out, extend)
     if plot is not None:
         check_destination(plot, PLOT_ENDINGS, [extend, *case.files])
-    options = solver_options(solver, gap, time_limit, extend)
+    options = runner_options(solver, solver_settings, solver_log, gap, time_limit, extend)
     with progress_line() as progress:
         found = sensitivities.sensitivity(case, regret=read_share(regret), keys=keys, progress=progress, **options)
     warn_of(found.result)
@@ -190,6 +195,8 @@ def warranty(
     source: shared.CaseName,
     length: Annotated[float, option("L", "Give the length of the warranty on offer, in the case's unit of time.")],
     solver: shared.SolverName = None,
+    solver_settings: shared.SolverSettings = None,
+    solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
     time_limit: shared.TimeLimit = None,
     extend: shared.Script = None,
@@ -199,7 +206,8 @@ def warranty(
     """Value another warranty, for the buyer and for the vendor."""
     from ..studies import warranties
 
-    case, options = read_case(source, settings), solver_options(solver, gap, time_limit, extend)
+    case = read_case(source, settings)
+    options = runner_options(solver, solver_settings, solver_log, gap, time_limit, extend)
     with progress_line() as progress:
         value = warranties.warranty(case, length, progress=progress, **options)
     warn_of(value.current)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +19,7 @@ from ..presentation.registry import presenter_of
 from ..presentation.results import family_for, records
 from ..presentation.table import Table
 from ..result import FORMAT, Result, uninterrupted
+from ..solvers import SolverLike, SolverLog, choose_solver
 from ..uncertainty import DEFAULT_REGRET, check_regret
 
 if TYPE_CHECKING:
@@ -90,7 +92,9 @@ def sensitivity(
     *,
     regret: float | None = None,
     keys: list[str] | None = None,
-    solver: str | None = None,
+    solver: SolverLike | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: SolverLog | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
@@ -107,7 +111,7 @@ def sensitivity(
         and 0.01 for a real-valued decision, a policy or a fleet's plan.
     keys : list of str, optional
         The dotted keys to move, such as "repair.cost". By default, every numeric input.
-    solver, gap, time_limit, extend, progress : optional
+    solver, solver_options, solver_log, gap, time_limit, extend, progress : optional
         As in `solve`, for each solve.
 
     Returns
@@ -130,7 +134,8 @@ def sensitivity(
     inputs = {each.key: each for each in parametric.inputs(case, document_of(case))}
     if unknown := [key for key in keys or () if key not in inputs]:
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
-    request = make_request(solver, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
+    chosen = choose_solver(solver, solver_options, solver_log, case.files)
+    request = make_request(chosen, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
     best, rows = uninterrupted(solve_case(case, request)), []
     for number, key in enumerate(dict.fromkeys(keys or inputs) if best.objective is not None else (), 1):
         if progress:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from ....data.loading.reading import as_case
 from ....data.tables import TableOptions
+from ....formulations.core.errors import CaseError
 from ....formulations.core.solver import Extend
 from ...methods import CaseLike
+from ...solvers import SolverLike, SolverLog, choose_solver
 from .running import plan_sweep
 from .tasks import SolveOptions
 
@@ -27,7 +29,9 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     plot: str | os.PathLike[str] | None = None,
     method: str | None = None,
-    solver: str | None = None,
+    solver: SolverLike | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: SolverLog | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     extend: Extend | None = None,
@@ -53,7 +57,7 @@ def sweep(
         A .csv or .xlsx file for the table. With it, a sweep that was stopped resumes when it is run again.
     plot : path, optional
         A .png, .svg or .pdf file for a plot of one or two varied keys.
-    method, solver, gap, time_limit, extend, seed : optional
+    method, solver, solver_options, solver_log, gap, time_limit, extend, seed : optional
         As in `solve`, for each point.
 
     Returns
@@ -69,8 +73,13 @@ def sweep(
     """
     import pandas as pd
 
-    options = SolveOptions(compare, method, solver, gap, time_limit, extend, seed)
+    case = as_case(case)
+    inputs = [*case.files, scenarios if isinstance(scenarios, str | os.PathLike) else None]
+    chosen = choose_solver(solver, solver_options, solver_log, inputs)
+    if (workers > 1 or scheduler is not None) and not isinstance(chosen.log, bool | Path | None):
+        raise CaseError("other processes cannot write to a stream, so give solver_log as True or as a path")
+    options = SolveOptions(compare, method, chosen, gap, time_limit, extend, seed)
     paths = [None if each is None else Path(each) for each in (out, plot)]
-    planned = plan_sweep(as_case(case), vary, scenarios, TableOptions(), options, *paths)
+    planned = plan_sweep(case, vary, scenarios, TableOptions(), options, *paths)
     with planned.finished(workers, scheduler) as blocks:
         return pd.concat(map(pd.DataFrame, blocks()), ignore_index=True).infer_objects()

@@ -140,7 +140,7 @@ class Sweep:
         """Return a hash of all that decides the rows. Comments in the case file and the number of workers do not."""
         if self.out is None:
             return ""
-        options = astuple(replace(self.options, extend=None))
+        options = astuple(replace(self.options, extend=None, solver=replace(self.options.solver, log=None)))
         parts = version("wearplan"), shown_document(self.case), self.points.axes, options, self.options.extend
         digest = hashlib.sha256(json.dumps(parts, default=_identity).encode())
         for file in self.case.files:

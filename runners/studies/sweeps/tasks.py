@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ....formulations.registry import parametric_of
 from ...comparison import compare
 from ...presentation.registry import presenter_of
 from ...result import uninterrupted
+from ...solvers import GuardedSolver
 from ...solving import solve
 
 # Finished points: their numbers under "point", and then columns of the table.
@@ -34,7 +35,7 @@ class SolveOptions:
 
     compare: bool = False
     method: str | None = None
-    solver: str | None = None
+    solver: GuardedSolver = field(default_factory=GuardedSolver)
     gap: float | None = None
     time_limit: float | None = None
     extend: Extend | None = None
@@ -42,7 +43,7 @@ class SolveOptions:
 
     @property
     def allows_batches(self) -> bool:
-        return not self.compare and self.solver is None and self.extend is None
+        return not self.compare and not self.solver.is_requested and self.extend is None
 
 
 def solve_point(case: Case, options: SolveOptions, number: int, values: Mapping[str, Any]) -> Rows:
