@@ -47,6 +47,7 @@ nav:
       - User constraints:
           - how-to/constraints.md
           - how-to/fleet-constraints.md
+          - how-to/solvers.md
       - Continuous time:
           - how-to/lifecycle.md
           - how-to/post-warranty.md

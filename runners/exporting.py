@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..formulations.core.errors import CaseError
-from ..formulations.core.modelling import apply_extension
+from ..formulations.core.modelling import apply_extension, pyo
 from ..formulations.core.schema import Case
 from ..formulations.core.solver import Extend, PyomoModel
 from .models import build_model
@@ -18,33 +18,62 @@ from .presentation.output import check_destination, refuse_other_file, replacing
 from .solvers.compiling import program_of
 from .solvers.console import quiet_pyomo
 
+# CBC reads names of up to 100 characters, and Pyomo adds five to a constraint's.
+_LONGEST_NAME, _LONGEST_WORD = 88, 32
+
 
 class _Names:
-    """Gives each component a unique name that any solver reads. Pyomo's collide on indices such as "a-1" and "a 1"."""
+    """Gives each component a unique name that any solver reads, such as flow(3_diesel_5_K).
+
+    Pyomo's own names collide on indices such as "a-1" and "a 1". Here each text has one spelling of its own.
+    """
 
     def __init__(self) -> None:
-        self._taken: set[str] = set()
-        self.blocks: dict[Any, str] = {}
+        self._names: set[str] = set()
+        self._words: set[str] = set()
+        self._word_of_text: dict[str, str] = {}
+        self._name_of_block: dict[Any, str] = {}
 
     def __call__(self, component: Any) -> str:
-        block, local_name = component.parent_block(), component.getname()
-        plain = unicodedata.normalize("NFKD", local_name).encode("ascii", "ignore").decode()
-        name = re.sub(r"[^A-Za-z0-9_()]", "_", plain.replace("'", "").replace("[", "(").replace("]", ")"))[:100]
+        container, block = component.parent_component(), component.parent_block()
+        name = _in_plain_letters(container.local_name)
+        if container.is_indexed():
+            index = component.index()
+            name += f"({'_'.join(map(self._word, index if isinstance(index, tuple) else [index]))})"
         if block is not None and block.parent_block() is not None:
-            if block not in self.blocks:
-                self.blocks[block] = self(block)
-            name = f"{self.blocks[block]}_{name}"
-        unique, repeat = name, 1
-        while unique in self._taken:
-            repeat += 1
-            unique = f"{name}_{repeat}"
-        self._taken.add(unique)
-        return unique
+            if block not in self._name_of_block:
+                self._name_of_block[block] = self(block)
+            name = f"{self._name_of_block[block]}_{name}"
+        return _take_unique(name[:_LONGEST_NAME] if name[0].isalpha() else f"x{name}"[:_LONGEST_NAME], self._names)
+
+    def _word(self, part: object) -> str:
+        """Return the spelling of one part of an index."""
+        if not isinstance(part, str):
+            return _in_plain_letters(str(part).replace("-", "m"))
+        if part not in self._word_of_text:
+            self._word_of_text[part] = _take_unique(_in_plain_letters(part)[:_LONGEST_WORD], self._words)
+        return self._word_of_text[part]
 
     def legend(self, mark: str) -> str:
-        """Return comment lines that give each index of a block, such as an asset's id, as it was typed."""
-        indexed = ((name, block.index()) for block, name in self.blocks.items() if isinstance(block.index(), str))
-        return "".join(f"{mark} {name} is {json.dumps(index, ensure_ascii=False)}\n" for name, index in indexed)
+        """Return comment lines that give as typed each text, such as an asset's id, that is spelt otherwise here."""
+        changed = ((word, text) for text, word in self._word_of_text.items() if word != text)
+        return "".join(
+            f"{mark} {word} is {json.dumps(text, ensure_ascii=not text.isprintable())}\n" for word, text in changed
+        )
+
+
+def _in_plain_letters(text: str) -> str:
+    unaccented = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    return re.sub(r"[^A-Za-z0-9_]", "_", unaccented) or "_"
+
+
+def _take_unique(name: str, taken: set[str]) -> str:
+    """Add the name to those taken, with a number after it if it is there already, and return it."""
+    unique = name
+    while unique in taken:
+        unique = f"{name if unique == name else unique}_{len(taken)}"
+    taken.add(unique)
+    return unique
 
 
 def check_export_destination(path: Path, inputs: Sequence[str | Path | None]) -> None:
@@ -80,14 +109,24 @@ def export_model(case: Case, path: Path, extend: Extend | None = None) -> tuple[
             "solver's default tolerances can give a wrong answer. Change the unit of money, or rule out the costliest "
             "ages with rules.max_age. To write it as it is, call write() on wearplan.formulations.build_model(case)"
         )
-    names = _Names()
     with replacing(path) as scratch, quiet_pyomo():
         if ending == ".nl":
             _write_nl(model, scratch, path)
         else:
-            model.write(str(scratch), io_options={"labeler": names})
-            scratch.write_bytes(names.legend("\\" if ending == ".lp" else "*").encode() + scratch.read_bytes())
+            _write_linear(model, scratch)
     return len(program.variables), len(program.rows)
+
+
+def _write_linear(model: PyomoModel, scratch: Path) -> None:
+    """Write an .lp or an .mps file, under comments that explain its names."""
+    names, is_mps, note = _Names(), scratch.suffix == ".mps", ""
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    if is_mps and objective.sense == pyo.maximize:
+        objective.expr, objective.sense = -objective.expr, pyo.minimize
+        note = "* The model maximises. This file minimises the negative of its objective.\n"
+    # Standard MPS always minimises, and GLPK refuses the section OBJSENSE.
+    model.write(str(scratch), io_options={"labeler": names, **({"skip_objective_sense": True} if is_mps else {})})
+    scratch.write_bytes((note + names.legend("*" if is_mps else "\\")).encode() + scratch.read_bytes())
 
 
 def _write_nl(model: PyomoModel, scratch: Path, path: Path) -> None:

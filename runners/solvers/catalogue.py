@@ -46,7 +46,10 @@ _OPTION_NAMES = {
     "glpk": OptionNames("mipgap", "tmlim", {"nopresol": "", "nointopt": ""}),
     "gurobi": OptionNames("MIPGap", "TimeLimit", {"Presolve": 0, "DualReductions": 0}, {"FeasibilityTol": 1e-8}),
     "cplex": OptionNames("mip_tolerances_mipgap", "timelimit", {"preprocessing_presolve": 0}),
-    "xpress": OptionNames("miprelstop", "timelimit", {"presolve": 0}),
+    # Xpress otherwise discards the nodes that are nearly as costly as its best solution.
+    "xpress": OptionNames(
+        "miprelstop", "timelimit", {"presolve": 0}, {"feastol": 1e-8, "mipaddcutoff": 0, "miprelcutoff": 0}
+    ),
     "baron": OptionNames("EpsR", "MaxTime"),
 }
 
@@ -100,8 +103,7 @@ def identify(solver: Any) -> SolverChoice:
     elif isinstance(solver, OptSolver):
         options = dict(solver.options)
         name = options.get("solver") or registered or solver.type
-        config = {"executable": solver.executable()} if isinstance(solver, SystemCallSolver) else {}
-        choice = SolverChoice(name, options, None, type(solver), config)
+        choice = SolverChoice(name, options, None, type(solver), _stated_executable(solver))
     elif registered is not None and hasattr(solver, "options"):
         choice = SolverChoice(find_solver(registered), dict(solver.options))
     else:
@@ -109,6 +111,15 @@ def identify(solver: Any) -> SolverChoice:
     if not _is_available(choice):
         raise _not_installed(str(choice.name))
     return choice
+
+
+def _stated_executable(solver: Any) -> dict[str, str]:
+    """Return a legacy solver object's `executable`, unless it is the one that a new object would find."""
+    if not isinstance(solver, SystemCallSolver):
+        return {}
+    with quiet_pyomo():
+        usual, stated = type(solver)().executable(), solver.executable()
+    return {} if stated is None or stated == usual else {"executable": stated}
 
 
 @cache
@@ -129,7 +140,10 @@ def _not_installed(name: str) -> CaseError:
 
 
 def has_new_interface(solver: SolverChoice) -> bool:
-    return solver.name in SolverFactory if solver.interface is None else issubclass(solver.interface, SolverBase)
+    if solver.interface is not None:
+        return issubclass(solver.interface, SolverBase)
+    # The new gurobi_persistent miscounts its licences, and warns of that on standard output when it is collected.
+    return solver.name in SolverFactory and solver.name != "gurobi_persistent"
 
 
 def new_solver(solver: SolverChoice) -> Any:

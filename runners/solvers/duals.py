@@ -57,7 +57,8 @@ def _kkt_multipliers(program: Program, units: Units) -> Floats | None:
     try:
         for row, part in program.nonlinear.items():
             values[row] += part()
-            slopes[row, columns] = differentiate(part, wrt_list=variables, mode=Modes.reverse_numeric)
+            gradient = differentiate(part, wrt_list=variables, mode=Modes.reverse_numeric)
+            slopes[row, columns] = np.array(gradient, dtype=float)
     except (ArithmeticError, ValueError, TypeError, RuntimeError, NotImplementedError):
         # A function has no derivative here, or Pyomo knows none.
         return None

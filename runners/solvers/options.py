@@ -50,4 +50,4 @@ def _complaint(solver: SolverChoice) -> str | None:
     attempt = run_solver(replace(solver, log=log), program, Units(one, one, 1.0), Settings(0.0, None))
     if printed := _COMPLAINT.search(log.getvalue()):
         return " ".join(printed[0].split())
-    return attempt.reason if attempt.failed else None
+    return str(attempt.reason).removeprefix(f"{solver.name} failed: ") if attempt.failed else None

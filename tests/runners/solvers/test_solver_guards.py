@@ -13,8 +13,9 @@ from pytest import approx
 from wearplan.data import CaseError, read_case
 from wearplan.formulations.core.solver import Request
 from wearplan.runners import compare
-from wearplan.runners.solvers import GuardedSolver
+from wearplan.runners.solvers import GuardedSolver, attempts
 from wearplan.runners.solvers import highs as highs
+from wearplan.runners.solvers.program import Attempt
 
 VALUES, WEIGHTS = [10, 13, 7, 8, 2], [5, 6, 3, 4, 1]
 OTHER_SOLVERS = [
@@ -199,6 +200,25 @@ def test_other_solvers_agree_and_a_local_one_proves_nothing(name):
     assert comparison.results[1].status == ("feasible" if name == "ipopt" else "optimal")
     assert comparison.results[1].objective == approx(compare(case).results[1].objective)
     assert run(knapsack(capacity=-1), name).status == ("no_solution" if name == "ipopt" else "infeasible")
+
+
+@pytest.mark.parametrize("name", ["highs", *OTHER_SOLVERS[:3]])
+def test_a_false_infeasible_from_presolve_is_not_believed(name, monkeypatch):
+    def with_faulty_presolve(solver, program, units, settings):
+        return Attempt("infeasible") if settings.presolve else real(solver, program, units, settings)
+
+    real = attempts.run_solver
+    monkeypatch.setattr(attempts, "run_solver", with_faulty_presolve)
+    outcome = run(knapsack(), name)
+    assert (outcome.status, outcome.objective) == ("optimal", -best_value(10))
+
+
+@pytest.mark.parametrize("name", OTHER_SOLVERS[1:3])
+def test_a_gap_set_as_an_option_proves_no_more_than_that_gap(name):
+    solver = GuardedSolver(name, {"ratio" if name == "cbc" else "mipgap": 0.5})
+    outcome = solver.solve(knapsack(), Request(solver, gap=0))
+    assert outcome.status == "feasible"
+    assert outcome.bound is None or outcome.bound <= -best_value(10)
 
 
 def test_a_missing_solver_gets_a_list_of_those_installed():
