@@ -80,9 +80,8 @@ def solve_once(
     solution = Solution(
         outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details={"solver": outcome.solver}
     )
-    if outcome.objective is None:
-        return solution
-    return replace(solution, decisions=read(model), extended=extension.applied, added_cost=extension.added_cost())
+    solution = extension.read_into(solution)
+    return solution if outcome.objective is None else replace(solution, decisions=read(model))
 
 
 def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) -> Solution:
@@ -114,7 +113,7 @@ def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) 
 
     for widening in range(_MOST_WIDENINGS + 1):
         guess = (16 if _contain_all_feasible(case, bounds) else 4) * bounds.upper_bound
-        needed = guess if solution.objective is None else solution.objective - extension.least_added_cost()
+        needed = guess if solution.objective is None else extension.most_base_cost(solution.objective)
         outside = min(bounds.upper_bound, bounds.asymptotic_cost, math.inf if only_limits else bounds.dominated_bound)
         if solution.objective is not None and needed <= outside * (1 + _PRECISION):
             return conclude(replace(bounds, asymptotic_cost=math.inf), solution, request.gap, _PRECISION)
@@ -158,6 +157,7 @@ def _adds_only_limits(formulation: Formulation, model: PyomoModel, extension: Ex
     return (
         all(each.nonlinear is None for each in (cost, *rows))
         and not cost.linear
+        and extension.objective is None
         and all(len(row.linear) == 1 and row.linear.keys() <= limited for row in rows)
         and all(id(each) in limited for each in extension.bounded)
     )

@@ -70,6 +70,25 @@ class Family(ABC, Generic[C]):
     def pin(self, case: C, model: PyomoModel, decisions: Decisions) -> None:
         """Hold the Pyomo model to these decisions, so that solving it tests them against the user constraints."""
 
+    def read_model(self, case: C, model: PyomoModel) -> Decisions:
+        """Return the decisions in a solved model of `build_model`, whose values are feasible and whole.
+
+        Raise CaseError if it is plainly the model of another case.
+        """
+        raise CaseError("this problem's decisions cannot be read from a Pyomo model; give them by name")
+
+    def load_decisions(self, case: C, model: PyomoModel, decisions: Decisions, request: Request) -> None:
+        """Give the built-in variables their values under the decisions. By default a pinned copy is solved for them."""
+        from .modelling import pyo
+
+        pinned = model.clone()
+        twins = list(zip(*(each.component_data_objects(pyo.Var) for each in (model, pinned)), strict=True))
+        self.pin(case, pinned, decisions)
+        if request.solver.solve(pinned, request).objective is None:
+            raise CaseError(f"{case.source}: the Pyomo model has no solution with these decisions")
+        for variable, twin in twins:
+            variable.set_value(twin.value, skip_validation=True)
+
     def under_user_constraints(self, case: C, given: Solution, request: Request) -> Solution | None:
         """Check given decisions against the user constraints, or return None if that needs the pinned model solved."""
         return None

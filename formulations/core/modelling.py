@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -14,6 +14,8 @@ from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
 
 from .errors import CaseError, CaseWarning
+from .phrases import format_input
+from .solution import ModelSource, Solution, UserObjective, UserRow
 from .solver import Extend, PyomoModel, PyomoRow
 
 # Pyomo's classes choose their real type at run time, so the models use it untyped.
@@ -24,6 +26,8 @@ READABLE_COMPONENTS = frozenset(
     {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression}
     | {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix}
 )
+# A solution may miss a side by this share of the row's terms, or a whole number by this much. Solvers allow as much.
+FEASIBILITY = 1e-6
 
 
 def minimise(model: PyomoModel, cost: Any) -> None:
@@ -43,42 +47,142 @@ class LinearParts:
     def __call__(self, expression: Any) -> Any:
         return self._visitor.walk_expression(expression)
 
+    def value_and_magnitude(self, expression: Any) -> tuple[float, float]:
+        """Return an expression's value, and the sum of its terms' absolute values. A variable with no value is 0."""
+        split = self(expression)
+        linear = (coefficient * (self.variables[key].value or 0) for key, coefficient in split.linear.items())
+        terms = [split.constant, *linear, 0 if split.nonlinear is None else pyo.value(split.nonlinear)]
+        return math.fsum(terms), math.fsum(map(abs, terms))
+
+
+def value_of(expression: Any) -> float:
+    return LinearParts().value_and_magnitude(expression)[0]
+
 
 @dataclass(frozen=True)
 class Extension:
-    """What `extend` did to a model."""
+    """A Pyomo model, and what `extend` did to it."""
 
+    model: PyomoModel
     applied: bool = False
     rows: tuple[PyomoRow, ...] = ()
+    variables: tuple[Any, ...] = ()
+    """The variables that it added."""
     bounded: tuple[Any, ...] = ()
-    """The model's own variables that it fixed or bounded."""
+    """The built-in variables that it fixed or bounded."""
+    fixed: tuple[tuple[Any, float], ...] = ()
+    """Those of both kinds that it fixed, each with its value."""
     cost: Any = 0.0
-    """What it added to the objective."""
+    """What it added to `model.cost`."""
+    objective: Any = None
+    """The Pyomo objective, if that is no longer to minimise `model.cost`."""
 
     def added_cost(self) -> float:
-        """At the model's solution."""
-        parts = LinearParts()
-        split = parts(self.cost)
-        linear = (coefficient * (parts.variables[key].value or 0) for key, coefficient in split.linear.items())
-        return math.fsum([split.constant, *linear, 0 if split.nonlinear is None else pyo.value(split.nonlinear)])
+        """Return the value of what `extend` added to the cost, at the model's solution."""
+        return value_of(self.cost)
 
-    def least_added_cost(self) -> float:
-        """A floor under it, whatever the decisions; -inf if their bounds give none."""
+    def most_base_cost(self, objective: float) -> float:
+        """Return an upper bound on the case's cost of any solution that is as good as `objective`. It may be inf."""
         from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-        floor: Any = compute_bounds_on_expr(self.cost)[0]
-        return -math.inf if floor is None else floor
+        least: Any = compute_bounds_on_expr(self.cost)[0]
+        least_added = -math.inf if least is None else least
+        if self.objective is None:
+            return objective - least_added
+        offsets = {id(self.model.own_cost): 0.0, id(self.model.cost): least_added}
+        capped = (row for row in self.rows if id(row.body) in offsets and row.ub is not None)
+        return min((row.ub - offsets[id(row.body)] for row in capped), default=math.inf)
+
+    @property
+    def expressions(self) -> list[Any]:
+        """All that `extend` stated: its cost, its rows and any objective."""
+        return [self.cost, *(row.expr for row in self.rows), *([] if self.objective is None else [self.objective.expr])]
 
     @property
     def is_idle(self) -> bool:
         split = LinearParts()(self.cost)
-        return not (self.rows or self.bounded or split.constant or split.linear or split.nonlinear is not None)
+        has_cost = split.constant or split.linear or split.nonlinear is not None
+        return not (self.rows or self.bounded or has_cost or self.objective is not None)
 
     def mentions(self, variable: Any) -> bool:
-        parts = (self.cost, *(row.expr for row in self.rows))
-        return any(
-            each is variable for each in (*self.bounded, *(v for part in parts for v in identify_variables(part)))
+        stated = (each for expression in self.expressions for each in identify_variables(expression))
+        return any(each is variable for each in (*self.bounded, *stated))
+
+    def read_into(self, solution: Solution) -> Solution:
+        """Return a solver's solution of the model, with the model and the values of all that `extend` added."""
+        solution = replace(solution, model=ModelSource(lambda: self.model, self.rows))
+        if self.objective is not None:
+            sense = "minimise" if self.objective.is_minimizing() else "maximise"
+            solution = replace(solution, user_objective=UserObjective(self.objective.name, sense))
+        if solution.objective is None or not self.applied:
+            return solution
+        value = LinearParts().value_and_magnitude
+        return replace(
+            solution,
+            extended=True,
+            added_cost=self.added_cost(),
+            base_cost=None if self.objective is None else value_of(self.model.own_cost),
+            variables=values_by_name(self.variables),
+            user_rows=tuple(UserRow(row.name, row.lb, row.ub, value(row.body)[0]) for row in self.rows),
         )
+
+
+def values_by_name(variables: Iterable[Any]) -> dict[str, float | None]:
+    return {each.name: None if each.value is None else float(each.value) + 0.0 for each in variables}
+
+
+def load_variables(extension: Extension, values: Mapping[str, float | None]) -> None:
+    """Give the variables that `extend` added the values of a result's `variables`. Any that it lacks get none."""
+    by_name = {each.name: each for each in extension.variables}
+    for name, value in values.items():
+        if name not in by_name:
+            raise CaseError(f"there is a value for the variable {name}, which extend does not add")
+        if value is not None and not (isinstance(value, int | float) and math.isfinite(value)):
+            raise CaseError(f"the value of the variable {name} must be a number, not {value!r}")
+    for name, variable in by_name.items():
+        variable.set_value(values.get(name), skip_validation=True)
+
+
+def first_user_violation(extension: Extension) -> str | None:
+    """Describe the first row, bound or domain that `extend` added and that the variables' values violate, if any.
+
+    It needs no solver. Load every value first, those of fixed variables too.
+    """
+    for variable, value in extension.fixed:
+        if variable.value is None or not math.isclose(variable.value, value, rel_tol=FEASIBILITY, abs_tol=1e-9):
+            return f"{variable.name} is {variable.value}, though it is fixed at {format_input(value)}"
+    return first_violation(extension.rows, (*extension.bounded, *extension.variables))
+
+
+def first_violation(rows: Iterable[PyomoRow], variables: Iterable[Any], tolerance: float = FEASIBILITY) -> str | None:
+    """Describe the first of the variables or rows that is outside its domain or its sides, if any."""
+
+    def outside(name: str, value: float, lower: float | None, upper: float | None, size: float) -> str | None:
+        if lower is not None and not value >= lower - tolerance * size:
+            return f"{name} is {format_input(value)}, below {format_input(lower)}"
+        if upper is not None and not value <= upper + tolerance * size:
+            return f"{name} is {format_input(value)}, above {format_input(upper)}"
+        return None
+
+    for variable in variables:
+        if (value := variable.value) is not None:
+            if variable.is_integer() and abs(value - round(value)) > tolerance:
+                return f"{variable.name} is {format_input(value)}, which is not a whole number"
+            if violation := outside(variable.name, value, *variable.bounds, max(abs(value), 1.0)):
+                return violation
+    parts = LinearParts()
+    for row in rows:
+        split = parts(row.body)
+        nonlinear = () if split.nonlinear is None else identify_variables(split.nonlinear)
+        for variable in (*(parts.variables[key] for key in split.linear), *nonlinear):
+            if variable.value is None:
+                return f"{variable.name} has no value"
+        value, magnitude = parts.value_and_magnitude(row.body)
+        # Where every term is near 0, what is left is a solver's rounding of the variables.
+        noise = 1e-3 * min(map(abs, split.linear.values()), default=1.0)
+        if violation := outside(f"the constraint {row.name}", value, row.lb, row.ub, magnitude + noise):
+            return violation
+    return None
 
 
 class BuiltInParts:
@@ -156,8 +260,8 @@ def apply_extension(model: PyomoModel, extend: Extend | None, built_in: BuiltInP
     A model that builds parts of itself while `extend` runs passes the record that it keeps of them as `built_in`.
     """
     if extend is None:
-        return Extension()
-    built_in, cost, objective = built_in or BuiltInParts(model), model.cost, model.objective
+        return Extension(model)
+    built_in, cost, base_cost = built_in or BuiltInParts(model), model.cost, model.own_cost
     returned: Any = extend(model)
 
     is_loose = isinstance(returned, pyo.Constraint) and returned.parent_block() is None
@@ -166,15 +270,24 @@ def apply_extension(model: PyomoModel, extend: Extend | None, built_in: BuiltInP
         raise CaseError(f"extend returned {what}. Put it on the model: model.rule = pyo.Constraint(expr=...)")
     built_in.refuse_changes()
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    _refuse_cycles([*built_in.added(pyo.Expression), *objectives])
-    intact = len(objectives) == 1 and objectives[0] is objective and objective.expr is cost is model.component("cost")
-    if not intact or objective.sense != pyo.minimize or not _keeps_own_cost(model):
-        raise CaseError("extend replaced or rescaled the objective. Add to it instead, with model.cost += ...")
+    _refuse_cycles([*built_in.added(pyo.Expression), *model.component_data_objects(pyo.Objective)])
+    if len(objectives) != 1:
+        advice = "To use your own, call model.objective.deactivate() and add one Objective"
+        raise CaseError(f"extend leaves {len(objectives)} objectives active. {advice}")
+    if model.component("cost") is not cost or model.component("own_cost") is not base_cost or not _keeps_own_cost(model):
+        raise CaseError(
+            "extend replaced or rescaled model.cost. Add to it with model.cost += ..., or set model.objective = ..."
+        )
+    (objective,), variables, bounded = objectives, built_in.added(pyo.Var), built_in.bounded()
     extension = Extension(
+        model,
         applied=True,
         rows=built_in.added(pyo.Constraint),
-        bounded=built_in.bounded(),
+        variables=variables,
+        bounded=bounded,
+        fixed=tuple((each, each.value) for each in (*bounded, *variables) if each.fixed and each.value is not None),
         cost=_with_own_cost_as(model, 0.0),
+        objective=None if objective.expr is cost and objective.is_minimizing() else objective,
     )
     if extension.is_idle:
         # It may only read the model, or have no rule for this case, so the answer is right for what was stated.

@@ -1,9 +1,10 @@
 """What a method claims, what given decisions cost, and what a baseline policy costs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from types import NoneType
+from typing import Any, Literal, NamedTuple
 
 from .arrays import Floats
 
@@ -26,6 +27,37 @@ class Duals:
     """By the Pyomo name of each row that `extend` added."""
 
 
+class UserRow(NamedTuple):
+    """A row that `extend` added, as Pyomo states it, with the value of its body at a solution."""
+
+    name: str
+    lower: float | None
+    upper: float | None
+    value: float
+    shadow_price: float | None = None
+    """How much the objective improves if the binding side rises by one unit."""
+
+
+class UserObjective(NamedTuple):
+    """An objective that `extend` put in place of the cost."""
+
+    name: str
+    sense: Literal["minimise", "maximise"]
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    """The way to a solution's Pyomo model."""
+
+    get: Callable[[], Any]
+    """It returns the model with the solution in its variables, and may have to build it."""
+    user_rows: Sequence[Any] = ()
+    """The Pyomo rows that `extend` added, if the method solved that model itself."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NoneType, ()  # A model may hold the analyst's functions, which do not pickle, so it is left behind.
+
+
 @dataclass(frozen=True)
 class Solution:
     """What a method claims. A runner evaluates the decisions independently before it reports them."""
@@ -33,7 +65,7 @@ class Solution:
     status: Status
     objective: float | None = None
     bound: float | None = None
-    """A proved lower bound on the optimum."""
+    """A proved bound on the optimum: a lower one, unless `user_objective` maximises."""
     decisions: Decisions = field(default_factory=dict)
     reason: str | None = None
     """Why there is no plan, or why it is not proved optimal."""
@@ -44,7 +76,15 @@ class Solution:
     extended: bool = False
     """Whether `extend` was applied."""
     added_cost: float = 0.0
-    """The part of the objective that `extend` added."""
+    """What `extend` added to the case's cost."""
+    user_objective: UserObjective | None = None
+    """If there is one, `objective` and `bound` are its values, and not costs."""
+    base_cost: float | None = None
+    """Under a `user_objective`, what the decisions are claimed to cost, without `added_cost`."""
+    variables: Mapping[str, float | None] = field(default_factory=dict)
+    """By its Pyomo name, the value of each variable that `extend` added. One that nothing uses has none."""
+    user_rows: tuple[UserRow, ...] = ()
+    model: ModelSource | None = None
     bound_only: bool = False
     """Whether the method left limits out, so that it offers a bound and no plan."""
     hand_over: float | None = None
@@ -52,6 +92,11 @@ class Solution:
     duals: Duals | None = None
     alternatives: tuple["Solution", ...] = ()
     """The best solution under each value of a discrete decision, where the method had to find them all."""
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into one that is minimised."""
+        return -1 if self.user_objective and self.user_objective.sense == "maximise" else 1
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -19,12 +20,14 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ..core.arrays import Floats
 from ..core.errors import CaseError, CaseWarning
-from ..core.modelling import READABLE_COMPONENTS, BuiltInParts, Extension, LinearParts, apply_extension, pyo
+from ..core.modelling import READABLE_COMPONENTS, BuiltInParts, Extension, LinearParts, apply_extension, pyo, values_by_name
+from ..core.solution import ModelSource, Solution, UserRow
 from ..core.solver import Extend, PyomoModel
 from ..equipment.limits import Resource
 from ..evaluation import flow_block
 from . import model as milp
 from .components.user_constraints import UserConstraints, UserVariables
+from .evaluation import Plans, plans_in
 from .problem import FleetCase
 
 MOST_USER_ROWS = 2_000
@@ -52,7 +55,9 @@ class ExtendedModel:
         self._base_cost_placeholder = self.model.placeholders.add()
         self.model.own_cost.set_value(self._base_cost_placeholder)
         self._networks: milp.Networks | None = None
-        self._is_complete = False
+        self._is_complete = self._is_half_built = False
+        # The constant in the body of each of the analyst's rows, which `user_constraints` has moved to the sides.
+        self._constants: list[float] = []
         # By variable's id: the asset's row, the period and the resource that the variable counts.
         self._meanings: dict[int, tuple[int, int, Resource]] = {}
         self._built_in = BuiltInParts(self.model)
@@ -67,12 +72,46 @@ class ExtendedModel:
 
     def complete(self, is_late: Callable[[], bool]) -> milp.Networks:
         """Make the model the whole MILP. Raise TimeoutError once `is_late` returns True."""
-        self._networks = self._networks or milp.attach_networks(self.model, self.planned, is_late)
+        if self._networks is None:
+            if self._is_half_built:
+                raise CaseError(f"{self.case.source}: the solve was stopped while its Pyomo model was being built")
+            self._is_half_built = True
+            self._networks = milp.attach_networks(self.model, self.planned, is_late)
+            self._is_half_built = False
         if not self._is_complete:
             self.model.own_cost.set_value(self._networks.cost)
             self._tie_placeholders(self._networks)
             self._is_complete = True
         return self._networks
+
+    def read_into(self, solution: Solution, values: Floats) -> Solution:
+        """Return a solution that was found without the MILP, with the values of all that `extend` added.
+
+        `values` are those of the variables of `user_constraints`.
+        """
+        user, rows, plans = self.user_constraints, self.extension.rows, plans_in(self.case, solution.decisions)
+        assert user is not None
+        for variable, value in zip(user.variables.components, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        variables = values_by_name(self.extension.variables)
+        bodies = user.row_values(self.planned, plans, values)[: len(rows)] + self._constants
+        user_rows = (UserRow(row.name, row.lb, row.ub, body) for row, body in zip(rows, bodies.tolist(), strict=True))
+        model = ModelSource(lambda: self._copy_with(plans, variables))
+        return replace(solution, variables=variables, user_rows=tuple(user_rows), model=model)
+
+    def _copy_with(self, plans: Plans, variables: Mapping[str, float | None]) -> PyomoModel:
+        """Return a copy of the whole MILP that holds a solution, since several solutions may share this model."""
+        if reason := self._too_large(self.planned):
+            raise CaseError(f"{self.case.source}: {reason}")
+        self.complete(lambda: False)
+        model = self.model.clone()
+        milp.load_plans(model, self.planned, plans)
+        for variable, value in zip(self.extension.variables, variables.values(), strict=True):
+            model.find_component(variable).set_value(value, skip_validation=True)
+        for row in model.placeholder_values.values():
+            placeholder, total = row.expr.args
+            placeholder.set_value(pyo.value(total))
+        return model
 
     def block_of(self, name: str) -> PyomoModel:
         """Return an asset's block, which is made now if `extend` has not asked for it before."""
@@ -120,10 +159,12 @@ class ExtendedModel:
         self.model._extended = self
         self.model.__class__ = _ModelDuringExtend
         try:
-            return apply_extension(self.model, self.extend, self._built_in)
+            extension = apply_extension(self.model, self.extend, self._built_in)
         finally:
             self._make_plain()
             del self.model._extended
+        added = (each for each in extension.variables if each.parent_component() is not self.model.placeholders)
+        return replace(extension, variables=tuple(added))
 
     def _make_plain(self) -> None:
         self.model.__class__ = pyo.ConcreteModel
@@ -133,8 +174,7 @@ class ExtendedModel:
     def _tie_placeholders(self, networks: milp.Networks) -> None:
         """Equate to its sum each placeholder that `extend` took out of a total, as by `.expr`. Delete the others."""
         model = self.model
-        added = (self.extension.cost, *(row.expr for row in self.extension.rows))
-        in_use = {id(variable) for expression in added for variable in identify_variables(expression)}
+        in_use = {id(each) for expression in self.extension.expressions for each in identify_variables(expression)}
         model.placeholder_values = pyo.ConstraintList()
         for index, variable in list(model.placeholders.items()):
             if id(variable) not in in_use:
@@ -149,6 +189,8 @@ class ExtendedModel:
         extension, split = self.extension, LinearParts()
         if self._networks is not None:
             raise NeedsMilp("extend uses the flow networks or the limits' rows")
+        if extension.objective is not None:
+            raise NeedsMilp("extend replaces the objective")
         cost = split(extension.cost)
         if cost.nonlinear is not None:
             raise NeedsMilp("extend adds a nonlinear cost")
@@ -159,7 +201,11 @@ class ExtendedModel:
         if len(extension.rows) + len(extension.bounded) > MOST_USER_ROWS:
             raise NeedsMilp(f"extend adds more than {MOST_USER_ROWS:,} rows")
 
-        rows = [(row.name, *_linear_row(row, split)) for row in extension.rows]
+        rows = []
+        for row in extension.rows:
+            terms, constant, low, high = _linear_row(row, split)
+            rows.append((row.name, terms, low - constant, high - constant))
+            self._constants.append(constant)
         for variable in extension.bounded:
             name = f'asset["{variable.parent_block().index()}"].{variable.local_name}'
             bounds = (variable.value, variable.value) if variable.fixed else variable.bounds
@@ -263,8 +309,8 @@ class _BlockDuringExtend(BlockData):
         return getattr(self, name)
 
 
-def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, float]:
-    """Return a Pyomo row's coefficients by their variable's id, and its two sides."""
+def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, float, float]:
+    """Return a Pyomo row's coefficients by their variable's id, its constant, and its two sides."""
     lower, body, upper = row.to_bounded_expression()
     form = split(body)
     if form.nonlinear is not None:
@@ -272,7 +318,7 @@ def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, 
     lower, upper = _sides(lower, upper)
     if not _are_finite(form.constant, *form.linear.values()) or np.isnan([lower, upper]).any():
         raise CaseError(f"constraint {row.name} has a term that is not a finite number")
-    return form.linear, lower - form.constant, upper - form.constant
+    return form.linear, form.constant, lower, upper
 
 
 def _are_finite(*numbers: object) -> bool:

@@ -93,6 +93,18 @@ class Fleet(Family[FleetCase]):
         for variable, count in milp.flows_of(model, case, plans_in(case, decisions)):
             variable.setlb(count)
 
+    def read_model(self, case: FleetCase, model: PyomoModel) -> Decisions:
+        from . import model as milp
+
+        if len(model.periods) != case.periods or list(model.assets) != case.assets.ids.tolist():
+            raise CaseError("its periods or its assets are not those of the case")
+        return self.read_decisions(case, milp.read_plans(model).decisions(case))
+
+    def load_decisions(self, case: FleetCase, model: PyomoModel, decisions: Decisions, request: Request) -> None:
+        from . import model as milp
+
+        milp.load_plans(model, case, plans_in(case, decisions))
+
     def under_user_constraints(self, case: FleetCase, given: Solution, request: Request) -> Solution | None:
         if (user := methods.user_constraints_of(case, request)) is None:
             return None
@@ -102,7 +114,8 @@ class Fleet(Family[FleetCase]):
         if completion.status != "optimal" or given.objective is None:
             return None
         added = completion.added_cost
-        return replace(given, objective=given.objective + added, extended=True, added_cost=added)
+        given = replace(given, objective=given.objective + added, extended=True, added_cost=added)
+        return methods.extended_model(case, request).read_into(given, completion.values)
 
     def evaluate(self, case: FleetCase, decisions: Decisions) -> EvaluatedCost:
         return evaluate_fleet(case, plans_in(case, decisions), limits_of(case)).total

@@ -5,6 +5,8 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..core.solution import Solution
 from ..core.solver import Request
 from ..evaluation import arcs
@@ -63,6 +65,9 @@ def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
     user = user_constraints_of(case, request)
     case = as_planned(case, request)
     solution = decompose(case, request, user)
+    if user is not None and solution.objective is not None:
+        values = np.array([each.value for each in user.variables.components], dtype=float)
+        solution = extended_model(case, request).read_into(solution, values)
     # Integer user variables often have a weak relaxation, as a fixed charge has, which only branching mends.
     has_integers = user is not None and user.variables.is_integer.any()
     if solution.status == "feasible" and has_integers and not has_more_arcs(case, _ARCS_WORTH_A_TRY):
@@ -117,7 +122,8 @@ def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> S
 
     request.progress("building the MILP")
     if request.extend is None:
-        (model, networks), extension = milp.build(case, lambda: request.seconds_left() == 0), Extension()
+        model, networks = milp.build(case, lambda: request.seconds_left() == 0)
+        extension = Extension(model)
     else:
         extended = extended_model(case, request)
         model, extension = extended.model, extended.extension
@@ -127,7 +133,7 @@ def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> S
             del request.remembered[type(extended)]  # A half-built model is of no use to a later solve.
             raise
     if start is not None and start.decisions:
-        milp.start_from(model, case, plans_in(case, start.decisions))
+        milp.load_plans(model, case, plans_in(case, start.decisions), keep_fixed=True)
     if request.seconds_left() == 0:
         raise TimeoutError
     request.progress("solving the MILP")
@@ -135,13 +141,13 @@ def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> S
         outcome = request.solver.solve(model, request, warm_start=start is not None and bool(start.decisions))
     details: dict[str, Any] = {"solver": outcome.solver}
     solution = Solution(outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details=details)
+    solution = extension.read_into(solution)
     if outcome.status == "infeasible":
         return replace(
             solution, reason=explain_infeasibility(case, model, networks.limit_rows, extension.rows, request)
         )
     if outcome.objective is not None:
-        decisions = milp.read_plans(model).decisions(case)
-        solution = replace(solution, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
+        solution = replace(solution, decisions=milp.read_plans(model).decisions(case))
     return solution
 
 

@@ -87,14 +87,11 @@ def flows_of(model: PyomoModel, case: FleetCase, plans: Plans) -> list[tuple[Any
     return list(flows.items())
 
 
-def start_from(model: PyomoModel, case: FleetCase, plans: Plans) -> None:
-    """Give the variables the values of those plans, for a warm start."""
-    for block in model.asset.values():
-        for variable in (*block.flow.values(), *block.action.values()):
-            if not variable.fixed:
-                variable.value = 0
-    for variable, count in flows_of(model, case, plans):
-        if not variable.fixed:
+def load_plans(model: PyomoModel, case: FleetCase, plans: Plans, keep_fixed: bool = False) -> None:
+    """Give the flows and the actions their values under those plans. A warm start must `keep_fixed` values."""
+    zeros = [(each, 0) for block in model.asset.values() for each in (*block.flow.values(), *block.action.values())]
+    for variable, count in zeros + flows_of(model, case, plans):
+        if not (keep_fixed and variable.fixed):
             variable.set_value(count, skip_validation=True)
 
 

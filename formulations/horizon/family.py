@@ -9,7 +9,7 @@ from ..core.family import Family, Method
 from ..core.phrases import listed
 from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
 from ..core.solution import Decisions, EvaluatedCost
-from ..core.solver import PyomoModel
+from ..core.solver import PyomoModel, Request
 from ..equipment.actions import LETTERS
 from ..equipment.plan_parsing import parse_plan
 from ..evaluation.plans import codes_of
@@ -53,6 +53,14 @@ class Horizon(Family[HorizonCase]):
 
     def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
         methods.pin_plan(case, model, case.action_set.actions(decisions))
+
+    def read_model(self, case: HorizonCase, model: PyomoModel) -> Decisions:
+        if len(model.periods) != case.periods:
+            raise CaseError(f"it has {len(model.periods)} periods, and the case has {case.periods}")
+        return methods.read_plan(case, model)
+
+    def load_decisions(self, case: HorizonCase, model: PyomoModel, decisions: Decisions, request: Request) -> None:
+        methods.load_plan(case, model, case.action_set.actions(decisions))
 
     def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
         return methods.cost_of_plan(case, decisions)

@@ -7,10 +7,13 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from ..core.errors import CaseError, CaseWarning
 from ..core.phrases import format_result, listed
 from ..core.solution import Decisions, EvaluatedCost, Solution
 from ..core.solver import PyomoModel, Request
+from ..equipment.actions import kinds_of
 from ..equipment.case import warnings_about
 from ..equipment.limits import limits_of
 from ..equipment.resale import resale_by_fault
@@ -108,7 +111,7 @@ def build_model(case: HorizonCase) -> PyomoModel:
 def solve_milp(case: HorizonCase, request: Request) -> Solution:
     """Build the shortest-path MILP, apply `extend`, and solve it, starting with its LP relaxation."""
     from ..core.modelling import apply_extension
-    from ..evaluation.flow_block import presolved, read_paths
+    from ..evaluation.flow_block import presolved
     from .model import build
 
     limits = limits_of(case)
@@ -118,6 +121,7 @@ def solve_milp(case: HorizonCase, request: Request) -> Solution:
         result = request.solver.solve(model, request, relax_first=True)
     details: dict[str, Any] = {"solver": result.solver}
     solution = Solution(result.status, result.objective, result.bound, reason=result.reason, details=details)
+    solution = extension.read_into(solution)
     if relaxation := result.relaxation:
         details |= {"relaxation_integral": relaxation.integral, "relaxation_objective": relaxation.objective}
         verdict = "already integral" if relaxation.integral else f"fractional, at {format_result(relaxation.objective)}"
@@ -126,11 +130,26 @@ def solve_milp(case: HorizonCase, request: Request) -> Solution:
         if dead_end := explain_dead_end(network_of(case), case):
             return replace(solution, reason=f"No plan keeps the rules: {dead_end}.")
         return replace(solution, reason=explain_infeasibility(case, model, limit_rows, extension.rows, request))
-    if result.objective is None:
-        return solution
+    return solution if result.objective is None else replace(solution, decisions=read_plan(case, model))
+
+
+def read_plan(case: HorizonCase, model: PyomoModel) -> Decisions:
+    from ..evaluation.flow_block import read_paths
+
     ((_, plan),) = read_paths(model, case.periods)
-    decisions = case.action_set.decisions(plan)
-    return replace(solution, decisions=decisions, extended=extension.applied, added_cost=extension.added_cost())
+    return case.action_set.decisions(plan)
+
+
+def load_plan(case: HorizonCase, model: PyomoModel, plan: Sequence[str]) -> None:
+    """Give the flows and the actions, even fixed ones, their values under a plan."""
+    from ..evaluation.flow_block import flows_along
+
+    codes = [case.action_set.codes[action] for action in plan]
+    actions = [model.action[period, chr(kind)] for period, kind in enumerate(kinds_of(np.array(codes)).tolist())]
+    for variable in (*model.flow.values(), *model.action.values()):
+        variable.set_value(0, skip_validation=True)
+    for variable in (*flows_along(model, codes), *actions):
+        variable.set_value(1, skip_validation=True)
 
 
 def pin_plan(case: HorizonCase, model: PyomoModel, plan: Sequence[str]) -> None:

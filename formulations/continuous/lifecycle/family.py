@@ -62,7 +62,7 @@ def solve_model(case: LifecycleCase, request: Request) -> Solution:
     if request.time_limit is None and (case.is_unequal or case.discount_rate):
         request = replace(request, time_limit=_MOST_SECONDS)
     solution = solve_within_bounds(replace(formulation, build=build_what_is_used), case, request)
-    if solution.status == "feasible" and solution.objective is not None:
+    if solution.status == "feasible" and solution.objective is not None and not solution.user_objective:
         # A solver that is stopped early may leave slack in the rows that only bound a cost.
         cost = policy_of(case, solution.decisions).evaluate().cost + solution.added_cost
         return replace(solution, objective=min(solution.objective, cost))

@@ -89,6 +89,11 @@ class UserConstraints:
         completion = self.best_values(totals, request)
         return completion._replace(added_cost=completion.added_cost + float(sums[-1]))
 
+    def row_values(self, case: FleetCase, plans: Plans, values: Floats) -> Floats:
+        """Return the sum of each row under the plans and those values of the variables, of shape (rows,)."""
+        sums = np.bincount(self.row, self._terms_under(case, plans), len(self.names) + 1)
+        return sums[:-1] + self.variables.coefficients @ values
+
     def best_values(self, totals: Floats, request: Request) -> Completion:
         """Minimise the variables' cost in a small MILP, given the sum of each row's terms, of shape (rows,)."""
         variables = self.variables

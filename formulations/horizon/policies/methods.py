@@ -159,6 +159,7 @@ def solve_lp(case: HorizonCase, request: Request) -> Solution:
     result = request.solver.solve(model, request, relax_first=True)
     details = {"solver": result.solver}
     solution = Solution(result.status, result.objective, result.bound, reason=result.reason, details=details)
+    solution = extension.read_into(solution)
     if result.status == "infeasible":
         conflict = explain_infeasibility(case, model, limit_rows, extension.rows, request)
         return replace(solution, reason=conflict.replace("No plan", "No policy"))
@@ -170,6 +171,5 @@ def solve_lp(case: HorizonCase, request: Request) -> Solution:
             f"The least average cost, {format_result(result.objective)}, needs a population that is permanently "
             "divided, which no stationary policy achieves. A small discount_rate gives a policy that comes near it."
         )
-        return Solution("no_solution", bound=result.bound, reason=reason, details=details)
-    solution = replace(solution, extended=extension.applied, added_cost=extension.added_cost())
+        return extension.read_into(Solution("no_solution", bound=result.bound, reason=reason, details=details))
     return replace(solution, decisions=decisions_with(case, rows), duals=duals)

@@ -170,7 +170,7 @@ def test_a_milp_stopped_early_keeps_the_decompositions_plan(tmp_path, impatient)
 
 
 def test_the_milp_never_sees_the_decomposition_in_a_cross_check(tmp_path, impatient, monkeypatch):
-    monkeypatch.setattr(milp, "start_from", lambda *arguments: pytest.fail("it was given a start"))
+    monkeypatch.setattr(milp, "load_plans", lambda *arguments: pytest.fail("it was given a start"))
     comparison = compare(read_case(write_fleet(tmp_path, 5, periods=6)))
     assert comparison.agree
     assert any("too loose" in note for note in comparison.notes)
