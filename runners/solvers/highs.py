@@ -54,7 +54,7 @@ def _run(highs: Any, program: Program, settings: Settings) -> Attempt:
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset),
         *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-        *([program.integer.astype(np.int32)] if is_mip else []),
+        program.integer.astype(np.int32),
     )
     require(status, "take the model")
     if settings.start is not None:
