@@ -143,6 +143,8 @@ def compare(
     cheapest = min(with_plans, key=lambda run: run.result.objective or 0, default=None)
     # Among methods that tie, the fastest is the one shown.
     best = next((run for run in with_plans if cheapest and _same_cost(run, cheapest)), None)
+    request.progress("checking what the methods share")
+    disagreements += family_of(case).check_shared_inputs(case, (best or constrained[0]).solution)
     simulation = price_of_rules = None
     if best is not None and best.result.objective is not None:
         request.progress("simulating")

@@ -1,7 +1,7 @@
 """The interface of a problem: its case schema, its methods, its Pyomo model and its two independent checks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -100,6 +100,13 @@ class Family(ABC, Generic[C]):
     @abstractmethod
     def simulate(self, case: C, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         """Estimate the cost of given decisions by Monte Carlo simulation, in that many runs or a default number."""
+
+    def check_shared_inputs(self, case: C, solution: Solution) -> Iterator[str]:
+        """Yield a sentence for each fault in what all methods take as given, such as terminal values or search bounds.
+
+        The check shares no code with what it checks. `solution` is the best one known, and may have no decisions.
+        """
+        return iter(())
 
     def method(self, name: str) -> Method[C]:
         for method in self.methods:
