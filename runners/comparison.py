@@ -16,7 +16,19 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solution import Solution
 from ..formulations.core.solver import Extend, Request
 from ..formulations.registry import family_of
-from .methods import CaseLike, CheckedRun, Progress, check_solution, make_request, restarted, run_method, solve_case
+from .methods import (
+    CaseLike,
+    CheckedRun,
+    Progress,
+    check_solution,
+    make_request,
+    require_cost,
+    restarted,
+    run_method,
+    solve_case,
+    with_shadow_prices,
+)
+from .presentation.results import objective_label, objective_text
 from .reference_check import ReferenceCheck, check_reference, read_reference_decisions
 from .result import FORMAT, Result, simulate, uninterrupted, with_details
 from .solvers import SolverLike, SolverLog, choose_solver
@@ -33,7 +45,8 @@ class Comparison:
     Attributes
     ----------
     agree : bool or None
-        None if nothing disagrees, but a method was skipped, or has neither a plan nor a bound within 1% of the best.
+        None if nothing disagrees, but a method was skipped, found no plan, or has neither a plan nor a bound within 1%
+        of the best. It is None too if `extend` replaced the objective, which only one method can optimise.
     results : list of Result
         One for each method, the fastest first.
     simulation : Simulation or None
@@ -65,12 +78,16 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON values that ``--json`` prints."""
         names = ("mean", "standard_error", "runs", "percentile_5", "percentile_95", "allowance")
+        simulation = None
+        if self.simulation is not None:
+            simulation = {name: getattr(self.simulation, name) for name in names}
+            simulation |= {} if self.simulation.has_spread else {"percentile_5": None, "percentile_95": None}
         return {
             "format": FORMAT,
             "case": self.results[0].case.source,
             "agree": self.agree,
             "results": [result.to_dict() for result in self.results],
-            "simulation": self.simulation and {name: getattr(self.simulation, name) for name in names},
+            "simulation": simulation,
             "disagreements": self.disagreements,
             "notes": self.notes,
             "price_of_rules": self.price_of_rules,
@@ -145,22 +162,30 @@ def compare(
     best = next((run for run in with_plans if cheapest and _same_cost(run, cheapest)), None)
     request.progress("checking what the methods share")
     disagreements += family_of(case).check_shared_inputs(case, (best or constrained[0]).solution)
+    is_replaced = any(run.solution.user_objective for run in constrained)
     simulation = price_of_rules = None
-    if best is not None and best.result.objective is not None:
+    if best is not None and best.result.cost is not None:
         request.progress("simulating")
         simulation = simulate(best.result, seed, runs)
-        disagreements += _simulation_faults(simulation, best.result.objective, best.tolerance)
+        disagreements += _simulation_faults(simulation, best.result.cost, best.tolerance)
         first = shown[0]
         if (first in unconstrained or first.solution.bound_only) and first.result.bound is not None:
-            price_of_rules = 0.0 if _same_cost(first, best) else best.result.objective - first.result.bound
-        notes += _loose_bound_notes(constrained, best.result.objective)
+            price_of_rules = 0.0 if _same_cost(first, best) else best.result.cost - first.result.bound
+        notes += (
+            [_replaced_objective_note(best.result)]
+            if is_replaced
+            else _loose_bound_notes(constrained, best.result.cost)
+        )
 
     check = None
     if stated is not None:
-        check = check_reference(stated, stated_decisions, (best or shown[-1]).result, request)
+        found = require_cost((best or shown[-1]).result, "the check of a reference")
+        check = check_reference(stated, stated_decisions, found, request)
         if check.agrees is False:
             disagreements.append(f"{stated.source}: {check.explanation}")
-    is_conclusive = all(_is_conclusive(run, best) for run in shown)
+    unanswered = [run.result.method for run in unconstrained if _found_nothing(run)]
+    notes += [f"Without the user constraints, {method} found no plan." for method in unanswered]
+    is_conclusive = not (is_replaced or unanswered) and all(_is_conclusive(run, best) for run in shown)
     return Comparison(
         agree=False if disagreements else True if is_conclusive else None,
         results=[run.result for run in shown],
@@ -176,13 +201,13 @@ def compare(
 def compare_with_simulation(case: Case, method: str, request: Request, runs: int | None) -> Comparison:
     """Solve by one method and check its cost by simulation alone. Such a comparison never says that it agrees."""
     _check_runs(runs)
-    result = uninterrupted(solve_case(case, request, method))
+    result = with_shadow_prices(uninterrupted(solve_case(case, request, method)), request)
     notes = [f"Only {result.method} was asked for."]
-    if result.objective is None:
+    if result.cost is None:
         return Comparison(None, [result], None, [], notes, None, None, None)
     family, simulation = family_of(case), simulate(result, request.seed, runs)
     tolerance = family.method(method).tolerance * family.evaluate(case, result.decisions).magnitude
-    faults = list(_simulation_faults(simulation, result.objective, tolerance))
+    faults = list(_simulation_faults(simulation, result.cost, tolerance))
     return Comparison(False if faults else None, [result], simulation, faults, notes, None, None, result)
 
 
@@ -207,9 +232,8 @@ def _run_all(
         request.progress(f"solving by {method.name}")
         seconds = method.cross_check_seconds if request.time_limit is None else request.time_limit
         request = replace(request, gap=method.cross_check_gap if gap is None else gap, time_limit=seconds)
-        checked = run_method(method, case, restarted(request))
-        uninterrupted(checked.result)
-        return checked
+        checked = run_method(method, case, request := restarted(request))
+        return replace(checked, result=with_shadow_prices(uninterrupted(checked.result), request))
 
     without_extend = replace(request, extend=None)
     shown, constrained, unconstrained = [], [], []
@@ -234,9 +258,11 @@ def _run_all(
 
 
 def _is_conclusive(checked: CheckedRun, best: CheckedRun | None) -> bool:
-    """Return whether a method's answer says enough to confirm another's: a plan or a bound near the best cost."""
+    """Return whether a method's answer says enough to confirm another's: a plan, with a cost or bound near the best."""
     result = checked.result
-    if checked.solution.bound_only or result.status not in ("feasible", "no_solution"):
+    if _found_nothing(checked):
+        return False
+    if checked.solution.bound_only or result.status != "feasible":
         return True
     if best is None or (cost := best.result.objective) is None:
         return False
@@ -244,6 +270,20 @@ def _is_conclusive(checked: CheckedRun, best: CheckedRun | None) -> bool:
     is_unconstrained_bound = result.details.get("without_added_rules") and result.bound is not None
     return bool(is_unconstrained_bound) or any(
         value is not None and abs(value - cost) <= slack for value in (result.objective, result.bound)
+    )
+
+
+def _found_nothing(checked: CheckedRun) -> bool:
+    """Return whether a method that should have answered gave neither a plan nor a proof that there is none."""
+    return checked.result.status == "no_solution" and not checked.solution.bound_only
+
+
+def _replaced_objective_note(result: Result) -> str:
+    assert result.objective is not None
+    return (
+        f"Only {result.method} can optimise {objective_label(result)}, so its value, "
+        f"{objective_text(result, result.objective)}, is not cross-checked. The plan's cost is checked, and the "
+        "methods are compared on the case without extend."
     )
 
 
@@ -265,8 +305,8 @@ def _contradictions(answers: list[CheckedRun]) -> Iterator[str]:
 def _below_unconstrained_bound(constrained: list[CheckedRun], unconstrained: list[CheckedRun]) -> Iterator[str]:
     """Yield a sentence for each solution whose base cost is below the bound proved without the user constraints."""
     for run in constrained:
-        if unconstrained and run.result.objective is not None and unconstrained[0].result.status != "unbounded":
-            at_base_cost = replace(run.result, objective=run.result.objective - run.solution.added_cost, bound=None)
+        if unconstrained and run.result.cost is not None and unconstrained[0].result.status != "unbounded":
+            at_base_cost = replace(run.result, objective=run.result.cost - run.solution.added_cost, bound=None)
             yield from _contradictions([unconstrained[0], replace(run, result=at_base_cost)])
 
 
@@ -283,7 +323,7 @@ def _loose_bound_notes(runs: list[CheckedRun], cost: float) -> Iterator[str]:
 
 
 def _same_cost(one: CheckedRun, other: CheckedRun) -> bool:
-    costs = [each.result.bound if each.result.objective is None else each.result.objective for each in (one, other)]
+    costs = [each.result.bound if each.result.cost is None else each.result.cost for each in (one, other)]
     return None not in costs and abs((costs[0] or 0) - (costs[1] or 0)) <= min(one.tolerance, other.tolerance)
 
 

@@ -126,36 +126,39 @@ def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequ
 
 def check_solution(method: Method[Any], case: Case, solution: Solution, seconds: float, gap: float) -> CheckedRun:
     """Evaluate a solution's decisions independently, and hold its claimed cost, bound and status to that."""
-    objective, bound, faults, warnings = None, solution.bound, [], ()
+    objective, cost, bound, faults, warnings = None, None, solution.bound, [], ()
     tolerance = method.tolerance * abs(bound or 0)
     if solution.objective is not None:
         evaluated = family_of(case).evaluate(case, solution.decisions)
-        objective = evaluated.cost + solution.added_cost
+        objective = cost = evaluated.cost + solution.added_cost
+        claimed = solution.objective if solution.base_cost is None else solution.base_cost + solution.added_cost
         tolerance = method.tolerance * (evaluated.magnitude + abs(solution.added_cost))
         if evaluated.violation:
             faults.append(f"{method.name}'s answer is not allowed: {evaluated.violation}")
-            objective = None
-        elif not abs(objective - solution.objective) <= tolerance:
-            claimed, true = format_input(solution.objective), format_input(objective)
-            faults.append(f"{method.name} claims {claimed} for an answer that costs {true}")
-        elif bound is not None and bound > objective + tolerance:
-            faults.append(
-                f"{method.name}'s bound, {format_input(bound)}, is above its own cost, {format_input(objective)}"
-            )
-        elif bound is not None and (
-            bound > objective or abs(bound - solution.objective) <= 1e-13 * evaluated.magnitude
-        ):
-            bound = objective  # They differ by rounding alone.
+            objective = cost = None
+        elif not abs(cost - claimed) <= tolerance:
+            faults.append(f"{method.name} claims {format_input(claimed)} for an answer that costs {format_input(cost)}")
+        elif solution.user_objective:
+            # Only the Pyomo model knows this objective. The solver's wrapper has recomputed it from the solution.
+            objective = solution.objective
+            bound = objective if bound is not None and solution.sign * (bound - objective) > 0 else bound
+        elif bound is not None and bound > cost + tolerance:
+            faults.append(f"{method.name}'s bound, {format_input(bound)}, is above its own cost, {format_input(cost)}")
+        elif bound is not None and (bound > cost or abs(bound - claimed) <= 1e-13 * evaluated.magnitude):
+            bound = cost  # They differ by rounding alone.
         elif solution.status == "optimal" and (
-            bound is None or objective - bound > gap * abs(objective) + 1e-9 * evaluated.magnitude
+            bound is None or cost - bound > gap * abs(cost) + 1e-9 * evaluated.magnitude
         ):
             solution = replace(solution, status="feasible", reason="evaluated again, the answer is not within the gap")
         warnings = () if faults else tuple(presenter_of(case).warnings(case, solution.decisions))
+    if solution.user_objective:
+        solution = replace(solution, duals=None)  # The tables of limits would show them as savings of cost.
     result = Result(
         problem=case.problem,
         method=method.name,
         status=solution.status,
         objective=objective,
+        cost=cost,
         bound=bound,
         seconds=seconds,
         decisions=solution.decisions,
@@ -165,3 +168,27 @@ def check_solution(method: Method[Any], case: Case, solution: Solution, seconds:
         _solution=solution,
     )
     return CheckedRun(result, faults, tolerance)
+
+
+def with_shadow_prices(result: Result, request: Request) -> Result:
+    """Return the result with the shadow prices of its user constraints, if they can be had in the request's time."""
+    solution = solution_of(result)
+    source, prices = solution.model, None
+    if not solution.user_rows:
+        return result
+    if solution.duals is not None and solution.duals.user_constraints:
+        prices = [solution.duals.user_constraints[row.name] for row in solution.user_rows]
+    elif source and source.user_rows and request.seconds_left() != 0 and not was_interrupted(result):
+        duals = request.solver.duals(source.get(), source.user_rows, request)
+        prices = duals and [-solution.sign * duals[row] for row in source.user_rows]
+    if not prices:
+        return result
+    rows = (row._replace(shadow_price=price + 0.0) for row, price in zip(solution.user_rows, prices, strict=True))
+    return replace(result, _solution=replace(solution, user_rows=tuple(rows)))
+
+
+def require_cost(result: Result, study: str) -> Result:
+    """Return the result, or raise CaseError if `extend` replaced the objective, since `study` compares costs."""
+    if solution_of(result).user_objective:
+        raise CaseError(f"{study} compares costs, so extend may not replace the objective here. A sweep allows that")
+    return result

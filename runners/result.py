@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..formulations.core.errors import CaseError
 from ..formulations.core.sampling import Simulation
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions, Solution, Status
+from ..formulations.core.solver import PyomoModel, Request
 from .presentation.presenter import SaleEffect
 from .presentation.registry import presenter_of
-from .presentation.results import family_for, plain_table, records, sale_remarks, solution_of
+from .presentation.results import default_tables, family_for, plain_table, records, sale_remarks, solution_of
 from .presentation.table import Table
+from .solvers import GuardedSolver
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,8 +101,11 @@ class Result:
         "optimal" means proved to within the requested gap. Only it and "feasible" come with decisions.
     objective : float or None
         The cost of `decisions`, evaluated independently of the method: a present cost, or a cost per unit of time.
+        If `extend` replaced the objective, it is the value of that one.
+    cost : float or None
+        The independently evaluated cost of `decisions`, with any that `extend` added, whatever the objective is.
     bound : float or None
-        A proved lower bound on the optimum.
+        A proved bound on the optimal objective: a lower one, unless `extend` maximises.
     seconds : float
         The time that the method took.
     decisions : dict
@@ -120,6 +126,7 @@ class Result:
     method: str
     status: Status
     objective: float | None
+    cost: float | None
     bound: float | None
     seconds: float
     decisions: Decisions
@@ -133,18 +140,44 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """The relative optimality gap, (objective - bound) / |objective|, or None where that has no value."""
+        """The relative optimality gap, |objective - bound| / |objective|, or None where that has no value."""
         if self.objective is None or self.bound is None:
             return None
         if self.objective == self.bound:
             return 0.0
-        return (self.objective - self.bound) / abs(self.objective) if self.objective else None
+        return self._solution.sign * (self.objective - self.bound) / abs(self.objective) if self.objective else None
 
     @property
     def details(self) -> dict[str, Any]:
         """Facts about the run, such as the solver's name and whether the LP relaxation was integral."""
         added = {"added_cost": self._solution.added_cost} if self._solution.extended else {}
         return self._solution.details | added
+
+    @property
+    def variables(self) -> dict[str, float | None]:
+        """The value of each variable that `extend` added, by its Pyomo name. One that nothing uses has None."""
+        return dict(self._solution.variables)
+
+    @cached_property
+    def model(self) -> PyomoModel:
+        """The Pyomo model, with `extend` applied and the decisions in its variables.
+
+        If the method solved none, it is built on first use. That raises `CaseError` if it would be too large, if there
+        are no decisions, or if the result was found under `extend` and has since been pickled.
+        """
+        if self._solution.model is not None:
+            return self._solution.model.get()
+        if self.objective is None:
+            raise CaseError(f"{self.case.source}: this result has no solution to put in a Pyomo model; use build_model")
+        if self._solution.extended:
+            raise CaseError("a result that was pickled or copied leaves its extended Pyomo model behind; solve again")
+        family = family_for(self)
+        model = family.build_model(self.case)
+        family.load_decisions(self.case, model, self.decisions, Request(GuardedSolver()))
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "model"}
 
     @cached_property
     def schedule(self) -> "pd.DataFrame":
@@ -162,7 +195,7 @@ class Result:
         Parameters
         ----------
         name : str
-            Such as "policy". An unknown name raises a `CaseError` that lists the names.
+            Such as "policy", "user_constraints" or "variables". An unknown name raises a `CaseError` that lists them.
 
         Returns
         -------
@@ -205,18 +238,21 @@ class Result:
             The names of tables to include, beside the schedule and those that the command prints.
         """
         presenter = presenter_of(self.case)
-        names = [name for name in dict.fromkeys([*presenter.printed_tables(self.case), *tables]) if name != "schedule"]
+        names = [name for name in dict.fromkeys([*default_tables(self), *tables]) if name != "schedule"]
         return {
             "format": FORMAT,
             "problem": self.problem,
             "method": self.method,
             "status": self.status,
             "objective": self.objective,
+            **({"user_objective": replaced._asdict()} if (replaced := self._solution.user_objective) else {}),
+            "cost": self.cost,
             **({"currency": self.case.currency} if self.case.currency else {}),
             "bound": self.bound,
             "gap": self.gap,
             "seconds": self.seconds,
             "decisions": self.decisions,
+            "variables": self.variables,
             "schedule": records(plain_table(self, "schedule")),
             "tables": {name: records(plain_table(self, name)) for name in names},
             "details": self.details,

@@ -8,7 +8,7 @@ from ..data.loading.failure_logs import fitted_in
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
 from ..formulations.core.solver import Extend
-from .methods import CaseLike, Progress, make_request, solve_case
+from .methods import CaseLike, Progress, make_request, require_cost, solve_case, with_shadow_prices
 from .result import Result, was_interrupted, with_details
 from .solvers import SolverLike, SolverLog, choose_solver
 from .uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
@@ -50,7 +50,8 @@ def solve(
     time_limit : float, optional
         Seconds for each solve, including the building of the Pyomo model.
     extend : callable, optional
-        ``extend(model)`` adds user constraints or costs to the Pyomo model. It may be called more than once.
+        ``extend(model)`` adds user constraints or costs to the Pyomo model, or replaces its objective. It may be called
+        more than once.
     uncertainty : bool, default False
         Solve again for failure laws sampled from the fit to the case's log, and evaluate the decisions under each.
     regret : float, default 0.01
@@ -83,11 +84,13 @@ def solve(
     if uncertainty:
         check_can_assess(case, regret, draws)
     chosen = choose_solver(solver, solver_options, solver_log, case.files)
-    result = solve_case(case, make_request(chosen, gap, time_limit, extend, seed, progress), method)
+    request = make_request(chosen, gap, time_limit, extend, seed, progress)
+    result = with_shadow_prices(solve_case(case, request, method), request)
     if fitted := fitted_in(case):
         result = replace(result, fit=fitted.fit)
     if not uncertainty or result.objective is None or was_interrupted(result):
         return result
+    require_cost(result, "the assessment of uncertainty")
     quiet_request = make_request(chosen, gap, time_limit, extend, seed, None)
     try:
         return replace(result, uncertainty=assess_uncertainty(result, quiet_request, regret, draws, progress))

@@ -274,7 +274,8 @@ def apply_extension(model: PyomoModel, extend: Extend | None, built_in: BuiltInP
     if len(objectives) != 1:
         advice = "To use your own, call model.objective.deactivate() and add one Objective"
         raise CaseError(f"extend leaves {len(objectives)} objectives active. {advice}")
-    if model.component("cost") is not cost or model.component("own_cost") is not base_cost or not _keeps_own_cost(model):
+    is_intact = model.component("cost") is cost and model.component("own_cost") is base_cost
+    if not is_intact or not _keeps_own_cost(model):
         raise CaseError(
             "extend replaced or rescaled model.cost. Add to it with model.cost += ..., or set model.objective = ..."
         )

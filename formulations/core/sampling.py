@@ -24,6 +24,8 @@ class Simulation:
     allowance: float
     """The mean is within this of the true objective, except with probability FALSE_ALARM_CHANCE."""
     costs: Floats = field(repr=False, compare=False)
+    has_spread: bool = True
+    """False if the runs only estimate the mean, so that they and their percentiles are not costs that could occur."""
 
 
 def summarise_sample(costs: Floats, largest_step: float, left_out: float = 0.0) -> Simulation:

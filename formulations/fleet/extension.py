@@ -20,7 +20,15 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ..core.arrays import Floats
 from ..core.errors import CaseError, CaseWarning
-from ..core.modelling import READABLE_COMPONENTS, BuiltInParts, Extension, LinearParts, apply_extension, pyo, values_by_name
+from ..core.modelling import (
+    READABLE_COMPONENTS,
+    BuiltInParts,
+    Extension,
+    LinearParts,
+    apply_extension,
+    pyo,
+    values_by_name,
+)
 from ..core.solution import ModelSource, Solution, UserRow
 from ..core.solver import Extend, PyomoModel
 from ..equipment.limits import Resource

@@ -9,8 +9,18 @@ from ...formulations.core.phrases import counted, format_result, listed
 from ..comparison import Comparison
 from ..evaluation import Evaluation
 from ..presentation.registry import presenter_of
-from ..presentation.results import cost_text, plain_table, sale_remarks, solution_of
+from ..presentation.results import (
+    cost_text,
+    default_tables,
+    objective_label,
+    objective_sentences,
+    objective_text,
+    plain_table,
+    sale_remarks,
+    solution_of,
+)
 from ..presentation.table import Table
+from ..presentation.user_tables import abridged
 from ..result import Result, Uncertainty
 from .printing import print_table, say
 
@@ -23,7 +33,8 @@ def show_result(result: Result, tables: Iterable[str] = ()) -> None:
         say(_why_no_plan(result))
         return
     say(presenter.recommend(result.case, result.decisions))
-    say(f"{presenter.objective_name.capitalize()}: {cost_text(result)}, {_describe_proof(result)}.")
+    for sentence in objective_sentences(result, f", {_describe_proof(result)}"):
+        say(sentence)
     for note in (*presenter.findings(result.case, result.decisions), *solution_of(result).notes, *sale_remarks(result)):
         say(note)
     _show_tables(result, tables)
@@ -83,21 +94,28 @@ def _frequency(share: float) -> str:
 
 def show_evaluation(yours: Evaluation, tables: Iterable[str] = ()) -> None:
     presenter, best = presenter_of(yours.case), yours.optimum
-    brief, text = partial(presenter.brief, yours.case), presenter.objective_text
+    brief, text = partial(presenter.brief, yours.case), partial(objective_text, best)
+    is_replaced = solution_of(best).user_objective is not None
     _show_what_was_read(yours)
     if yours.objective is None:
         say(f"Yours: {brief(yours.decisions)}. {yours.reason}")
     else:
-        say(f"Yours: {brief(yours.decisions)}, {presenter.objective_name} {text(yours.objective)}.")
+        cost = f", {presenter.objective_name} {cost_text(yours)}" if is_replaced else ""
+        say(f"Yours: {brief(yours.decisions)}, {objective_label(yours)} {text(yours.objective)}{cost}.")
     if best.objective is None:
         say(f"Best:  {best.status}. {_why_no_plan(best)}")
+    elif yours.is_best_known:
+        say(f"Found: {brief(best.decisions)}, {text(best.objective)}, by {best.method}.")
     else:
         say(f"Best:  {brief(best.decisions)}, {text(best.objective)}, {_describe_proof(best)}.")
+    proof = "" if yours.gap is None else f", and within {_percent(yours.gap)} of the optimum"
     if yours.excess and yours.contrast:
         share = f" ({yours.excess / abs(best.objective):.2%})" if best.objective else ""
-        say(f"Yours costs {format_result(yours.excess)} more{share}. {yours.contrast['explanation']}")
+        worse = f"is worse by {text(yours.excess)}" if is_replaced else f"costs {format_result(yours.excess)} more"
+        say(f"Yours {worse}{share}. {yours.contrast['explanation']}")
+    elif yours.is_best_known:
+        say(f"Yours is the best known, by {format_result(-(yours.excess or 0))}{proof}.")
     elif yours.excess is not None:
-        proof = "" if yours.gap is None else f", and within {_percent(yours.gap)} of the optimum"
         is_optimal = yours.status == "optimal" and (yours.gap or 0) <= 2e-6
         say("Yours is optimal." if is_optimal else f"Yours is no worse than the best found{proof}.")
     for name, rows in yours.contrast.items():
@@ -113,13 +131,16 @@ def comparison_table(comparison: Comparison) -> Table:
     rows: list[tuple[object, ...]] = []
     for each in results:
         brief = presenter.brief(each.case, each.decisions) if each.decisions else None
-        rows.append((each.method, _status_word(each), each.objective, each.bound, each.seconds, brief))
+        # The table holds costs alone. A note gives the value of an objective that `extend` replaced.
+        bound = None if solution_of(each).user_objective else each.bound
+        rows.append((each.method, _status_word(each), each.cost, bound, each.seconds, brief))
     if simulation is not None:
         rows.append(("simulation", f"{simulation.runs:,} runs", simulation.mean, None, None, None))
     names: list[str] = ["method", "status", "objective", "bound", "seconds", "decisions"]
     columns, amounts = dict(zip(names, zip(*rows, strict=True), strict=True)), ("objective", "bound")
     precise = amounts if presenter.family.objective_is_rate else ()
-    return Table("", columns, money=amounts, precise=precise, unprinted=("seconds",))
+    headings = {"objective": "cost"} if any(solution_of(each).user_objective for each in results) else {}
+    return Table("", columns, headings=headings, money=amounts, precise=precise, unprinted=("seconds",))
 
 
 def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
@@ -133,7 +154,8 @@ def show_comparison(comparison: Comparison, with_schedule: bool) -> None:
     if simulation is not None:
         spread = f"{format_result(simulation.percentile_5)} to {format_result(simulation.percentile_95)}"
         error = format_result(simulation.standard_error)
-        say(f"simulation: The mean's standard error is {error}, and 90% of runs cost {spread}.")
+        spread = f", and 90% of runs cost {spread}" if simulation.has_spread else ""
+        say(f"simulation: The mean's standard error is {error}{spread}.")
     for result in comparison.results:
         remarks = list(solution_of(result).notes)
         if result.reason and result.objective is None and _status_word(result) not in ("skipped", "bound"):
@@ -165,10 +187,10 @@ def _show_what_was_read(result: Result) -> None:
 
 
 def _show_tables(result: Result, asked: Iterable[str]) -> None:
-    defaults = presenter_of(result.case).printed_tables(result.case)
+    defaults, asked = default_tables(result), list(asked)
     for name in dict.fromkeys([*defaults, *asked]):
         if (table := plain_table(result, name)) is not None:
-            print_table(table)
+            print_table(table if name in asked else abridged(name, table))
         elif name not in defaults:
             say(f"There is no {name} table for this result.")
 

@@ -18,7 +18,7 @@ from ...data.loading.reading import shown_document
 from ...formulations.core.errors import CaseError
 from .output import replacing
 from .registry import presenter_of
-from .results import ResultView, family_for, plain_table
+from .results import ResultView, default_tables, family_for, objective_label, plain_table, solution_of
 from .table import Table
 
 MOST_SHEET_ROWS = 1_048_575
@@ -80,8 +80,7 @@ def _discarded_on_failure(book: Any) -> Iterator[None]:
 def write_result(path: Path, result: ResultView, tables: Iterable[str]) -> None:
     """Write a result as a workbook: a summary, its usual tables and those named, and the inputs."""
     sheets: dict[str, Sheet] = {"Summary": (("item", "value"), _summary(result))}
-    printed = presenter_of(result.case).printed_tables(result.case)
-    for name in dict.fromkeys(["schedule", *printed, family_for(result).main_table, *tables]):
+    for name in dict.fromkeys(["schedule", *default_tables(result), family_for(result).main_table, *tables]):
         if (table := plain_table(result, name)) is not None:
             sheets[name.replace("_", " ").capitalize()] = list(table.columns), zip(*table.columns.values(), strict=True)
     write_workbook(path, sheets | {"Inputs": (("key", "value"), _inputs(shown_document(result.case)))})
@@ -93,7 +92,11 @@ def _summary(result: ResultView) -> Iterator[tuple[object, ...]]:
     presenter = presenter_of(result.case)
     if result.objective is not None:
         yield "recommendation", presenter.recommend(result.case, result.decisions)
-    yield from (("case", result.case.source), ("minimises", presenter.objective_name))
+    yield "case", result.case.source
+    replaced = solution_of(result).user_objective
+    yield f"{replaced.sense if replaced else 'minimise'}s", objective_label(result)
+    if replaced:
+        yield presenter.objective_name, result.cost
     yield "problem", result.case.problem
     yield from ((name, getattr(result, name)) for name in ("method", "status", "objective", "bound", "gap", "reason"))
     yield from ((name, value) for name, value in result.decisions.items() if not isinstance(value, list))

@@ -50,7 +50,7 @@ def draw_tornado(case: Case, table: Table) -> Figure:
     return figure
 
 
-def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[Columns]) -> None:
+def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[Columns], is_extended: bool) -> None:
     """Write a sweep's plot: a curve if one key was varied, and a map of the optimal decision if two were."""
     names = presenter_of(case).map_columns(case)
     table: Columns = {name: [] for name in ("status", "objective", *names)}
@@ -59,18 +59,21 @@ def write_sweep_plot(path: Path, case: Case, points: Points, blocks: Iterable[Co
             cells += block[name]
     with styled():
         figure = Figure(figsize=(9, 5.5), layout="constrained")
-        draw = _draw_curve if len(points.axes) == 1 else _draw_map
-        draw(figure, case, points, table, names)
+        if len(points.axes) == 1:
+            # `extend` may have replaced the objective.
+            _draw_curve(figure, "objective" if is_extended else presenter_of(case).objective_name, points, table, names)
+        else:
+            _draw_map(figure, case, points, table, names)
         save_figure(figure, path)
 
 
-def _draw_curve(figure: Figure, case: Case, points: Points, table: Columns, names: tuple[str, ...]) -> None:
+def _draw_curve(figure: Figure, y_label: str, points: Points, table: Columns, names: tuple[str, ...]) -> None:
     amounts, costs = _amounts(table, names), np.array(table["objective"], dtype=float)
     panels: Any = figure.subplots(1 + (amounts is not None), sharex=True, squeeze=False)[:, 0]
     x = _positions(panels[-1].xaxis, points.axes[0], evenly=False)
     order = np.argsort(x, kind="stable")
     panels[0].plot(x[order], costs[order], color=GREY if amounts is None else PALETTE[0], zorder=1)
-    panels[0].set_ylabel(presenter_of(case).objective_name)
+    panels[0].set_ylabel(y_label)
     if amounts is not None:
         is_whole = bool(np.all(np.nan_to_num(amounts) % 1 == 0))
         panels[1].plot(x[order], amounts[order], color=PALETTE[1], drawstyle="steps-mid" if is_whole else "default")

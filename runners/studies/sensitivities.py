@@ -14,7 +14,7 @@ from ...formulations.core.solution import Decisions
 from ...formulations.core.solver import Extend, Request
 from ...formulations.registry import parametric_of
 from ..evaluation import evaluate_decisions
-from ..methods import CaseLike, Progress, make_request, restarted, solve_case
+from ..methods import CaseLike, Progress, make_request, require_cost, restarted, solve_case
 from ..presentation.registry import presenter_of
 from ..presentation.results import family_for, records
 from ..presentation.table import Table
@@ -136,7 +136,7 @@ def sensitivity(
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
     chosen = choose_solver(solver, solver_options, solver_log, case.files)
     request = make_request(chosen, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
-    best, rows = uninterrupted(solve_case(case, request)), []
+    best, rows = require_cost(uninterrupted(solve_case(case, request)), "sensitivity"), []
     for number, key in enumerate(dict.fromkeys(keys or inputs) if best.objective is not None else (), 1):
         if progress:
             progress(f"input {number} of {len(keys or inputs)}: {key}")

@@ -10,7 +10,7 @@ from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import format_result
 from ...formulations.core.schema import Case
 from ...formulations.registry import parametric_of
-from ..methods import DEFAULT_GAP, CaseLike
+from ..methods import DEFAULT_GAP, CaseLike, require_cost
 from ..result import FORMAT, Result, uninterrupted
 from ..solving import solve
 
@@ -98,7 +98,7 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
         raise CaseError(f"one warranty.length cannot be valued for all: {shadowing.reason}")
 
     def solved(case: Case) -> Result:
-        return uninterrupted(solve(case, **options))
+        return require_cost(uninterrupted(solve(case, **options)), "the valuation of a warranty")
 
     # The price that the vendor asks is before the buyer's tax, so the worth must be too.
     share_after_tax = parametric.share_after_tax(case)

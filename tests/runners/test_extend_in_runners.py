@@ -115,7 +115,7 @@ def test_a_given_plan_is_held_to_the_user_constraints():
         lambda model: model.objective.deactivate(),
         lambda model: model.flow_balance.deactivate(),
         lambda model: model.action_taken[0, "R"].set_value(model.action[0, "R"] >= 0),
-        lambda model: model.objective.set_value(model.cost + 1),
+        lambda model: model.add_component("second", pyo.Objective(expr=model.cost)),
     ],
 )
 def test_taking_the_model_apart_is_refused(extend):

@@ -10,7 +10,17 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ....formulations.core.phrases import format_result
 from ..registry import presenter_of
-from ..results import ComparisonView, ResultView, cost_text, family_for, plain_table, sale_remarks, solution_of
+from ..results import (
+    ComparisonView,
+    ResultView,
+    default_tables,
+    family_for,
+    objective_sentences,
+    plain_table,
+    sale_remarks,
+    solution_of,
+)
+from ..user_tables import abridged
 from .listings import Listing, inputs_of, listing_of, parts_that_fit, provenance_of
 from .verdicts import (
     Saving,
@@ -41,7 +51,7 @@ def report_page(
             checked["verdicts"] = [beaten, *(each for each in checked["verdicts"] if each.tone != "good")]
         content = {
             "plots": [(name, chart, as_svg(chart, name)) for name, chart in charts_of(result, comparison.simulation)],
-            "tables": _tables(result, presenter.printed_tables(case)),
+            "tables": _tables(result, default_tables(result)),
             "savings": _savings(result, savings) if savings else None,
             "saving": " ".join([saving_sentence(result, savings), *presenter.findings(case, result.decisions)]),
             "warnings": [
@@ -107,11 +117,11 @@ def _lead(best: ResultView | None, results: Sequence[ResultView]) -> tuple[str, 
     if best is None or best.objective is None:
         return why_no_plan(results)
     presenter = presenter_of(best.case)
-    cost = f"{presenter.objective_name.capitalize()}: {cost_text(best)}"
+    is_income = best.objective < 0 and not solution_of(best).user_objective
     # The analyst's shorthand has its place in the tables.
     shorthand = f" ({presenter.brief(best.case, best.decisions)})"
     advice = presenter.recommend(best.case, best.decisions).replace(shorthand, "")
-    return advice, f"{cost} (below 0: a net income)." if best.objective < 0 else f"{cost}."
+    return advice, " ".join(objective_sentences(best, " (below 0: a net income)" if is_income else ""))
 
 
 def _methods(comparison: ComparisonView) -> Listing:
@@ -124,8 +134,8 @@ def _methods(comparison: ComparisonView) -> Listing:
         [
             each.method + (f" on {each.details['solver']}" if "solver" in each.details else ""),
             status_of(each),
-            text(each.objective),
-            text(each.bound),
+            text(each.cost),
+            "" if solution_of(each).user_objective else text(each.bound),
             presenter.brief(each.case, each.decisions) if each.decisions else "",
         ]
         for each in comparison.results
@@ -156,7 +166,7 @@ def _savings(result: ResultView, savings: list[Saving]) -> Listing:
 
 
 def _tables(result: ResultView, names: Iterable[str]) -> list[Listing]:
-    tables = (table for name in names if (table := plain_table(result, name)) is not None)
+    tables = (abridged(name, table) for name in names if (table := plain_table(result, name)) is not None)
     return [part for table in tables for part in parts_that_fit(listing_of(table), table.key_columns)]
 
 

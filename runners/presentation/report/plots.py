@@ -63,16 +63,16 @@ def _distribution(result: ResultView, simulation: Simulation) -> Chart | None:
     """Return a histogram of the simulated cost, or None if chance plays no part in it."""
     costs = simulation.costs
     low, high = np.percentile(costs, [0.1, 99.9]).tolist()
-    if not high - low > 1e-9 * max(abs(low), abs(high)):
+    if not simulation.has_spread or not high - low > 1e-9 * max(abs(low), abs(high)):
         return None
     edges = _bin_edges(costs, low, high)
     width = edges[1] - edges[0]
     counts, _ = np.histogram(costs, edges)
     family, ends = family_for(result), [simulation.percentile_5, simulation.percentile_95]
-    reported = f"reported: {presenter_of(result.case).objective_text(result.objective or 0)}"
+    reported = f"reported: {presenter_of(result.case).objective_text(result.cost or 0)}"
     series = [
         Series("", "bars", "other", edges[:-1] + width / 2, 100 * counts / simulation.runs),
-        Series(reported, "rule", "plan", [result.objective]),
+        Series(reported, "rule", "plan", [result.cost]),
         Series("9 in 10 runs fall between", "rule", "limit", ends),
     ]
     caption = (

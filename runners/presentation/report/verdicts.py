@@ -33,6 +33,10 @@ class Saving:
 def proof_of(result: ResultView, others: Iterable[ResultView] = ()) -> Verdict:
     """Say whether a result is proved optimal. Other methods' bounds count, if found under the same constraints."""
     assert result.objective is not None
+    if solution_of(result).user_objective:
+        if result.status == "optimal" and (result.gap or 0) <= _PROVED:
+            return Verdict("good", "Proved optimal.", "On these inputs, no allowed plan does better on your objective.")
+        return Verdict("warning", "Not proved optimal.", "Another plan may do better on your objective.")
     peers = [result, *(each for each in others if not each.details.get("without_added_rules"))]
     bounds = [each.bound for each in peers if each.bound is not None]
     if not bounds:
@@ -91,8 +95,8 @@ def why_no_plan(results: Iterable[ResultView]) -> tuple[str, str]:
 
 def savings_of(result: ResultView) -> list[Saving]:
     """Return the saving against each baseline policy. It leaves out the cost that `extend` added."""
-    assert result.objective is not None
-    base_cost, savings = result.objective - solution_of(result).added_cost, []
+    assert result.cost is not None
+    base_cost, savings = result.cost - solution_of(result).added_cost, []
     for baseline in presenter_of(result.case).baselines(result.case):
         if baseline.cost is None:
             savings.append(Saving(baseline, None, None))

@@ -90,7 +90,7 @@ class Sweep:
             if self.plot is not None:
                 from ...presentation.study_plots import write_sweep_plot
 
-                write_sweep_plot(self.plot, self.case, self.points, blocks())
+                write_sweep_plot(self.plot, self.case, self.points, blocks(), self.options.extend is not None)
             yield blocks
 
     def _blocks(self) -> Iterator[tuple[int, Ints]]:

@@ -17,6 +17,7 @@ from ....formulations.core.solver import Extend
 from ....formulations.registry import parametric_of
 from ...comparison import compare
 from ...presentation.registry import presenter_of
+from ...presentation.results import objective_label, solution_of
 from ...result import uninterrupted
 from ...solvers import GuardedSolver
 from ...solving import solve
@@ -64,7 +65,10 @@ def solve_point(case: Case, options: SolveOptions, number: int, values: Mapping[
         raised = (str(each.message).removeprefix(f"{case.source}: ") for each in caught if each.category is CaseWarning)
         # The warnings of the unchanged case were shown once, when it was read.
         texts = [*result.warnings, *(text for text in dict.fromkeys(raised) if text not in case.input_warnings)]
-        if (objective_name := presenter_of(varied).objective_name) != presenter_of(case).objective_name:
+        if solution_of(result).user_objective:
+            cost = "" if result.cost is None else f"; the {presenter_of(varied).objective_name} is {result.cost:.10g}"
+            texts.append(f"this is {objective_label(result)}{cost}")
+        elif (objective_name := presenter_of(varied).objective_name) != presenter_of(case).objective_name:
             texts.append(f"this objective is the {objective_name}")
         cells = _decision_cells(case, varied, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
