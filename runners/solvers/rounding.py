@@ -86,6 +86,12 @@ def _settled(program: Program, solved: Solved, request: Request) -> Floats:
     """Round the integers, and solve again for the continuous variables."""
     assert solved.x is not None
     x = rounded(program, solved.x)
+    if program.nonlinear and violations(program, x, solved.units).any():
+        # Imported here, since SciPy's optimisers are slow to load. Some solvers keep nonlinear rows only loosely.
+        from .polish import polish
+
+        polished = polish(program, solved.units, x)
+        return x if polished is None else polished
     if program.nonlinear or program.integer.all() or not program.integer.any():
         return x
     again = solve_scaled(program.with_integers_fixed(x), HIGHS, solved.units, replace(request, time_limit=None))
