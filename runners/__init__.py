@@ -13,8 +13,20 @@ if TYPE_CHECKING:
     from .studies.sensitivities import sensitivity
     from .studies.sweeps import sweep
     from .studies.warranties import warranty
+    from .verification import verify
 
-__all__ = ["CheckFailed", "Result", "compare", "evaluate", "report", "sensitivity", "solve", "sweep", "warranty"]
+__all__ = [
+    "CheckFailed",
+    "Result",
+    "compare",
+    "evaluate",
+    "report",
+    "sensitivity",
+    "solve",
+    "sweep",
+    "verify",
+    "warranty",
+]
 
 _MODULES = {
     "CheckFailed": "..formulations.core.errors",
@@ -25,6 +37,7 @@ _MODULES = {
     "sensitivity": ".studies.sensitivities",
     "solve": ".solving",
     "sweep": ".studies.sweeps",
+    "verify": ".verification",
     "warranty": ".studies.warranties",
 }
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..data.loading.reading import as_case
 from ..data.loading.reference_answers import read_reference
+from ..data.loading.saved_results import read_saved_result
 from ..formulations.core.errors import CaseError
 from ..formulations.core.family import Method
 from ..formulations.core.phrases import format_input, format_result
@@ -32,6 +33,7 @@ from .presentation.results import objective_label, objective_text
 from .reference_check import ReferenceCheck, check_reference, read_reference_decisions
 from .result import FORMAT, Result, simulate, uninterrupted, with_details
 from .solvers import SolverLike, SolverLog, choose_solver
+from .verification import verify_saved
 
 LEAST_RUNS = 100
 # Beyond this relative gap, the agreement of two methods says little.
@@ -186,6 +188,16 @@ def compare(
     unanswered = [run.result.method for run in unconstrained if _found_nothing(run)]
     notes += [f"Without the user constraints, {method} found no plan." for method in unanswered]
     is_conclusive = not (is_replaced or unanswered) and all(_is_conclusive(run, best) for run in shown)
+    first = shown[0]
+    is_proved_twice = all(run.result.status == "optimal" for run in shown)
+    if not disagreements and not is_proved_twice and first in constrained and first.result.objective is not None:
+        request.progress("verifying the certificate")
+        saved = read_saved_result(first.result.to_dict(), case)
+        verification = verify_saved(case, saved, request, check_inputs=False)
+        disagreements += [f"{first.result.method} fails verification: {fault}" for fault in verification.faults]
+        if verification.holds and verification.verified_bound is not None and not verification.bound_rests_on:
+            notes.append(f"verify recomputed the cost and the bound of {saved.method}, and both hold.")
+            is_conclusive = not (is_replaced or unanswered)
     return Comparison(
         agree=False if disagreements else True if is_conclusive else None,
         results=[run.result for run in shown],

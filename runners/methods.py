@@ -166,6 +166,7 @@ def check_solution(method: Method[Any], case: Case, solution: Solution, seconds:
         warnings=warnings,
         case=case,
         _solution=solution,
+        _gap_asked=gap,
     )
     return CheckedRun(result, faults, tolerance)
 

@@ -136,6 +136,7 @@ class Result:
     _solution: Solution = field(repr=False)
     fit: "Fit | Fits | None" = field(default=None, repr=False, kw_only=True)
     uncertainty: Uncertainty | None = field(default=None, repr=False, kw_only=True)
+    _gap_asked: float = field(default=0.0, repr=False, kw_only=True)
     _tables: dict[str, Table | None] = field(default_factory=dict, repr=False, init=False)
 
     @property
@@ -256,12 +257,30 @@ class Result:
             "schedule": records(plain_table(self, "schedule")),
             "tables": {name: records(plain_table(self, name)) for name in names},
             "details": self.details,
+            "certificate": certificate_of(self),
             "reason": self.reason,
             "warnings": list(self.warnings),
             "remarks": [*presenter.describe_input(self.case), *sale_remarks(self)],
             **({} if self.fit is None else {"fit": self.fit.to_dict()}),
             **({} if self.uncertainty is None else {"uncertainty": self.uncertainty.to_dict()}),
         }
+
+
+def certificate_of(result: Result) -> dict[str, Any] | None:
+    """Return, as JSON values, what `verify` needs to check a result's bound. None if the result has no plan."""
+    if result.objective is None:
+        return None
+    duals, branching = solution_of(result).duals, None
+    dual_bound = duals and duals.bound
+    if result.bound is not None and (dual_bound is None or "solver" in result.details):
+        branching = {"by": result.details.get("solver", result.method), "bound": result.bound}
+    return {
+        "limits": family_for(result).coupling_rows(result.case, duals),
+        "user_constraints": dict(duals.user_constraints) if duals else {},
+        "dual_bound": dual_bound,
+        "branching": branching,
+        "gap_asked": result._gap_asked,
+    }
 
 
 def with_details(result: Result, **details: object) -> Result:

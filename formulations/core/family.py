@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from .arrays import Rng
+from .arrays import Floats, Rng
 from .errors import CaseError
 from .sampling import Simulation
 from .schema import Case
-from .solution import Decisions, EvaluatedCost, Solution
+from .solution import Decisions, Duals, EvaluatedCost, ExtensionValues, Solution
 from .solver import PyomoModel, Request
 
 C = TypeVar("C", bound=Case)
@@ -100,6 +100,25 @@ class Family(ABC, Generic[C]):
     @abstractmethod
     def simulate(self, case: C, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         """Estimate the cost of given decisions by Monte Carlo simulation, in that many runs or a default number."""
+
+    def coupling_rows(self, case: C, duals: Duals | None) -> list[dict[str, Any]]:
+        """Return the `limits` of a certificate: each limit's name, its sides and those duals, or else duals of 0."""
+        return []
+
+    def dual_bound(
+        self, case: C, limit_duals: Sequence[Floats], user_duals: Mapping[str, float], request: Request
+    ) -> float | None:
+        """Return the Lagrangian bound of a certificate's duals, from the evaluation alone, or None if there is none."""
+        return None
+
+    def extension_at(
+        self, case: C, decisions: Decisions, variables: Mapping[str, float | None], request: Request
+    ) -> ExtensionValues:
+        """Evaluate what the request's `extend` adds, at those decisions and those values of its variables."""
+        from .modelling import apply_extension
+
+        extension = apply_extension(self.build_model(case), request.extend)
+        return extension.evaluated(lambda: self.load_decisions(case, extension.model, decisions, request), variables)
 
     def check_shared_inputs(self, case: C, solution: Solution) -> Iterator[str]:
         """Yield a sentence for each fault in what all methods take as given, such as terminal values or search bounds.

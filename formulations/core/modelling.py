@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
@@ -15,7 +15,7 @@ from pyomo.repn.util import OrderedVarRecorder
 
 from .errors import CaseError, CaseWarning
 from .phrases import format_input
-from .solution import ModelSource, Solution, UserObjective, UserRow
+from .solution import ExtensionValues, ModelSource, Solution, UserObjective, UserRow
 from .solver import Extend, PyomoModel, PyomoRow
 
 # Pyomo's classes choose their real type at run time, so the models use it untyped.
@@ -83,15 +83,31 @@ class Extension:
 
     def most_base_cost(self, objective: float) -> float:
         """Return an upper bound on the case's cost of any solution that is as good as `objective`. It may be inf."""
-        from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-
-        least: Any = compute_bounds_on_expr(self.cost)[0]
-        least_added = -math.inf if least is None else least
+        least_added = self._least_added_cost()
         if self.objective is None:
             return objective - least_added
         offsets = {id(self.model.own_cost): 0.0, id(self.model.cost): least_added}
         capped = (row for row in self.rows if id(row.body) in offsets and row.ub is not None)
         return min((row.ub - offsets[id(row.body)] for row in capped), default=math.inf)
+
+    def evaluated(self, load_decisions: Callable[[], None], variables: Mapping[str, float | None]) -> ExtensionValues:
+        """Load given decisions and the values of the added variables, and evaluate all that `extend` added."""
+        least_added = self._least_added_cost()
+        load_decisions()
+        load_variables(self, variables)
+        if violation := first_user_violation(self):
+            return ExtensionValues(violation)
+        if self.objective is None:
+            return ExtensionValues(cost=self.added_cost(), least_unpriced_cost=least_added)
+        return ExtensionValues(
+            objective=value_of(self.objective.expr), sign=1 if self.objective.is_minimizing() else -1
+        )
+
+    def _least_added_cost(self) -> float:
+        from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+        least: Any = compute_bounds_on_expr(self.cost)[0]
+        return -math.inf if least is None else least
 
     @property
     def expressions(self) -> list[Any]:

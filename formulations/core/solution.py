@@ -25,6 +25,21 @@ class Duals:
     """By a limit's position among the case's limits: the price of a unit of its resource, of shape (periods,)."""
     user_constraints: Mapping[str, float] = field(default_factory=dict)
     """By the Pyomo name of each row that `extend` added."""
+    bound: float | None = None
+    """The Lagrangian bound that these duals are claimed to prove, if they are all that it takes."""
+
+
+class ExtensionValues(NamedTuple):
+    """What `extend` added to a model, evaluated at given decisions and values of its variables."""
+
+    violation: str | None = None
+    cost: float = 0.0
+    objective: float | None = None
+    """The value of an objective that it put in place of the cost."""
+    sign: int = 1
+    """It is -1 if that objective is maximised."""
+    least_unpriced_cost: float = 0.0
+    """A lower bound on the added cost, where `Family.dual_bound` leaves that out. It may be minus infinity."""
 
 
 class UserRow(NamedTuple):

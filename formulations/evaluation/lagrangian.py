@@ -7,12 +7,14 @@ For any duals y, with y > 0 on a row's upper side and y < 0 on its lower side, n
 The shortest paths are found by a forward recursion, which shares nothing with the DP or the fleet's search.
 """
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.solution import Duals
 from ..equipment.limits import Limit, Resource, exceeds
 from ..equipment.machines import Machines
 from .arcs import first_nodes, stages
@@ -26,6 +28,23 @@ class Charge(NamedTuple):
     price: Floats
     """A present cost per unit. With `most`, it broadcasts to the shape (the case's periods, machines)."""
     most: Floats | None = None
+
+
+def certificate_rows(limits: Sequence[Limit], duals: Duals | None) -> list[dict[str, Any]]:
+    """Return each limit's name, and its sides and its dual by row, as JSON values. A missing side is None."""
+    rows = []
+    for position, limit in enumerate(limits):
+        by_period = (duals.limits if duals else {}).get(position, np.zeros(len(limit.upper)))
+        # A period's shadow price is the sum of the duals of the rows that count it.
+        by_row = -np.diff(by_period, append=0) if limit.span == "so_far" else by_period[: len(limit.upper)]
+        by_row = by_row.clip(
+            np.where(np.isfinite(limit.lower), -np.inf, 0), np.where(np.isfinite(limit.upper), np.inf, 0)
+        )
+        at_least, at_most = (
+            [each if math.isfinite(each) else None for each in side.tolist()] for side in (limit.lower, limit.upper)
+        )
+        rows.append({"limit": limit.name, "at_least": at_least, "at_most": at_most, "duals": (by_row + 0.0).tolist()})
+    return rows
 
 
 def side_value(duals: Floats, lower: Floats, upper: Floats) -> float:

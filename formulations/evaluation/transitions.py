@@ -84,8 +84,12 @@ def states_along(machines: Machines, plans: Ints) -> tuple[MachineState, Machine
         age[0] = machines.initial_age
         for period in range(periods):
             age[period + 1] = np.maximum(age[period] - taken_off[period], 0) * is_same_machine[period] + 1
-        running_age = age[1:] - 1
-        return MachineState(0, age, age, 0), MachineState(0, running_age, running_age, 0)
+        calendar_age = age
+        if overhaul:
+            times = np.arange(periods + 1)[:, np.newaxis]
+            bought_in = np.where(is_same_machine, -machines.initial_age, times[:-1])
+            calendar_age = np.vstack([age[:1], times[1:] - np.maximum.accumulate(bought_in, axis=0)])
+        return MachineState(0, age, calendar_age, 0), MachineState(0, age[1:] - 1, calendar_age[1:] - 1, 0)
     before, running = [initial_state(machines, count)], []
     for codes in plans:
         running.append(apply_actions(machines, before[-1], codes))

@@ -45,13 +45,13 @@ class CouplingRows:
     def first_user_sum(self) -> int:
         return len(self.limits) * self.periods
 
-    def shadow_prices(self, duals: Floats) -> Duals:
+    def shadow_prices(self, duals: Floats, bound: float | None) -> Duals:
         """Return the shadow price of each limit and user constraint, given the rows' duals in the case's units."""
         by_sum = self.matrix.T @ duals
         by_limit = by_sum[: self.first_user_sum].reshape(len(self.limits), self.periods)
         names = self.user_constraints.names if self.user_constraints else []
         by_name = zip(names, by_sum[self.first_user_sum : -1].tolist(), strict=True)
-        return Duals(dict(enumerate(by_limit)), dict(by_name))
+        return Duals(dict(enumerate(by_limit)), dict(by_name), bound)
 
 
 def coupling_rows(periods: int, limits: list[Limit], user: UserConstraints | None) -> CouplingRows:

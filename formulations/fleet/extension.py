@@ -26,10 +26,12 @@ from ..core.modelling import (
     Extension,
     LinearParts,
     apply_extension,
+    first_violation,
+    load_variables,
     pyo,
     values_by_name,
 )
-from ..core.solution import ModelSource, Solution, UserRow
+from ..core.solution import ExtensionValues, ModelSource, Solution, UserRow
 from ..core.solver import Extend, PyomoModel
 from ..equipment.limits import Resource
 from ..evaluation import flow_block
@@ -107,18 +109,29 @@ class ExtendedModel:
         model = ModelSource(lambda: self._copy_with(plans, variables))
         return replace(solution, variables=variables, user_rows=tuple(user_rows), model=model)
 
+    def evaluated(self, plans: Plans, variables: Mapping[str, float | None]) -> ExtensionValues:
+        """Evaluate all that `extend` added, at those plans and those values of its variables, with no solver."""
+        if (user := self.user_constraints) is None:
+            if reason := self._too_large(self.planned):
+                raise CaseError(f"{self.case.source}: {reason}")
+            self.complete(lambda: False)
+            return self.extension.evaluated(lambda: _load_plans(self.model, self.planned, plans), variables)
+        load_variables(self.extension, variables)
+        # The one variable that is on no model stands for a constant cost.
+        values = [each.value if each.parent_block() is not None else 1.0 for each in user.variables.components]
+        if violation := first_violation((), self.extension.variables):
+            return ExtensionValues(violation)
+        return user.evaluate_at(self.planned, plans, np.array(values, dtype=float))
+
     def _copy_with(self, plans: Plans, variables: Mapping[str, float | None]) -> PyomoModel:
         """Return a copy of the whole MILP that holds a solution, since several solutions may share this model."""
         if reason := self._too_large(self.planned):
             raise CaseError(f"{self.case.source}: {reason}")
         self.complete(lambda: False)
         model = self.model.clone()
-        milp.load_plans(model, self.planned, plans)
+        _load_plans(model, self.planned, plans)
         for variable, value in zip(self.extension.variables, variables.values(), strict=True):
             model.find_component(variable).set_value(value, skip_validation=True)
-        for row in model.placeholder_values.values():
-            placeholder, total = row.expr.args
-            placeholder.set_value(pyo.value(total))
         return model
 
     def block_of(self, name: str) -> PyomoModel:
@@ -315,6 +328,14 @@ class _BlockDuringExtend(BlockData):
         else:
             return BlockData.__getattr__(self, name)
         return getattr(self, name)
+
+
+def _load_plans(model: PyomoModel, case: FleetCase, plans: Plans) -> None:
+    """Give the whole MILP's flows, and the placeholders that remain, their values under those plans."""
+    milp.load_plans(model, case, plans)
+    for row in model.placeholder_values.values():
+        placeholder, total = row.expr.args
+        placeholder.set_value(pyo.value(total))
 
 
 def _linear_row(row: Any, split: LinearParts) -> tuple[dict[int, float], float, float, float]:

@@ -1,24 +1,25 @@
 """The `fleet` family, as the runners see it."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Rng
+from ..core.arrays import Floats, Rng
 from ..core.errors import CaseError, CaseWarning, KeyFault
 from ..core.family import Family, Method
 from ..core.phrases import counted
 from ..core.sampling import Simulation
-from ..core.solution import Decisions, EvaluatedCost, Solution
+from ..core.solution import Decisions, Duals, EvaluatedCost, ExtensionValues, Solution
 from ..core.solver import PyomoModel, Request
 from ..equipment.plan_parsing import parse_plan
 from ..equipment.resale import resale_by_fault
+from ..evaluation.lagrangian import certificate_rows
 from ..network.builder import build_network
 from ..network.diagnosis import first_missing_input
-from . import methods
+from . import certificate, methods
 from .components.limits import limits_of
 from .evaluation import evaluate_fleet, plans_in, simulate_fleet
 from .problem import FleetCase
@@ -119,6 +120,20 @@ class Fleet(Family[FleetCase]):
 
     def evaluate(self, case: FleetCase, decisions: Decisions) -> EvaluatedCost:
         return evaluate_fleet(case, plans_in(case, decisions), limits_of(case)).total
+
+    def coupling_rows(self, case: FleetCase, duals: Duals | None) -> list[dict[str, Any]]:
+        return certificate_rows(limits_of(case), duals)
+
+    def dual_bound(
+        self, case: FleetCase, limit_duals: Sequence[Floats], user_duals: Mapping[str, float], request: Request
+    ) -> float:
+        user = methods.user_constraints_of(case, request)
+        return certificate.dual_bound(methods.as_planned(case, request), limit_duals, user, user_duals)
+
+    def extension_at(
+        self, case: FleetCase, decisions: Decisions, variables: Mapping[str, float | None], request: Request
+    ) -> ExtensionValues:
+        return methods.extended_model(case, request).evaluated(plans_in(case, decisions), variables)
 
     def simulate(self, case: FleetCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulate_fleet(case, plans_in(case, decisions), rng, runs)

@@ -1,17 +1,19 @@
 """The `horizon` problem, as the runners see it. Cases whose answer is a policy go on to `policies/`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..core.arrays import Rng
+from ..core.arrays import Floats, Rng
 from ..core.errors import CaseError
 from ..core.family import Family, Method
 from ..core.phrases import listed
 from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
-from ..core.solution import Decisions, EvaluatedCost
+from ..core.solution import Decisions, Duals, EvaluatedCost
 from ..core.solver import PyomoModel, Request
 from ..equipment.actions import LETTERS
+from ..equipment.limits import limits_of
 from ..equipment.plan_parsing import parse_plan
+from ..evaluation import lagrangian
 from ..evaluation.plans import codes_of
 from ..evaluation.simulation import simulate_plans
 from ..network.diagnosis import first_missing_input
@@ -64,6 +66,17 @@ class Horizon(Family[HorizonCase]):
 
     def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
         return methods.cost_of_plan(case, decisions)
+
+    def coupling_rows(self, case: HorizonCase, duals: Duals | None) -> list[dict[str, Any]]:
+        return lagrangian.certificate_rows(limits_of(case), duals)
+
+    def dual_bound(
+        self, case: HorizonCase, limit_duals: Sequence[Floats], user_duals: Mapping[str, float], request: Request
+    ) -> float:
+        limits = list(zip(limits_of(case), limit_duals, strict=True))
+        charges = [lagrangian.charge_of(limit, duals, limit.weights, case.periods) for limit, duals in limits]
+        sides = sum(lagrangian.side_value(duals, limit.lower, limit.upper) for limit, duals in limits)
+        return float(lagrangian.shortest_paths(machine_of(case), charges)[0]) - sides
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         runs = runs or min(DEFAULT_RUNS, 2_000_000 // case.periods)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.errors import CaseError, CaseWarning
 from ..core.phrases import format_result, listed
-from ..core.solution import Decisions, EvaluatedCost, Solution
+from ..core.solution import Decisions, Duals, EvaluatedCost, Solution
 from ..core.solver import PyomoModel, Request
 from ..equipment.actions import kinds_of
 from ..equipment.case import warnings_about
@@ -85,7 +85,8 @@ def solve_dp(case: HorizonCase, request: Request) -> Solution:
     if case.action_set.choices:
         decisions["choices_of_plans"] = [each["choices"] for each in plans]
     notes = (_note_on_ties(case, plans, has_more),) if len(plans) > 1 or has_more else ()
-    return Solution("optimal", optimum, optimum, decisions, details={"more_plans": has_more}, notes=notes)
+    duals = Duals({}, bound=optimum)
+    return Solution("optimal", optimum, optimum, decisions, details={"more_plans": has_more}, notes=notes, duals=duals)
 
 
 def _note_on_ties(case: HorizonCase, plans: list[Decisions], has_more: bool) -> str:
@@ -125,7 +126,13 @@ def solve_milp(case: HorizonCase, request: Request) -> Solution:
     if relaxation := result.relaxation:
         details |= {"relaxation_integral": relaxation.integral, "relaxation_objective": relaxation.objective}
         verdict = "already integral" if relaxation.integral else f"fractional, at {format_result(relaxation.objective)}"
-        solution = replace(solution, notes=(f"The LP relaxation was {verdict}.",))
+        prices = {position: np.zeros(case.periods) for position in range(len(limits))}
+        position_of = {id(limit): position for position, limit in enumerate(limits)}
+        for each, (limit, row) in limit_rows.items():
+            prices[position_of[id(limit)]][limit.periods_of(row, case.periods)] -= relaxation.duals.get(each, 0.0)
+        # The limits' duals alone do not prove a bound that rests on user constraints too.
+        duals = Duals(prices, bound=relaxation.objective if relaxation.duals and not extension.applied else None)
+        solution = replace(solution, notes=(f"The LP relaxation was {verdict}.",), duals=duals)
     if result.status == "infeasible":
         if dead_end := explain_dead_end(network_of(case), case):
             return replace(solution, reason=f"No plan keeps the rules: {dead_end}.")

@@ -11,11 +11,12 @@ from ...formulations.core.errors import CaseError, CaseWarning, CheckFailed
 from .example_commands import examples, reproduce
 from .exits import Exit
 from .fit_command import fit
-from .solving_commands import compare, evaluate, export, report, solve
+from .solving_commands import compare, evaluate, export, report, solve, verify
 from .study_commands import sensitivity, sweep, warranty
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (examples, solve, compare, evaluate, export, sweep, sensitivity, warranty, report, reproduce, fit):
+_SOLVING, _STUDIES = (solve, compare, evaluate, verify, export), (sweep, sensitivity, warranty)
+for command in (examples, *_SOLVING, *_STUDIES, report, reproduce, fit):
     app.command()(command)
 
 

@@ -1,4 +1,4 @@
-"""The commands that find or check a case's optimum: `solve`, `evaluate`, `compare`, `export` and `report`."""
+"""The commands that find or check a case's optimum: `solve`, `evaluate`, `compare`, `verify`, `export` and `report`."""
 
 import warnings
 from collections.abc import Callable
@@ -146,6 +146,25 @@ def _write_comparisons(comparisons: list[comparison.Comparison], out: Path) -> N
         for name, cells in {**labels, **table}.items():
             columns.setdefault(name, []).extend(cells)
     write_table(out, Table("", columns))
+
+
+def verify(
+    source: shared.CaseName,
+    result: Annotated[Path, Argument(metavar="RESULT", help="Name the .json file that solve --out wrote.")],
+    extend: shared.Script = None,
+    settings: shared.Settings = None,
+    json: shared.AsJson = False,
+) -> None:
+    """Check a saved result's cost, limits and bound, with no solver and none of the search's code."""
+    from .. import verification
+
+    case = read_case(source, settings)
+    found = verification.verify(case, result, extend=load_script(extend))
+    if json:
+        print(as_json(found.to_dict()))
+    else:
+        views.show_verification(found, presenter_of(case))
+    raise typer.Exit(Exit.DONE if found.holds else Exit.DISAGREE)
 
 
 def export(

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from ...data.loading.failure_logs import fitted_in
 from ...formulations.core.phrases import counted, format_result, listed
 from ..comparison import Comparison
 from ..evaluation import Evaluation
+from ..presentation.presenter import Presenter
 from ..presentation.registry import presenter_of
 from ..presentation.results import (
     cost_text,
@@ -23,6 +25,9 @@ from ..presentation.table import Table
 from ..presentation.user_tables import abridged
 from ..result import Result, Uncertainty
 from .printing import print_table, say
+
+if TYPE_CHECKING:
+    from ..verification import Verification
 
 
 def show_result(result: Result, tables: Iterable[str] = ()) -> None:
@@ -218,3 +223,18 @@ def _status_word(result: Result) -> str:
 def _why_no_plan(result: Result) -> str:
     reason = result.reason or ("The cost has no lower bound." if result.status == "unbounded" else "No plan was found.")
     return reason if reason.endswith(".") else f"No plan was found: {reason}."
+
+
+def show_verification(found: "Verification", presenter: Presenter[Any]) -> None:
+    text = presenter.objective_text
+    if found.objective is not None:
+        say(f"The plan is feasible, and its objective is {text(found.objective)}.")
+    if found.objective and found.verified_bound is not None:
+        gap = max(found.objective - found.verified_bound, 0) / abs(found.objective)
+        within = "so it is optimal" if gap < 1e-9 else f"so it is within {100 * gap:.3g}% of the optimum"
+        say(f"The duals prove that no plan costs less than {text(found.verified_bound)}, {within}.")
+    if found.bound_rests_on and found.bound is not None and found.holds:
+        say(f"The result's bound of {text(found.bound)} rests on {found.bound_rests_on}, and was not verified.")
+    say("The result's claims hold." if found.holds else "The result's claims DO NOT hold:")
+    for fault in found.faults:
+        say(f"- {fault}")

@@ -133,7 +133,7 @@ def decompose(case: FleetCase, request: Request, user: UserConstraints | None) -
         details=details,
         extended=user is not None,
         added_cost=completion.added_cost,
-        duals=fleet.rows.shadow_prices(search.master.duals * fleet.money_unit / fleet.row_units),
+        duals=fleet.rows.shadow_prices(search.master.duals * fleet.money_unit / fleet.row_units, search.bound()),
     )
 
 

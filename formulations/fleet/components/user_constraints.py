@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.solution import Status
+from ...core.solution import ExtensionValues, Status
 from ...core.solver import Request
 from ...equipment.limits import ROUNDING, Resource
 from ..evaluation import Plans, evaluations_by_batch
 from ..problem import FleetCase
 
 _SECONDS_FOR_VALUES = 10.0
+_FEASIBILITY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,17 @@ class UserConstraints:
         """Return the sum of each row under the plans and those values of the variables, of shape (rows,)."""
         sums = np.bincount(self.row, self._terms_under(case, plans), len(self.names) + 1)
         return sums[:-1] + self.variables.coefficients @ values
+
+    def evaluate_at(self, case: FleetCase, plans: Plans, values: Floats) -> ExtensionValues:
+        """Check plans and given values of the variables against every row, and return their added cost."""
+        terms, variables = self._terms_under(case, plans), self.variables
+        sums, magnitudes = (np.bincount(self.row, each, len(self.names) + 1) for each in (terms, np.abs(terms)))
+        totals = sums[:-1] + variables.coefficients @ values
+        # A solver found the variables' values, to within its tolerance.
+        slack = ROUNDING * magnitudes[:-1] + _FEASIBILITY * np.abs(variables.coefficients) @ np.abs(values)
+        if (is_violated := ~(np.abs(totals - np.clip(totals, self.lower, self.upper)) <= slack)).any():
+            return ExtensionValues(f"it violates the user constraint {self.names[int(np.argmax(is_violated))]}")
+        return ExtensionValues(cost=float(sums[-1] + variables.costs @ values))
 
     def best_values(self, totals: Floats, request: Request) -> Completion:
         """Minimise the variables' cost in a small MILP, given the sum of each row's terms, of shape (rows,)."""

@@ -7,8 +7,10 @@ from ...core.arrays import Rng
 from ...core.errors import CaseError
 from ...core.family import Family, Method
 from ...core.sampling import Simulation
-from ...core.solution import Decisions, EvaluatedCost
+from ...core.solution import Decisions, Duals, EvaluatedCost
 from ...core.solver import PyomoModel
+from ...equipment.limits import limits_of
+from ...evaluation.lagrangian import certificate_rows
 from ...mdp import simulation
 from ...mdp.policy import Policy
 from ...mdp.policy_rows import read_rows, rows_of_plan
@@ -58,6 +60,9 @@ class PolicyFamily(Family[HorizonCase]):
 
     def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
         return methods.cost_of_policy(case, decisions)
+
+    def coupling_rows(self, case: HorizonCase, duals: Duals | None) -> list[dict[str, Any]]:
+        return certificate_rows(limits_of(case), duals)
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulation.simulate(methods.evaluation_of(case, decisions), rng, runs)
