@@ -53,8 +53,8 @@ def run_through_pyomo(solver: SolverChoice, program: Program, units: Units, sett
     if ending in ("unbounded", "infeasibleOrUnbounded"):
         return Attempt("unbounded")
     proved = ending in ("convergenceCriteriaSatisfied", "optimal", "globallyOptimal", "locallyOptimal")
-    cause = "the time limit ran out" if ending == "maxTimeLimit" else f"{name} ended with: {ending}"
-    reason = None if proved else cause
+    causes = {"maxTimeLimit": "the time limit ran out", "intermediateNonInteger": f"{name} stopped at a limit"}
+    reason = None if proved else causes.get(ending, f"{name} ended with: {ending}")
     bound = float(bound) if isinstance(bound, int | float) and abs(bound) < 1e19 else None
     if not found:
         return Attempt("no_solution", bound=bound, reason=reason, failed=ending == "error")
