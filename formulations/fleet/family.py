@@ -135,6 +135,12 @@ class Fleet(Family[FleetCase]):
     ) -> ExtensionValues:
         return methods.extended_model(case, request).evaluated(plans_in(case, decisions), variables)
 
+    def check_shared_inputs(self, case: FleetCase, solution: Solution) -> Iterator[str]:
+        from ..mdp.terminal_check import terminal_value_faults
+
+        for batch in case.assets.batches:
+            yield from terminal_value_faults(batch.machines, lambda at, rows=batch.rows: case.assets.place(rows[at]))
+
     def simulate(self, case: FleetCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulate_fleet(case, plans_in(case, decisions), rng, runs)
 

@@ -1,6 +1,6 @@
 """The `horizon` problem, as the runners see it. Cases whose answer is a policy go on to `policies/`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..core.arrays import Floats, Rng
@@ -8,7 +8,7 @@ from ..core.errors import CaseError
 from ..core.family import Family, Method
 from ..core.phrases import listed
 from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
-from ..core.solution import Decisions, Duals, EvaluatedCost
+from ..core.solution import Decisions, Duals, EvaluatedCost, Solution
 from ..core.solver import PyomoModel, Request
 from ..equipment.actions import LETTERS
 from ..equipment.limits import limits_of
@@ -77,6 +77,11 @@ class Horizon(Family[HorizonCase]):
         charges = [lagrangian.charge_of(limit, duals, limit.weights, case.periods) for limit, duals in limits]
         sides = sum(lagrangian.side_value(duals, limit.lower, limit.upper) for limit, duals in limits)
         return float(lagrangian.shortest_paths(machine_of(case), charges)[0]) - sides
+
+    def check_shared_inputs(self, case: HorizonCase, solution: Solution) -> Iterator[str]:
+        from ..mdp.terminal_check import terminal_value_faults
+
+        return terminal_value_faults(machine_of(case), lambda _: "the machine")
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         runs = runs or min(DEFAULT_RUNS, 2_000_000 // case.periods)

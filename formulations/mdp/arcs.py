@@ -106,7 +106,7 @@ def explore(
     while nodes_done < len(nodes) and (period := nodes[nodes_done][0]) < machines.periods:
         first, nodes_done = nodes_done, len(nodes)
         position, steps = steps_from(period, MachineState(*np.array(nodes[first:]).T[1:]))
-        by_grade = _next_grades(steps)
+        by_grade = next_grades(steps)
         step, grade = np.nonzero(by_grade)
         next_period = period if machines.is_infinite else period + 1
         targets = number(next_period, steps.running.older().at(step)._replace(grade=grade))
@@ -128,7 +128,7 @@ def explore(
     )
 
 
-def _next_grades(steps: Steps) -> Floats:
+def next_grades(steps: Steps) -> Floats:
     """Return the probability of each grade at the inspection after each step, shape (steps, grades)."""
     machines, action_set = steps.machines, steps.machines.action_set
     probabilities = np.ones((len(steps.codes), max(len(machines.grades), 1)))

@@ -1,13 +1,13 @@
 """The `horizon` family where its answer is a policy, as the runners see it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...core.arrays import Rng
 from ...core.errors import CaseError
 from ...core.family import Family, Method
 from ...core.sampling import Simulation
-from ...core.solution import Decisions, Duals, EvaluatedCost
+from ...core.solution import Decisions, Duals, EvaluatedCost, Solution
 from ...core.solver import PyomoModel
 from ...equipment.limits import limits_of
 from ...evaluation.lagrangian import certificate_rows
@@ -16,7 +16,7 @@ from ...mdp.policy import Policy
 from ...mdp.policy_rows import read_rows, rows_of_plan
 from ...mdp.summary import SUMMARY_FIELDS
 from ..methods import check_and_warn
-from ..problem import HorizonCase
+from ..problem import HorizonCase, machine_of
 from . import methods
 
 
@@ -63,6 +63,11 @@ class PolicyFamily(Family[HorizonCase]):
 
     def coupling_rows(self, case: HorizonCase, duals: Duals | None) -> list[dict[str, Any]]:
         return certificate_rows(limits_of(case), duals)
+
+    def check_shared_inputs(self, case: HorizonCase, solution: Solution) -> Iterator[str]:
+        from ...mdp.terminal_check import terminal_value_faults
+
+        return terminal_value_faults(machine_of(case), lambda _: "the machine")
 
     def simulate(self, case: HorizonCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulation.simulate(methods.evaluation_of(case, decisions), rng, runs)
