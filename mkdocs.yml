@@ -27,6 +27,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorials/first-machine.md
+      - tutorials/own-model.md
       - tutorials/county.md
       - tutorials/log-to-plan.md
       - tutorials/bus-depot.md

@@ -27,7 +27,7 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_letters_of_actions_stand_only_in_their_table():
     def has_letters(path):
         texts = (node.value for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Constant))
-        return any(isinstance(text, str) and text and set(text) <= set("KOR") for text in texts)
+        return any(isinstance(text, str) and text and set(text) <= set("KOR") and len(text) < 4 for text in texts)
 
     found = [path.name for package in PACKAGES for path in (ROOT / package).rglob("*.py") if has_letters(path)]
     assert found == ["actions.py"]

@@ -1,13 +1,16 @@
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
+from fault_list import FAULTS
 from pytest import approx
 
 from wearplan.data import read_case
 from wearplan.formulations.evaluation import arcs, simulation
 from wearplan.formulations.horizon import methods
+from wearplan.formulations.network import costs, masks
 from wearplan.formulations.network import costs as network_costs
-from wearplan.formulations.network import masks
 from wearplan.runners import compare, solve
 
 
@@ -123,3 +126,21 @@ def test_a_profit_with_the_wrong_sign_is_recognised():
     profit = -solve("textbook").objective
     assert profit == approx(164_800)
     assert "but for its sign" in compare("textbook", reference={"objective": profit}).reference.explanation
+
+
+@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
+def test_each_fault_of_the_benchmark_still_fits_the_source(fault):
+    assert (Path(__file__).parents[2] / fault.file).read_text("utf-8").count(fault.old) == 1
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "faulty"),
+    [
+        (masks, "on_sale", lambda real: lambda group: [("a fault", np.ones((1, 1, 1), dtype=bool))]),
+        (costs, "overhaul", lambda real: lambda group, name: 10 * real(group, name)),
+    ],
+)
+def test_a_network_that_hides_the_best_plan_is_caught(monkeypatch, module, name, faulty):
+    monkeypatch.setattr(module, name, faulty(getattr(module, name)))
+    compared = compare("horizon", runs=100)
+    assert compared.agree is False and "dp proves at least" in compared.disagreements[0]

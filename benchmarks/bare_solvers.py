@@ -1,0 +1,39 @@
+"""Solves every bundled case's Pyomo model, after pickling, under a bare `SolverFactory` with no help from wearplan.
+
+The optimum must be wearplan's. For a fleet the LP relaxation is solved, and must give the decomposition's bound.
+"""
+
+import pickle
+import sys
+import warnings
+
+import pyomo.environ as pyo
+from measuring import print_heading, print_row
+
+from wearplan.data import read_case
+from wearplan.data.examples import list_examples
+from wearplan.formulations import build_model
+from wearplan.runners import solve
+
+LINEAR_SOLVERS = ("highs", "cbc", "glpk", "scip_direct")
+
+
+def main(names: list[str]) -> None:
+    for name in names:
+        case = read_case(name)
+        is_fleet, is_linear = case.problem == "fleet", case.problem in ("horizon", "fleet")
+        result = solve(case, method="decomposition") if is_fleet else solve(case)
+        model, errors = pickle.loads(pickle.dumps(build_model(case))), []
+        if is_fleet:
+            pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+        for solver in LINEAR_SOLVERS if is_linear else ("scip_direct",):
+            pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(model))
+            error = pyo.value(model.objective) / (result.bound if is_fleet else result.objective) - 1
+            errors.append(f"{solver} {error:+.0e}")
+        print_row(f"`{name}`, relative error", ", ".join(errors))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print_heading()
+    main(sys.argv[1:] or [each.name for each in list_examples() if each.path.suffix == ".toml"])
