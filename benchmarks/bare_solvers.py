@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from measuring import print_heading, print_row
 
 from wearplan.data import read_case
-from wearplan.data.examples import list_examples
+from wearplan.data.examples import example_paths
 from wearplan.formulations import build_model
 from wearplan.runners import solve
 
@@ -36,4 +36,4 @@ def main(names: list[str]) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print_heading()
-    main(sys.argv[1:] or [each.name for each in list_examples() if each.path.suffix == ".toml"])
+    main(sys.argv[1:] or list(example_paths()))
