@@ -118,10 +118,33 @@ def run_method(method: Method[Any], case: Case, request: Request, refusals: Sequ
         started = time.perf_counter()
         # The wait for another thread's solve is not charged to this one's time limit.
         solution = method.solve(case, replace(request, started=request.started + started - arrived))
+        solution = _without_slack_in_cost(method, case, solution, request)
     if refusals:
         notes = (f"Solved by {method.name}, since {refusals[0]}.", *solution.notes)
         solution = replace(solution, notes=notes, details=solution.details | {"chosen_because": refusals[0]})
     return check_solution(method, case, solution, time.perf_counter() - started, request.gap)
+
+
+def _without_slack_in_cost(method: Method[Any], case: Case, solution: Solution, request: Request) -> Solution:
+    """Solve again for the cost of the decisions, if the analyst's objective has left it overstated.
+
+    Some models bound a term of the cost from below only, so that it takes its true value only where it is minimised.
+    """
+    if solution.base_cost is None or solution.objective is None or solution.model is None:
+        return solution
+    from ..formulations.core.modelling import value_of
+
+    family, extension = family_of(case), solution.model.extension
+    evaluated = family.evaluate(case, solution.decisions)
+    if solution.base_cost <= evaluated.cost + method.tolerance * evaluated.magnitude:
+        return solution
+    with extension.minimising_cost():
+        family.load_decisions(case, extension.model, solution.decisions, restarted(replace(request, gap=0)))
+    # An objective that gained from the slack is wrong, and is left to fail the check.
+    is_unchanged = math.isclose(
+        value_of(extension.objective.expr), solution.objective, rel_tol=method.tolerance, abs_tol=1e-9
+    )
+    return extension.read_into(solution) if is_unchanged else solution
 
 
 def check_solution(method: Method[Any], case: Case, solution: Solution, seconds: float, gap: float) -> CheckedRun:
@@ -174,14 +197,14 @@ def check_solution(method: Method[Any], case: Case, solution: Solution, seconds:
 def with_shadow_prices(result: Result, request: Request) -> Result:
     """Return the result with the shadow prices of its user constraints, if they can be had in the request's time."""
     solution = solution_of(result)
-    source, prices = solution.model, None
+    extension, prices = solution.model and solution.model.extension, None
     if not solution.user_rows:
         return result
     if solution.duals is not None and solution.duals.user_constraints:
         prices = [solution.duals.user_constraints[row.name] for row in solution.user_rows]
-    elif source and source.user_rows and request.seconds_left() != 0 and not was_interrupted(result):
-        duals = request.solver.duals(source.get(), source.user_rows, request)
-        prices = duals and [-solution.sign * duals[row] for row in source.user_rows]
+    elif extension and request.seconds_left() != 0 and not was_interrupted(result):
+        duals = request.solver.duals(extension.model, extension.rows, request)
+        prices = duals and [-solution.sign * duals[row] for row in extension.rows]
     if not prices:
         return result
     rows = (row._replace(shadow_price=price + 0.0) for row, price in zip(solution.user_rows, prices, strict=True))

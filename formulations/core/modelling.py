@@ -124,9 +124,25 @@ class Extension:
         stated = (each for expression in self.expressions for each in identify_variables(expression))
         return any(each is variable for each in (*self.bounded, *stated))
 
+    @contextmanager
+    def minimising_cost(self) -> Iterator[None]:
+        """Minimise the case's cost in place of the analyst's objective, with their variables fixed, for a while."""
+        free = [each for each in self.variables if not each.fixed and each.value is not None]
+        for variable in free:
+            variable.fix()
+        self.objective.deactivate()
+        self.model.add_component("_least_cost", pyo.Objective(expr=self.model.own_cost))
+        try:
+            yield
+        finally:
+            self.model.del_component("_least_cost")
+            self.objective.activate()
+            for variable in free:
+                variable.unfix()
+
     def read_into(self, solution: Solution) -> Solution:
         """Return a solver's solution of the model, with the model and the values of all that `extend` added."""
-        solution = replace(solution, model=ModelSource(lambda: self.model, self.rows))
+        solution = replace(solution, model=ModelSource(lambda: self.model, self))
         if self.objective is not None:
             sense = "minimise" if self.objective.is_minimizing() else "maximise"
             solution = replace(solution, user_objective=UserObjective(self.objective.name, sense))

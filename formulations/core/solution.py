@@ -1,7 +1,7 @@
 """What a method claims, what given decisions cost, and what a baseline policy costs."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import NoneType
 from typing import Any, Literal, NamedTuple
@@ -66,8 +66,8 @@ class ModelSource:
 
     get: Callable[[], Any]
     """It returns the model with the solution in its variables, and may have to build it."""
-    user_rows: Sequence[Any] = ()
-    """The Pyomo rows that `extend` added, if the method solved that model itself."""
+    extension: Any = None
+    """The model's `modelling.Extension`, if the method solved that model itself."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NoneType, ()  # A model may hold the analyst's functions, which do not pickle, so it is left behind.

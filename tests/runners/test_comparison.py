@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from fault_list import FAULTS
 from pytest import approx
@@ -12,6 +13,7 @@ from wearplan.formulations.horizon import methods
 from wearplan.formulations.network import costs, masks
 from wearplan.formulations.network import costs as network_costs
 from wearplan.runners import compare, solve
+from wearplan.runners.solvers import GuardedSolver
 
 
 def plant_in_dp(monkeypatch):
@@ -144,3 +146,41 @@ def test_a_network_that_hides_the_best_plan_is_caught(monkeypatch, module, name,
     monkeypatch.setattr(module, name, faulty(getattr(module, name)))
     compared = compare("horizon", runs=100)
     assert compared.agree is False and "dp proves at least" in compared.disagreements[0]
+
+
+def test_one_answer_and_a_bound_is_no_agreement(wearplan, monkeypatch):
+    real = GuardedSolver.solve
+
+    def loses_the_solution(*arguments, **options):
+        return replace(real(*arguments, **options), status="no_solution", objective=None, reason="it was rejected")
+
+    monkeypatch.setattr(GuardedSolver, "solve", loses_the_solution)
+    assert wearplan("compare", "condition", "--json").json["agree"] is None
+
+
+def test_a_given_plan_that_beats_the_one_found_is_the_best_known(wearplan, monkeypatch):
+    real = GuardedSolver.solve
+
+    def stops_within_the_gap(solver, model, request, **options):
+        model.no_overhaul = pyo.Constraint(expr=sum(model.action[period, "O"] for period in model.periods) == 0)
+        return replace(real(solver, model, request, **options), bound=7700.0)
+
+    monkeypatch.setattr(GuardedSolver, "solve", stops_within_the_gap)
+    ran = wearplan("evaluate", "horizon", "--plan", "KKKKKRKKKOKK", "--solver", "highs", "--gap", "0.05")
+    assert "Yours is the best known" in ran.out
+    assert "Best:" not in ran.out
+
+
+def test_slow_discounting_is_simulated_in_short_runs(wearplan, write):
+    # Each period has a chance of 0.1 to end in a replacement for 10, so the cost is 1 / 0.0001.
+    text = """problem = "horizon"
+periods = "infinite"
+discount_rate = 0.0001
+replacement.price = 10
+condition = { grades = ["good", "worn"], operating_cost = [0, 5], keep.transitions = [[0.9, 0.1], [0, 1]] }
+"""
+    compared = wearplan("compare", write("slow.toml", text), "--json").json
+    assert compared["agree"] is True
+    assert compared["results"][0]["objective"] == approx(10_000)
+    assert compared["simulation"]["mean"] == approx(10_000, rel=0.01)
+    assert compared["simulation"]["percentile_5"] is None
