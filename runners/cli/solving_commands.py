@@ -67,7 +67,7 @@ def solve(
 def evaluate(
     source: shared.CaseName,
     plan: Annotated[
-        Text, option("KKRK", "Give a letter for each period (K, O or R), or a file such as solve --out writes.")
+        Text, option("PLAN", "Give a letter for each period, such as KKRK, or a file such as solve --out writes.")
     ] = None,
     decisions: Annotated[Texts, option("NAME=VALUE", "Give one decision. Repeat for more.", "--decision")] = None,
     solver: shared.SolverName = None,

@@ -18,6 +18,7 @@ from .scaling import Units, units_for
 
 # In scaled units: the slack below which a row or a bound is active, and the share of the gradient left unexplained.
 _ACTIVE, _STATIONARY = 1e-6, 1e-4
+_SLACK = 2e-6
 
 
 def duals_of(model: PyomoModel, rows: Sequence[PyomoRow], request: Request) -> Mapping[PyomoRow, float] | None:
@@ -25,7 +26,7 @@ def duals_of(model: PyomoModel, rows: Sequence[PyomoRow], request: Request) -> M
     program = program_of(model)
     units = units_for(program)
     if program.nonlinear:
-        duals = _kkt_multipliers(program, units)
+        duals = _kkt_multipliers(program, units, rows)
     else:
         duals = solve_scaled(program.relaxed(), HIGHS, units, request).duals
     if duals is None:
@@ -40,11 +41,12 @@ def by_row(program: Program, duals: Floats) -> dict[PyomoRow, float]:
     return dict(zip(program.rows, (program.sense * duals + 0.0).tolist(), strict=True))
 
 
-def _kkt_multipliers(program: Program, units: Units) -> Floats | None:
+def _kkt_multipliers(program: Program, units: Units, preferred: Sequence[PyomoRow]) -> Floats | None:
     """Return the rows' multipliers at the variables' values with the integers fixed, or None if that is no KKT point.
 
     They are the duals of the LP that seeks the steepest descent, in a unit box, along the linearised active rows
-    (Zoutendijk, 1960). At a KKT point there is no descent.
+    (Zoutendijk, 1960). At a KKT point there is no descent. Where a search bound only repeats one of the `preferred`
+    rows, either could take the multiplier, so all other inequalities get a little slack.
     """
     x = np.array([variable.value for variable in program.variables], dtype=float)
     if np.isnan(x).any():
@@ -69,12 +71,17 @@ def _kkt_multipliers(program: Program, units: Units) -> Floats | None:
 
     fixed, activity = program.with_integers_fixed(x), values[:OBJECTIVE]
     linearised = replace(fixed, cost=jacobian[[OBJECTIVE]].toarray()[0], offset=0.0, matrix=jacobian[:OBJECTIVE])
+    asked = set(preferred)
+    is_other = np.array([row not in asked for row in program.rows], dtype=bool) & (
+        program.row_lower < program.row_upper
+    )
+    row_slack, slack = _SLACK * is_other, _SLACK * (fixed.lower < fixed.upper)
     descent = replace(
         units.apply(linearised),
-        row_lower=active(program.row_lower, activity, units.rows, -np.inf),
-        row_upper=active(program.row_upper, activity, units.rows, np.inf),
-        lower=active(fixed.lower, x, units.columns, -1.0),
-        upper=active(fixed.upper, x, units.columns, 1.0),
+        row_lower=active(program.row_lower, activity, units.rows, -np.inf) - row_slack,
+        row_upper=active(program.row_upper, activity, units.rows, np.inf) + row_slack,
+        lower=active(fixed.lower, x, units.columns, -1.0) - slack,
+        upper=active(fixed.upper, x, units.columns, 1.0) + slack,
         nonlinear={},
     )
     if not (np.isfinite(descent.cost).all() and np.isfinite(descent.matrix.data).all()):

@@ -73,7 +73,7 @@ def test_a_fleet_takes_a_replaced_objective(fleet):
     assert result.cost == approx(sum(COSTS[each["plan"]] for each in result.decisions["assets"]))
 
 
-@pytest.mark.parametrize(("name", "decision"), [("post_warranty", "life"), ("preventive", "level")])
+@pytest.mark.parametrize(("name", "decision"), [("post_warranty", "keep_for"), ("preventive", "level")])
 def test_a_continuous_problem_takes_a_replaced_objective(name, decision):
     cap = 1.02 * solve(name).objective
 
@@ -108,7 +108,7 @@ def test_compare_does_not_vouch_for_a_replaced_objective():
 
 
 def test_a_given_plan_is_judged_by_a_replaced_objective():
-    plan, most = min(COSTS, key=COSTS.get), max(CAPITAL[each] for each in WITHIN_CAP)
+    plan, most = min(WITHIN_CAP, key=CAPITAL.get), max(CAPITAL[each] for each in WITHIN_CAP)
     given = evaluate(CASE, plan, extend=most_capital)
     assert (given.objective, given.cost) == approx((CAPITAL[plan], COSTS[plan]))
     assert given.excess == approx(most - CAPITAL[plan]) and given.excess > 0
@@ -177,6 +177,10 @@ def most_within(model, side):
     model.objective.sense = pyo.maximize
 
 
+def short_interval(model, side):
+    model.row = pyo.Constraint(expr=model.interval <= side)
+
+
 def long_life(model, side):
     model.row = pyo.Constraint(expr=model.life >= side)
 
@@ -188,10 +192,12 @@ def long_life(model, side):
         ("condition", at_least, 400, 1),
         ("condition", most_within, 320, -1),
         ("post_warranty", long_life, 4, 1),
+        ("repair_level", long_life, 3, 1),
+        ("lifecycle", short_interval, 180, 1),
     ],
 )
 def test_a_shadow_price_is_the_gain_from_raising_the_side(name, add, side, sign):
-    step = side * 1e-3
+    step = side * (1e-5 if name == "condition" else 1e-3)
     results = [solve(name, extend=lambda model, at=at: add(model, at)) for at in (side - step, side, side + step)]
     gain = sign * (results[0].objective - results[2].objective) / (2 * step)
     assert gain != 0
