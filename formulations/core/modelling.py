@@ -200,7 +200,7 @@ def first_violation(rows: Iterable[PyomoRow], variables: Iterable[Any], toleranc
         if (value := variable.value) is not None:
             if variable.is_integer() and abs(value - round(value)) > tolerance:
                 return f"{variable.name} is {format_input(value)}, which is not a whole number"
-            if violation := outside(variable.name, value, *variable.bounds, max(abs(value), 1.0)):
+            if violation := outside(variable.name, value, variable.lb, variable.ub, max(abs(value), 1.0)):
                 return violation
     parts = LinearParts()
     for row in rows:
