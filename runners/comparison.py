@@ -190,7 +190,8 @@ def compare(
     is_conclusive = not (is_replaced or unanswered) and all(_is_conclusive(run, best) for run in shown)
     first = shown[0]
     is_proved_twice = all(run.result.status == "optimal" for run in shown)
-    if not disagreements and not is_proved_twice and first in constrained and first.result.objective is not None:
+    has_certificate = family_of(case).is_verified_in_cross_check and first in constrained and first.result.decisions
+    if has_certificate and not disagreements and not is_proved_twice:
         request.progress("verifying the certificate")
         saved = read_saved_result(first.result.to_dict(), case)
         verification = verify_saved(case, saved, request, check_inputs=False)

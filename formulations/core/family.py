@@ -48,6 +48,8 @@ class Family(ABC, Generic[C]):
     objective_is_rate: bool = False
     decides_by_policy: bool = False
     """Whether a table of decisions has a row for each state, and not for each period or asset."""
+    is_verified_in_cross_check: bool = False
+    """Whether `compare` verifies the first method's certificate, since the Pyomo model is often too large to solve."""
     near_enough: float = 0.0
     """The share by which given decisions may miss the optimum and still match it, since people round real numbers."""
 

@@ -21,6 +21,7 @@ import numpy as np
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ..core.arrays import Floats, Ints
+from ..core.errors import CheckFailed
 from ..core.modelling import pyo
 from ..core.solver import PyomoModel, PyomoRow
 from ..equipment.actions import ABSENT, LETTERS, kinds_of
@@ -89,6 +90,8 @@ class BatchArcs:
 def arcs_of(machines: Machines) -> BatchArcs:
     """Enumerate the arcs of a batch and label them."""
     every = list(stages(machines))
+    if np.isnan(every[-1].present_cost[every[-1].is_open]).any():
+        raise CheckFailed("a plan can end in a state that has no terminal value, so the two derivations disagree")
     node_labels = [(stage.period, *label) for stage in every for label in state_labels(machines, stage.nodes)]
     offsets = np.cumsum([0, *(len(stage.nodes.age) for stage in every)])
     tail = np.concatenate([offset + stage.tail for offset, stage in zip(offsets, every, strict=False)])

@@ -34,6 +34,7 @@ class Fleet(Family[FleetCase]):
         Method("milp", methods.solve_by_milp, uses_model=True, refusal=methods.milp_refusal, cross_check_seconds=30),
     )
     main_table = "assets"
+    is_verified_in_cross_check = True
 
     def check(self, case: FleetCase) -> None:
         limits_of(case)

@@ -163,8 +163,9 @@ class FleetCase(Planning):
         if self.has_exact_calendar_ages:
             return self
         batches = (replace(batch, machines=with_exact_calendar_age(batch.machines)) for batch in self.assets.batches)
-        fields = {name: getattr(self, name) for name in type(self).model_fields}
-        copy = self.model_construct(**fields | {"assets": replace(self.assets, batches=tuple(batches))})
+        fields: dict[str, Any] = {name: getattr(self, name) for name in type(self).model_fields}
+        fields["assets"] = replace(self.assets, batches=tuple(batches))
+        copy = self.model_construct(**fields)
         copy._source = self.source
         return copy
 

@@ -117,7 +117,7 @@ def test_a_changed_result_is_rejected(solved, change, fault):
     [
         ({"limits": {"budget": 200}}, "limits.budget allows 200"),
         ({"limits": {"budget": 500}}, "other limits"),
-        ({"overhaul": {"cost": 44, "age_reduction": 2}}, "column use"),
+        ({"overhaul": {"cost": 44, "age_reduction": 2}}, "the objective is"),
     ],
 )
 def test_the_result_of_another_case_is_rejected(solved, change, fault, tmp_path):

@@ -185,7 +185,7 @@ def test_given_decisions_are_evaluated_and_the_rest_is_chosen():
     family, case = family_of("lifecycle"), make_case(COMPRESSOR)
     given = family.read_decisions(case, {"intervals": [4, 0, 3]})
     assert family.evaluate(case, given).cost == approx(rate_of(COMPRESSOR, [4, 0, 3]))
-    assert "an interval has no length" in presenter_of(case).cautions(case, given)[0]
+    assert "an interval has no length" in presenter_of(case).warnings(case, given)[0]
     assert family.read_decisions(case, {"interval": 3, "overhauls": 2})["intervals"] == [3, 3, 3]
     spaced = evaluate(COMPRESSOR, {"life": 12, "overhauls": 1})
     assert spaced.objective == approx(least_on(lambda first: rate_of(COMPRESSOR, [first, 12 - first]), 3, 9))
