@@ -18,7 +18,7 @@ from ..core.phrases import counted, format_input, listed
 from ..core.schema import Items, NonNegative, Number, OneOrList, OneOrListOf, Section, Share
 from .actions import KEEP, ActionKind
 
-MOST_GRADES = 100
+MOST_GRADES = 500
 # Probabilities that are typed to six decimals, such as thirds, may miss 1 by this much.
 _INPUT_ROUNDING = 5e-6
 

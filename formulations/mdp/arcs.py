@@ -147,6 +147,13 @@ class Arcs(StateGraph):
     cost: Floats
     """The cost at the start of the arc's period, shape (arcs,). In the last period it includes the terminal value."""
 
+    @property
+    def weights(self) -> Floats | float:
+        """The factor from each arc's cost to its coefficient in the objective."""
+        if self.machines.is_infinite:
+            return 1.0 if self.is_average else 1 / (1 - self.discount)
+        return self.discount**self.steps.period
+
     @cached_property
     def labels(self) -> list[StateLabel]:
         return step_labels(self.machines, self.steps)

@@ -1,8 +1,8 @@
-"""Solves a discounted Bellman equation for the independent checks, with none of the methods' code.
+"""Solves a discounted Bellman equation on evaluation's arcs, with none of the code of `policy_iteration.py`.
 
     V(s) = min over a of  cost(a, s) + discount * sum P(s' | a, s) V(s')
 
-It is Howard's (1960) iteration in its plainest form. The checks treat the average cost as the limit of a vanishing
+It is Howard's (1960) iteration in its plainest form. Its callers treat the average cost as the limit of a vanishing
 discount rate (Puterman, 1994, section 8.2), so they need no multichain equations.
 """
 
@@ -16,7 +16,7 @@ from ..core.arrays import Floats, Ints
 
 # The iteration takes about ten rounds. Only rounding could keep it going, and the checks judge whatever it returns.
 _MOST_ROUNDS = 200
-_NO_IMPROVEMENT, _NEGLIGIBLE = 1e-13, 1e-18
+_NO_IMPROVEMENT, _NEGLIGIBLE, _NEARLY_ONE = 1e-13, 1e-18, 0.999
 
 
 class BellmanSolution(NamedTuple):
@@ -63,11 +63,19 @@ def solve_bellman(costs: Floats, transitions: sparse.csr_array, discount: Floats
 
 def _present_cost(paid: Floats, transitions: sparse.csr_array, rows: Ints, discount: Floats) -> Floats:
     """Return the value of the policy that takes those rows of `transitions`, of shape (nodes, machines) as they are."""
-    if transitions.nnz > transitions.shape[0]:
+    if paid.shape[1] == 1:
         system = sparse.eye_array(len(paid)) - discount[0] * transitions[rows[:, 0]]
         return np.reshape(spsolve(sparse.csc_array(system), paid[:, 0]), paid.shape)
-    # Each pass doubles the number of periods that the sums cover.
-    later = transitions.indices.astype(int)[rows] * paid.shape[1] + np.arange(paid.shape[1])
+    successors = transitions.indices.astype(int)[rows] * paid.shape[1] + np.arange(paid.shape[1])
+    values = _summed(paid, successors, discount)
+    if discount.max() > _NEARLY_ONE:
+        # The states of a cycle add its costs in different orders. One step of iterative refinement mends the rounding.
+        values += _summed(paid + discount * values.take(successors) - values, successors, discount)
+    return values
+
+
+def _summed(paid: Floats, later: Ints, discount: Floats) -> Floats:
+    """Return the discounted sums along all paths. Each pass doubles the number of periods that they cover."""
     while discount.max() > _NEGLIGIBLE:
         paid, later, discount = paid + discount * paid.take(later), later.take(later), discount**2
     return paid

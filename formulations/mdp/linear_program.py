@@ -1,34 +1,36 @@
 """What the LP method does around the Pyomo model of `model.py`: it chooses the age cap, and reads the policy.
 
-Both steps need an optimal action in every state, even where the occupation measure is zero. That comes from the same
-LP with a machine starting in each state (Puterman, 1994, sections 6.9 and 9.3). SciPy solves that auxiliary LP, since a
-Pyomo model must be buildable without a solver. Nothing here uses backward induction or policy iteration.
+Both steps need an optimal action in every state, even where the occupation measure is zero. That comes from the
+Bellman equation on the LP's arcs, which is its dual, since a Pyomo model must be buildable without a solver. Nothing
+here uses the network, or the code of the methods that work on it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import CaseError
 from ..core.solution import Duals
-from ..core.solver import PyomoModel, Request, SolverResult
+from ..core.solver import PyomoModel, PyomoRow, Request, SolverResult
 from ..equipment.limits import Limit
-from ..equipment.machines import Machines
+from ..equipment.machines import Machines, binding_caps
+from ..equipment.state import capped_label
 from ..evaluation.arcs import StateLabel
 from ..evaluation.flow_block import LimitRows
 from .age_cap import is_cap_always_exact, stops_ageing, with_age_caps
 from .arcs import Arcs, relaxed_arcs, step_labels
-from .model import build_transient
+from .certificate import optimal_values
+from .model import build_transient, flows_of
 from .policy import Policy
 from .policy_evaluation import PolicyEvaluation, evaluate_policy
-from .policy_rows import Row, rows_of
+from .policy_rows import Row, action_fields, action_in, conditions_of, rows_of
 
 # An occupation below the first, and an action's share of its state below the second, are the solver's rounding.
 _NO_OCCUPATION, _NO_SHARE = 1e-14, 1e-10
-_TOLERANCE = 1e-9
+_BARE_SOLVER_TOLERANCE, _TOLERANCE, _ROUNDING = 1e-5, 1e-9, 1e-12
 
 
 def exact_arcs(machines: Machines, limits: Sequence[Limit], most_arcs: int) -> Arcs | None:
@@ -51,7 +53,7 @@ def _is_cap_exact(arcs: Arcs) -> bool:
     It must never run a machine at the cap while the age still matters. If it overhauls one there, every age at which
     that might leave the machine must be equally good.
     """
-    is_chosen, is_optimal = _solve_from_every_state(arcs)
+    is_chosen, is_optimal = _optimal_arcs(arcs)
     action = arcs.node * 256 + arcs.steps.codes
     is_taken = np.isin(action, action[is_chosen])
     is_taken &= arcs.reached(is_taken)[arcs.node]
@@ -60,66 +62,51 @@ def _is_cap_exact(arcs: Arcs) -> bool:
     return not (is_taken & (is_understated | ~is_optimal)).any()
 
 
-def _solve_from_every_state(arcs: Arcs) -> tuple[Bools, Bools]:
+def _optimal_arcs(arcs: Arcs) -> tuple[Bools, Bools]:
     """Return two masks over the arcs: one optimal arc of each node, and all arcs whose reduced cost is zero."""
-    count, everywhere = len(arcs.cost), np.ones(len(arcs.start))
-    # Lowering an enormous cost keeps it within the solver's range, and keeps the LP a relaxation.
-    sizes = np.abs(arcs.cost[arcs.cost != 0])
-    cost = np.minimum(arcs.cost / (np.quantile(sizes, 0.25) if len(sizes) else 1), 1e9)
-    balance = arcs.leaving - arcs.discount * arcs.transitions.T
-    if not arcs.is_average:
-        flow, values, reduced_cost = _solve(cost, balance, everywhere, np.ones(count, dtype=bool))
-        is_optimal = _is_zero(reduced_cost, values[arcs.node])
-    else:
-        # The first LP's duals are the gains. Among its optimal solutions, the second finds the least bias.
-        matrix = sparse.csr_array(sparse.block_array([[balance, None], [arcs.leaving, balance]]))
-        supply, row = np.r_[0 * everywhere, everywhere], len(everywhere) + arcs.node
-        _, gain, reduced_cost = _solve(np.r_[cost, 0 * cost], matrix, supply, np.ones(2 * count, dtype=bool))
-        keeps_gain = _is_zero(reduced_cost, np.tile(gain[row], 2))
-        flows, bias, reduced_cost = _solve(np.r_[0 * cost, cost - gain[row]], matrix, supply, keeps_gain)
-        flow = flows[:count] + flows[count:]
-        is_optimal = keeps_gain[count:] & _is_zero(reduced_cost[count:], bias[row])
-    by_node_and_flow = np.lexsort((-flow, arcs.node))
-    is_chosen = np.zeros(count, dtype=bool)
-    is_chosen[by_node_and_flow[arcs.leaving.indptr[:-1]]] = True
-    return is_chosen, is_optimal
+    values, reduced_cost = optimal_values(arcs, arcs.cost)
+    is_chosen = np.zeros(len(arcs.cost), dtype=bool)
+    is_chosen[np.lexsort((reduced_cost, arcs.node))[arcs.leaving.indptr[:-1]]] = True
+    return is_chosen, reduced_cost <= _TOLERANCE * np.abs(arcs.cost) + _ROUNDING * np.abs(values[arcs.node])
 
 
-def _solve(cost: Floats, matrix: sparse.csr_array, supply: Floats, is_free: Bools) -> tuple[Floats, Floats, Floats]:
-    """Minimise cost @ x with matrix @ x = supply, x >= 0, and x = 0 outside `is_free`.
+@contextmanager
+def presolved(model: PyomoModel, arcs: Arcs) -> Iterator[None]:
+    """Fix at 0, until the context ends, the flows outside those arcs, which the hard limits rule out.
 
-    Return x, the duals and the reduced costs. HiGHS is given the dual LP, since over a long chain of ages its dual
-    simplex method meets nearly singular bases in the primal one.
+    A solver's tolerance would otherwise let a policy break such a limit in a very unlikely state.
     """
-    rows, options = sparse.csr_array(matrix.T)[np.flatnonzero(is_free)], {"primal_feasibility_tolerance": _TOLERANCE}
-    solved = linprog(-supply, rows, cost[is_free], bounds=(None, None), options=options)  # pyright: ignore
-    if not solved.success:
-        raise CaseError(f"the LP over all states was not solved. Set rules.max_age. {solved.message}")
-    flow = np.zeros(len(cost))
-    flow[is_free] = -solved.ineqlin.marginals
-    return flow, solved.x, cost - matrix.T @ solved.x
+    closed = set(model.arcs) - set(arcs.labels)
+    flows = [flow[label] for flow in flows_of(model) for label in closed]
+    fixed = [flow for flow in flows if not flow.fixed and not flow.lb]
+    for flow in fixed:
+        flow.fix(0)
+    try:
+        yield
+    finally:
+        for flow in fixed:
+            flow.unfix()
 
 
-def _is_zero(reduced_costs: Floats, duals: Floats) -> Bools:
-    return reduced_costs <= _TOLERANCE * (1 + np.abs(duals))
-
-
-def limit_duals(result: SolverResult, limits: Sequence[Limit], limit_rows: LimitRows) -> Duals | None:
-    """Return the fall in the objective for one more unit of each row of the expected-value constraints, if known."""
-    if not limit_rows or result.relaxation is None or not result.relaxation.integral or not result.relaxation.duals:
+def duals_of(
+    result: SolverResult, limits: Sequence[Limit], limit_rows: LimitRows, user_rows: Sequence[PyomoRow]
+) -> Duals | None:
+    """Return the fall in the objective for one more unit of each expected-value or user constraint, if known."""
+    relaxation = result.relaxation
+    if not (limit_rows or user_rows) or relaxation is None or not relaxation.integral or not relaxation.duals:
         return None
     duals = {number: np.zeros(len(limit.upper)) for number, limit in enumerate(limits) if limit.is_expected}
     numbers = {limit.name: number for number, limit in enumerate(limits)}
     for pyomo_row, (limit, row) in limit_rows.items():
-        duals[numbers[limit.name]][row] -= result.relaxation.duals[pyomo_row]
-    return Duals(duals)
+        duals[numbers[limit.name]][row] -= relaxation.duals[pyomo_row]
+    return Duals(duals, {row.name: -relaxation.duals.get(row, 0.0) for row in user_rows})
 
 
 def read_policy(
     model: PyomoModel, arcs: Arcs, limits: Sequence[Limit], duals: Duals | None, request: Request
 ) -> list[Row] | None:
     """Return the policy of a solved model, or None if no stationary policy has its occupation measure."""
-    occupation = _values_of(model.occupation)
+    occupation = _values_of(model.occupation, arcs)
     if not arcs.is_average:
         return _policy_from(arcs, occupation)
     cost = arcs.cost
@@ -137,17 +124,28 @@ def read_policy(
     return None
 
 
+def policy_in(model: PyomoModel, arcs: Arcs) -> list[Row]:
+    """Return the policy of a solved model as it stands, with its own way into the long run and no second solve."""
+    flow = _values_of(model.occupation, arcs)
+    if abs(flow.sum() / len(model.periods) - 1) > _BARE_SOLVER_TOLERANCE:
+        raise CaseError("its occupations of the states and actions that the case allows do not add up to 1")
+    if arcs.is_average:
+        is_recurrent = (arcs.leaving @ (flow > _NO_OCCUPATION) > 0)[arcs.node]
+        flow = np.where(is_recurrent, flow, _values_of(model.transient, arcs))
+    return _policy_from(arcs, flow)
+
+
 def _transient_flows(model: PyomoModel, arcs: Arcs, cost: Floats, request: Request) -> Iterator[Floats]:
     """Yield flows from the start into the model's long run: the cheapest, the shortest, and then its own."""
-    occupation = _values_of(model.occupation)
+    occupation = _values_of(model.occupation, arcs)
     average = float(cost @ occupation)
     # Lowering it slightly keeps rounding from making it pay to go round a cycle for ever.
     average -= 1e-10 * np.abs(cost[occupation != 0]).max()
     for objective in (cost - average, np.ones(len(cost))):
         second = build_transient(arcs, arcs.leaving @ occupation, objective)
         if request.solver.solve(second, request).objective is not None:
-            yield _values_of(second.transient)
-    yield _values_of(model.transient)
+            yield _values_of(second.transient, arcs)
+    yield _values_of(model.transient, arcs)
 
 
 def _policy_from(arcs: Arcs, flow: Floats) -> list[Row]:
@@ -157,9 +155,24 @@ def _policy_from(arcs: Arcs, flow: Floats) -> list[Row]:
     share = flow / np.where(total > 0, total, 1)
     if (arcs.reached(share > 0)[arcs.node] & (total == 0)).any():
         # Some state is too unlikely to show in the solution.
-        share = np.where(total > 0, share, _solve_from_every_state(arcs)[0])
+        share = np.where(total > 0, share, _optimal_arcs(arcs)[0])
     taken, steps = (share > 0) & arcs.reached(share > 0)[arcs.node], arcs.steps
     return rows_of(arcs.machines, steps.period[taken], steps.before.at(taken), steps.codes[taken], share[taken])
+
+
+def with_coarser_states(rows: list[Row], machines: Machines) -> list[Row]:
+    """Return a policy with the calendar age counted only as those machines do, unless its actions depend on more."""
+    cap, conditions = machines.state_caps.calendar_age, conditions_of(machines)
+    label_cap, groups = binding_caps(machines).get("calendar_age"), defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        state = {name: row[name] for name in conditions}
+        if cap:
+            state["calendar_age"] = capped_label(min(row["calendar_age"], cap), label_cap)
+        groups[tuple(state.items())][row["calendar_age"]].append(action_fields(machines, action_in(row), row["share"]))
+    by_state = {state: list(by_calendar_age.values()) for state, by_calendar_age in groups.items()}
+    if any(actions != every[0] for every in by_state.values() for actions in every):
+        return rows
+    return [dict(state) | action for state, every in by_state.items() for action in every[0]]
 
 
 def pin_policy(model: PyomoModel, evaluation: PolicyEvaluation) -> None:
@@ -167,6 +180,13 @@ def pin_policy(model: PyomoModel, evaluation: PolicyEvaluation) -> None:
     attained = _occupation_of(evaluation)
     for label, variable in model.occupation.items():
         variable.setub(attained.get(label, 0.0) * (1 + 1e-12))
+
+
+def load_policy(model: PyomoModel, evaluation: PolicyEvaluation) -> None:
+    """Give the occupations their values under a policy."""
+    attained = _occupation_of(evaluation)
+    for label, variable in model.occupation.items():
+        variable.set_value(attained.get(label, 0.0), skip_validation=True)
 
 
 def _occupation_of(evaluation: PolicyEvaluation) -> dict[StateLabel, float]:
@@ -177,5 +197,5 @@ def _occupation_of(evaluation: PolicyEvaluation) -> dict[StateLabel, float]:
     return attained
 
 
-def _values_of(variable: PyomoModel) -> Floats:
-    return np.array([each.value or 0.0 for each in variable.values()])
+def _values_of(variable: PyomoModel, arcs: Arcs) -> Floats:
+    return np.array([variable[label].value or 0.0 for label in arcs.labels])

@@ -13,26 +13,30 @@ The average cost needs Kallenberg's second flow y, which carries the start to th
 
     transient_balance    out(s) + out_y(s) = start(s) + into_y(s)
 
-The x of a period add up to 1, so an expected-value constraint is one more row (Altman, 1999).
+The x of a period add up to 1, so an expected-value constraint is one more row (Altman, 1999). A hard limit is a
+row too: the x of the arcs that would pass it add up to 0.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from ..core.arrays import Floats
 from ..core.modelling import minimise, pyo
-from ..core.solver import PyomoModel
+from ..core.solver import PyomoModel, PyomoRow
 from ..equipment.actions import LETTERS
 from ..equipment.equipment_model import NO_LIMIT
-from ..equipment.limits import Limit, Resource, named_resources
-from ..equipment.machines import has_exact_calendar_age
+from ..equipment.limits import ROUNDING, Limit, Resource, named_resources
+from ..equipment.machines import Machines, has_exact_calendar_age
 from ..evaluation.arcs import state_labels, state_variables
 from ..evaluation.flow_block import LimitRows, Total, add_limits, define_totals
+from .age_cap import is_cap_always_exact
 from .arcs import Arcs
 
 # The solver sees the variables times this, which keeps its tolerance well below the probabilities that matter.
@@ -40,15 +44,18 @@ _SCALING_FACTOR = 2.0**6
 
 
 def build(arcs: Arcs, limits: Sequence[Limit]) -> tuple[PyomoModel, LimitRows]:
-    """Return the Pyomo model and what the rows of its limits stand for. Hard limits have already removed arcs."""
+    """Return the Pyomo model and what the rows of its expected-value constraints stand for.
+
+    The arcs include those that a hard limit rules out, so that its Param can be raised.
+    """
     model, discount = _model_with_sets(arcs), arcs.discount
     model.occupation = pyo.Var(model.arcs, domain=pyo.NonNegativeReals, doc="The probability of that state and action.")
     if arcs.is_average:
-        start, entering, weights = 0 * arcs.start, arcs.transitions.T, 1.0
+        start, entering = 0 * arcs.start, arcs.transitions.T
     elif arcs.machines.is_infinite:
-        start, entering, weights = (1 - discount) * arcs.start, discount * arcs.transitions.T, 1 / (1 - discount)
+        start, entering = (1 - discount) * arcs.start, discount * arcs.transitions.T
     else:
-        start, entering, weights = arcs.start, arcs.transitions.T, discount**arcs.steps.period
+        start, entering = arcs.start, arcs.transitions.T
     out, into = _product(arcs.leaving, model.occupation), _product(entering, model.occupation)
     model.flow_balance = pyo.Constraint(
         model.nodes,
@@ -61,11 +68,40 @@ def build(arcs: Arcs, limits: Sequence[Limit]) -> tuple[PyomoModel, LimitRows]:
             expr=pyo.quicksum(out) == 1,
             doc="The balances imply this, but rounding could lose probability in a very large transient flow.",
         )
-    minimise(model, arcs.upfront_cost + _product([weights * arcs.cost], model.occupation)[0])
+    model.inputs.arc_cost = pyo.Param(
+        model.arcs,
+        mutable=True,
+        within=pyo.Reals,
+        initialize=dict(zip(arcs.labels, (arcs.weights * arcs.cost).tolist(), strict=True)),
+        doc="What a unit of the arc's occupation adds to the objective. The last period's include the terminal value.",
+    )
+    terms = zip(model.inputs.arc_cost.values(), model.occupation.values(), strict=True)
+    minimise(model, arcs.upfront_cost + LinearExpression([MonomialTermExpression(term) for term in terms]))
     total = _add_expected_values(model, arcs)
     _add_scaling(model)
-    expected = [limit for limit in limits if limit.is_expected]
-    return model, add_limits(model, [total], expected, model.occupation[model.arcs.first()])
+    limit_rows = add_limits(model, [total], limits, model.occupation[model.arcs.first()])
+    for row, (limit, period) in limit_rows.items():
+        if not limit.is_expected:
+            _make_hard(model, row, arcs.use_by_step(limit.resource) * (arcs.steps.period == period))
+    return model, {row: meaning for row, meaning in limit_rows.items() if meaning[0].is_expected}
+
+
+def flows_of(model: PyomoModel) -> list[PyomoModel]:
+    """Return the model's variables over the arcs."""
+    return [model.occupation, *([] if model.component("transient") is None else [model.transient])]
+
+
+def _make_hard(model: PyomoModel, row: PyomoRow, use: Floats) -> None:
+    """Turn a row that limits the expected use into one that closes each arc whose use, of shape (arcs,), is more."""
+    by_amount = defaultdict(list)
+    for arc in np.flatnonzero(use).tolist():
+        by_amount[float(use[arc])] += [flow[model.arcs.at(arc + 1)] for flow in flows_of(model)]
+    if by_amount:
+        # The condition holds a Param and no variable, so the row is linear.
+        is_over = {amount: pyo.Expr_if(row.upper < amount / (1 + ROUNDING), 1, 0) for amount in by_amount}
+        terms = [MonomialTermExpression((is_over[amount], flow)) for amount in by_amount for flow in by_amount[amount]]
+        row.set_value(LinearExpression(terms) <= 0)
+    row.parent_component().doc = "No machine takes an arc that alone uses more than this limit allows."
 
 
 def build_transient(arcs: Arcs, long_run: Floats, cost: Floats) -> PyomoModel:
@@ -81,7 +117,7 @@ def _model_with_sets(arcs: Arcs) -> PyomoModel:
     model, variables = pyo.ConcreteModel("horizon"), state_variables(arcs.machines)
     states = zip(arcs.period.tolist(), state_labels(arcs.machines, arcs.state), strict=True)
     model.periods = pyo.RangeSet(0, arcs.machines.periods - 1, doc="An infinite horizon has only period 0.")
-    model.inputs = pyo.Block(doc="The mutable Params.")
+    model.inputs = pyo.Block(doc="The mutable Params: the arcs' costs and the limits.")
     model.state_variables = pyo.Set(initialize=variables, doc="What stands between period and action in an arc.")
     model.nodes = pyo.Set(
         initialize=[(period, *state) for period, state in states],
@@ -126,11 +162,28 @@ def _add_expected_values(model: PyomoModel, arcs: Arcs) -> Total:
         model.periods, LETTERS, initialize=by_kind, doc="The probability of that kind of action."
     )
     define_totals(model, model.periods, total, named_resources([arcs.machines]), has_exact_calendar_age(arcs.machines))
-    if arcs.machines.state_caps.age != NO_LIMIT:
-        # Their values would leave out the ages past the cap.
-        model.del_component("age")
-        model.del_component("calendar_age")
+    for name in missing_totals(arcs.machines):
+        model.del_component(name)
+    if (cap := arcs.machines.state_caps.age) != NO_LIMIT:
+        model.age_cap = pyo.Param(initialize=cap, doc="An older machine counts as one of this age. It is not mutable.")
+        is_understated = (arcs.state.age[arcs.node] >= cap) & (not is_cap_always_exact(arcs.machines))
+        model.at_age_cap = pyo.Expression(
+            expr=_product([is_understated * 1.0], model.occupation)[0],
+            doc="The probability of a state whose costs age_cap may understate. If it is above 0, set rules.max_age.",
+        )
     return total
+
+
+def missing_totals(machines: Machines) -> dict[str, str]:
+    """Return the totals that the LP of those machines lacks, since they would be wrong, each with what it needs."""
+    needs_last_age = "needs rules.max_age, since with no end ages otherwise stop at a cap"
+    missing = {}
+    if not has_exact_calendar_age(machines):
+        missing["calendar_age"] = "needs a rules.max_calendar_age that can bind, since the states do not count it"
+    if machines.state_caps.age != NO_LIMIT:
+        by_age = () if is_cap_always_exact(machines) else ("failures", "repair_cost", "operating_cost", "resale")
+        missing |= dict.fromkeys(("age", "calendar_age", *by_age), needs_last_age)
+    return missing
 
 
 def _add_scaling(model: PyomoModel) -> None:

@@ -1,14 +1,14 @@
 """The `horizon` family where its answer is a policy, as the runners see it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...core.arrays import Rng
+from ...core.arrays import Floats, Rng
 from ...core.errors import CaseError
 from ...core.family import Family, Method
 from ...core.sampling import Simulation
-from ...core.solution import Decisions, Duals, EvaluatedCost, Solution
-from ...core.solver import PyomoModel
+from ...core.solution import Decisions, Duals, EvaluatedCost, ExtensionValues, Solution
+from ...core.solver import PyomoModel, Request
 from ...equipment.limits import limits_of
 from ...evaluation.lagrangian import certificate_rows
 from ...mdp import simulation
@@ -56,13 +56,35 @@ class PolicyFamily(Family[HorizonCase]):
     def pin(self, case: HorizonCase, model: PyomoModel, decisions: Decisions) -> None:
         from ...mdp.linear_program import pin_policy
 
-        pin_policy(model, methods.evaluation_of(case, decisions))
+        pin_policy(model, methods.evaluation_in(case, model, decisions))
+
+    def read_model(self, case: HorizonCase, model: PyomoModel) -> Decisions:
+        return methods.read_model(case, model)
+
+    def load_decisions(self, case: HorizonCase, model: PyomoModel, decisions: Decisions, request: Request) -> None:
+        from ...mdp.linear_program import load_policy
+
+        if self.objective_is_rate:
+            super().load_decisions(case, model, decisions, request)  # A solver finds the transient flow.
+        else:
+            load_policy(model, methods.evaluation_in(case, model, decisions))
 
     def evaluate(self, case: HorizonCase, decisions: Decisions) -> EvaluatedCost:
         return methods.cost_of_policy(case, decisions)
 
     def coupling_rows(self, case: HorizonCase, duals: Duals | None) -> list[dict[str, Any]]:
         return certificate_rows(limits_of(case), duals)
+
+    def dual_bound(
+        self, case: HorizonCase, limit_duals: Sequence[Floats], user_duals: Mapping[str, float], request: Request
+    ) -> float:
+        return methods.dual_bound(case, limit_duals, user_duals, request)
+
+    def extension_at(
+        self, case: HorizonCase, decisions: Decisions, variables: Mapping[str, float | None], request: Request
+    ) -> ExtensionValues:
+        # `dual_bound` counts the added cost itself.
+        return super().extension_at(case, decisions, variables, request)._replace(least_unpriced_cost=0.0)
 
     def check_shared_inputs(self, case: HorizonCase, solution: Solution) -> Iterator[str]:
         from ...mdp.terminal_check import terminal_value_faults

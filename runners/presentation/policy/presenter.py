@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..presenter import ChartMakers, Presenter
 from .tables import TABLES, percent
 
 _LONGEST_BRIEF, _MOST_STATES_NAMED = 80, 4
+_SHORTEST_RANGE, _MOST_PHRASES = 3, 12
 _LONG_RUN_COLUMNS = ("economic_life", "equivalent_annual_cost")
 
 
@@ -141,17 +142,27 @@ def _lead_and_cycle(case: HorizonCase, decisions: Decisions) -> tuple[list[str],
 
 
 def _describe_by_grade(case: HorizonCase, rows: Iterable[Row], word: Callable[[str], str], is_brief: bool) -> str:
-    """Describe each grade's actions, with their age thresholds if the age settles them. `word` names an action."""
+    """Describe each grade's actions, with their age thresholds if the age settles them. `word` names an action.
+
+    Neighbouring grades with the same actions are given as a range.
+    """
     ages: dict[str | None, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         ages[row.get("grade")][action_in(row)].append(least_of(row.get("age", 0)))
     since, see_table, comma = ("from", "", "") if is_brief else ("from age", ", as the table says", ",")
-    grades, phrases = case.condition.grades if case.condition else (), []
+    grades, texts = case.condition.grades if case.condition else (), {}
     for grade in (grade for grade in (*grades, None) if grade in ages):
         spans = sorted((min(each), max(each), action) for action, each in ages[grade].items())
         if all(earlier[1] < later[0] for earlier, later in pairwise(spans)):
             text = ", ".join([word(spans[0][2]), *(f"{word(action)} {since} {age}" for age, _, action in spans[1:])])
         else:
             text = listed((word(action) for action in case.action_set.codes if action in ages[grade]), "or") + see_table
-        phrases.append(text if grade is None else f"{grade}{comma} {text}")
-    return "; ".join(phrases)
+        texts[grade] = text
+    phrases = []
+    for text, group in groupby(grades, texts.get):
+        run = list(group)
+        names = [f"{run[0]} to {run[-1]}"] if len(run) >= _SHORTEST_RANGE else run
+        phrases += [f"{name}{comma} {text}" for name in names if text is not None]
+    if len(phrases) > _MOST_PHRASES:
+        phrases[_MOST_PHRASES - 1 :] = ["..." if is_brief else "the other grades as the table says"]
+    return "; ".join(phrases + ([texts[None]] if None in texts else []))
