@@ -1,16 +1,20 @@
-"""How long the stationary end values and economic lives take, for machines that each have their own price and law.
+"""How long the stationary end values, their check and economic lives take, for machines that all differ.
 
 python benchmarks/end_values.py [MACHINES]
 """
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from wearplan.data import make_case
+from wearplan.formulations.equipment.machines import Machines
+from wearplan.formulations.equipment.terminal_values import TerminalValues
 from wearplan.formulations.horizon.problem import machines_of
 from wearplan.formulations.mdp.economic_life import economic_lives
+from wearplan.formulations.mdp.terminal_check import terminal_value_faults
 from wearplan.formulations.mdp.terminal_values import compute_terminal_values
 
 TRUCK = {
@@ -32,6 +36,11 @@ VARIANTS = {
 }
 
 
+def check(machines: Machines) -> None:
+    for fault in terminal_value_faults(machines, "machine {}".format):
+        print(fault)
+
+
 def main(count: int) -> None:
     rng = np.random.default_rng(0)
     columns = {
@@ -40,13 +49,14 @@ def main(count: int) -> None:
         "initial_age": rng.integers(0, 15, count),
     }
     meters = {"usage.per_period": rng.uniform(500, 1500, count), "usage.meter": rng.uniform(0, 15_000, count)}
-    print(f"| {count:,} machines | end values | economic lives |\n| --- | --- | --- |")
+    print(f"| {count:,} machines | end values | their check | economic lives |\n| --- | --- | --- | --- |")
     for name, keys in VARIANTS.items():
         machines = machines_of(make_case(TRUCK | keys), columns | (meters if "usage.nominal" in keys else {}))
         seconds = []
-        for measured in (compute_terminal_values, economic_lives):
+        for measured in (compute_terminal_values, check, economic_lives):
             start = time.process_time()
-            measured(machines)
+            if isinstance(values := measured(machines), TerminalValues):
+                machines = replace(machines, terminal_values=values)
             seconds.append(f"{time.process_time() - start:.1f} s")
         print(f"| {name} | {' | '.join(seconds)} |", flush=True)
 

@@ -115,7 +115,7 @@ def solve_dp(case: HorizonCase, request: Request) -> Solution:
         reason = f"Only lp obeys {listed(left_out)}. The optimum without, {format_result(optimum)}, is a bound."
         return Solution("no_solution", bound=optimum, reason=reason, bound_only=True)
     # Where the average cost differs by state, `dual_bound` proves only the least.
-    duals = Duals({}, bound=None if case.is_infinite and not case.discount_rate else optimum)
+    duals = None if left_out or (case.is_infinite and not case.discount_rate) else Duals({}, bound=optimum)
     return Solution("optimal", optimum, optimum, decisions, details={"states": process.network.size}, duals=duals)
 
 

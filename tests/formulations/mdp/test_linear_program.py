@@ -32,8 +32,8 @@ def test_a_copy_of_the_model_has_the_optimum_without_wearplans_solver(keys):
 
 def test_an_arc_reads_as_period_state_and_action():
     model = build_model(read_case("condition"))
-    assert list(model.state_variables) == ["model", "age", "grade"]
-    assert {(period, age, grade) for period, _, age, grade, _ in model.arcs if period == 0} == {(0, 12, "fair")}
+    assert list(model.state_variables) == ["model", "age", "calendar_age", "grade"]
+    assert {(period, age, grade) for period, _, age, _, grade, _ in model.arcs if period == 0} == {(0, 12, "fair")}
     assert {arc[-1] for arc in model.arcs} == {"K", "O", "R"}
 
 

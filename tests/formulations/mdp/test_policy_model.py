@@ -8,6 +8,7 @@ from pytest import approx
 from wearplan.data import CaseError, make_case, read_case
 from wearplan.formulations import build_model
 from wearplan.runners import compare, evaluate, solve, verify
+from wearplan.runners.presentation.registry import presenter_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
 
@@ -126,4 +127,5 @@ def test_bus_engines_with_175_mileage_grades():
     first = int(np.argmax(keeping > 10 + keeping[0]))
     compared = compare(case, runs=100)
     assert (compared.agree, compared.best.objective) == (True, approx(values[0], rel=1e-9))
-    assert f"0 to {first - 1}, keep; {first}, replace; {first + 1}, replace." in compared.best.recommendation
+    headline = presenter_of(case).recommend(case, compared.best.decisions)
+    assert headline.endswith(f": 0 to {first - 1}, keep; {first}, replace; {first + 1}, replace.")

@@ -32,7 +32,7 @@ FEATURES = {
     "plain": {},
     "tax": TAX,
     "overhauls": {"overhaul": {"cost": 60, "age_reduction": 2}, "rules": {"max_calendar_age": 7, "min_age": 4}},
-    "models": {"models": {"cheap": {"replacement.price": 150, "age": 2}, "good": {"repair.cost": 6}}},
+    "models": {"models.cheap.replacement.price": 150, "models.cheap.age": 2, "models.good.repair.cost": 6},
     "vintages": {"running_costs": {"improvement": 0.05, "escalation": 0.03}, "replacement.price": [200, 260, 230]},
     "meter": {"usage": {"nominal": 1000, "per_period": 1400, "meter": 2500}},
     "grades": {"condition": GRADES},
@@ -75,7 +75,7 @@ def test_right_values_pass_and_slightly_wrong_ones_do_not(name, plant, monkeypat
 
 @pytest.mark.parametrize("rate", [0, 0.01])
 def test_an_age_cap_that_is_too_low_is_caught(rate, monkeypatch):
-    keys = {"failures.beta": 1.05, "discount_rate": rate}
+    keys = {"failures.beta": 1.2, "discount_rate": rate}
     assert faults_of(keys) == []
     monkeypatch.setattr(OptimalPolicies, "is_exact", property(lambda solved: solved.chosen >= 0))
     assert len(faults_of(keys)) == 1
