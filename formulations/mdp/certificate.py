@@ -43,7 +43,7 @@ def optimal_values(arcs: Arcs, cost: Floats) -> tuple[Floats, Floats]:
     else:
         first_nodes, by_arc = np.searchsorted(arcs.period, np.arange(arcs.machines.periods + 1)), cost.copy()
         for first, stop in zip(first_nodes[-2::-1], first_nodes[:0:-1], strict=True):
-            span = slice(first_arcs[first], first_arcs[stop])
+            span = slice(int(first_arcs[first]), int(first_arcs[stop]))
             by_arc[span] += arcs.discount * (arcs.transitions[span] @ values)
             values[first:stop] = np.minimum.reduceat(by_arc[span], first_arcs[first:stop] - span.start)
     return values, by_arc - np.minimum.reduceat(by_arc, first_arcs[:-1])[arcs.node]

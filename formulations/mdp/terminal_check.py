@@ -43,7 +43,9 @@ def terminal_value_faults(machines: Machines, name_of: Callable[[int], str]) -> 
     for group in _groups_of_distinct(machines, np.broadcast_to(table.types, machines.count)):
         part = machines.part(group)
         assert part.terminal_values is not None
-        given = table.values[np.ix_([row for _, row in rows], np.broadcast_to(part.terminal_values.types, part.count))]
+        given = table.values[
+            np.array([[row] for _, row in rows]), np.broadcast_to(part.terminal_values.types, part.count)
+        ]
         future, starts = _future_of(part, ends)
         cap = max(_LOWEST_CAP, int(ends.age.max()) + 1, *(last_threshold_of(model) + 1 for model in part.models))
         for positions, found, scale in _recomputed(future, starts, ~np.isnan(given), cap):
@@ -57,8 +59,8 @@ def terminal_value_faults(machines: Machines, name_of: Callable[[int], str]) -> 
                 )
                 yield (
                     f"the terminal value of {name_of(int(group[positions[machine]]))} ({state.replace('_', ' ')}) is "
-                    f"given as {format_input(given[end, positions[machine]])}, but an independent calculation finds "
-                    f"{format_input(found[end, machine])}"
+                    f"given as {format_input(given.item(end, positions[machine]))}, but an independent calculation "
+                    f"finds {format_input(found.item(end, machine))}"
                 )
                 return
 
@@ -128,7 +130,7 @@ def _recomputed(
             yield some[~is_open], values[:, ~is_open], scale[~is_open]
         if len(again := some[is_open]):
             later = _recomputed(future.part(again), starts, is_wanted[:, again], 2 * cap, values[:, is_open])
-            yield from ((again[positions], *found) for positions, *found in later)
+            yield from ((again[positions], found, size) for positions, found, size in later)
 
 
 def _agree(future: Machines, given: Floats, found: Floats, scale: Floats) -> Bools:
@@ -160,7 +162,7 @@ def _values_under_cap(future: Machines, starts: MachineState, cap: int) -> tuple
     scale = outlay + np.abs(solved.level) / np.where(future.discount_rate == 0, 1, rate)
     is_at_cap = (np.take_along_axis(is_held.T, solved.chosen, axis=1) & np.isfinite(solved.values)).any(axis=0)
     with np.errstate(invalid="ignore"):
-        return purchase - solved.values[nodes[1:] + starts.grade], scale, is_at_cap
+        return purchase - solved.values[nodes[1:] + starts.grade], scale, np.asarray(is_at_cap)
 
 
 def _explore(future: Machines, starts: MachineState, cap: int) -> tuple[Ints, Floats, sparse.csr_array, Bools]:
