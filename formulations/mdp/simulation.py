@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Floats, Ints, Rng
+from ..core.errors import CheckFailed
 from ..core.sampling import DEFAULT_RUNS, Simulation, summarise_sample
 from ..evaluation.simulation import SimulatedMachines, draw_repair_costs, largest_repair_cost
 from ..evaluation.transitions import initial_state
@@ -79,7 +80,7 @@ def _run(
     for period, weight in enumerate(weights.tolist()):
         entries, grades_found = policy.entries(period, simulated.state), simulated.grade.copy()
         if (entries < 0).any():
-            raise ValueError("the simulation reached a state for which the policy has no action")
+            raise CheckFailed("the simulation reached a state for which the policy has no action")
         codes = policy.codes[entries, _draw(policy.shares[entries], rng)]
         paid = discount * simulated.act(codes)
         running_cost, exposures = simulated.run(discount)
