@@ -2,56 +2,42 @@
 
 A `SearchBounds` contains an optimum of the case. User constraints may push the optimum outside it, so the bounds are
 then widened, and the model solved again, until they contain every decision that could cost less than the solution.
+Where the cost says nothing about the optimum, as under another objective, only the limits can prove it.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
+from pyomo.common.collections import ComponentSet
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.contrib.fbbt.fbbt import fbbt
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
+from pyomo.core.expr.visitor import identify_variables
 
 from ..core.family import C
-from ..core.modelling import Extension, LinearParts, apply_extension, minimise, pyo
+from ..core.modelling import Extension, LinearParts, apply_extension, pyo
 from ..core.phrases import format_result
 from ..core.solution import Decisions, Solution
 from ..core.solver import PyomoModel, Request
+from .components import PyomoExpr
 from .search_bounds import NoFeasibleDecision, SearchBounds, conclude
 
-# A Pyomo expression or variable, or a number in its place. Like PyomoModel, it has no static type.
-PyomoExpr = Any
-
-_MOST_WIDENINGS = 10
+_MOST_WIDENINGS, _MOST_WIDENINGS_IF_INFEASIBLE = 10, 4
 _PRECISION = 1e-7
-
-
-def new_model(name: str) -> PyomoModel:
-    """Return an empty Pyomo model with a `scaled` block and a suffix for scaling factors."""
-    model = pyo.ConcreteModel(name)
-    model.scaling_factor = pyo.Suffix(doc="One over each decision's typical size.")
-    model.scaled = pyo.Block(doc="The model proper, in units of time and money that keep all numbers near 1.")
-    return model
-
-
-def add_decision(model: PyomoModel, name: str, scaled: PyomoExpr, unit: float, **options: Any) -> None:
-    """Add a variable in the case's units, equal to `unit * scaled`. Its bounds are left free for the user."""
-    keys = [list(scaled)] if isinstance(scaled, dict) else []
-    variable = pyo.Var(*keys, domain=options.pop("domain", pyo.NonNegativeReals), **options)
-    model.add_component(name, variable)
-    twins: dict[int | None, PyomoExpr] = scaled if keys else {None: scaled}
-    rows = pyo.Constraint(*keys, rule=lambda _, key=None: variable[key] == unit * twins[key])
-    model.add_component(f"{name}_in_units", rows)
-    for key, twin in twins.items():
-        variable[key].set_value(pyo.value(unit * twin, exception=False), skip_validation=True)
-        if not variable[key].is_integer():
-            model.scaling_factor[variable[key]] = 1 / unit
-
-
-def minimise_scaled(model: PyomoModel, scaled: PyomoExpr, unit: float) -> None:
-    """Set the objective to `unit * scaled`, and record its scaling factor."""
-    minimise(model, unit * scaled)
-    model.scaling_factor[model.objective] = 1 / unit
+# The generous search domain, in multiples of a typical life and of its cost.
+_SHORTEST_LIFE, _LONGEST_LIFE, _HIGHEST_COST = 0.01, 10.0, 100.0
+# A user constraint on these variables alone leaves the cost pressing on all the others.
+_DECISIONS = ("life", "keep_for", "overhauls", "interval", "intervals", "level", "option", "choice", "visit")
+# Each of these equations has the form body == 0. Minimising the cost holds body >= 0 at equality.
+_PRESSED_BY_COST = (
+    "cost_per_unit_of_time",
+    "present_failures_in_life",
+    "overhauls_discounted",
+    "repairs_in_stretch",
+    "cost_of_life",
+)
 
 
 @dataclass(frozen=True)
@@ -60,94 +46,265 @@ class Formulation(Generic[C]):
 
     find_bounds: Callable[[C, float], SearchBounds]
     """Returns a case's bounds, given a minimum for their upper bound. It may raise NoFeasibleDecision."""
-    build: Callable[..., PyomoModel]
-    """Builds the Pyomo model from a case and its bounds."""
+    allowed: Callable[[C], tuple[float, float, float]]
+    """Returns the shortest life, the longest life and the most overhauls that the case's limits allow."""
+    build: Callable[[C, SearchBounds], PyomoModel]
     read: Callable[[C, PyomoModel], Decisions]
+    defined: Callable[[C, Decisions], Mapping[str, float]] = lambda case, decisions: {}
+    """Returns the values of the documented variables that only `model.definitions` determines."""
     limited: tuple[str, ...] = ("life",)
     """The model's variables that have a min_ and a max_ key in `[limits]`."""
     widening: float = 1.5
     """The least factor by which the upper bound rises when the solution costs more than it."""
+    overhauls: tuple[int, int] = (0, 0)
+    """How many overhauls the generous domain has at least if no limit says, and how many any model has at most."""
 
     def model_of(self, case: C) -> PyomoModel:
-        return self.build(case, self.find_bounds(case, 0.0))
+        """Build the model for the analyst's own rules and solver."""
+        return self.build(case, self.generous(case, self.find_bounds(case, 0.0)))
+
+    def generous(self, case: C, bounds: SearchBounds) -> SearchBounds:
+        """Return the bounds moved out to the case's limits, or where it has none, far beyond its optimum."""
+        shortest, longest, most = self.allowed(case)
+        if longest == math.inf:
+            longest = max(bounds.max_life, _LONGEST_LIFE * bounds.typical_life)
+        if most == math.inf:
+            most = max(bounds.max_overhauls, self.overhauls[0])
+        return replace(
+            bounds,
+            min_life=shortest or min(bounds.min_life, _SHORTEST_LIFE * bounds.typical_life),
+            max_life=longest,
+            max_overhauls=int(min(most, self.overhauls[1])),
+            max_interval=math.inf,
+            cost_margin=_HIGHEST_COST,
+        )
+
+    def is_closed(self, case: C) -> bool:
+        """Return whether the case's limits bound every decision, so that one model holds all that they allow."""
+        shortest, longest, most = self.allowed(case)
+        return shortest > 0 and longest < math.inf and most <= self.overhauls[1]
+
+
+@dataclass(frozen=True)
+class _Implications:
+    """What the user constraints imply under any search bounds."""
+
+    limits: Mapping[str, float | None]
+    max_cost: float
+    """The highest cost of the case that they allow."""
+    least_added_cost: float
+    """A lower bound on the objective less the case's cost, which is -inf if the objective was replaced."""
+    are_limits: bool
+    """Whether they only bound single decisions, as `[limits]` could have done."""
+    is_idle: bool
 
 
 def solve_once(
-    model: PyomoModel, read: Callable[[PyomoModel], Decisions], request: Request, extension: Extension
+    model: PyomoModel,
+    read: Callable[[PyomoModel], Decisions],
+    request: Request,
+    defined: Callable[[Decisions], Mapping[str, float]] = lambda decisions: {},
 ) -> Solution:
-    """Solve a Pyomo model to which the user constraints have been added, and read its decisions."""
-    outcome = request.solver.solve(model, request)
+    """Add the user constraints to a Pyomo model, solve it and read its decisions."""
+    derived = ComponentSet(each for each in model.component_data_objects(pyo.Var) if not _is_among(each, _DECISIONS))
+    extension = apply_extension(model, request.extend)
+    is_pressed = extension.objective is None and not any(each in derived for each in _mentioned(extension))
+    with _relaxed(model) if is_pressed else nullcontext():
+        outcome = request.solver.solve(model, request)
     solution = Solution(
         outcome.status, outcome.objective, outcome.bound, reason=outcome.reason, details={"solver": outcome.solver}
     )
-    solution = extension.read_into(solution)
-    return solution if outcome.objective is None else replace(solution, decisions=read(model))
+    if outcome.objective is None:
+        return extension.read_into(solution)
+    decisions = read(model)
+    for name, value in defined(decisions).items() if is_pressed else ():
+        if (component := model.component(name)).is_variable_type():
+            component.set_value(value, skip_validation=True)
+    return extension.read_into(replace(solution, decisions=decisions))
+
+
+def _is_among(variable: PyomoExpr, names: Collection[str]) -> bool:
+    return variable.parent_component().name in names
+
+
+def _mentioned(extension: Extension) -> Iterator[PyomoExpr]:
+    """Yield the variables of the user constraints and of the added cost."""
+    yield from extension.bounded
+    for expression in extension.expressions:
+        yield from identify_variables(expression)
+
+
+@contextmanager
+def _relaxed(model: PyomoModel) -> Iterator[None]:
+    """Relax, for one solve, all that minimising the cost makes exact. A solver proves that form far sooner."""
+    pressed = [model.component(name) for name in _PRESSED_BY_COST]
+    rows = [row for each in pressed if each is not None for row in each.values()]
+    for row in rows:
+        row.set_value(row.body >= 0)
+    model.definitions.deactivate()
+    model.shortcuts.activate()
+    try:
+        yield
+    finally:
+        for row in rows:
+            row.set_value(row.body == 0)
+        model.definitions.activate()
+        model.shortcuts.deactivate()
 
 
 def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) -> Solution:
     """Solve the Pyomo model, widening the search bounds as far as user constraints make necessary."""
-
-    def solve_in(bounds: SearchBounds) -> tuple[Solution, Extension, bool]:
-        model = formulation.build(case, bounds)
-        extension = apply_extension(model, request.extend)
-        only_limits = bounds.dominated_bound < math.inf and _adds_only_limits(formulation, model, extension)
-        solution = solve_once(model, lambda solved: formulation.read(case, solved), request, extension)
-        return solution, extension, only_limits
-
     try:
         bounds = formulation.find_bounds(case, 0.0)
         if request.extend is not None:
-            case = _with_implied_limits(formulation, case, bounds, request)
-            bounds = formulation.find_bounds(case, 0.0)
+            return _solve_extended(formulation, case, _implications(formulation, case, bounds, request), request)
     except NoFeasibleDecision as conflict:
         return conflict.solution()
-    solution, extension, only_limits = solve_in(bounds)
-    if request.extend is None:
-        if solution.status == "infeasible" and bounds.conflict:
-            return NoFeasibleDecision(bounds.conflict).solution()
-        if solution.status == "infeasible":
-            return replace(
-                solution, status="no_solution", reason="the solver rejected a decision that is known to be feasible"
-            )
-        return conclude(bounds, solution, request.gap, _PRECISION)
+    solution = _solve_in(formulation, case, bounds, request)
+    if solution.status == "infeasible" and bounds.conflict:
+        return NoFeasibleDecision(bounds.conflict).solution()
+    if solution.status == "infeasible":
+        reason = "the solver rejected a decision that is known to be feasible"
+        return replace(solution, status="no_solution", reason=reason)
+    return conclude(bounds, solution, request.gap, _PRECISION)
 
+
+def _solve_in(formulation: Formulation[C], case: C, bounds: SearchBounds, request: Request) -> Solution:
+    return solve_once(
+        formulation.build(case, bounds),
+        lambda solved: formulation.read(case, solved),
+        request,
+        lambda decisions: formulation.defined(case, decisions),
+    )
+
+
+def _solve_extended(formulation: Formulation, case: Any, implied: _Implications, request: Request) -> Solution:
+    """Solve under user constraints. Prove the solution by its cost if possible, and otherwise by the limits."""
+    case = case.model_copy(update={"limits": case.limits.model_copy(update=implied.limits)})
+    is_closed = formulation.is_closed(case)
+    bounds = formulation.find_bounds(case, 0.0)
+    solution = Solution("no_solution")
+    if implied.least_added_cost > -math.inf or implied.max_cost < math.inf:
+        if implied.least_added_cost == -math.inf:
+            bounds = formulation.find_bounds(case, implied.max_cost)
+        bounds, solution, is_proved = _widen_by_cost(formulation, case, bounds, implied, request)
+        if is_proved:
+            return _with_reason(conclude(replace(bounds, asymptotic_cost=math.inf), solution, request.gap, _PRECISION))
+        if not is_closed or request.seconds_left() == 0:
+            return _unproved(bounds, solution, implied)
+    widest = formulation.generous(case, bounds)
+    if not is_closed:
+        return _unproved(widest, _solve_in(formulation, case, widest, request), implied)
+    complete = _solve_in(formulation, case, replace(widest, cost_margin=math.inf), request)
+    if complete.objective is None and solution.objective is not None:
+        return _unproved(bounds, solution, implied)
+    return _with_reason(complete)
+
+
+def _widen_by_cost(
+    formulation: Formulation, case: Any, bounds: SearchBounds, implied: _Implications, request: Request
+) -> tuple[SearchBounds, Solution, bool]:
+    """Return the last bounds and solution, and whether every decision outside costs too much to be better."""
+    solution = _solve_in(formulation, case, bounds, request)
     for widening in range(_MOST_WIDENINGS + 1):
-        guess = (16 if _contain_all_feasible(case, bounds) else 4) * bounds.upper_bound
-        needed = guess if solution.objective is None else extension.most_base_cost(solution.objective)
-        outside = min(bounds.upper_bound, bounds.asymptotic_cost, math.inf if only_limits else bounds.dominated_bound)
-        if solution.objective is not None and needed <= outside * (1 + _PRECISION):
-            return conclude(replace(bounds, asymptotic_cost=math.inf), solution, request.gap, _PRECISION)
+        has_decisions = solution.objective is not None
+        # No decision whose cost in the case is above this is both allowed and better than the solution.
+        needed = implied.max_cost
+        if solution.objective is not None and implied.least_added_cost > -math.inf:
+            needed = min(needed, solution.objective - implied.least_added_cost)
+        dominated = math.inf if implied.are_limits else bounds.dominated_bound
+        if needed <= min(bounds.upper_bound, bounds.asymptotic_cost, dominated) * (1 + _PRECISION):
+            return bounds, solution, has_decisions or bounds.truncation is None
         # With an asymptotic cost no finite bounds are complete, so widening ends once they are slack.
         is_infinite = bounds.asymptotic_cost < math.inf or (widening > 0 and bounds.dominated_bound < needed)
-        is_slack = solution.objective is not None and is_infinite and _is_inside(solution, case, bounds)
         if (
-            is_slack
-            or widening == (_MOST_WIDENINGS if solution.objective is not None else 4)
+            (has_decisions and is_infinite and _is_inside(solution, case, bounds))
+            or widening == (_MOST_WIDENINGS if has_decisions else _MOST_WIDENINGS_IF_INFEASIBLE)
             or request.seconds_left() == 0
             or solution.status == "unbounded"
         ):
             break
+        wanted = needed if has_decisions else min(needed, 4 * bounds.upper_bound)
         wider = formulation.find_bounds(
-            case, min(max(needed, formulation.widening * bounds.upper_bound), 16 * bounds.upper_bound)
+            case, min(max(wanted, formulation.widening * bounds.upper_bound), 16 * bounds.upper_bound)
         )
-        # With no solution yet, even the same box is solved again, since the upper bound caps the model's cost.
-        if _box_of(wider) == _box_of(bounds) and solution.objective is not None:
-            if _contain_all_feasible(case, bounds):
-                return solution
-            bounds = wider
-        else:
-            again = solve_in(wider)
-            if again[0].objective is None and solution.objective is not None:
-                break
-            bounds = wider
-            solution, extension, only_limits = again
-    if solution.status == "infeasible" and _contain_all_feasible(case, bounds):
-        return Solution("infeasible", reason="No decision satisfies the limits and the user constraints.")
-    return _unproved(bounds, solution, extension)
+        # Even the same box is solved again, since the upper bound also caps the model's cost.
+        again = _solve_in(formulation, case, wider, request)
+        if has_decisions and again.objective is None:
+            break
+        bounds, solution = wider, again
+    return bounds, solution, False
 
 
-def _box_of(bounds: SearchBounds) -> tuple[float, ...]:
-    return bounds.min_life, bounds.max_life, bounds.max_overhauls, bounds.max_interval
+def _with_reason(solution: Solution) -> Solution:
+    if solution.status != "infeasible":
+        return solution
+    return replace(solution, reason="No decision satisfies the limits and the user constraints.")
+
+
+def _is_inside(solution: Solution, case: Any, bounds: SearchBounds) -> bool:
+    """Return whether the solution lies well inside the bounds on the life and the number of overhauls."""
+    life = solution.decisions.get("life") or case.warranty.length + solution.decisions["keep_for"]
+    return life < 0.9 * bounds.max_life and solution.decisions.get("overhauls", -1) < max(bounds.max_overhauls, 1)
+
+
+def _unproved(bounds: SearchBounds, solution: Solution, implied: _Implications) -> Solution:
+    """Return the best solution found, or none, with the reason why the bounds prove nothing."""
+    searched = f"lives from {format_result(bounds.min_life)} to {format_result(bounds.max_life)}"
+    if bounds.max_overhauls > 0:
+        searched += f" with up to {bounds.max_overhauls} overhauls"
+    searched += f" at a cost of up to {format_result(bounds.max_cost)}"
+    if solution.objective is None:
+        reason = solution.reason or f"the user constraints allow none of the {searched}"
+        return replace(solution, status="no_solution", bound=None, reason=reason)
+    if implied.is_idle and bounds.asymptotic_cost < solution.objective:
+        return conclude(bounds, solution, 1e-6, _PRECISION)
+    return replace(
+        solution, status="feasible", bound=None, reason=f"under the user constraints, only {searched} were searched"
+    )
+
+
+def _implications(formulation: Formulation, case: Any, bounds: SearchBounds, request: Request) -> _Implications:
+    """Find what the user constraints imply, by Pyomo's bound tightening on a model with no derived bounds."""
+    model = formulation.build(case, bounds)
+    _forget_derived_bounds(model)
+    extension = apply_extension(model, request.extend)
+    adds_to_cost, is_idle = extension.objective is None, extension.is_idle
+    are_limits = adds_to_cost and _adds_only_limits(formulation, model, extension)
+    links = [model.whole_life] if model.component("keep_for") is not None else []
+    try:
+        for row in (*extension.rows, *links):
+            fbbt(row)
+    except InfeasibleConstraintException:
+        raise NoFeasibleDecision("the constraints conflict with each other or with a decision's range") from None
+    except Exception:  # A constraint that Pyomo cannot propagate implies no limit.
+        pass
+    limits = {}
+    for name in formulation.limited:
+        (low, high), (lowest, highest) = _range_of(model.component(name)), case.limits.range_of(name)
+        low, high = max(lowest, low), min(highest, high)
+        if model.component(name).is_integer():
+            low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9) if high < math.inf else high
+        limits |= {f"min_{name}": low, f"max_{name}": None if high == math.inf else high}
+    least: Any = compute_bounds_on_expr(extension.cost)[0] if adds_to_cost else None
+    max_cost = _range_of(model.cost_rate)[1]
+    return _Implications(limits, max_cost, -math.inf if least is None else least, are_limits, is_idle)
+
+
+def _range_of(variable: PyomoExpr) -> tuple[float, float]:
+    low, high = (variable.value, variable.value) if variable.fixed else variable.bounds
+    return low or 0, math.inf if high is None else high
+
+
+def _forget_derived_bounds(model: PyomoModel) -> None:
+    """Leave a model's variables and totals with only the bounds that hold in every search domain."""
+    for each in model.component_data_objects(pyo.Var):
+        if not _is_among(each, ("improvement", "level")):
+            each.bounds = None, None
+    model.any_amount = pyo.VarList(domain=pyo.NonNegativeReals, initialize=1.0)
+    for each in model.component_data_objects(pyo.Expression):
+        if not _is_among(each, ("cost", "own_cost")) and not pyo.is_constant(each.expr):
+            each.set_value(model.any_amount.add())
 
 
 def _adds_only_limits(formulation: Formulation, model: PyomoModel, extension: Extension) -> bool:
@@ -157,58 +314,6 @@ def _adds_only_limits(formulation: Formulation, model: PyomoModel, extension: Ex
     return (
         all(each.nonlinear is None for each in (cost, *rows))
         and not cost.linear
-        and extension.objective is None
         and all(len(row.linear) == 1 and row.linear.keys() <= limited for row in rows)
         and all(id(each) in limited for each in extension.bounded)
     )
-
-
-def _is_inside(solution: Solution, case: Any, bounds: SearchBounds) -> bool:
-    """Return whether the solution lies well inside the bounds on the life and the number of overhauls."""
-    life = solution.decisions.get("life") or case.warranty.length + solution.decisions["keep_for"]
-    return life < 0.9 * bounds.max_life and solution.decisions.get("overhauls", -1) < max(bounds.max_overhauls, 1)
-
-
-def _contain_all_feasible(case: Any, bounds: SearchBounds) -> bool:
-    """Return whether the bounds contain every decision that the case's limits allow."""
-    limits = case.limits
-    counted = getattr(case, "overhaul", None) is None or limits.max_overhauls == bounds.max_overhauls
-    return counted and (limits.min_life, limits.max_life) == (bounds.min_life, bounds.max_life)
-
-
-def _unproved(bounds: SearchBounds, solution: Solution, extension: Extension) -> Solution:
-    """Return the best solution found, or none, with the reason why the bounds prove nothing."""
-    searched = f"lives from {format_result(bounds.min_life)} to {format_result(bounds.max_life)}"
-    if bounds.max_overhauls > 0:
-        searched += f" with up to {bounds.max_overhauls} overhauls"
-    if solution.objective is None:
-        reason = solution.reason or f"the user constraints allow none of the {searched}"
-        return replace(solution, status="no_solution", reason=reason)
-    if bounds.asymptotic_cost < solution.objective and extension.is_idle:
-        return conclude(bounds, solution, 1e-6, _PRECISION)
-    return replace(
-        solution, status="feasible", bound=None, reason=f"under the user constraints, only {searched} were searched"
-    )
-
-
-def _with_implied_limits(formulation: Formulation, case: Any, bounds: SearchBounds, request: Request) -> Any:
-    """Return the case with the limits that the user constraints imply, by Pyomo's bound tightening."""
-    model = formulation.build(case, bounds)
-    extension = apply_extension(model, request.extend)
-    try:
-        for row in (*extension.rows, *model.component_data_objects(pyo.Constraint, descend_into=False)):
-            if not row.parent_component().name.endswith("_in_units"):
-                fbbt(row)
-    except InfeasibleConstraintException:
-        raise NoFeasibleDecision("the constraints conflict with each other or with a decision's range") from None
-    except Exception:  # A constraint that Pyomo cannot propagate implies no limit.
-        return case
-    limits = {}
-    for name in formulation.limited:
-        variable, (lowest, highest) = model.component(name), case.limits.range_of(name)
-        low, high = (variable.value, variable.value) if variable.fixed else variable.bounds
-        low, high = max(lowest, low or 0), min(highest, math.inf if high is None else high)
-        if variable.is_integer():
-            low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9) if high < math.inf else high
-        limits |= {f"min_{name}": low, f"max_{name}": None if high == math.inf else high}
-    return case.model_copy(update={"limits": case.limits.model_copy(update=limits)})

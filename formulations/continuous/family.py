@@ -61,6 +61,19 @@ class ContinuousFamily(Family[C]):
     def model_of(self, case: C) -> PyomoModel:
         """Build the Pyomo model of a case that the model's method does not refuse."""
 
+    def read_model(self, case: C, model: PyomoModel) -> Decisions:
+        """Return the decisions in a model from `build_model` that the analyst has solved."""
+        from ..core.modelling import pyo
+
+        # A variable starts from a guess, which must not pass for a solution. Only a solver sets the cost.
+        if pyo.value(model.own_cost, exception=False) is None:
+            raise CaseError("the model holds no solution; solve it first")
+        return self.decisions_in(case, model)
+
+    @abstractmethod
+    def decisions_in(self, case: C, model: PyomoModel) -> Decisions:
+        """Return the decisions that the model's variables hold."""
+
     def pin(self, case: C, model: PyomoModel, decisions: Decisions) -> None:
         from ..core.modelling import pyo
 

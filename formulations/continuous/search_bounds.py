@@ -28,7 +28,7 @@ class SearchBounds:
     upper_bound: float
     """An upper bound on the optimal cost per unit of time."""
     typical_life: float
-    """The unit of time of the scaled Pyomo model."""
+    """The time by which the Pyomo model is scaled."""
     asymptotic_cost: float = math.inf
     """The infimum that the cost approaches, but never reaches, as a decision grows without limit."""
     asymptote_reason: str = ""
@@ -40,6 +40,12 @@ class SearchBounds:
     """A lower bound on the cost of the dominated decisions outside, which user constraints may make optimal."""
     conflict: str | None = None
     """If no feasible decision is known, the conflict to report should the bounds contain none."""
+    cost_margin: float = 1.01
+    """The multiple of `upper_bound` that the Pyomo model's cost may reach."""
+
+    @property
+    def max_cost(self) -> float:
+        return self.cost_margin * self.upper_bound
 
 
 class NoFeasibleDecision(Exception):
@@ -80,8 +86,7 @@ def lives_within(
     """Return grid cells that cover every life whose cycle_cost / life is at most the upper bound.
 
     The result is the cells' edges, shape (cells + 1,), and the most by which a cycle in each can undercut the bound.
-    The
-    cycle cost must not fall with the life. With no upper limit, it must become convex and then stay so.
+    The cycle cost must not fall with the life. With no upper limit, it must become convex and then stay so.
     """
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         low = min(max(low, float(cycle_cost(np.array([low]))[0]) / upper_bound), high)
@@ -121,8 +126,7 @@ def bounds_on_life(
     """Return the search bounds of a problem whose only unbounded decision is the life.
 
     `cycle_cost` is that of some feasible policy. `lower_bound`, by default the same, bounds that of every policy. If
-    the
-    intensity stays finite, the best policy's cycle cost must be concave past `concave_from`.
+    the intensity stays finite, the best policy's cycle cost must be concave past `concave_from`.
     """
     lives = grid_of_lives(natural, shortest, longest, concave_from)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -139,7 +143,11 @@ def bounds_on_life(
     upper_bound = max(grid_cost * (1 + 1e-9), min_upper_bound)
     ends, _ = lives_within(lower_bound or cycle_cost, upper_bound, shortest, longest)
     typical = float(np.clip(lives[np.argmin(rates)], ends[0], ends[-1]))
-    return SearchBounds(float(ends[0]), float(ends[-1]), upper_bound, typical, asymptotic_cost, reason)
+    bounds = SearchBounds(float(ends[0]), float(ends[-1]), upper_bound, typical, asymptotic_cost, reason)
+    if asymptotic_cost == math.inf:
+        return bounds
+    # The cycle's cost is concave, so a longer life costs no less than both the longest one and the asymptote.
+    return replace(bounds, dominated_bound=float(cycle_cost(np.array([longest]))[0]) / longest)
 
 
 def conclude(bounds: SearchBounds, best: Solution, gap: float, precision: float) -> Solution:

@@ -15,10 +15,9 @@ from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
 from ..discounting import present_failures
 from ..family import ContinuousFamily, complete_decisions, model_method, needs_formula, search_method
-from ..search_bounds import SearchBounds
 from ..sections import read_numbers
 from .evaluation import Policy, policy_of, policy_with
-from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase
+from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase, tight_limits
 from .search import search, search_with
 from .search_bounds import find_bounds
 from .simulation import simulate
@@ -41,27 +40,43 @@ def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
     from .unequal import model as unequal
 
     if case.is_unequal:
-        # A slightly higher upper bound admits many more intervals, so the bounds widen no further than they must.
-        return Formulation(unequal_bounds, unequal.build, unequal.read, ("life", "overhauls"), widening=1.01)
-    return Formulation(find_bounds, equal.build, equal.read, ("life", "overhauls", "interval"))
+        return Formulation(
+            unequal_bounds,
+            _allowed,
+            unequal.build,
+            unequal.read,
+            _defined,
+            limited=("life", "overhauls"),
+            # A slightly higher upper bound admits many more intervals, so the bounds widen no further than they must.
+            widening=1.01,
+            overhauls=(10, MOST_UNEQUAL_OVERHAULS),
+        )
+    limited = ("life", "overhauls", "interval")
+    return Formulation(
+        find_bounds, _allowed, equal.build, equal.read, _defined, limited, overhauls=(50, MOST_OVERHAULS)
+    )
+
+
+def _allowed(case: LifecycleCase) -> tuple[float, float, float]:
+    allowed = tight_limits(case)
+    return allowed.min_life, allowed.max_life, allowed.max_count - 1
+
+
+def _defined(case: LifecycleCase, decisions: Decisions) -> dict[str, float]:
+    policy = policy_of(case, decisions)
+    return {
+        "warranty": policy.warranty,
+        "failures": float(policy.failures_until(policy.life).sum()),
+        "failures_under_warranty": float(policy.failures_until(policy.warranty).sum()),
+    }
 
 
 def solve_model(case: LifecycleCase, request: Request) -> Solution:
-    """Solve the MINLP, with the negotiated warranty's length only if a user constraint mentions it."""
-    from ...core.modelling import apply_extension
     from ..bounded_model import solve_within_bounds
-
-    formulation, uses_warranty = formulation_of(case), []
-
-    def build_what_is_used(case: LifecycleCase, bounds: SearchBounds) -> PyomoModel:
-        if request.extend is not None and case.warranty.negotiate and not uses_warranty:
-            model = formulation.build(case, bounds)
-            uses_warranty.append(apply_extension(model, request.extend).mentions(model.warranty))
-        return formulation.build(case, bounds, with_warranty=any(uses_warranty))
 
     if request.time_limit is None and (case.is_unequal or case.discount_rate):
         request = replace(request, time_limit=_MOST_SECONDS)
-    solution = solve_within_bounds(replace(formulation, build=build_what_is_used), case, request)
+    solution = solve_within_bounds(formulation_of(case), case, request)
     if solution.status == "feasible" and solution.objective is not None and not solution.user_objective:
         # A solver that is stopped early may leave slack in the rows that only bound a cost.
         cost = policy_of(case, solution.decisions).evaluate().cost + solution.added_cost
@@ -212,6 +227,9 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
 
     def model_of(self, case: LifecycleCase) -> PyomoModel:
         return formulation_of(case).model_of(case)
+
+    def decisions_in(self, case: LifecycleCase, model: PyomoModel) -> Decisions:
+        return formulation_of(case).read(case, model)
 
     def pin(self, case: LifecycleCase, model: PyomoModel, decisions: Decisions) -> None:
         unused = () if decisions["overhauls"] else ("improvement",)

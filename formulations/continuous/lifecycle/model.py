@@ -1,21 +1,19 @@
 """The `lifecycle` problem with equal intervals as a MINLP, with one binary for each number of overhauls.
 
-    minimise    rate
-    subject to  rate * life >= price + overhauls * overhaul_cost(improvement) + repairs
-                repairs      = cost_in_warranty * failures + (cost - cost_in_warranty) * uncovered
-                uncovered   >= failures - covered,  and >= 0
-                failures    >= F(interval, overhauls, improvement), as stated in `wear_terms.py`
-                life         = (overhauls + 1) * interval
+    minimise    cost_rate
+    subject to  cost_rate * life = price + overhauls * overhaul_cost(improvement) + repairs
+                repairs          = cost_in_warranty * failures + (repair_cost - cost_in_warranty) * uncovered
+                uncovered        = max(failures - covered, 0)
+                failures         = F(interval, overhauls, improvement), as stated in `wear_terms.py`
+                life             = (overhauls + 1) * interval
 
 A negotiated warranty covers H(length) failures. A fixed one has a binary for each number of overhauls inside it.
-Time is in units of a typical life, and failures are counted by their cost, in units of a typical cycle's.
 
 With discounting, failures and overhauls are weighted by their discount factors, and annuity(life) replaces the life in
 the first constraint. The overhauls' factors then sum to annuity(life) / annuity(interval) - 1.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,170 +21,192 @@ from ...core.failures import LogLinearLaw
 from ...core.modelling import pyo
 from ...core.solution import Decisions
 from ...core.solver import PyomoModel
-from ..bounded_model import PyomoExpr, add_decision, minimise_scaled, new_model
+from ..components import PyomoExpr, add_bound, constraint, variable
 from ..discounting import present_failures
 from ..search_bounds import SearchBounds
 from .evaluation import Policy
-from .model_parts import add_cost_of_life, add_improvement, add_unused_improvement, annuity, modelled_rho
-from .problem import LifecycleCase, tight_limits
-from .wear_terms import (
-    DiscountedLogLinearTerms,
-    DiscountedPowerTerms,
-    LogLinearTerms,
-    PowerTerms,
-    add_discounted_run_on,
+from .model_parts import (
+    Counts,
+    Scale,
+    add_cost_of_life,
+    add_covered_failures,
+    add_discounted_end,
+    add_failures,
+    add_run_on,
+    annuity,
+    improvement_of,
+    modelled_rho,
+    new_lifecycle_model,
 )
+from .problem import LifecycleCase, tight_limits
+from .wear_terms import DiscountedLogLinearTerms, DiscountedPowerTerms, LogLinearTerms, PowerTerms, Timing
+
+Terms = LogLinearTerms | PowerTerms
 
 
-def build(case: LifecycleCase, bounds: SearchBounds, with_warranty: bool = True) -> PyomoModel:
-    """Build the MINLP. `with_warranty` adds the negotiated length, which slows the solver and affects no cost."""
-    allowed, repair, length = tight_limits(case), case.repair, case.warranty.length
-    time_unit, money_unit = bounds.typical_life, bounds.upper_bound * bounds.typical_life
-    failure_unit = money_unit / repair.cost if repair.cost else float(case.smooth_law.cumulative(time_unit)) or 1.0
-    law = case.smooth_law.rescaled(time_unit, 1 / failure_unit)
-    counts = range(allowed.min_count - 1, bounds.max_overhauls + 1)
-    shortest, longest = bounds.min_life / time_unit, bounds.max_life / time_unit
-    rho = modelled_rho(case.rho * time_unit, longest)
-    capital = min(case.least_capital(count + 1) / (count + 1) for count in counts)
-    min_interval = max(shortest / (counts[-1] + 1), allowed.min_interval / time_unit, capital / money_unit)
-    max_interval = min(longest / (counts[0] + 1), min(allowed.max_interval, bounds.max_interval) / time_unit)
-    min_interval = min(min_interval, max_interval)
-
-    model = new_model("lifecycle")
-    scaled = model.scaled
-    scaled.life = pyo.Var(bounds=(shortest, longest), initialize=1.0)
-    scaled.interval = pyo.Var(bounds=(min_interval, max_interval), initialize=max_interval)
-    scaled.has_overhauls = pyo.Var(counts, domain=pyo.Binary, doc="1 for the number of overhauls in a life.")
-    scaled.overhauls = pyo.Var(domain=pyo.Integers, bounds=(counts[0], counts[-1]), initialize=counts[0])
-    scaled.failures = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.0)
-    scaled.uncovered = pyo.Var(domain=pyo.NonNegativeReals, initialize=0.0)
-    scaled.rate = pyo.Var(bounds=(0, 1.01), initialize=1.0)
-    add_decision(model, "life", scaled.life, time_unit)
-    add_decision(model, "interval", scaled.interval, time_unit)
-    add_decision(model, "overhauls", scaled.overhauls, 1, domain=pyo.NonNegativeIntegers)
-    improvement = add_improvement(model, case)
-    if isinstance(law, LogLinearLaw):
-        wear = (
-            DiscountedLogLinearTerms(scaled, law, improvement, rho) if rho else LogLinearTerms(scaled, law, improvement)
-        )
-    else:
-        arguments = scaled, law, improvement, case.improvements, counts
-        wear = DiscountedPowerTerms(*arguments, rho) if rho else PowerTerms(*arguments)
-    overhauls, annuity_factor = _add_discounted_capital(scaled, rho) if rho else (scaled.overhauls, scaled.life)
-
-    @scaled.Constraint(doc="A life has one number of overhauls.")
-    def one_count(scaled: PyomoModel) -> PyomoExpr:
-        return pyo.quicksum(scaled.has_overhauls.values()) == 1
-
-    @scaled.Constraint(doc="That number, as an integer.")
-    def overhaul_count(scaled: PyomoModel) -> PyomoExpr:
-        return scaled.overhauls == pyo.quicksum(count * scaled.has_overhauls[count] for count in counts)
-
-    @scaled.Constraint(doc="Overhauls cut the life into equal intervals.")
-    def equal_intervals(scaled: PyomoModel) -> PyomoExpr:
-        return scaled.life == (scaled.overhauls + 1) * scaled.interval
-
-    @scaled.Constraint(doc="The failures expected in a life.")
-    def failures_in_life(scaled: PyomoModel) -> PyomoExpr:
-        return scaled.failures >= wear.failures_in_life()
-
-    if counts[0] == 0:
-        add_unused_improvement(model, case, overhauled=1 - scaled.has_overhauls[0])
-
-    if case.limits.max_intensity is not None and law.trend > 0:
-
-        @scaled.Constraint(doc="The intensity, which peaks at the end of life, stays within its limit.")
-        def intensity_limit(scaled: PyomoModel) -> PyomoExpr:
-            return wear.log_peak_intensity() <= math.log((case.limits.max_intensity or 0) * time_unit / failure_unit)
-
-    covered: PyomoExpr = float(present_failures(law, rho, length / time_unit))
-    span = _Span(length / time_unit, counts, min_interval, max_interval)
-    if case.warranty.negotiate and with_warranty and length > 0 and law.trend:
-        (_add_discounted_length if rho else _add_negotiated_length)(scaled, wear, span, covered)
-        add_decision(model, "warranty", scaled.warranty, time_unit)
-    else:
-        model.warranty = pyo.Expression(expr=length)
-    if case.has_fixed_cover:
-        covered = _add_fixed_cover(scaled, wear, span)
-
-    add_cost_of_life(
-        scaled,
-        case,
-        improvement=improvement,
-        overhauls=overhauls,
-        covered=covered,
-        annuity=annuity_factor,
-        money_unit=money_unit,
-        failure_unit=failure_unit,
+def build(case: LifecycleCase, bounds: SearchBounds) -> PyomoModel:
+    time_unit, money_unit, cost = bounds.typical_life, bounds.upper_bound * bounds.typical_life, case.repair.cost
+    scale = Scale(
+        time_unit, money_unit, money_unit / cost if cost else float(case.smooth_law.cumulative(time_unit)) or 1.0
     )
-    minimise_scaled(model, scaled.rate, bounds.upper_bound)
+    model = new_lifecycle_model(case, bounds, scale)
+    timing = _add_intervals(model, case, bounds)
+    law, length = case.smooth_law.rescaled(time_unit, 1 / scale.failures), case.warranty.length
+    rho = modelled_rho(case.rho * time_unit, timing.max_life)
+    if isinstance(law, LogLinearLaw):
+        arguments = model, timing, law, improvement_of(model)
+        wear = DiscountedLogLinearTerms(*arguments, rho) if rho else LogLinearTerms(*arguments)
+    else:
+        arguments = model, timing, law, improvement_of(model), case.improvements
+        wear = DiscountedPowerTerms(*arguments, rho) if rho else PowerTerms(*arguments)
+    by_interval = [
+        pyo.quicksum(model.has_overhauls[count] for count in timing.counts if count >= number)
+        * wear.failures_in_interval(number)
+        for number in range(timing.counts[-1] + 1)
+    ]
+    add_failures(model, scale, wear.failures_in_life(), by_interval)
+
+    if (max_intensity := case.limits.max_intensity) is not None and law.trend > 0:
+
+        @constraint(model, doc="The intensity, which peaks at the end of life, stays within its limit.")
+        def intensity_limit() -> PyomoExpr:
+            return wear.log_peak_intensity() <= math.log(max_intensity * time_unit / scale.failures)
+
+    allowance = float(present_failures(law, rho, length / time_unit))
+    is_negotiated, covered = case.warranty.negotiate and allowance > 0, Counts(allowance, allowance)
+    if is_negotiated:
+        model.warranty = variable(model, time_unit, initialize=length, doc="The negotiated length of the warranty.")
+        if rho:
+            covered = Counts(allowance, _add_discounted_length(model, wear, length, allowance))
+        else:
+            _add_negotiated_length(model, wear, length, allowance)
+    else:
+        model.warranty = pyo.Expression(expr=length, doc="The length of the warranty.")
+        covered = _add_fixed_cover(model, wear, length) if allowance > 0 else covered
+    add_covered_failures(model, scale, covered, is_negotiated)
+    add_cost_of_life(model, scale, *(_add_discounting(model, timing, rho) if rho else (model.overhauls, timing.life)))
     return model
 
 
-def _add_discounted_capital(scaled: PyomoModel, rho: float) -> tuple[PyomoExpr, PyomoExpr]:
-    """Return the sum of the overhauls' discount factors, and the life's annuity factor."""
-    life, interval = (annuity(rho, each, each.ub) for each in (scaled.life, scaled.interval))
-    scaled.present_overhauls = pyo.Var(bounds=(0, scaled.overhauls.ub), initialize=0.0)
-    scaled.overhauls_discounted = pyo.Constraint(expr=(scaled.present_overhauls + 1) * interval >= life)
-    return scaled.present_overhauls, life
+def _add_intervals(model: PyomoModel, case: LifecycleCase, bounds: SearchBounds) -> Timing:
+    """Add the interval, and the binaries that select the number of overhauls."""
+    allowed, unit = tight_limits(case), bounds.typical_life
+    counts = range(allowed.min_count - 1, bounds.max_overhauls + 1)
+    capital = min(case.least_capital(count + 1) / (count + 1) for count in counts)
+    longest = min(bounds.max_life / (counts[0] + 1), allowed.max_interval, bounds.max_interval)
+    shortest = min(max(bounds.min_life / (counts[-1] + 1), allowed.min_interval, capital / bounds.max_cost), longest)
+    model.interval = variable(model, unit, initialize=longest, doc="The time between overhauls.")
+    add_bound(model, "min_interval", model.interval, shortest, "The shortest interval considered.")
+    add_bound(model, "max_interval", model.interval, longest, "The longest interval considered.")
+    model.counts = pyo.RangeSet(counts[0], counts[-1], doc="The numbers of overhauls considered.")
+    model.has_overhauls = pyo.Var(model.counts, domain=pyo.Binary, doc="1 for the number of overhauls in a life.")
+    life, interval = model.life / unit, model.interval / unit
+
+    @constraint(model, doc="A life has one number of overhauls.")
+    def one_count() -> PyomoExpr:
+        return pyo.quicksum(model.has_overhauls.values()) == 1
+
+    @constraint(model, doc="That number, as an integer.")
+    def overhaul_count() -> PyomoExpr:
+        return model.overhauls == pyo.quicksum(count * model.has_overhauls[count] for count in counts)
+
+    @constraint(model, doc="Overhauls cut the life into equal intervals.")
+    def equal_intervals() -> PyomoExpr:
+        return life == (model.overhauls + 1) * interval
+
+    return Timing(unit, life, interval, bounds.max_life / unit, shortest / unit, longest / unit, counts)
 
 
-@dataclass(frozen=True)
-class _Span:
-    """The standard warranty's length, with the ranges of the number of overhauls and of the interval."""
-
-    length: float
-    counts: range
-    min_interval: float
-    max_interval: float
-
-
-def _add_inside_count(scaled: PyomoModel, inside: range, longest_part: float) -> None:
-    scaled.has_inside = pyo.Var(inside, domain=pyo.Binary, doc="1 for the number of overhauls inside the warranty.")
-    scaled.inside = pyo.Var(domain=pyo.Integers, bounds=(inside[0], inside[-1]), initialize=inside[0])
-    scaled.part = pyo.Var(
-        bounds=(0, longest_part), initialize=0.5, doc="The share of the next interval that is covered."
+def _add_discounting(model: PyomoModel, timing: Timing, rho: float) -> tuple[PyomoExpr, PyomoExpr]:
+    """Return the sum of the overhauls' discount factors, and the life's annuity factor in typical lives."""
+    life, interval = annuity(rho, timing.life, timing.max_life), annuity(rho, timing.interval, timing.max_interval)
+    model.present_overhauls = pyo.Var(
+        bounds=(0, timing.counts[-1]), initialize=0.0, doc="The sum of the overhauls' discount factors."
     )
-    scaled.one_inside_count = pyo.Constraint(expr=pyo.quicksum(scaled.has_inside.values()) == 1)
-    scaled.inside_count = pyo.Constraint(expr=scaled.inside == pyo.quicksum(k * scaled.has_inside[k] for k in inside))
-    scaled.inside_the_life = pyo.Constraint(expr=scaled.inside <= scaled.overhauls)
-
-
-def _add_fixed_cover(scaled: PyomoModel, wear: LogLinearTerms | PowerTerms, span: _Span) -> PyomoExpr:
-    """Return the failures under a fixed warranty. Minimising extends the cover to its end or the life's."""
-    most = min(span.counts[-1], math.floor(span.length / span.min_interval))
-    fewest = min(span.counts[0], math.floor(span.length / span.max_interval))
-    _add_inside_count(scaled, range(fewest, most + 1), 1.0)
-    scaled.within_warranty = pyo.Constraint(expr=(scaled.inside + scaled.part) * scaled.interval <= span.length)
-    return wear.failures_under_cover(min(span.length, scaled.life.ub))
-
-
-def _add_negotiated_length(scaled: PyomoModel, wear: LogLinearTerms | PowerTerms, span: _Span, covered: float) -> None:
-    """Add the warranty length at which the failures covered equal those of the standard warranty."""
-    longest_part = max(1.0, span.length / span.min_interval)
-    _add_inside_count(scaled, range(span.counts[-1] + 1), longest_part)
-    scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty runs on past the last overhaul's interval.")
-    scaled.only_last_runs_on = pyo.Constraint(expr=scaled.part <= 1 + (longest_part - 1) * scaled.outlasts)
-    scaled.last_interval = pyo.Constraint(
-        expr=scaled.overhauls - scaled.inside <= span.counts[-1] * (1 - scaled.outlasts)
+    model.overhauls_discounted = pyo.Constraint(
+        expr=(model.present_overhauls + 1) * interval - life == 0, doc="The intervals' annuities make up the life's."
     )
-    scaled.same_failures = pyo.Constraint(expr=wear.failures_under_cover(math.inf) / covered == 1)
-    scaled.warranty = pyo.Var(bounds=(0, None), initialize=span.length)
-    scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == (scaled.inside + scaled.part) * scaled.interval)
+    return model.present_overhauls, life
 
 
-def _add_discounted_length(scaled: PyomoModel, wear: LogLinearTerms | PowerTerms, span: _Span, covered: float) -> None:
-    """Add the negotiated warranty's length, where failures are discounted."""
-    _add_inside_count(scaled, range(span.counts[-1] + 1), 1.0)
-    scaled.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty is not used up within the life.")
-    scaled.run_on = pyo.Var(bounds=(0, span.length), initialize=0.0, doc="How long it lasts past the life.")
-    scaled.only_then_runs_on = pyo.Constraint(expr=scaled.run_on <= span.length * scaled.outlasts)
-    left = scaled.overhauls + 1 - scaled.inside - scaled.part
-    scaled.whole_life_first = pyo.Constraint(expr=left <= (span.counts[-1] + 1) * (1 - scaled.outlasts))
-    add_discounted_run_on(scaled, wear.failures_under_cover(scaled.life.ub) / covered, span.length)
-    scaled.warranty = pyo.Var(bounds=(0, None), initialize=span.length)
-    within_life = (scaled.inside + scaled.part) * scaled.interval
-    scaled.warranty_length = pyo.Constraint(expr=scaled.warranty == within_life + scaled.run_on)
+def _add_cover(model: PyomoModel, parent: PyomoModel, inside: range, longest_part: float) -> PyomoModel:
+    """Add to `parent`, and return, a block for the whole intervals and the part of one that the warranty covers."""
+    parent.cover = cover = pyo.Block(doc="Where in the life the warranty ends.")
+    cover.counts = pyo.RangeSet(inside[0], inside[-1], doc="The numbers of overhauls that may lie inside the warranty.")
+    cover.has_inside = pyo.Var(cover.counts, domain=pyo.Binary, doc="1 for the number that do.")
+    cover.inside = pyo.Var(
+        domain=pyo.Integers, bounds=(inside[0], inside[-1]), initialize=inside[0], doc="That number."
+    )
+    cover.part = pyo.Var(bounds=(0, longest_part), initialize=0.5, doc="The covered share of the next interval.")
+    cover.outlasts = pyo.Var(domain=pyo.Binary, doc="1 if the warranty lasts to the end of the life.")
+    cover.one_count = pyo.Constraint(expr=pyo.quicksum(cover.has_inside.values()) == 1, doc="There is one such number.")
+    cover.inside_count = pyo.Constraint(
+        expr=cover.inside == pyo.quicksum(k * cover.has_inside[k] for k in inside), doc="That number, as an integer."
+    )
+    cover.inside_the_life = pyo.Constraint(expr=cover.inside <= model.overhauls, doc="The life has that many.")
+    return cover
+
+
+def _covers_the_life(model: PyomoModel, cover: PyomoModel) -> PyomoExpr:
+    return pyo.Constraint(
+        expr=model.overhauls + 1 - cover.inside - cover.part <= (model.counts.last() + 1) * (1 - cover.outlasts),
+        doc="A warranty that outlasts the life covers all of it.",
+    )
+
+
+def _add_fixed_cover(model: PyomoModel, wear: Terms, length: float) -> Counts:
+    """Return the failures under a warranty of fixed length, which ends at that age or with the life."""
+    timing = wear.timing
+    length /= timing.unit
+    most = min(timing.counts[-1], math.floor(length / timing.min_interval))
+    fewest = min(timing.counts[0], math.floor(length / timing.max_interval))
+    cover = _add_cover(model, model, range(fewest, most + 1), 1.0)
+    end = (cover.inside + cover.part) * timing.interval
+    cover.within_warranty = pyo.Constraint(expr=end <= length, doc="The cover lasts no longer than the warranty.")
+    model.definitions.whole_warranty = pyo.Constraint(
+        expr=end >= length * (1 - cover.outlasts), doc="The cover lasts that long, unless the life ends first."
+    )
+    model.definitions.whole_life_covered = _covers_the_life(model, cover)
+    return wear.failures_under_cover(cover, min(length, timing.max_life))
+
+
+def _add_negotiated_length(model: PyomoModel, wear: Terms, length: float, allowance: float) -> None:
+    """Define the warranty's length as that in which the failures equal those of the standard warranty."""
+    timing, most = wear.timing, wear.timing.counts[-1]
+    longest_part = max(1.0, length / timing.unit / timing.min_interval)
+    cover = _add_cover(model, model.definitions, range(most + 1), longest_part)
+
+    @constraint(cover, doc="The part is longer than an interval only if the warranty outlasts the life.")
+    def only_then_runs_on() -> PyomoExpr:
+        return cover.part <= 1 + (longest_part - 1) * cover.outlasts
+
+    @constraint(cover, doc="All the overhauls then lie inside it.")
+    def last_interval() -> PyomoExpr:
+        return model.overhauls - cover.inside <= most * (1 - cover.outlasts)
+
+    @constraint(cover, doc="It covers as many failures as the standard warranty would with no overhauls.")
+    def same_failures() -> PyomoExpr:
+        return wear.failures_under_cover(cover, math.inf).present / allowance == 1
+
+    @constraint(cover, doc="Its length is that of the intervals and the part.")
+    def warranty_length() -> PyomoExpr:
+        return model.warranty / timing.unit == (cover.inside + cover.part) * timing.interval
+
+
+def _add_discounted_length(model: PyomoModel, wear: Terms, length: float, allowance: float) -> PyomoExpr:
+    """Define the negotiated warranty's length by discounted failures. Return the undiscounted ones under it."""
+    timing = wear.timing
+    cover = _add_cover(model, model.definitions, range(timing.counts[-1] + 1), 1.0)
+    cover.whole_life_covered = _covers_the_life(model, cover)
+    covered = wear.failures_under_cover(cover, timing.max_life)
+    add_run_on(model, cover, length, timing.unit)
+    add_discounted_end(model, cover, covered.present / allowance, length, timing.unit)
+
+    @constraint(cover, doc="Its length is that of the intervals, the part and the time past the life.")
+    def warranty_length() -> PyomoExpr:
+        return (model.warranty - cover.run_on) / timing.unit == (cover.inside + cover.part) * timing.interval
+
+    return covered.plain
 
 
 def read(case: LifecycleCase, model: PyomoModel) -> Decisions:

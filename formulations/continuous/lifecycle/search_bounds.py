@@ -82,6 +82,7 @@ def _derive_bounds(case: LifecycleCase, allowed: TightLimits, bounds: SearchBoun
         truncation=TOO_MANY if most > MOST_OVERHAULS else bounds.truncation,
     )
     if bounds.asymptotic_cost < math.inf:
+        bounds = replace(bounds, dominated_bound=0.0)
         # The best grid point may lie outside the bounds, towards the asymptote. The best inside then costs more.
         max_interval = min(allowed.max_interval, bounds.max_interval)
         inside = replace(
@@ -115,6 +116,8 @@ def _by_jensen(case: LifecycleCase, allowed: TightLimits, bounds: SearchBounds, 
     needed = max(allowed.min_count, math.ceil(bounds.max_life / allowed.max_interval))
     can_help = case.overhauls_can_help
     if not can_help and (needed == 1 or law.trend >= 0 or case.improvements[1] == 0):
+        if stretch * needed < min(most, allowed.max_count):
+            bounds = replace(bounds, dominated_bound=0.0)
         most = min(most, stretch * needed)
     elif min(most, allowed.max_count) == math.inf:
         bounds = _with_free_overhauls(case, bounds) if can_help else replace(bounds, truncation=TOO_MANY)

@@ -1,7 +1,7 @@
 """The `post_warranty` problem's interface to the runners. Pyomo is loaded only when its model is needed."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...core.arrays import Rng
 from ...core.errors import CaseError
@@ -11,16 +11,26 @@ from ...core.solver import PyomoModel, Request
 from ..family import ContinuousFamily, model_method, search_method
 from ..sections import read_numbers
 from .evaluation import evaluate
+from .posterior import allowed_lives, wear_of
 from .problem import PostWarrantyCase
 from .search import find_bounds, search
 from .simulation import simulate
 
+if TYPE_CHECKING:
+    from ..bounded_model import Formulation
 
-def _solve_model(case: PostWarrantyCase, request: Request) -> Solution:
-    from ..bounded_model import Formulation, solve_within_bounds
+
+def _formulation() -> "Formulation[PostWarrantyCase]":
+    from ..bounded_model import Formulation
     from .model import build, read
 
-    return solve_within_bounds(Formulation(find_bounds, build, read), case, request)
+    return Formulation(find_bounds, lambda case: (*allowed_lives(case, wear_of(case)), 0), build, read)
+
+
+def _solve_model(case: PostWarrantyCase, request: Request) -> Solution:
+    from ..bounded_model import solve_within_bounds
+
+    return solve_within_bounds(_formulation(), case, request)
 
 
 class PostWarranty(ContinuousFamily[PostWarrantyCase]):
@@ -29,9 +39,10 @@ class PostWarranty(ContinuousFamily[PostWarrantyCase]):
     chosen = ("keep_for",)
 
     def model_of(self, case: PostWarrantyCase) -> PyomoModel:
-        from .model import build
+        return _formulation().model_of(case)
 
-        return build(case, find_bounds(case))
+    def decisions_in(self, case: PostWarrantyCase, model: PyomoModel) -> Decisions:
+        return _formulation().read(case, model)
 
     def read_decisions(self, case: PostWarrantyCase, given: Mapping[str, Any]) -> Decisions:
         decisions = read_numbers(given, self.chosen)

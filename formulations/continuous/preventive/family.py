@@ -108,12 +108,10 @@ def _pieces(case: PreventiveCase, option: str) -> int:
 
 def _solve_model(case: PreventiveCase, request: Request) -> Solution:
     """Solve the MINLP. Its variables have natural bounds, so it needs no search bounds."""
-    from ...core.modelling import apply_extension
     from ..bounded_model import solve_once
     from .model import build_model, read
 
-    model = build_model(case)
-    solution = solve_once(model, lambda solved: read(case, solved), request, apply_extension(model, request.extend))
+    solution = solve_once(build_model(case), lambda solved: read(case, solved), request)
     if solution.status != "infeasible":
         return _in_order(case, solution)
     if request.extend is None and case.limits.max_intensity is not None:
@@ -142,6 +140,11 @@ class Preventive(ContinuousFamily[PreventiveCase]):
         from .model import build_model
 
         return build_model(case)
+
+    def decisions_in(self, case: PreventiveCase, model: PyomoModel) -> Decisions:
+        from .model import read
+
+        return read(case, model)
 
     def check(self, case: PreventiveCase) -> None:
         if isinstance(case.failures, TableLaw) and len(case.failures.per_period) < case.life:

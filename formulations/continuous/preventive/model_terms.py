@@ -14,7 +14,7 @@ from ...core.arrays import Floats
 from ...core.failures import LogLinearLaw, ShapedLaw, TableLaw, exp, is_symbolic
 from ...core.modelling import pyo
 from ...core.solver import PyomoModel
-from ..bounded_model import PyomoExpr
+from ..components import PyomoExpr, constraint
 from .costs import bill_of, cover_at, stretches
 from .problem import PreventiveCase
 
@@ -35,6 +35,8 @@ class Terms:
     """Returns the virtual age at the start of an option's stretch, if that option is chosen."""
     repairs: Callable[[float, float], PyomoExpr]
     """Returns the repair costs, given those of a fully covered failure and of an uncovered one."""
+    stretch_repairs: Callable[[str, float], list[PyomoExpr]]
+    """Returns those of each of an option's stretches, or 0 if it is not chosen, given the cost of any failure."""
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,10 @@ def above_the_least(shares: list[float], least_share: float) -> list[float]:
     return [share - least_share if share - least_share > 1e-11 else 0.0 for share in shares]
 
 
-def bill_at(case: PreventiveCase, option: str, share: float, within: float, after: float) -> float:
-    """Return the cost of an option's failures if every visit leaves that share of the ageing."""
+def bills_at(case: PreventiveCase, option: str, share: float, within: float, after: float) -> list[float]:
+    """Return the cost of the failures in each of an option's stretches, if every visit leaves that share."""
     times, worked_on, lengths = stretches(case, option)
-    return float(bill_of(case, times, lengths, np.maximum(times - (1 - share) * worked_on, 0), within, after).sum())
+    return bill_of(case, times, lengths, np.maximum(times - (1 - share) * worked_on, 0), within, after).tolist()
 
 
 def exact_bill(case: PreventiveCase, stretch: Stretch, age: PyomoExpr, within: float, after: float) -> PyomoExpr:
@@ -185,22 +187,24 @@ def knots_of(case: PreventiveCase, stretches: list[Stretch]) -> Iterator[Floats]
 
 def add_pieces(block: PyomoModel, age: PyomoExpr, knots: Floats) -> None:
     """Add the incremental formulation of a piecewise function of the age."""
-    pieces, widths = range(len(knots) - 1), np.diff(knots).tolist()
-    block.filled = pyo.Var(pieces, bounds=(0, 1), initialize=0, doc="How much of each piece lies below the age.")
-    block.entered = pyo.Var(pieces[1:], domain=pyo.Binary, initialize=0, doc="1 if the age has reached the piece.")
-    if not pieces:
+    widths = np.diff(knots).tolist()
+    block.pieces = pyo.Set(initialize=range(len(widths)), doc="The ranges of the age between two breakpoints.")
+    block.later = pyo.Set(initialize=range(1, len(widths)), doc="All but the first.")
+    block.filled = pyo.Var(block.pieces, bounds=(0, 1), initialize=0, doc="How much of each piece lies below the age.")
+    block.entered = pyo.Var(block.later, domain=pyo.Binary, initialize=0, doc="1 if the age has reached the piece.")
+    if not widths:
         return
 
-    @block.Constraint(doc="The pieces add up to the age.")
-    def pieces_make_the_age(block: PyomoModel) -> PyomoExpr:
-        return age == float(knots[0]) + pyo.quicksum(widths[piece] * block.filled[piece] for piece in pieces)
+    @constraint(block, doc="The pieces add up to the age.")
+    def pieces_make_the_age() -> PyomoExpr:
+        return age == float(knots[0]) + pyo.quicksum(widths[piece] * block.filled[piece] for piece in block.pieces)
 
-    @block.Constraint(pieces[1:], doc="A piece is entered only once the one before is full.")
-    def in_order(block: PyomoModel, piece: int) -> PyomoExpr:
+    @constraint(block, block.later, doc="A piece is entered only once the one before is full.")
+    def in_order(piece: int) -> PyomoExpr:
         return block.entered[piece] <= block.filled[piece - 1]
 
-    @block.Constraint(pieces[1:], doc="And filled only once it is entered.")
-    def entered_first(block: PyomoModel, piece: int) -> PyomoExpr:
+    @constraint(block, block.later, doc="A piece is filled only once it is entered.")
+    def entered_first(piece: int) -> PyomoExpr:
         return block.filled[piece] <= block.entered[piece]
 
 

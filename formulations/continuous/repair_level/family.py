@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,14 +16,24 @@ from ..family import ContinuousFamily, complete_decisions, model_method, search_
 from ..search_bounds import SearchBounds
 from ..sections import intensity_violation, read_numbers
 from . import evaluation
-from .problem import RepairLevelCase
+from .problem import RepairLevelCase, allowed_lives
 from .search import find_bounds, search
 from .simulation import simulate
 
+if TYPE_CHECKING:
+    from ..bounded_model import Formulation
+
+
+def _formulation() -> "Formulation[RepairLevelCase]":
+    from ..bounded_model import Formulation
+    from .model import build, read
+
+    return Formulation(find_bounds, lambda case: (*allowed_lives(case), 0), build, read)
+
 
 def _solve_model(case: RepairLevelCase, request: Request) -> Solution:
-    from ..bounded_model import Formulation, solve_within_bounds
-    from .model import build, quadrature_rule, read
+    from ..bounded_model import solve_within_bounds
+    from .model import build, quadrature_rule
 
     rules = []
 
@@ -30,7 +41,7 @@ def _solve_model(case: RepairLevelCase, request: Request) -> Solution:
         rules.append(quadrature_rule(case, bounds))
         return build(case, bounds)
 
-    solution = solve_within_bounds(Formulation(find_bounds, build_and_remember, read), case, request)
+    solution = solve_within_bounds(replace(_formulation(), build=build_and_remember), case, request)
     if solution.objective is None or rules[-1] is None:
         return solution
     return evaluation.with_quadrature_error(case, solution, rules[-1])
@@ -42,9 +53,10 @@ class RepairLevel(ContinuousFamily[RepairLevelCase]):
     chosen = ("life", "level")
 
     def model_of(self, case: RepairLevelCase) -> PyomoModel:
-        from .model import build
+        return _formulation().model_of(case)
 
-        return build(case, find_bounds(case))
+    def decisions_in(self, case: RepairLevelCase, model: PyomoModel) -> Decisions:
+        return _formulation().read(case, model)
 
     def read_decisions(self, case: RepairLevelCase, given: Mapping[str, Any]) -> Decisions:
         fixed = read_numbers(given, self.chosen)
