@@ -20,14 +20,16 @@ from ..core.family import C
 from ..core.modelling import Extension, LinearParts, apply_extension, pyo
 from ..core.phrases import format_result
 from ..core.solution import Decisions, Solution
-from ..core.solver import PyomoModel, Request
+from ..core.solver import PyomoModel, PyomoRow, Request
 from .components import PyomoExpr
 from .search_bounds import NoFeasibleDecision, SearchBounds, conclude
 
 _MOST_WIDENINGS, _MOST_WIDENINGS_IF_INFEASIBLE = 10, 4
 _PRECISION = 1e-7
-# The generous search domain, in multiples of a typical life and of its cost.
-_SHORTEST_LIFE, _LONGEST_LIFE, _HIGHEST_COST = 0.01, 10.0, 100.0
+# The generous domain allows this multiple of the optimal cost without rules.
+_HIGHEST_COST = 100.0
+# Pyomo takes anything below 1e-8 for 0.
+_TINY, _HUGE = 2e-8, 1e30
 # A user constraint on these variables alone leaves the cost pressing on all the others.
 _DECISIONS = ("life", "keep_for", "overhauls", "interval", "intervals", "level", "option", "choice", "visit")
 # Each of these equations has the form body == 0. Minimising the cost holds body >= 0 at equality.
@@ -38,6 +40,16 @@ _PRESSED_BY_COST = (
     "repairs_in_stretch",
     "cost_of_life",
 )
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far the generous search domain reaches where the case has no limit."""
+
+    lives: tuple[float, float] = (0.01, 10.0)
+    """The shortest and the longest life, as multiples of a typical one."""
+    cost: float = _HIGHEST_COST
+    overhauls: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,8 +68,9 @@ class Formulation(Generic[C]):
     """The model's variables that have a min_ and a max_ key in `[limits]`."""
     widening: float = 1.5
     """The least factor by which the upper bound rises when the solution costs more than it."""
-    overhauls: tuple[int, int] = (0, 0)
-    """How many overhauls the generous domain has at least if no limit says, and how many any model has at most."""
+    reach: Reach = Reach()
+    most_overhauls: int = 0
+    """The most that any model can hold."""
 
     def model_of(self, case: C) -> PyomoModel:
         """Build the model for the analyst's own rules and solver."""
@@ -67,22 +80,22 @@ class Formulation(Generic[C]):
         """Return the bounds moved out to the case's limits, or where it has none, far beyond its optimum."""
         shortest, longest, most = self.allowed(case)
         if longest == math.inf:
-            longest = max(bounds.max_life, _LONGEST_LIFE * bounds.typical_life)
+            longest = max(bounds.max_life, self.reach.lives[1] * bounds.typical_life)
         if most == math.inf:
-            most = max(bounds.max_overhauls, self.overhauls[0])
+            most = max(bounds.max_overhauls, self.reach.overhauls)
         return replace(
             bounds,
-            min_life=shortest or min(bounds.min_life, _SHORTEST_LIFE * bounds.typical_life),
+            min_life=shortest or min(bounds.min_life, self.reach.lives[0] * bounds.typical_life),
             max_life=longest,
-            max_overhauls=int(min(most, self.overhauls[1])),
+            max_overhauls=int(min(most, self.most_overhauls)),
             max_interval=math.inf,
-            cost_margin=_HIGHEST_COST,
+            cost_margin=self.reach.cost,
         )
 
     def is_closed(self, case: C) -> bool:
         """Return whether the case's limits bound every decision, so that one model holds all that they allow."""
         shortest, longest, most = self.allowed(case)
-        return shortest > 0 and longest < math.inf and most <= self.overhauls[1]
+        return shortest > 0 and longest < math.inf and most <= self.most_overhauls
 
 
 @dataclass(frozen=True)
@@ -137,19 +150,24 @@ def _mentioned(extension: Extension) -> Iterator[PyomoExpr]:
 @contextmanager
 def _relaxed(model: PyomoModel) -> Iterator[None]:
     """Relax, for one solve, all that minimising the cost makes exact. A solver proves that form far sooner."""
-    pressed = [model.component(name) for name in _PRESSED_BY_COST]
-    rows = [row for each in pressed if each is not None for row in each.values()]
+    rows, shortcuts = _rows_named(model, _PRESSED_BY_COST), _rows_named(model, ["unused_improvement"])
     for row in rows:
         row.set_value(row.body >= 0)
     model.definitions.deactivate()
-    model.shortcuts.activate()
+    for row in shortcuts:
+        row.activate()
     try:
         yield
     finally:
         for row in rows:
             row.set_value(row.body == 0)
         model.definitions.activate()
-        model.shortcuts.deactivate()
+        for row in shortcuts:
+            row.deactivate()
+
+
+def _rows_named(model: PyomoModel, names: Collection[str]) -> list[PyomoRow]:
+    return [row for each in map(model.component, names) if each is not None for row in each.values()]
 
 
 def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) -> Solution:
@@ -286,9 +304,24 @@ def _implications(formulation: Formulation, case: Any, bounds: SearchBounds, req
         if model.component(name).is_integer():
             low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9) if high < math.inf else high
         limits |= {f"min_{name}": low, f"max_{name}": None if high == math.inf else high}
-    least: Any = compute_bounds_on_expr(extension.cost)[0] if adds_to_cost else None
     max_cost = _range_of(model.cost_rate)[1]
-    return _Implications(limits, max_cost, -math.inf if least is None else least, are_limits, is_idle)
+    least_added = _least_added_cost(model, extension, bounds.upper_bound) if adds_to_cost else -math.inf
+    return _Implications(limits, max_cost, least_added, are_limits, is_idle)
+
+
+def _least_added_cost(model: PyomoModel, extension: Extension, typical_cost: float) -> float:
+    """Return a lower bound on the added cost, or -inf. It changes the bounds of the model's variables.
+
+    Pyomo's interval arithmetic gives up on 0 times infinity, as in `binary / life`. So very wide finite bounds stand in
+    for the infinite ones, and a result that owes its size to them counts as -inf.
+    """
+    for each in identify_variables(extension.cost):
+        if each.ub is None:
+            each.setub(_HUGE)
+        if _is_among(each, ("life", "interval")):
+            each.setlb(max(each.lb, _TINY))
+    least: Any = compute_bounds_on_expr(extension.cost)[0]
+    return -math.inf if least is None or least < -_HIGHEST_COST * typical_cost else least
 
 
 def _range_of(variable: PyomoExpr) -> tuple[float, float]:

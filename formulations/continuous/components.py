@@ -24,8 +24,6 @@ def new_model(name: str, repair: Repair) -> PyomoModel:
     model.scaling_factor = pyo.Suffix(doc="One over the typical size of a variable or of the objective.")
     model.inputs = pyo.Block(doc="The case's prices. Change one and solve again.")
     model.definitions = pyo.Block(doc="Constraints that the case's cost does not need, but other rules may.")
-    model.shortcuts = pyo.Block(doc="Constraints that speed up a solve, but that other rules may make invalid.")
-    model.shortcuts.deactivate()
     add_input(model, "repair_cost", repair.cost, "What a failure costs the owner after the warranty.")
     add_input(model, "cost_in_warranty", repair.cost_in_warranty, "What a failure costs the owner under warranty.")
     return model

@@ -1,7 +1,8 @@
 """The `Family` base class and the two solution methods that every problem in continuous time has."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from ..core.errors import CaseError
@@ -9,6 +10,7 @@ from ..core.failures import FunctionLaw
 from ..core.family import C, Family, Method
 from ..core.solution import Decisions, Solution
 from ..core.solver import PyomoModel, Request
+from .probing import Probe, refutations
 from .search_bounds import NoFeasibleDecision, or_infeasible
 
 # SCIP satisfies each nonlinear constraint to 1e-8, which adds up to about this relative error in a cost.
@@ -61,18 +63,23 @@ class ContinuousFamily(Family[C]):
     def model_of(self, case: C) -> PyomoModel:
         """Build the Pyomo model of a case that the model's method does not refuse."""
 
-    def read_model(self, case: C, model: PyomoModel) -> Decisions:
-        """Return the decisions in a model from `build_model` that the analyst has solved."""
-        from ..core.modelling import pyo
+    @abstractmethod
+    def probe(self, case: C, claimed: Decisions) -> Probe:
+        """Look for good decisions without the search bounds. `claimed` are those said to be best, or are empty."""
 
-        # A variable starts from a guess, which must not pass for a solution. Only a solver sets the cost.
-        if pyo.value(model.own_cost, exception=False) is None:
-            raise CaseError("the model holds no solution; solve it first")
-        return self.decisions_in(case, model)
+    def check_shared_inputs(self, case: C, solution: Solution) -> Iterator[str]:
+        """Yield a sentence if a probe outside the search bounds refutes what the methods claim."""
+        if isinstance(getattr(case, "failures", None), FunctionLaw) and self.objective_is_rate:
+            return  # Such a law is itself solved on a grid, with no bounds.
+        if solution.extended or solution.objective is None:
+            # The claim may rest on user constraints, which the probe cannot obey.
+            solution = or_infeasible(lambda: self.search(case))
+        if solution.bound is not None or solution.status in ("infeasible", "unbounded"):
+            yield from refutations(solution, self.probe(case, solution.decisions), partial(self.evaluate, case))
 
     @abstractmethod
-    def decisions_in(self, case: C, model: PyomoModel) -> Decisions:
-        """Return the decisions that the model's variables hold."""
+    def search(self, case: C) -> Solution:
+        """Solve by the method "search", with the default gap. It may raise NoFeasibleDecision."""
 
     def pin(self, case: C, model: PyomoModel, decisions: Decisions) -> None:
         from ..core.modelling import pyo

@@ -35,18 +35,19 @@ def lives_to_scan(
     return shortest or natural / _REACH, longest if longest < math.inf else natural * _REACH
 
 
-def best_life(rates: Callable[[Floats], Floats], low: float, high: float) -> GridPoint:
+def best_life(rates: Callable[[Floats], Floats], low: float, high: float, count: int = _LIVES_TRIED) -> GridPoint:
     """Minimise `rates` on a geometric grid of lives, and refine the grid around the lowest local minima."""
 
     def tried(lives: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return np.nan_to_num(rates(lives), nan=np.inf, posinf=np.inf)
 
-    lives = np.geomspace(low, high, _LIVES_TRIED if low < high else 1)
+    lives = np.geomspace(low, high, count if low < high else 1)
     costs = tried(lives)
     padded = np.pad(costs, 1, constant_values=np.inf)
     minima = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]))
-    found = []
+    minima = minima[np.isfinite(costs[minima])]
+    found = [GridPoint(math.inf, low)]
     for place in minima[np.argsort(costs[minima], kind="stable")][:_MINIMA_REFINED].tolist():
         near, near_costs = lives, costs
         for _ in range(7 if low < high else 0):

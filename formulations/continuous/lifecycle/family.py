@@ -15,6 +15,7 @@ from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
 from ..discounting import present_failures
 from ..family import ContinuousFamily, complete_decisions, model_method, needs_formula, search_method
+from ..probing import Probe
 from ..sections import read_numbers
 from .evaluation import Policy, policy_of, policy_with
 from .problem import MOST_OVERHAULS, MOST_UNEQUAL_OVERHAULS, LifecycleCase, tight_limits
@@ -35,7 +36,7 @@ NEGLIGIBLE_FACTOR = 1e-3
 
 
 def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
-    from ..bounded_model import Formulation
+    from ..bounded_model import Formulation, Reach
     from . import model as equal
     from .unequal import model as unequal
 
@@ -49,11 +50,19 @@ def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
             limited=("life", "overhauls"),
             # A slightly higher upper bound admits many more intervals, so the bounds widen no further than they must.
             widening=1.01,
-            overhauls=(10, MOST_UNEQUAL_OVERHAULS),
+            reach=Reach(overhauls=10),
+            most_overhauls=MOST_UNEQUAL_OVERHAULS,
         )
-    limited = ("life", "overhauls", "interval")
     return Formulation(
-        find_bounds, _allowed, equal.build, equal.read, _defined, limited, overhauls=(50, MOST_OVERHAULS)
+        find_bounds,
+        _allowed,
+        equal.build,
+        equal.read,
+        _defined,
+        limited=("life", "overhauls", "interval"),
+        # With discounting, a solver takes minutes to prove an optimum in the wider domain.
+        reach=Reach((0.01, 3.0), 10.0, 12) if case.discount_rate else Reach(overhauls=50),
+        most_overhauls=MOST_OVERHAULS,
     )
 
 
@@ -228,7 +237,7 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
     def model_of(self, case: LifecycleCase) -> PyomoModel:
         return formulation_of(case).model_of(case)
 
-    def decisions_in(self, case: LifecycleCase, model: PyomoModel) -> Decisions:
+    def read_model(self, case: LifecycleCase, model: PyomoModel) -> Decisions:
         return formulation_of(case).read(case, model)
 
     def pin(self, case: LifecycleCase, model: PyomoModel, decisions: Decisions) -> None:
@@ -238,6 +247,14 @@ class Lifecycle(ContinuousFamily[LifecycleCase]):
         for number, length in enumerate(decisions.get("intervals", [])[:-1]):
             if number in model.intervals:
                 model.given_decisions.add(model.intervals[number] == length)
+
+    def search(self, case: LifecycleCase) -> Solution:
+        return search(case, None)
+
+    def probe(self, case: LifecycleCase, claimed: Decisions) -> Probe:
+        from .probe import probe
+
+        return probe(case, claimed)
 
     def evaluate(self, case: LifecycleCase, decisions: Decisions) -> EvaluatedCost:
         return policy_of(case, decisions).evaluate()

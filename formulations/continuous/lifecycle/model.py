@@ -33,6 +33,7 @@ from .model_parts import (
     add_discounted_end,
     add_failures,
     add_run_on,
+    add_unused_improvement,
     annuity,
     improvement_of,
     modelled_rho,
@@ -84,6 +85,12 @@ def build(case: LifecycleCase, bounds: SearchBounds) -> PyomoModel:
         model.warranty = pyo.Expression(expr=length, doc="The length of the warranty.")
         covered = _add_fixed_cover(model, wear, length) if allowance > 0 else covered
     add_covered_failures(model, scale, covered, is_negotiated)
+    if law.trend > 0 and allowance > 0 and not is_negotiated:
+
+        @constraint(model, doc="Overhauls add no failures under warranty. This row only spares the solver work.")
+        def most_covered() -> PyomoExpr:
+            return model.present_failures - model.present_uncovered <= allowance * scale.failures
+
     add_cost_of_life(model, scale, *(_add_discounting(model, timing, rho) if rho else (model.overhauls, timing.life)))
     return model
 
@@ -114,6 +121,7 @@ def _add_intervals(model: PyomoModel, case: LifecycleCase, bounds: SearchBounds)
     def equal_intervals() -> PyomoExpr:
         return life == (model.overhauls + 1) * interval
 
+    add_unused_improvement(model, overhauled=1 - model.has_overhauls[0] if counts[0] == 0 else 1)
     return Timing(unit, life, interval, bounds.max_life / unit, shortest / unit, longest / unit, counts)
 
 

@@ -48,11 +48,6 @@ def new_lifecycle_model(case: LifecycleCase, bounds: SearchBounds, scale: Scale)
     model.improvement = pyo.Var(bounds=(least, most), initialize=most, doc="The improvement of each overhaul.")
     if least == most:
         model.improvement.fix()
-    else:
-        model.shortcuts.unused_improvement = pyo.Constraint(
-            expr=model.improvement <= least + (most - least) * model.overhauls,
-            doc="With no overhaul the improvement has no effect, so it stays at its lowest.",
-        )
     model.interval_numbers = pyo.RangeSet(
         0, max(bounds.max_overhauls, MOST_UNEQUAL_OVERHAULS), doc="Interval k follows k overhauls."
     )
@@ -67,6 +62,17 @@ def new_lifecycle_model(case: LifecycleCase, bounds: SearchBounds, scale: Scale)
     )
     add_repair_cost(model)
     return model
+
+
+def add_unused_improvement(model: PyomoModel, overhauled: PyomoExpr) -> None:
+    """Add an inactive row that holds the improvement at its lowest where `overhauled`, otherwise >= 1, is 0."""
+    least, most = model.improvement.bounds
+    if least < most:
+        model.unused_improvement = pyo.Constraint(
+            expr=model.improvement <= least + (most - least) * overhauled,
+            doc="With no overhaul the improvement has no effect. This speeds up a solve that has no rule on it.",
+        )
+        model.unused_improvement.deactivate()
 
 
 def improvement_of(model: PyomoModel) -> PyomoExpr:

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Ints
 from ...core.errors import CaseError
-from ...core.failures import FailureLaw, FunctionLaw, ShapedLaw
+from ...core.failures import FunctionLaw, ShapedLaw
 from ...core.solution import Solution
 from ...core.solver import Request
 from ..branch_and_bound import Boxes, Minimum, minimise_if_feasible
-from ..discounting import annuity
 from ..enclosures import Quantity
 from ..grid_search import GridPoint, best_level, best_life, grid_solution, lives_to_scan
 from ..search_bounds import SearchBounds, conclude, or_infeasible, search_gap, search_solution
 from .discounted_bounds import NEGLIGIBLE_DECAY
 from .evaluation import Policy, policy_of
-from .formula import binomial_shares, cost_rate
+from .formula import cost_rate
+from .grid import cost_rates_on_grid
 from .problem import LifecycleCase, tight_limits
 from .search_bounds import find_bounds
 from .unequal.search_bounds import equal_is_best
@@ -32,12 +32,11 @@ ROUGH_GAP = 1e-3
 _MOST_TERMS = 1e7
 _MOST_COUNTS = 100
 _PATIENCE = 8
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
-def search(case: LifecycleCase, request: Request) -> Solution:
+def search(case: LifecycleCase, request: Request | None) -> Solution:
     """Find the best policy by the algorithm that suits the case's law and spacing."""
-    return _search(case, request.gap, request)
+    return _search(case, request.gap if request else 1e-6, request)
 
 
 def search_with(case: LifecycleCase, gap: float = 1e-6, **fixed: Any) -> Solution:
@@ -144,7 +143,7 @@ def _grid_search(case: LifecycleCase, request: Request | None) -> Solution:
         if shortest > longest:
             return GridPoint(math.inf, 0.0)
         lives = np.clip([low, high], shortest, longest)
-        return best_life(partial(_cost_rates_on_grid, case, intervals, improvement), *lives)
+        return best_life(partial(cost_rates_on_grid, case, intervals, improvement), *lives)
 
     intervals = allowed.min_count
     while intervals <= min(allowed.max_count, 2 * max(chosen, allowed.min_count) + _PATIENCE):
@@ -162,41 +161,3 @@ def _grid_search(case: LifecycleCase, request: Request | None) -> Solution:
         # The scan's short quadrature ranks policies well, but a kink in the function costs it some digits.
         solution = replace(solution, objective=policy_of(case, solution.decisions).evaluate().cost)
     return replace(solution, reason=truncation) if truncation and solution.decisions else solution
-
-
-def _cost_rates_on_grid(case: LifecycleCase, intervals: int, improvement: float, lives: Floats) -> Floats:
-    """Return the cost per unit of time of each life, shape (lives,), from values of H alone."""
-    law, repair, length, rho = case.failures, case.repair, case.warranty.length, case.rho
-    # The mixture's weights, of shape (intervals, ages), with ages counted in intervals.
-    shares = binomial_shares(np.arange(intervals), 1 - improvement).T
-    interval = lives[:, np.newaxis] / intervals
-    ages = interval * np.arange(intervals + 1)
-    totals, starts, factors = law.cumulative(ages), ages[:, :-1], np.exp(-rho * ages[:, :-1])
-
-    def mixed(weights: Floats, failures: Floats) -> Floats:
-        return np.where(weights > 0, weights * failures, 0).sum(axis=1)
-
-    whole = _discounted(law, rho, starts, interval, np.diff(totals))
-    failures = mixed(factors @ shares, whole)
-    if case.warranty.negotiate or length == 0:
-        covered = np.minimum(failures, _discounted(law, rho, 0.0, length, law.cumulative(length)))
-    else:
-        inside = np.minimum(length // interval, intervals - 1).astype(int)
-        rest = np.minimum(length - inside * interval, interval)
-        part = _discounted(law, rho, starts, rest, law.cumulative(starts + rest) - totals[:, :-1])
-        covered = mixed((factors * (np.arange(intervals) < inside)) @ shares, whole)
-        covered += mixed(shares[inside[:, 0]] * np.exp(-rho * inside * interval), part)
-    capital = case.replacement.price + factors[:, 1:].sum(axis=1) * case.overhaul_cost(improvement)
-    return (capital + repair.cost_in_warranty * covered + repair.cost * (failures - covered)) / annuity(rho, lives)
-
-
-def _discounted(law: FailureLaw, rho: float, ages: Floats | float, time: Floats | float, failures: Floats) -> Floats:
-    """Discount the failures within `time` of each age to that age, integrating by parts."""
-    if not rho:
-        return failures
-    before, present = law.cumulative(ages), failures * np.exp(-rho * time)
-    # Squaring the points crowds them at the start, where a law may be steep and the discount leaves most.
-    for point, weight in zip((_POINTS + 1) / 2, _WEIGHTS, strict=True):
-        so_far = law.cumulative(ages + point**2 * time) - before
-        present = present + rho * time * weight * point * np.exp(-rho * point**2 * time) * so_far
-    return present

@@ -6,15 +6,15 @@ import numpy as np
 
 from ...core.solution import EvaluatedCost
 from ..sections import intensity_violation
-from .posterior import posterior_after, wear_of
+from .posterior import Wear, posterior_after, wear_of
 from .problem import PostWarrantyCase, UncertainPowerLaw
 
 CREDIBILITY = 0.95
 
 
-def phases(case: PostWarrantyCase, keep_for: float) -> dict[str, list[float]]:
+def phases(case: PostWarrantyCase, keep_for: float, wear: Wear | None = None) -> dict[str, list[float]]:
     """Return columns of times, failures and costs for three phases: free replacement, free repair, and no warranty."""
-    wear, warranty, repair = wear_of(case), case.warranty, case.repair
+    wear, warranty, repair = wear or wear_of(case), case.warranty, case.repair
     with np.errstate(over="ignore", invalid="ignore"):
         totals = wear.cumulative(np.array([case.first_age, case.age_at_expiry, case.age_at_expiry + keep_for]))
         failures = np.array([case.history.replacements, *np.diff(totals)])
@@ -30,9 +30,10 @@ def phases(case: PostWarrantyCase, keep_for: float) -> dict[str, list[float]]:
     }
 
 
-def evaluate(case: PostWarrantyCase, keep_for: float) -> EvaluatedCost:
-    wear, life = wear_of(case), case.warranty.length + keep_for
-    rate = sum(phases(case, keep_for)["cost"]) / life
+def evaluate(case: PostWarrantyCase, keep_for: float, wear: Wear | None = None) -> EvaluatedCost:
+    """Return the cost rate. A caller that evaluates many times passes the case's `wear`, which takes time to find."""
+    wear, life = wear or wear_of(case), case.warranty.length + keep_for
+    rate = sum(phases(case, keep_for, wear)["cost"]) / life
     peak = max(wear.intensity(case.age_at_expiry + time) for time in (0, keep_for)) if keep_for else 0.0
     overflow = None if math.isfinite(rate) else "the expected number of failures overflows"
     violation = case.limits.violation("life", life) or intensity_violation(case.limits, peak) or overflow

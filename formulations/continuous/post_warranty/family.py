@@ -9,6 +9,7 @@ from ...core.sampling import DEFAULT_RUNS, Simulation
 from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
 from ..family import ContinuousFamily, model_method, search_method
+from ..probing import Probe
 from ..sections import read_numbers
 from .evaluation import evaluate
 from .posterior import allowed_lives, wear_of
@@ -41,7 +42,7 @@ class PostWarranty(ContinuousFamily[PostWarrantyCase]):
     def model_of(self, case: PostWarrantyCase) -> PyomoModel:
         return _formulation().model_of(case)
 
-    def decisions_in(self, case: PostWarrantyCase, model: PyomoModel) -> Decisions:
+    def read_model(self, case: PostWarrantyCase, model: PyomoModel) -> Decisions:
         return _formulation().read(case, model)
 
     def read_decisions(self, case: PostWarrantyCase, given: Mapping[str, Any]) -> Decisions:
@@ -49,6 +50,14 @@ class PostWarranty(ContinuousFamily[PostWarrantyCase]):
         if not decisions or decisions["keep_for"] + case.warranty.length == 0:
             raise CaseError("give keep_for: how long the unit is kept after the warranty, for a life above 0")
         return decisions
+
+    def search(self, case: PostWarrantyCase) -> Solution:
+        return search(case)
+
+    def probe(self, case: PostWarrantyCase, claimed: Decisions) -> Probe:
+        from .probe import probe
+
+        return probe(case, claimed)
 
     def evaluate(self, case: PostWarrantyCase, decisions: Decisions) -> EvaluatedCost:
         return evaluate(case, decisions["keep_for"])

@@ -15,6 +15,7 @@ from ...core.sampling import DEFAULT_RUNS, Simulation
 from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
 from ..family import ContinuousFamily, model_method, search_method
+from ..probing import Probe
 from ..sections import intensity_violation, read_numbers
 from . import evaluation
 from .costs import cheapest, cost_of, stretches, strongest_first, too_intense
@@ -141,7 +142,7 @@ class Preventive(ContinuousFamily[PreventiveCase]):
 
         return build_model(case)
 
-    def decisions_in(self, case: PreventiveCase, model: PyomoModel) -> Decisions:
+    def read_model(self, case: PreventiveCase, model: PyomoModel) -> Decisions:
         from .model import read
 
         return read(case, model)
@@ -165,6 +166,14 @@ class Preventive(ContinuousFamily[PreventiveCase]):
         model.choice[decisions["option"], decisions["level"]].setlb(1)
         for visit, level in enumerate(decisions.get("levels", ()), 1):
             model.visit[decisions["option"], visit, level].setlb(1)
+
+    def search(self, case: PreventiveCase) -> Solution:
+        return search(case)
+
+    def probe(self, case: PreventiveCase, claimed: Decisions) -> Probe:
+        from .probe import probe
+
+        return probe(case, claimed)
 
     def evaluate(self, case: PreventiveCase, decisions: Decisions) -> EvaluatedCost:
         cost = sum(evaluation.cash_flows(case, *plan_in(decisions))["cost"])

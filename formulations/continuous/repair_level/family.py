@@ -13,6 +13,7 @@ from ...core.sampling import DEFAULT_RUNS, Simulation
 from ...core.solution import Decisions, EvaluatedCost, Solution
 from ...core.solver import PyomoModel, Request
 from ..family import ContinuousFamily, complete_decisions, model_method, search_method
+from ..probing import Probe
 from ..search_bounds import SearchBounds
 from ..sections import intensity_violation, read_numbers
 from . import evaluation
@@ -55,7 +56,7 @@ class RepairLevel(ContinuousFamily[RepairLevelCase]):
     def model_of(self, case: RepairLevelCase) -> PyomoModel:
         return _formulation().model_of(case)
 
-    def decisions_in(self, case: RepairLevelCase, model: PyomoModel) -> Decisions:
+    def read_model(self, case: RepairLevelCase, model: PyomoModel) -> Decisions:
         return _formulation().read(case, model)
 
     def read_decisions(self, case: RepairLevelCase, given: Mapping[str, Any]) -> Decisions:
@@ -70,6 +71,14 @@ class RepairLevel(ContinuousFamily[RepairLevelCase]):
             limits = case.limits.model_construct(min_life=fixed["life"], max_life=fixed["life"])
             return complete_decisions(lambda: search(case.model_copy(update={"limits": limits})))
         return fixed
+
+    def search(self, case: RepairLevelCase) -> Solution:
+        return search(case)
+
+    def probe(self, case: RepairLevelCase, claimed: Decisions) -> Probe:
+        from .probe import probe
+
+        return probe(case, claimed)
 
     def evaluate(self, case: RepairLevelCase, decisions: Decisions) -> EvaluatedCost:
         life, rate = decisions["life"], evaluation.cost_rate(case, decisions["life"], decisions["level"])

@@ -10,8 +10,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
-from scipy.special import logsumexp
 
 from ...core.arrays import Floats, Ints
 from ...core.failures import FunctionLaw
@@ -23,7 +21,6 @@ from ..grid_search import GridPoint, best_level, best_life, grid_solution, lives
 from ..search_bounds import SearchBounds, bounds_on_life, conclude, natural_life, search_gap, search_solution
 from .evaluation import cost_rate, with_quadrature_error
 from .formula import (
-    CERTAIN_FAILURE,
     fitting_rule,
     latest_first_failure,
     plain_cost,
@@ -32,10 +29,10 @@ from .formula import (
     smooth_ranges,
     upgraded_cost,
 )
+from .grid import UpgradedRates
 from .problem import RepairLevelCase, allowed_lives
 
 _CELLS = 16
-_NODES = 48
 
 
 def can_gain(case: RepairLevelCase) -> bool:
@@ -134,7 +131,7 @@ def _grid_search(case: RepairLevelCase, shortest: float, longest: float, level: 
 
     found = [] if level and length else [best_life(plain, low, high)._replace(level=level or 0.0)]
     if case.upgrade is not None and length > 0 and level != 0:
-        upgraded = _Upgraded(case)
+        upgraded = UpgradedRates(case)
 
         def at(level: float) -> GridPoint:
             return best_life(lambda lives: upgraded.rates(lives, level), low, high)
@@ -143,32 +140,3 @@ def _grid_search(case: RepairLevelCase, shortest: float, longest: float, level: 
     best = found[0] if found[0].rate <= found[-1].rate * (1 + 1e-8) else found[-1]
     solution = grid_solution(best, lambda: {"life": best.life, "level": best.level}, high, longest)
     return replace(solution, objective=cost_rate(case, best.life, best.level)) if solution.decisions else solution
-
-
-class _Upgraded:
-    """Cost rates with an upgrade, from values of H alone: in terms of H, the first failure is exponential."""
-
-    def __init__(self, case: RepairLevelCase) -> None:
-        points, weights = leggauss(_NODES)
-        roots = (points[:, np.newaxis] + 1) / 2
-        self._case, self._shares, self._weights = case, roots**4, 2 * roots**3 * weights[:, np.newaxis]
-        self._firsts: dict[bytes, Floats] = {}
-
-    def rates(self, lives: Floats, level: float) -> Floats:
-        case, law, (within, after) = self._case, self._case.failures, self._case.risk_adjusted_costs
-        covers = np.minimum(lives, case.warranty.length)
-        hazard = law.cumulative(covers)
-        distinct, places = np.unique(np.fmin(hazard, CERTAIN_FAILURE), return_inverse=True)
-        # The same first failures serve every level, and finding them is most of the work.
-        if (key := distinct.tobytes()) not in self._firsts:
-            self._firsts[key] = law.inverse(self._shares * distinct)
-        first = np.minimum(self._firsts[key][:, places], covers)
-        start, at_cover, end = (law.cumulative(time - level * first) for time in (first, covers, lives))
-        if_failed = case.repair.cost_in_warranty + within * (at_cover - start) + after * (end - at_cover)
-        costs = np.vstack([if_failed, after * (law.cumulative(lives) - hazard)])
-        chances = np.vstack([(self._weights * distinct * np.exp(-self._shares * distinct))[:, places], np.exp(-hazard)])
-        chances /= chances.sum(axis=0)
-        repairs = (chances * costs).sum(axis=0)
-        if (aversion := case.risk_aversion) * math.fsum(case.risk_adjusted_costs) > 1e-9:
-            repairs = np.asarray(logsumexp(aversion * costs, axis=0, b=chances)) / aversion
-        return (case.replacement.price + case.fee(level) + repairs) / lives

@@ -28,6 +28,7 @@ from ..model_parts import (
     add_discounted_end,
     add_failures,
     add_run_on,
+    add_unused_improvement,
     annuity,
     exp_integral,
     improvement_of,
@@ -305,6 +306,7 @@ def _add_intervals(model: PyomoModel, given: Parameters, max_overhauls: int, uni
         doc="1 if the life has that interval.",
     )
     model.overhauls.set_value(max_overhauls)
+    add_unused_improvement(model, overhauled=model.overhauls)
     model.search_domain.max_interval = pyo.Param(
         initialize=longest, within=pyo.RangeSet(0, longest, 0), mutable=True, doc="The longest interval considered."
     )
