@@ -144,8 +144,13 @@ def _add_upgrade(case: RepairLevelCase, model: PyomoModel) -> None:
 
 
 def _risk_adjusted(aversion: float, cost: PyomoExpr) -> PyomoExpr:
-    """Return (exp(aversion * cost) - 1) / aversion, in a form that loses no digits to cancellation."""
-    return 2 * pyo.exp(aversion * cost / 2) * pyo.sinh(aversion * cost / 2) / aversion if aversion else cost
+    """Return (exp(aversion * cost) - 1) / aversion, by its Taylor series where the difference would cancel."""
+    if not aversion:
+        return cost
+    exponent = aversion * cost
+    if 0 < pyo.value(exponent) < 1e-6:
+        return cost * (1 + exponent / 2 + exponent**2 / 6)
+    return (pyo.exp(exponent) - 1) / aversion
 
 
 def _surplus(repairs: PyomoExpr, costs: list[tuple[PyomoExpr, PyomoExpr]], aversion: float) -> PyomoExpr:

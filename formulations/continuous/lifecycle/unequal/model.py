@@ -218,7 +218,7 @@ class UnequalTerms:
     def _sum_inside(
         self, cover: PyomoModel, name: str, values: PyomoExpr, numbers: PyomoExpr, most: float, size: float
     ) -> PyomoExpr:
-        """Return the sum of `values`, each up to most * size, over the intervals inside, by McCormick's inequalities."""
+        """Return the sum of `values`, each up to most * size, over the intervals inside. The rows are McCormick's."""
         block, is_inside, most = pyo.Block(doc=f"The {name} of the intervals inside."), cover.is_inside, most * size
         cover.add_component(f"{name}_inside", block)
         block.value = variable(self.model, size, numbers, bounds=(0, most), initialize=0.0, doc="0 if it is outside.")
