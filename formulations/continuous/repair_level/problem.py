@@ -1,4 +1,4 @@
-"""The `repair_level` case, on the model of Yeo and Yuan; the cost is derived here from their description of it.
+"""The `repair_level` case, after Yeo and Yuan (online in 2008). The cost is derived here from their description.
 
 With life T, cover c = min(warranty, T) and level d, a first failure at x <= c makes the intensity h(t - d x) from then
 on. Every other repair is minimal. Given x, the later failures are Poisson, with means

@@ -42,7 +42,7 @@ def test_a_pickled_model_gives_the_optimum_and_its_totals_under_a_bare_solver(ex
     assert [each.name for each in model.component_objects(kinds) if not each.doc] == []
     best = solve(case)
     assert solve_bare(model) == approx(best.objective, rel=1e-5)
-    given = evaluate(case, model=model)
+    given = evaluate(case, family_of(case).read_model(case, model))
     assert given.objective == approx(best.objective, rel=1e-5)
     assert pyo.value(model.failures) == approx(given.schedule["failures"].sum(), rel=1e-4)
     assert pyo.value(model.repair_cost) == approx(given.schedule["repair_cost"].sum(), rel=1e-4)

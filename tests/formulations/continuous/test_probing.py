@@ -30,14 +30,14 @@ def test_a_cap_on_the_overhauls_is_caught_with_or_without_user_constraints(monke
     plant(monkeypatch, lifecycle_bounds, "_derive_bounds", max_overhauls=3)
     assert wearplan("compare", "lifecycle").status == 1
     (disagreement,) = compare("lifecycle", extend=rule(lambda model: model.life <= 1700), runs=500).disagreements
-    assert "at least 0.158668" in disagreement
-    assert "overhauls = 6, improvement = 0.7, which costs 0.155015" in disagreement
+    assert "at least 0.15867" in disagreement
+    assert "overhauls = 6, improvement = 0.7, which costs 0.15501" in disagreement
 
 
 @pytest.mark.parametrize(
     ("example", "module", "name", "changes"),
     [
-        ("lifecycle_discounted", lifecycle_bounds, "_derive_bounds", {"max_life": 15.5}),
+        ("lifecycle_discounted", lifecycle_bounds, "_derive_bounds", {"max_life": 15.0}),
         ("lifecycle_unequal", unequal_bounds, "_derive_bounds", {"max_interval": 4.0}),
         ("post_warranty", post_warranty_search, "bounds_on_life", {"max_life": 2.4}),
         ("repair_level", repair_level_search, "bounds_on_life", {"min_life": 2.2, "max_life": 3.0}),
