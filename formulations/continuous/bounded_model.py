@@ -6,9 +6,11 @@ Where the cost says nothing about the optimum, as under another objective, only 
 """
 
 import math
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Generic
 
 from pyomo.common.collections import ComponentSet
@@ -26,6 +28,7 @@ from .search_bounds import NoFeasibleDecision, SearchBounds, conclude
 
 _MOST_WIDENINGS, _MOST_WIDENINGS_IF_INFEASIBLE = 10, 4
 _PRECISION = 1e-7
+_SECONDS_TO_COMPLETE = 20.0
 # The generous domain allows this multiple of the optimal cost without rules.
 _HIGHEST_COST = 100.0
 # Pyomo takes anything below 1e-8 for 0.
@@ -62,8 +65,6 @@ class Formulation(Generic[C]):
     """Returns the shortest life, the longest life and the most overhauls that the case's limits allow."""
     build: Callable[[C, SearchBounds], PyomoModel]
     read: Callable[[C, PyomoModel], Decisions]
-    defined: Callable[[C, Decisions], Mapping[str, float]] = lambda case, decisions: {}
-    """Returns the values of the documented variables that only `model.definitions` determines."""
     limited: tuple[str, ...] = ("life",)
     """The model's variables that have a min_ and a max_ key in `[limits]`."""
     widening: float = 1.5
@@ -112,12 +113,7 @@ class _Implications:
     is_idle: bool
 
 
-def solve_once(
-    model: PyomoModel,
-    read: Callable[[PyomoModel], Decisions],
-    request: Request,
-    defined: Callable[[Decisions], Mapping[str, float]] = lambda decisions: {},
-) -> Solution:
+def solve_once(model: PyomoModel, read: Callable[[PyomoModel], Decisions], request: Request) -> Solution:
     """Add the user constraints to a Pyomo model, solve it and read its decisions."""
     derived = ComponentSet(each for each in model.component_data_objects(pyo.Var) if not _is_among(each, _DECISIONS))
     extension = apply_extension(model, request.extend)
@@ -129,11 +125,31 @@ def solve_once(
     )
     if outcome.objective is None:
         return extension.read_into(solution)
-    decisions = read(model)
-    for name, value in defined(decisions).items() if is_pressed else ():
-        if (component := model.component(name)).is_variable_type():
-            component.set_value(value, skip_validation=True)
-    return extension.read_into(replace(solution, decisions=decisions))
+    solution = extension.read_into(replace(solution, decisions=read(model)))
+    if not (is_pressed and solution.model and any(model.definitions.component_data_objects(pyo.Constraint))):
+        return solution
+    return replace(solution, model=replace(solution.model, get=cache(partial(_completed, extension, request))))
+
+
+def _completed(extension: Extension, request: Request) -> PyomoModel:
+    """Return a model that was solved without its definitions, after solving for the variables that they define.
+
+    The decisions keep their values. If the solve fails, the documented variables that it defines have no value.
+    """
+    model = extension.model
+    variables = [(each, each.value, each.lower, each.upper) for each in model.component_data_objects(pyo.Var)]
+    added = ComponentSet(extension.variables)
+    for each, value, _, _ in variables:
+        if value is not None and (each in added or _is_among(each, (*_DECISIONS, "improvement"))):
+            each.bounds = value, value
+    request = replace(request, gap=0.01, time_limit=_SECONDS_TO_COMPLETE, started=time.monotonic())
+    is_solved = request.solver.solve(model, request).objective is not None
+    for each, value, lower, upper in variables:
+        each.bounds = lower, upper
+        if not is_solved:
+            is_defined = _is_among(each, ("failures", "failures_under_warranty", "warranty"))
+            each.set_value(None if is_defined else value, skip_validation=True)
+    return model
 
 
 def _is_among(variable: PyomoExpr, names: Collection[str]) -> bool:
@@ -175,7 +191,10 @@ def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) 
     try:
         bounds = formulation.find_bounds(case, 0.0)
         if request.extend is not None:
-            return _solve_extended(formulation, case, _implications(formulation, case, bounds, request), request)
+            solution = _solve_extended(formulation, case, _implications(formulation, case, bounds, request), request)
+            if solution.user_rows and solution.model:
+                solution.model.get()  # The rows' shadow prices need a value for every variable.
+            return solution
     except NoFeasibleDecision as conflict:
         return conflict.solution()
     solution = _solve_in(formulation, case, bounds, request)
@@ -188,12 +207,7 @@ def solve_within_bounds(formulation: Formulation[C], case: C, request: Request) 
 
 
 def _solve_in(formulation: Formulation[C], case: C, bounds: SearchBounds, request: Request) -> Solution:
-    return solve_once(
-        formulation.build(case, bounds),
-        lambda solved: formulation.read(case, solved),
-        request,
-        lambda decisions: formulation.defined(case, decisions),
-    )
+    return solve_once(formulation.build(case, bounds), partial(formulation.read, case), request)
 
 
 def _solve_extended(formulation: Formulation, case: Any, implied: _Implications, request: Request) -> Solution:
@@ -289,7 +303,7 @@ def _implications(formulation: Formulation, case: Any, bounds: SearchBounds, req
     extension = apply_extension(model, request.extend)
     adds_to_cost, is_idle = extension.objective is None, extension.is_idle
     are_limits = adds_to_cost and _adds_only_limits(formulation, model, extension)
-    links = [model.whole_life] if model.component("keep_for") is not None else []
+    links = [model.cycle] if model.component("keep_for") is not None else []
     try:
         for row in (*extension.rows, *links):
             fbbt(row)

@@ -46,7 +46,6 @@ def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
             _allowed,
             unequal.build,
             unequal.read,
-            _defined,
             limited=("life", "overhauls"),
             # A slightly higher upper bound admits many more intervals, so the bounds widen no further than they must.
             widening=1.01,
@@ -58,7 +57,6 @@ def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
         _allowed,
         equal.build,
         equal.read,
-        _defined,
         limited=("life", "overhauls", "interval"),
         # With discounting, a solver takes minutes to prove an optimum in the wider domain.
         reach=Reach((0.01, 3.0), 10.0, 12) if case.discount_rate else Reach(overhauls=50),
@@ -69,15 +67,6 @@ def formulation_of(case: LifecycleCase) -> "Formulation[LifecycleCase]":
 def _allowed(case: LifecycleCase) -> tuple[float, float, float]:
     allowed = tight_limits(case)
     return allowed.min_life, allowed.max_life, allowed.max_count - 1
-
-
-def _defined(case: LifecycleCase, decisions: Decisions) -> dict[str, float]:
-    policy = policy_of(case, decisions)
-    return {
-        "warranty": policy.warranty,
-        "failures": float(policy.failures_until(policy.life).sum()),
-        "failures_under_warranty": float(policy.failures_until(policy.warranty).sum()),
-    }
 
 
 def solve_model(case: LifecycleCase, request: Request) -> Solution:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import NonlinearConstraint, minimize
 
 from ...core.arrays import Floats
 from ...core.solution import Decisions
@@ -98,12 +98,12 @@ def _with_best_intervals(case: LifecycleCase, start: Decisions) -> Decisions:
         tried.append((cost_if_allowed(evaluated), intervals))
         return math.log(min(evaluated.cost, 1e300)) if evaluated.cost > 0 else 1e3
 
-    def slack(shares: Floats) -> list[float]:
+    def slack(shares: Floats) -> Floats:
         life, peak = unit * shares.sum(), limits.max_intensity
         room = [life / limits.min_life - 1 if limits.min_life else 1, 1 - life / limits.range_of("life")[1]]
         if peak is not None:
             room.append(1 - min(policy_with(case, (unit * shares).tolist(), improvement).peak_intensity() / peak, 1e9))
-        return room
+        return np.array(room)
 
     shortest, longest = (each / unit for each in limits.range_of("interval"))
     minimize(
@@ -111,7 +111,7 @@ def _with_best_intervals(case: LifecycleCase, start: Decisions) -> Decisions:
         np.array(start.get("intervals", [unit / count] * count)) / unit,
         method="SLSQP",
         bounds=[(min(max(shortest, 1e-9), longest), max(min(longest, 10), shortest))] * count,
-        constraints={"type": "ineq", "fun": slack},
+        constraints=NonlinearConstraint(slack, 0, np.inf),
         options={"ftol": 1e-10, "maxiter": max(2, _EVALUATIONS_OF_INTERVALS // (count + 2) ** 2 + 4)},
     )
     intervals = min(tried)[1]

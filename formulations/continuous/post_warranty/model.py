@@ -39,7 +39,7 @@ def build(case: PostWarrantyCase, bounds: SearchBounds) -> PyomoModel:
     add_repair_cost(model)
 
     @constraint(model, doc="A life is the warranty and the time that the unit is kept after it.")
-    def whole_life() -> PyomoExpr:
+    def cycle() -> PyomoExpr:
         return model.life == length + model.keep_for
 
     @constraint(model, doc="The cost of a life is spread over it.")

@@ -190,3 +190,13 @@ def test_a_rule_that_only_a_very_costly_life_keeps_is_not_called_infeasible():
     case = read_case("post_warranty", {"limits.max_life": 1e4})
     result = solve(case, extend=rule(lambda model: model.failures >= 1e8))
     assert (result.status, result.schedule["failures"].sum()) == ("optimal", approx(1e8, rel=1e-5))
+
+
+@pytest.mark.parametrize("example", ["lifecycle", "lifecycle_discounted", "lifecycle_unequal"])
+def test_the_model_of_a_result_holds_the_totals_that_the_solve_did_not_need(example):
+    result = solve(example, method="minlp")
+    model = result.model
+    assert model.failures.value == approx(result.schedule["failures"].sum(), rel=1e-6)
+    assert pyo.value(model.repair_cost) == approx(result.schedule["repair_cost"].sum(), rel=1e-6)
+    assert pyo.value(model.warranty) == approx(result.decisions["warranty"], rel=1e-6)
+    assert (model.life.value, model.life.bounds) == (approx(result.decisions["life"]), (0, None))
