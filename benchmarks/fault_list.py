@@ -172,4 +172,174 @@ FLEET = [
     ),
 ]
 
-FAULTS = [*NETWORK, *EVALUATION, *MODELS, *FLEET]
+POLICIES = [
+    Fault(
+        "terminal values 1.5 times too large",
+        "formulations/mdp/terminal_values.py",
+        "cost - solved.values[states], -np.inf)",
+        "1.5 * (cost - solved.values[states]), -np.inf)",
+        "horizon",
+        ("--set", 'end_value="stationary"'),
+    ),
+    Fault(
+        "the future after the plan has the first period's costs",
+        "formulations/mdp/constant_terms.py",
+        "        machines.during(period, period),\n        models",
+        "        machines.during(0, 0),\n        models",
+        "horizon",
+        ("--set", 'end_value="stationary"', "--set", "discount_rate=0.05", "--set", "running_costs.escalation=0.03"),
+    ),
+    Fault(
+        "the terminal value's purchase is not discounted",
+        "formulations/mdp/terminal_values.py",
+        "paid + network.discount * value - its_gain",
+        "paid + value - its_gain",
+        "condition",
+        ("--set", 'end_value="stationary"'),
+    ),
+    Fault(
+        "policy iteration stops at its first policy",
+        "formulations/mdp/policy_iteration.py",
+        "is_best = action_values <= least + _NO_IMPROVEMENT * (np.abs(values) + np.abs(gain) + np.abs(paid))",
+        "is_best = np.arange(len(costs))[:, np.newaxis, np.newaxis] == chosen",
+        "condition",
+        ("--set", 'periods="infinite"'),
+    ),
+    Fault(
+        "policy iteration accepts an age cap that is too low",
+        "formulations/mdp/policy_iteration.py",
+        "return ~self._leading_to(is_understated) & ~hides_better.any(axis=0)",
+        "return np.ones_like(is_understated)",
+        "horizon",
+        ("--set", 'periods="infinite"', "--set", "failures.beta=1.03", "--set", "overhaul=null"),
+    ),
+    Fault(
+        "backward induction never overhauls",
+        "formulations/mdp/process.py",
+        "        values = action_values.min(axis=0)\n",
+        (
+            "        action_values[[each.kind.rejuvenates for each in process.network.actions]] "
+            "= np.inf\n        values = action_values.min(axis=0)\n"
+        ),
+        "condition",
+    ),
+    Fault(
+        "the LP has no overhaul arcs",
+        "formulations/mdp/arcs.py",
+        "is_allowed(steps).astype(int),",
+        "is_allowed(steps).astype(int) * ~rejuvenates(codes),",
+        "condition",
+    ),
+    Fault(
+        "the LP discounts one period too many",
+        "formulations/mdp/arcs.py",
+        "return self.discount**self.steps.period",
+        "return self.discount ** (self.steps.period + 1)",
+        "condition",
+    ),
+    Fault(
+        "the LP and policy evaluation let machines decay too slowly",
+        "formulations/mdp/arcs.py",
+        "    return probabilities\n",
+        "    return probabilities**2 / (probabilities**2).sum(axis=1, keepdims=True)\n",
+        "condition",
+    ),
+    Fault(
+        "policy evaluation leaves out the final sale",
+        "formulations/mdp/policy_evaluation.py",
+        "probability @ (tax - value),",
+        "probability @ tax,",
+        "condition",
+    ),
+]
+
+CONTINUOUS = [
+    Fault(
+        "the life cycle is searched with at most 3 overhauls",
+        "formulations/continuous/lifecycle/problem.py",
+        "most + 1 if case.overhaul else 1",
+        "min(most + 1, 4) if case.overhaul else 1",
+        "lifecycle",
+    ),
+    Fault(
+        "the limit on the intensity cuts the longest life to a third",
+        "formulations/continuous/lifecycle/problem.py",
+        "longest = min(longest, stretch * oldest / kept)",
+        "longest = min(longest, stretch * oldest / kept / 3)",
+        "lifecycle",
+        ("--set", "limits.max_intensity=0.05"),
+    ),
+    Fault(
+        "the discounted domain loses its longest intervals",
+        "formulations/continuous/lifecycle/discounted_bounds.py",
+        "        max_interval=max_interval,\n",
+        "        max_interval=0.9 * max_interval,\n",
+        "lifecycle_discounted",
+    ),
+    Fault(
+        "no unequal interval may be longer than 40% of the longest life",
+        "formulations/continuous/lifecycle/unequal/search_bounds.py",
+        "max_interval=_longest_interval(case, allowed, longest, upper_bound),",
+        "max_interval=0.4 * longest,",
+        "lifecycle_unequal",
+    ),
+    Fault(
+        "the intensity's limit is counted from age 0 and not from the warranty's end",
+        "formulations/continuous/post_warranty/posterior.py",
+        "longest = min(longest, length + _time_within(",
+        "longest = min(longest, _time_within(",
+        "post_warranty",
+        ("--set", "limits.max_intensity=3"),
+    ),
+    Fault(
+        "the lower bound forgets that an upgrade can lower the repairs",
+        "formulations/continuous/repair_level/search.py",
+        "        if not can_gain(case):\n            return plain_costs(case, lives)",
+        "        if can_gain(case):\n            return plain_costs(case, lives)",
+        "repair_level",
+    ),
+    Fault(
+        "both methods leave out the option of visits under warranty",
+        "formulations/continuous/preventive/problem.py",
+        "for each in OPTIONS[1:] if self.same_as(each) == each]",
+        "for each in OPTIONS[1:2] if self.same_as(each) == each]",
+        "preventive",
+    ),
+    Fault(
+        "an upgrade's level is searched only up to a quarter",
+        "formulations/continuous/repair_level/search.py",
+        "(level or 0.0, level or 1.0)",
+        "(level or 0.0, level or 0.25)",
+        "repair_level",
+    ),
+    Fault(
+        "the closed form charges for one overhaul too many",
+        "formulations/continuous/lifecycle/formula.py",
+        "if rho else intervals - 1\n",
+        "if rho else intervals\n",
+        "lifecycle",
+    ),
+    Fault(
+        "the Pyomo model charges an upgrade's fixed fee tenfold",
+        "formulations/continuous/repair_level/model.py",
+        "fee = model.inputs.fixed_cost * model.upgraded",
+        "fee = 10 * model.inputs.fixed_cost * model.upgraded",
+        "repair_level",
+    ),
+    Fault(
+        "the Pyomo model makes failures under warranty free",
+        "formulations/continuous/post_warranty/model.py",
+        "(model.capital + model.inputs.cost_in_warranty * covered)",
+        "model.capital",
+        "post_warranty",
+    ),
+    Fault(
+        "overhauls are not discounted",
+        "formulations/continuous/lifecycle/evaluation.py",
+        "np.exp(-case.rho * self.starts[1:]).sum()",
+        "self.overhauls",
+        "lifecycle_discounted",
+    ),
+]
+
+FAULTS = [*NETWORK, *EVALUATION, *MODELS, *FLEET, *POLICIES, *CONTINUOUS]

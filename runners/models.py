@@ -50,7 +50,9 @@ def read_solved_model(case: Case, model: PyomoModel) -> Decisions:
         fresh = family.build_model(case)
         if model.name != fresh.name:
             raise CaseError(f'{other_case}: it is named "{model.name}", and not "{fresh.name}"')
-        if violation := first_violation(model.component_data_objects(pyo.Constraint, active=True), (), _FEASIBILITY):
+        # A bare solver's tolerance is absolute for small rows. The decisions are evaluated exactly below.
+        rows = model.component_data_objects(pyo.Constraint, active=True)
+        if violation := first_violation(rows, (), _FEASIBILITY, least_size=1.0):
             raise CaseError(f"the model holds no solution, since {violation}. Solve it, and check the solver's status")
         # The analyst may have relaxed the domains, so a fresh model says which variables are integers.
         for variable, twin in _twins(model, fresh, pyo.Var):

@@ -72,12 +72,12 @@ class Family(ABC, Generic[C]):
     def pin(self, case: C, model: PyomoModel, decisions: Decisions) -> None:
         """Hold the Pyomo model to these decisions, so that solving it tests them against the user constraints."""
 
+    @abstractmethod
     def read_model(self, case: C, model: PyomoModel) -> Decisions:
         """Return the decisions in a solved model of `build_model`, whose values are feasible and whole.
 
         Raise CaseError if it is plainly the model of another case.
         """
-        raise CaseError("this problem's decisions cannot be read from a Pyomo model; give them by name")
 
     def load_decisions(self, case: C, model: PyomoModel, decisions: Decisions, request: Request) -> None:
         """Give the built-in variables their values under the decisions. By default a pinned copy is solved for them."""

@@ -81,15 +81,6 @@ class Extension:
         """Return the value of what `extend` added to the cost, at the model's solution."""
         return value_of(self.cost)
 
-    def most_base_cost(self, objective: float) -> float:
-        """Return an upper bound on the case's cost of any solution that is as good as `objective`. It may be inf."""
-        least_added = self._least_added_cost()
-        if self.objective is None:
-            return objective - least_added
-        offsets = {id(self.model.own_cost): 0.0, id(self.model.cost): least_added}
-        capped = (row for row in self.rows if id(row.body) in offsets and row.ub is not None)
-        return min((row.ub - offsets[id(row.body)] for row in capped), default=math.inf)
-
     def evaluated(self, load_decisions: Callable[[], None], variables: Mapping[str, float | None]) -> ExtensionValues:
         """Load given decisions and the values of the added variables, and evaluate all that `extend` added."""
         least_added = self._least_added_cost()
@@ -186,8 +177,13 @@ def first_user_violation(extension: Extension) -> str | None:
     return first_violation(extension.rows, (*extension.bounded, *extension.variables))
 
 
-def first_violation(rows: Iterable[PyomoRow], variables: Iterable[Any], tolerance: float = FEASIBILITY) -> str | None:
-    """Describe the first of the variables or rows that is outside its domain or its sides, if any."""
+def first_violation(
+    rows: Iterable[PyomoRow], variables: Iterable[Any], tolerance: float = FEASIBILITY, least_size: float = 0.0
+) -> str | None:
+    """Describe the first of the variables or rows that is outside its domain or its sides, if any.
+
+    The tolerance is a share of the size of a row's terms, which counts as `least_size` at least.
+    """
 
     def outside(name: str, value: float, lower: float | None, upper: float | None, size: float) -> str | None:
         if lower is not None and not value >= lower - tolerance * size:
@@ -212,7 +208,9 @@ def first_violation(rows: Iterable[PyomoRow], variables: Iterable[Any], toleranc
         value, magnitude = parts.value_and_magnitude(row.body)
         # Where every term is near 0, what is left is a solver's rounding of the variables.
         noise = 1e-3 * min(map(abs, split.linear.values()), default=1.0)
-        if violation := outside(f"the constraint {row.name}", value, row.lb, row.ub, magnitude + noise):
+        if violation := outside(
+            f"the constraint {row.name}", value, row.lb, row.ub, max(magnitude + noise, least_size)
+        ):
             return violation
     return None
 

@@ -273,3 +273,9 @@ def test_a_model_whose_cost_was_edited_is_refused():
     model.own_cost += 5
     with pytest.raises(CaseError, match="own_cost is"):
         evaluate(CASE, model=solved(model))
+
+
+@pytest.mark.parametrize("name", ["repair_level", "preventive_visits"])
+def test_a_continuous_model_that_a_bare_solver_solved_is_evaluated(name):
+    pyo.SolverFactory("scip_direct").solve(model := build_model(name))
+    assert evaluate(name, model=model).objective == approx(solve(name).objective, rel=1e-5)
