@@ -61,6 +61,8 @@ class Comparison:
         The check of the `reference`, if one was given.
     best : Result or None
         The cheapest result that satisfies every constraint.
+    verified : bool
+        Whether `verify` confirmed the cost and the bound of a fleet's decomposition. That stands in for its MILP.
     """
 
     agree: bool | None
@@ -71,6 +73,7 @@ class Comparison:
     price_of_rules: float | None
     reference: ReferenceCheck | None
     best: Result | None = field(repr=False)
+    verified: bool = False
 
     def _repr_html_(self) -> str:
         from .presentation.report.page import comparison_fragment
@@ -88,6 +91,7 @@ class Comparison:
             "format": FORMAT,
             "case": self.results[0].case.source,
             "agree": self.agree,
+            "verified": self.verified,
             "results": [result.to_dict() for result in self.results],
             "simulation": simulation,
             "disagreements": self.disagreements,
@@ -188,7 +192,7 @@ def compare(
     unanswered = [run.result.method for run in unconstrained if _found_nothing(run)]
     notes += [f"Without the user constraints, {method} found no plan." for method in unanswered]
     is_conclusive = not (is_replaced or unanswered) and all(_is_conclusive(run, best) for run in shown)
-    first = shown[0]
+    first, is_verified = shown[0], False
     is_proved_twice = all(run.result.status == "optimal" for run in shown)
     has_certificate = family_of(case).is_verified_in_cross_check and first in constrained and first.result.decisions
     if has_certificate and not disagreements and not is_proved_twice:
@@ -198,7 +202,7 @@ def compare(
         disagreements += [f"{first.result.method} fails verification: {fault}" for fault in verification.faults]
         if verification.holds and verification.verified_bound is not None and not verification.bound_rests_on:
             notes.append(f"verify recomputed the cost and the bound of {saved.method}, and both hold.")
-            is_conclusive = not (is_replaced or unanswered)
+            is_verified, is_conclusive = True, not (is_replaced or unanswered)
     return Comparison(
         agree=False if disagreements else True if is_conclusive else None,
         results=[run.result for run in shown],
@@ -208,6 +212,7 @@ def compare(
         price_of_rules=price_of_rules,
         reference=check,
         best=best and best.result,
+        verified=is_verified,
     )
 
 

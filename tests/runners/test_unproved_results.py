@@ -37,7 +37,7 @@ def test_a_csv_of_a_table_that_the_plan_lacks_is_an_error(wearplan):
 
 @pytest.mark.parametrize(
     ("plan", "bound", "agree"),
-    [(None, 100.0, None), ("KKKKKKKKKKKK", 100.0, None), (None, 7720.0, True), ("KKKKKRKKKKKK", None, True)],
+    [(None, 100.0, None), ("KKKKKKKKKKKK", 100.0, None), (None, 7720.0, None), ("KKKKKRKKKKKK", None, True)],
 )
 def test_methods_agree_only_if_each_comes_near_the_best_cost(monkeypatch, plan, bound, agree):
     """The optimum is 7725.37, and the plan with one replacement costs 0.8% more."""

@@ -56,6 +56,9 @@ def check_of(comparison: ComparisonView) -> Verdict:
     simulated = "" if comparison.simulation is None else " A simulation bears out the plan's cost."
     if comparison.agree is None:
         return Verdict("warning", "Not cross-checked.", f"There are not two methods' answers to compare.{simulated}")
+    if comparison.verified:
+        detail = "A separate calculation confirms the plan's cost, and how far it can be from the best."
+        return Verdict("good", "Cross-checked.", detail + simulated)
     if comparison.best is None:
         if len({each.status for each in comparison.results}) == 1:
             return Verdict("good", "Cross-checked.", "Both methods find this.")

@@ -180,7 +180,8 @@ def test_a_size_past_the_milps_limit_is_refused_or_skipped(tmp_path, impatient, 
     monkeypatch.setattr(methods, "MOST_ARCS", 100)
     path = write_fleet(tmp_path, 20, periods=5)
     assert wearplan("solve", path, "--method", "milp").status == 2
-    assert wearplan("compare", path, "--json").json["agree"] is None
+    compared = wearplan("compare", path, "--json").json
+    assert compared["results"][1]["details"]["skipped"] and compared["agree"] and "verify" in compared["notes"][-1]
 
 
 def test_the_shadow_price_is_what_more_budget_saves(tmp_path):
