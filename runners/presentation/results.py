@@ -48,6 +48,7 @@ class ComparisonView(Protocol):
     """The attributes of `Comparison` that are shown. They are documented there."""
 
     agree: Final[bool | None]
+    verified: bool
     results: Final[Sequence[ResultView]]
     best: Final[ResultView | None]
     simulation: Final[Simulation | None]

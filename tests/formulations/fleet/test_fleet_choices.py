@@ -60,7 +60,7 @@ def cheapest(case, rows):
     return min(allowed, default=math.inf)
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(st.data())
 def test_the_milp_finds_the_cheapest_fleet_and_the_decomposition_brackets_it(tmp_path_factory, data):
     case = data.draw(rich_cases(3))

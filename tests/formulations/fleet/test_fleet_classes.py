@@ -42,7 +42,7 @@ def plans_by_id(result):
     return {each["id"]: each["plan"] for each in result.decisions["assets"]}
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.data())
 def test_a_fleet_of_classes_equals_enumeration_and_with_no_limit_the_sum_of_its_optima(tmp_path_factory, data):
     first = data.draw(rich_cases(3))

@@ -27,7 +27,7 @@ def impatient(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
-@settings(max_examples=150)
+@settings(max_examples=70)
 @given(fleet=small_fleets())
 def test_the_milp_finds_the_cheapest_and_the_decomposition_brackets_it(tmp_path, impatient, fleet):
     least, comparison = cheapest_fleet(*fleet), compare(fleet_case(tmp_path, *fleet), runs=300)

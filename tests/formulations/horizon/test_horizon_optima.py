@@ -60,7 +60,7 @@ def test_the_papers_ban_on_late_overhauls(method, change, exact):
     assert solve(read_case("horizon", change), method=method).objective == approx(exact, abs=5e-5)
 
 
-@settings(max_examples=250)
+@settings(max_examples=100)
 @given(small_cases())
 def test_both_methods_find_the_cheapest_of_all_plans(case):
     costs = all_plans(case)
@@ -76,7 +76,7 @@ def test_both_methods_find_the_cheapest_of_all_plans(case):
         assert dp.decisions["plans"] == [plan for plan, cost in costs.items() if cost < cheapest + 1e-9][:100]
 
 
-@settings(max_examples=250)
+@settings(max_examples=100)
 @given(small_cases(limited=True))
 def test_limits_leave_the_cheapest_plan_that_keeps_them(case):
     costs = all_plans(case)

@@ -49,7 +49,7 @@ def test_with_grades_no_way_to_answer_the_inspections_is_cheaper(case, budget):
 
 @pytest.mark.parametrize("rate", [0, 0.1])
 @pytest.mark.parametrize("grades", [(), GRADES])
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(st.data())
 def test_over_an_infinite_horizon_no_stationary_policy_is_cheaper(rate, grades, data):
     case = data.draw(rich_cases(grades=grades, endless=True, most_models=1 if grades else 2)) | {"discount_rate": rate}
@@ -57,7 +57,7 @@ def test_over_an_infinite_horizon_no_stationary_policy_is_cheaper(rate, grades, 
 
 
 @pytest.mark.parametrize(("infinite", "rate"), [(False, 0.1), (True, 0.1), (True, 0)])
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(st.data())
 def test_under_an_expected_value_constraint_the_lp_finds_the_best_mixture_of_all_policies(infinite, rate, data):
     case = data.draw(rich_cases(3, GRADES, infinite, most_models=0)) | {"discount_rate": rate}

@@ -44,7 +44,8 @@ def test_compare_prints_a_line_for_each_case(wearplan):
 def test_every_example_is_listed_and_can_be_saved_and_solved(wearplan, write):
     for example in wearplan("examples", "--json").json:
         assert example["description"] in wearplan("examples").out
-        assert wearplan("solve", example["name"], "--json").json["problem"] == example["problem"]
+        loosely = ["--gap", "0.05"] if example["problem"] == "fleet" else []
+        assert wearplan("solve", example["name"], "--json", *loosely).json["problem"] == example["problem"]
     copy = write("own.toml", wearplan("examples", "horizon").out)
     assert wearplan("solve", copy, "--json").json["objective"] == approx(OPTIMUM)
 

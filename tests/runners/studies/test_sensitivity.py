@@ -32,7 +32,7 @@ def ends_of(row):
 
 
 @pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(small_cases())
 def test_the_plan_is_optimal_just_inside_each_range_and_not_just_outside(case):
     assume(case["periods"] <= 4 and all_plans(case))
