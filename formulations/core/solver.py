@@ -46,8 +46,8 @@ class RestrictedMaster(Protocol):
     def set_costs(self, costs: Floats) -> None:
         """Change the costs of the first columns."""
 
-    def solve(self) -> tuple[float, Floats, Floats] | None:
-        """Solve from the last basis. Return the objective, x and the rows' duals, or None if the solve failed."""
+    def solve(self, seconds: float | None = None) -> tuple[float, Floats, Floats] | None:
+        """Solve from the last basis. Return the objective, x and the rows' duals, or None if it failed or was late."""
 
 
 class Solver(Protocol):

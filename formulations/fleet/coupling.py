@@ -6,12 +6,13 @@ signs changed. Every family of constraints in `components/` reaches the algorith
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.solution import Duals
 from ..equipment.limits import Limit
 from .components.user_constraints import UserConstraints
@@ -44,6 +45,15 @@ class CouplingRows:
     @property
     def first_user_sum(self) -> int:
         return len(self.limits) * self.periods
+
+    @cached_property
+    def last_periods(self) -> Ints:
+        """The last period whose actions add to each row, of shape (rows,)."""
+        by_sum = np.arange(self.matrix.shape[1]) % self.periods
+        if (user := self.user_constraints) is not None:
+            by_sum[self.first_user_sum :] = 0
+            np.maximum.at(by_sum, self.first_user_sum + user.row, np.minimum(user.period, self.periods - 1))
+        return np.maximum.reduceat(by_sum[self.matrix.indices], self.matrix.indptr[:-1])
 
     def shadow_prices(self, duals: Floats, bound: float | None) -> Duals:
         """Return the shadow price of each limit and user constraint, given the rows' duals in the case's units."""

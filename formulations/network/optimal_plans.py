@@ -128,6 +128,19 @@ def best_paths(network: Network, values: Floats, dual_costs: DualCosts | None = 
     return Paths(total, chosen, states)
 
 
+def action_values_in(
+    network: Network, values: Floats, dual_costs: DualCosts, period: int, states: Ints, machines: Ints
+) -> Floats:
+    """Return the optimal cost from that period on after each action, shape (actions, pairs of state and machine)."""
+    options = np.array([values[period, action.move.to[states], machines] for action in network.actions])
+    for position, action in enumerate(network.actions):
+        for part in (*action.costs, dual_costs[position]):
+            if part is not None:
+                table = in_period(part, period)
+                options[position] += table[states if len(table) > 1 else 0, machines if table.shape[1] > 1 else 0]
+    return options
+
+
 def _at_cells(cost: Floats, state: Ints, cells: Ints) -> Floats:
     """Return each machine's cost in its state. `cells` are the flat indices into shape (states, machines)."""
     if len(cost) == 1:

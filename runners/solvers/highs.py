@@ -131,7 +131,9 @@ class HighsRestrictedMaster:
         status = self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         require(status, "change the costs")
 
-    def solve(self) -> tuple[float, Floats, Floats] | None:
+    def solve(self, seconds: float | None = None) -> tuple[float, Floats, Floats] | None:
+        # The solver's clock adds up all of its runs.
+        self._highs.setOptionValue("time_limit", np.inf if seconds is None else self._highs.getRunTime() + seconds)
         for _ in range(2):
             self._highs.run()
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:

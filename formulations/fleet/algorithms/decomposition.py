@@ -15,14 +15,15 @@ from ..components.user_constraints import Completion, UserConstraints
 from ..coupling import coupling_rows
 from ..evaluation import Plans, evaluate_fleet
 from ..problem import FleetCase
-from . import diagnosis
+from . import diagnosis, dual_ascent
+from .dispatch import dispatch
 from .heuristic import PrimalSolution, greedy_solution, search_plans, solution_of, with_costs_of
-from .master import MasterState, first_duals, solve_master_lp
+from .master import MOST_ROUNDS, MasterState, first_duals, solve_master_lp
 from .pool import best_plans
 from .subproblems import Subproblems, build_subproblems
 from .user_variables import search_with_variables, with_best_values
 
-_SAMPLE = 2_000
+_SAMPLE, _LONG_ROUNDS = 2_000, 30
 # The share of a time limit that column generation may use. The rest is for finding a plan.
 _PRICING_SHARE = 0.6
 
@@ -51,6 +52,11 @@ class _Search:
         if self.least_use is not None:
             self.offer(greedy_solution(self.fleet, self.least_use, self.master.duals))
 
+    def offer_dispatched_solution(self) -> bool:
+        """Offer the price-directed policy's plan at the present duals. Return whether the gap is closed."""
+        solution = dispatch(self.fleet, self.master.duals, self.is_late)
+        return solution is not None and self.offer(solution)
+
     def bound(self) -> float | None:
         """Return the Lagrangian bound in the case's money, or None if there is none yet."""
         return self.master.bound * self.fleet.money_unit if np.isfinite(self.master.bound) else None
@@ -67,19 +73,39 @@ class _Search:
         plan = "no plan yet" if self.best is None else f"plan {format_result(self.best.cost * unit)}"
         self.request.progress(f"round {state.rounds}: bound {format_result(self.master.bound * unit)}, {plan}")
 
+    def pricing_seconds(self) -> float | None:
+        """Return what is left of column generation's share of the time limit."""
+        left = self.request.seconds_left()
+        return None if left is None else max(0.0, left - (1 - _PRICING_SHARE) * (self.request.time_limit or 0))
+
     def should_stop(self) -> bool:
         """Return True if the gap is closed, or if column generation has used its share of the time limit."""
-        left = self.request.seconds_left()
-        return self.is_proved() or (left is not None and left <= (1 - _PRICING_SHARE) * (self.request.time_limit or 0))
+        return self.is_proved() or self.pricing_seconds() == 0
 
-    def generate_columns(self, fleet: Subproblems, state: MasterState, width: float, precision: float = 1e-7) -> None:
+    def generate_columns(
+        self,
+        fleet: Subproblems,
+        state: MasterState,
+        width: float,
+        precision: float = 1e-7,
+        most_rounds: int = MOST_ROUNDS,
+    ) -> None:
         """Solve a master LP, and report each round."""
 
         def after_round() -> bool:
             self.report_progress(state)
             return self.should_stop()
 
-        solve_master_lp(fleet, self.request.solver, state, after_round, width, precision)
+        solve_master_lp(
+            fleet,
+            self.request.solver,
+            state,
+            after_round,
+            width,
+            precision,
+            seconds=self.pricing_seconds,
+            most_rounds=most_rounds,
+        )
 
 
 def decompose(case: FleetCase, request: Request, user: UserConstraints | None) -> Solution:
@@ -154,16 +180,44 @@ def _check_user_constraints(
 def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
     """Improve the search's bound and plan until the gap is closed, the time is up or the heuristic stalls."""
     fleet, master, request = search.fleet, search.master, search.request
+    is_warm = len(fleet.rhs) and not fleet.variables and (dual_ascent.is_large(fleet) or dual_ascent.is_long(fleet))
+    if is_warm:
+        request.progress("estimating the duals")
+        dual_ascent.ascend(case, fleet, master, request.gap / 3, rng, search.should_stop)
+        if search.offer_dispatched_solution() or search.is_late():
+            return
+    if is_warm and search.best is not None:
+        # Over a long horizon, further rounds are slow and gain next to nothing.
+        most_rounds = master.rounds + _LONG_ROUNDS if dual_ascent.is_long(fleet) else MOST_ROUNDS
+        search.generate_columns(fleet, master, 0.003, most_rounds=most_rounds)
+    elif _solve_master_from_scratch(case, search, rng):
+        return
+    if not master.is_infeasible and not search.is_proved():
+        if request.time_limit is not None:
+            search.offer_greedy_solution()
+        if search.is_late():
+            return
+        if fleet.variables:
+            search_with_variables(fleet, request, master, rng, search.offer, lambda: search.best, search.should_stop)
+        else:
+            search_plans(fleet, request.solver, master, rng, search.offer, search.is_late, request.effort)
+
+
+def _solve_master_from_scratch(case: FleetCase, search: _Search, rng: Rng) -> bool:
+    """Offer the plans at extreme duals, and generate columns. Return whether those plans already ended the search."""
+    fleet, master = search.fleet, search.master
     # With duals of 0 the plans give a first bound. With huge duals they use the least, and are often feasible.
+    zeros, unconstrained_bound = np.zeros(len(fleet.rhs)), -np.inf
     for dual in (0.0, 1e6):
         solution = solution_of(fleet, best_plans(fleet, np.full(len(fleet.rhs), dual)), fleet.counts)
         if dual == 0:
-            master.bound = solution.cost + fleet.least_variable_cost(np.zeros(len(fleet.rhs)))
+            unconstrained_bound = solution.cost + fleet.least_variable_cost(zeros)
+            if unconstrained_bound > master.bound:
+                master.bound, master.duals = unconstrained_bound, zeros
         if search.offer(solution) or search.is_late():
-            return
-    search.least_use = search.best
-    width, unconstrained_bound = 0.2, master.bound
-    if len(fleet.counts) > 2.5 * _SAMPLE:
+            return True
+    search.least_use, width = search.best, 0.03 if dual_ascent.is_large(fleet) and not fleet.variables else 0.2
+    if fleet.variables and len(fleet.counts) > 2.5 * _SAMPLE:
         estimate = MasterState(master.duals)
         search.generate_columns(fleet.sample(case, _SAMPLE, rng), estimate, width, precision=1e-5)
         if not estimate.is_infeasible:
@@ -172,14 +226,8 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
         search.generate_columns(fleet, master, width)
     finally:
         if master.bound < unconstrained_bound:
-            master.bound, master.duals = unconstrained_bound, np.zeros(len(fleet.rhs))
-    if not master.is_infeasible and not search.is_proved():
-        if request.time_limit is not None:
-            search.offer_greedy_solution()
-        if fleet.variables:
-            search_with_variables(fleet, request, master, rng, search.offer, lambda: search.best, search.should_stop)
-        else:
-            search_plans(fleet, request.solver, master, rng, search.offer, search.is_late, request.effort)
+            master.bound, master.duals = unconstrained_bound, zeros
+    return False
 
 
 def _assign_to_assets(case: FleetCase, types: Ints, solution: PrimalSolution) -> Plans:

@@ -18,7 +18,7 @@ from ..components.user_constraints import UserVariables
 from .scaling import nearest_power_of_two
 from .subproblems import Subproblems
 
-_MOST_ROUNDS = 600
+MOST_ROUNDS = 600
 _LARGEST_DUAL = 1e12
 
 
@@ -44,12 +44,14 @@ def solve_master_lp(
     width: float = 0.2,
     precision: float = 1e-7,
     max_dual: float = np.inf,
+    most_rounds: int = MOST_ROUNDS,
+    seconds: Callable[[], float | None] = lambda: None,
 ) -> None:
     """Generate columns from `state.duals` on, until the bound is within the share `precision` of the LP's value.
 
     The duals stay in a box of relative `width`, centred on those with the best bound. The box widens when it binds and
     the bound improves, and narrows when the bound does not improve. A finite `max_dual` lets a row be violated at that
-    cost for each unit.
+    cost for each unit. `seconds` gives the time that the next solve of the LP may take.
     """
     groups, rows = _group_types(fleet), len(fleet.rhs)
     first = fleet.price(state.duals, groups)
@@ -71,12 +73,12 @@ def solve_master_lp(
     origins: list[tuple[Floats, slice]] = []
     start_duals = state.duals
 
-    while state.rounds < _MOST_ROUNDS and not should_stop():
+    while state.rounds < most_rounds and not should_stop():
         # A large dual needs a wider box than a small one, and a dual of 0 needs some.
         radius = width * (state.duals + (state.duals.mean() or 1.0)) / 2
         upper, lower = np.minimum(state.duals + radius, max_dual), np.maximum(state.duals - radius, 0)
         master.set_costs(np.concatenate([upper, -lower]))
-        if (solved := master.solve()) is None:
+        if (solved := master.solve(seconds())) is None:
             return
         objective, values, row_duals = solved
         surplus, slack, steps, weights = np.split(values, [rows, 2 * rows, 2 * rows + len(variables.costs)])

@@ -58,13 +58,20 @@ class RowCoefficients:
         return by_step
 
     def sums_of(
-        self, machines: Ints, actions: Ints, states: Ints, counts: Floats | float = 1.0, starts: Ints | None = None
+        self,
+        machines: Ints,
+        actions: Ints,
+        states: Ints,
+        counts: Floats | float = 1.0,
+        starts: Ints | None = None,
+        first_period: int = 0,
     ) -> sparse.csr_array:
         """Return what plans add to the sums, with a row for each plan, or for each run of plans between `starts`.
 
-        `actions` and `states` have shape (periods, plans). `machines` and `counts` have shape (plans,).
+        `actions` and `states` have shape (periods, plans), and may cover only some periods, from `first_period` on.
+        `machines` and `counts` have shape (plans,).
         """
-        network, periods = self.network, np.arange(self.network.periods)[:, np.newaxis]
+        network, periods = self.network, first_period + np.arange(len(actions))[:, np.newaxis]
         cells, size = periods * network.machines + machines, network.periods * network.machines
         features, amounts = actions.astype(int) * size + cells, np.broadcast_to(counts, cells.shape)
         if self.state_uses:

@@ -9,6 +9,7 @@ User variables add the least of (cost + duals . coefficients) * value within the
 Costs, uses and duals are in the units of `scaling.py`, here and in the other algorithms.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -53,6 +54,11 @@ class Part:
     def shape(self) -> tuple[int, int, int]:
         return self.network.periods, self.network.size, self.network.machines
 
+    @property
+    def cells(self) -> int:
+        """The number of the DP's values."""
+        return math.prod(self.shape)
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -85,17 +91,24 @@ class Subproblems:
     @cached_property
     def _value_buffer(self) -> Floats:
         """Memory that all solves share for the DP's values, since allocating it each time is slow."""
-        return np.empty(max(np.prod(part.shape) for part in self.parts))
+        return np.empty(max(part.cells for part in self.parts))
 
     def solve_part(self, part: Part, duals: Floats) -> PartSolution:
         """Solve a part's subproblems at those duals."""
-        return self.solve_charged(part, part.coefficients.matrix @ (self.matrix.T @ duals + self.sum_costs))
+        return self.solve_charged(part, self.charges_of(part, duals))
+
+    def charges_of(self, part: Part, duals: Floats) -> Floats:
+        """Return the cost that those duals add to each of a part's features."""
+        return part.coefficients.matrix @ (duals @ self.matrix + self.sum_costs)
+
+    def values_of(self, part: Part, charges: Floats, buffer: Floats) -> tuple[Floats, DualCosts]:
+        """Run a part's recursion in `buffer`, with a cost added for each feature. Return its values and cost terms."""
+        dual_costs = part.coefficients.dual_costs(charges * self.money_unit, part.discount_factors)
+        return backward_recursion(part.network, dual_costs, buffer[: part.cells].reshape(part.shape)), dual_costs
 
     def solve_charged(self, part: Part, charges: Floats) -> PartSolution:
         """Solve a part's subproblems with a cost added for each feature. The paths' costs include it."""
-        dual_costs = part.coefficients.dual_costs(charges * self.money_unit, part.discount_factors)
-        buffer = self._value_buffer[: np.prod(part.shape)].reshape(part.shape)
-        values = backward_recursion(part.network, dual_costs, buffer)
+        values, dual_costs = self.values_of(part, charges, self._value_buffer)
         paths = best_paths(part.network, values, dual_costs)
         costs = paths.cost * part.discount_factors[0] / self.money_unit
         return PartSolution(values, dual_costs, replace(paths, cost=costs))

@@ -13,7 +13,7 @@ from wearplan.formulations import build_model
 from wearplan.formulations.core.solver import Request
 from wearplan.formulations.fleet import methods
 from wearplan.formulations.fleet import model as milp
-from wearplan.formulations.fleet.algorithms import decomposition, heuristic
+from wearplan.formulations.fleet.algorithms import dual_ascent, heuristic
 from wearplan.runners import compare, evaluate, solve
 from wearplan.runners.solvers import GuardedSolver
 
@@ -127,7 +127,7 @@ def test_many_identical_machines_split_between_plans(tmp_path):
 def test_a_large_fleet_starts_from_a_sample_and_is_solved_in_parts(tmp_path, impatient, monkeypatch):
     case = read_case(write_fleet(tmp_path, 600, periods=6))
     whole = solve(case)
-    monkeypatch.setattr(decomposition, "_SAMPLE", 100)
+    monkeypatch.setattr(dual_ascent, "_MANY_TYPES", 100)
     monkeypatch.setattr("wearplan.formulations.network.optimal_plans._VALUES_AT_ONCE", 15_000)
     in_parts = solve(case)
     assert (in_parts.bound, in_parts.objective) == (approx(whole.bound, rel=3e-7), approx(whole.objective, rel=1e-3))
