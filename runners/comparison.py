@@ -12,7 +12,7 @@ from ..data.loading.saved_results import read_saved_result
 from ..formulations.core.errors import CaseError
 from ..formulations.core.family import Method
 from ..formulations.core.phrases import format_input, format_result
-from ..formulations.core.sampling import MOST_RUNS, Simulation
+from ..formulations.core.sampling import LEAST_RUNS, MOST_RUNS, Simulation
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Solution
 from ..formulations.core.solver import Extend, Request
@@ -21,23 +21,24 @@ from .methods import (
     CaseLike,
     CheckedRun,
     Progress,
+    before_delivery,
     check_solution,
     make_request,
     require_cost,
-    restarted,
     run_method,
     solve_case,
     with_shadow_prices,
 )
 from .presentation.results import objective_label, objective_text
 from .reference_check import ReferenceCheck, check_reference, read_reference_decisions
-from .result import FORMAT, Result, simulate, uninterrupted, with_details
+from .result import FORMAT, Result, simulate_in_time, uninterrupted, with_details
 from .solvers import SolverLike, SolverLog, choose_solver
 from .verification import verify_saved
 
-LEAST_RUNS = 100
 # Beyond this relative gap, the agreement of two methods says little.
 _LOOSE = 0.01
+# The share of a time limit that is for the methods. The rest is for the simulation and the other checks.
+_SOLVING_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ class Comparison:
     ----------
     agree : bool or None
         None if nothing disagrees, but a method was skipped, found no plan, or has neither a plan nor a bound within 1%
-        of the best. It is None too if `extend` replaced the objective, which only one method can optimise.
+        of the best. It is None too if the time limit left no time for a check, or if `extend` replaced the objective,
+        which only one method can optimise.
     results : list of Result
         One for each method, the fastest first.
     simulation : Simulation or None
@@ -125,8 +127,10 @@ def compare(
         As in `solve`.
     solver, solver_options, solver_log, extend, progress : optional
         As in `solve`. A method that cannot take the user constraints is run without them, and gives a bound.
-    gap, time_limit : float, optional
-        As in `solve`, for each method. By default each method has the gap and time that suit a cross-check.
+    gap : float, optional
+        As in `solve`, for each method. By default each method has the gap that suits a cross-check.
+    time_limit : float, optional
+        Seconds for the methods, the simulation and the other checks together. The `notes` say what it left out.
     seed : int, default 0
         Seeds the simulation and the fleet's heuristic.
     runs : int, optional
@@ -150,10 +154,11 @@ def compare(
         solver, solver_options, solver_log, [*case.files, None if isinstance(reference, Mapping) else reference]
     )
     request = replace(make_request(chosen, gap, time_limit, extend, seed, progress), cross_check=True)
+    request = before_delivery(case, request)
     stated = None if reference is None else read_reference(reference, case)
     stated_decisions = stated and read_reference_decisions(case, stated)
 
-    shown, constrained, unconstrained = _run_all(case, request, gap)
+    shown, constrained, unconstrained = _run_all(case, request.with_share(_SOLVING_SHARE), gap)
     disagreements = [
         *(fault for run in constrained + unconstrained for fault in run.faults),
         *_contradictions(constrained),
@@ -167,12 +172,17 @@ def compare(
     # Among methods that tie, the fastest is the one shown.
     best = next((run for run in with_plans if cheapest and _same_cost(run, cheapest)), None)
     request.progress("checking what the methods share")
-    disagreements += family_of(case).check_shared_inputs(case, (best or constrained[0]).solution)
+    is_complete = not request.is_late()
+    if is_complete:
+        disagreements += family_of(case).check_shared_inputs(case, (best or constrained[0]).solution)
+    else:
+        notes.append("The time limit left no time to check the inputs that the methods share.")
     is_replaced = any(run.solution.user_objective for run in constrained)
     simulation = price_of_rules = None
     if best is not None and best.result.cost is not None:
         request.progress("simulating")
-        simulation = simulate(best.result, seed, runs)
+        simulation = _simulate(best.result, request.with_share(0.7), runs, notes)
+        is_complete &= simulation is not None
         disagreements += _simulation_faults(simulation, best.result.cost, best.tolerance)
         first = shown[0]
         if (first in unconstrained or first.solution.bound_only) and first.result.bound is not None:
@@ -195,7 +205,10 @@ def compare(
     first, is_verified = shown[0], False
     is_proved_twice = all(run.result.status == "optimal" for run in shown)
     has_certificate = family_of(case).is_verified_in_cross_check and first in constrained and first.result.decisions
-    if has_certificate and not disagreements and not is_proved_twice:
+    needs_verifying = has_certificate and not disagreements and not is_proved_twice
+    if needs_verifying and request.is_late():
+        notes.append("The time limit left no time to verify the certificate.")
+    elif needs_verifying:
         request.progress("verifying the certificate")
         saved = read_saved_result(first.result.to_dict(), case)
         verification = verify_saved(case, saved, request, check_inputs=False)
@@ -204,7 +217,7 @@ def compare(
             notes.append(f"verify recomputed the cost and the bound of {saved.method}, and both hold.")
             is_verified, is_conclusive = True, not (is_replaced or unanswered)
     return Comparison(
-        agree=False if disagreements else True if is_conclusive else None,
+        agree=False if disagreements else True if is_conclusive and is_complete else None,
         results=[run.result for run in shown],
         simulation=simulation,
         disagreements=disagreements,
@@ -219,11 +232,12 @@ def compare(
 def compare_with_simulation(case: Case, method: str, request: Request, runs: int | None) -> Comparison:
     """Solve by one method and check its cost by simulation alone. Such a comparison never says that it agrees."""
     _check_runs(runs)
-    result = with_shadow_prices(uninterrupted(solve_case(case, request, method)), request)
+    request = before_delivery(case, request)
+    result = with_shadow_prices(uninterrupted(solve_case(case, request.with_share(_SOLVING_SHARE), method)), request)
     notes = [f"Only {result.method} was asked for."]
     if result.cost is None:
         return Comparison(None, [result], None, [], notes, None, None, None)
-    family, simulation = family_of(case), simulate(result, request.seed, runs)
+    family, simulation = family_of(case), _simulate(result, request, runs, notes)
     tolerance = family.method(method).tolerance * family.evaluate(case, result.decisions).magnitude
     faults = list(_simulation_faults(simulation, result.cost, tolerance))
     return Comparison(False if faults else None, [result], simulation, faults, notes, None, None, result)
@@ -234,8 +248,18 @@ def _check_runs(runs: int | None) -> None:
         raise CaseError(f"the number of runs must be from {LEAST_RUNS} to {MOST_RUNS:,}, not {runs:,}")
 
 
-def _simulation_faults(simulation: Simulation, cost: float, tolerance: float) -> Iterator[str]:
-    if not abs(simulation.mean - cost) <= simulation.allowance + tolerance:
+def _simulate(result: Result, request: Request, runs: int | None, notes: list[str]) -> Simulation | None:
+    """Simulate within the request's time, and add to `notes` what that left out."""
+    simulation, is_whole = simulate_in_time(result, request, runs)
+    if simulation is None:
+        notes.append("The time limit left no time for the simulation.")
+    elif not is_whole:
+        notes.append(f"The time limit cut the simulation to {simulation.runs:,} runs.")
+    return simulation
+
+
+def _simulation_faults(simulation: Simulation | None, cost: float, tolerance: float) -> Iterator[str]:
+    if simulation is not None and not abs(simulation.mean - cost) <= simulation.allowance + tolerance:
         mean, expected, allowed = map(format_result, (simulation.mean, cost, simulation.allowance))
         yield f"the simulated mean, {mean}, is farther from {expected} than chance allows ({allowed})"
 
@@ -245,18 +269,25 @@ def _run_all(
 ) -> tuple[list[CheckedRun], list[CheckedRun], list[CheckedRun]]:
     """Return one run for each method, then all runs under the user constraints, then all runs without them."""
     family = family_of(case)
+    refusals = [method.refusal(case, request) for method in family.methods]
+    # A method that refuses the user constraints makes every method run without them too.
+    runs_left = refusals.count(None) + (len(refusals) if request.extend is not None and any(refusals) else 0)
 
     def run(method: Method[Any], request: Request) -> CheckedRun:
+        nonlocal runs_left
         request.progress(f"solving by {method.name}")
-        seconds = method.cross_check_seconds if request.time_limit is None else request.time_limit
-        request = replace(request, gap=method.cross_check_gap if gap is None else gap, time_limit=seconds)
-        checked = run_method(method, case, request := restarted(request))
+        if request.time_limit is None:
+            request = request.with_time_limit(method.cross_check_seconds)
+        else:
+            request, runs_left = request.with_share(1 / runs_left), runs_left - 1
+        request = replace(request, gap=method.cross_check_gap if gap is None else gap)
+        checked = run_method(method, case, request)
         return replace(checked, result=with_shadow_prices(uninterrupted(checked.result), request))
 
     without_extend = replace(request, extend=None)
     shown, constrained, unconstrained = [], [], []
-    for method in family.methods:
-        if (refusal := method.refusal(case, request)) is None:
+    for method, refusal in zip(family.methods, refusals, strict=True):
+        if refusal is None:
             checked = run(method, request)
             constrained.append(checked)
         elif request.extend is not None and method.refusal(case, without_extend) is None:

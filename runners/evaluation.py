@@ -13,7 +13,7 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions, EvaluatedCost, Solution
 from ..formulations.core.solver import Extend, PyomoModel, Request
 from ..formulations.registry import family_of
-from .methods import CaseLike, Progress, make_request, restarted, solve_case
+from .methods import CaseLike, Progress, before_delivery, make_request, solve_case
 from .models import read_solved_model
 from .presentation.registry import presenter_of
 from .presentation.results import family_for, solution_of
@@ -108,8 +108,10 @@ def evaluate(
         raise CaseError("give a model or decisions, and not both")
     plan_files: list[Any] = [each for each in (plan, decisions) if is_plan_file(each)]
     chosen = choose_solver(solver, solver_options, solver_log, [*case.files, *plan_files])
-    request = make_request(chosen, gap, time_limit, extend, 0, progress)
-    return compare_with_optimum(given, solve_case(case, request), request)
+    request = before_delivery(case, make_request(chosen, gap, time_limit, extend, 0, progress))
+    # Testing the decisions against user constraints may need a solve too.
+    optimum = solve_case(case, request.with_share(0.9 if extend is None else 0.7))
+    return compare_with_optimum(given, optimum, request)
 
 
 def _read_given(case: Case, decisions: object, plan: object) -> Decisions:
@@ -210,7 +212,7 @@ def _solve_pinned(case: Case, solution: Solution, request: Request) -> Solution:
     method = next(each for each in family.methods if each.uses_model)
     if refusal := method.refusal(case, request):
         raise CaseError(f"{case.source}: given decisions meet user constraints in the Pyomo model, and {refusal}")
-    pinned = method.solve(case, restarted(replace(request, extend=extend_and_pin, cross_check=True)))
+    pinned = method.solve(case, replace(request, extend=extend_and_pin, cross_check=True).with_grace())
     if pinned.objective is None:
         reason = pinned.reason
         if pinned.status == "infeasible":

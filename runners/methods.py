@@ -49,7 +49,7 @@ def solve_case(case: Case, request: Request, method_name: str | None = None) -> 
         if run is not None and run.solution.hand_over is not None:
             request = replace(request, start=run.solution)
             if request.time_limit is None:
-                request = restarted(replace(request, time_limit=run.solution.hand_over))
+                request = request.with_time_limit(run.solution.hand_over)
         run = run_method(method, case, request, refusals)
         must_stop = request.seconds_left() == 0 or run.faults or was_interrupted(run.result)
         if not run.solution.bound_only and (run.solution.hand_over is None or must_stop):
@@ -61,9 +61,9 @@ def solve_case(case: Case, request: Request, method_name: str | None = None) -> 
     return run.result
 
 
-def restarted(request: Request) -> Request:
-    """Return the request with its time limit counted from now."""
-    return replace(request, started=time.monotonic())
+def before_delivery(case: Case, request: Request) -> Request:
+    """Return the request that ends early enough for the result to be checked and written within the time limit."""
+    return request.with_reserve(family_of(case).seconds_to_deliver(case))
 
 
 def make_request(
@@ -139,7 +139,7 @@ def _without_slack_in_cost(method: Method[Any], case: Case, solution: Solution, 
     if solution.base_cost <= evaluated.cost + method.tolerance * evaluated.magnitude:
         return solution
     with extension.minimising_cost():
-        family.load_decisions(case, extension.model, solution.decisions, restarted(replace(request, gap=0)))
+        family.load_decisions(case, extension.model, solution.decisions, replace(request, gap=0).with_grace())
     # An objective that gained from the slack is wrong, and is left to fail the check.
     is_unchanged = math.isclose(
         value_of(extension.objective.expr), solution.objective, rel_tol=method.tolerance, abs_tol=1e-9

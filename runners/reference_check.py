@@ -62,7 +62,8 @@ def check_reference(
         return ReferenceCheck(*_check_objective(stated, reference.tolerance, best), stated)
     given = compare_with_optimum(decisions, best, request)
     if given.objective is None:
-        return ReferenceCheck(False, given.reason or "It could not be evaluated.", stated, None, given.contrast)
+        agrees = None if given.status == "no_solution" and request.is_late() else False
+        return ReferenceCheck(agrees, given.reason or "It could not be evaluated.", stated, None, given.contrast)
     faults, cost = [], format_result(given.objective)
     if stated is not None and abs(stated - given.objective) > reference.tolerance + _OTHER_ROUNDING * abs(stated):
         faults.append(f"It states {format_input(stated)}, but its decisions cost {cost}.")

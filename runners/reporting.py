@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
 from ..formulations.core.solver import Extend
+from ..formulations.registry import family_of
 from .comparison import Comparison, compare, compare_with_simulation
 from .methods import CaseLike, Progress, make_request
 from .presentation.output import check_destination, write_text
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ENDINGS = (".html", ".htm")
+# About how long the baselines and the plots of a small case take, which a time limit must allow for.
+_SECONDS_TO_DRAW = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ class Report:
         from .presentation.report.plots import plot
 
         result, simulation = self.result, self.comparison.simulation
-        if result is None or simulation is None:
+        if result is None:
             raise CaseError("the report recommends no plan, so it has no plots")
         return plot(result, name, lambda: simulation)
 
@@ -122,10 +125,13 @@ def report(
         check_destination(Path(out), ENDINGS, case.files)
     chosen = choose_solver(solver, solver_options, solver_log, case.files)
     how = {"gap": gap, "time_limit": time_limit, "seed": seed, "runs": runs}
+    request = make_request(chosen, gap, time_limit, extend, seed, progress)
+    request = request.with_reserve(_SECONDS_TO_DRAW + 2 * family_of(case).seconds_to_deliver(case))
     if method is None:
-        comparison = compare(case, solver=chosen, extend=extend, progress=progress, **how)
+        comparison = compare(
+            case, solver=chosen, extend=extend, progress=progress, **how | {"time_limit": request.time_limit}
+        )
     else:
-        request = make_request(chosen, gap, time_limit, extend, seed, progress)
         comparison = compare_with_simulation(case, method, request, runs)
     options = {
         "method": method,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..formulations.core.errors import CaseError
-from ..formulations.core.sampling import Simulation
+from ..formulations.core.sampling import LEAST_RUNS, Simulation
 from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions, Solution, Status
 from ..formulations.core.solver import PyomoModel, Request
@@ -62,7 +62,7 @@ class Uncertainty:
     Attributes
     ----------
     draws : int
-        The number of failure laws that were sampled.
+        The number of failure laws that were sampled. Under a time limit it may be fewer than were asked for.
     regret : float
         The share above the optimum that counts as near the best.
     chosen : DecisionRegret
@@ -299,6 +299,28 @@ def uninterrupted(result: Result) -> Result:
     if was_interrupted(result):
         raise KeyboardInterrupt
     return result
+
+
+def simulate_in_time(result: Result, request: Request, runs: int | None) -> tuple[Simulation | None, bool]:
+    """Simulate as many of the runs as the request's time allows. Return None for too few, and whether all were made.
+
+    Ever larger trials show how many fit. Each starts from the seed, so the last is the same as with no time limit.
+    """
+    wanted = runs or family_for(result).default_runs(result.case)
+    if request.is_late():
+        return None, False
+    if wanted is None or request.seconds_left() is None:
+        return simulate(result, request.seed, runs), True
+    count = 2
+    while True:
+        before, simulation = request.seconds_left() or 0, simulate(result, request.seed, count)
+        left = request.seconds_left() or 0
+        affordable = int(0.8 * count * left / max(before - left, 1e-6))
+        if affordable >= wanted:
+            return simulate(result, request.seed, runs), True
+        if affordable < 1.5 * count:
+            return simulation if count >= min(wanted, LEAST_RUNS) else None, False
+        count = min(16 * count, affordable)
 
 
 def simulate(result: Result, seed: int = 0, runs: int | None = None) -> Simulation:

@@ -8,10 +8,10 @@ from ..data.loading.failure_logs import fitted_in
 from ..data.loading.reading import as_case
 from ..formulations.core.errors import CaseError
 from ..formulations.core.solver import Extend
-from .methods import CaseLike, Progress, make_request, require_cost, solve_case, with_shadow_prices
+from .methods import CaseLike, Progress, before_delivery, make_request, require_cost, solve_case, with_shadow_prices
 from .result import Result, was_interrupted, with_details
 from .solvers import SolverLike, SolverLog, choose_solver
-from .uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, assess_uncertainty, check_can_assess
+from .uncertainty import DEFAULT_DRAWS, DEFAULT_REGRET, LEAST_DRAWS, assess_uncertainty, check_can_assess
 
 
 def solve(
@@ -48,7 +48,7 @@ def solve(
     gap : float, default 1e-6
         The relative optimality gap, as a fraction.
     time_limit : float, optional
-        Seconds for each solve, including the building of the Pyomo model.
+        Seconds for the whole call once the case is read, including the building of the Pyomo model and any draws.
     extend : callable, optional
         ``extend(model)`` adds user constraints or costs to the Pyomo model, or replaces its objective. It may be called
         more than once.
@@ -84,15 +84,20 @@ def solve(
     if uncertainty:
         check_can_assess(case, regret, draws)
     chosen = choose_solver(solver, solver_options, solver_log, case.files)
-    request = make_request(chosen, gap, time_limit, extend, seed, progress)
-    result = with_shadow_prices(solve_case(case, request, method), request)
+    request = before_delivery(case, make_request(chosen, gap, time_limit, extend, seed, progress))
+    first = request.with_share(1 / 3) if uncertainty else request
+    result = with_shadow_prices(solve_case(case, first, method), request)
     if fitted := fitted_in(case):
         result = replace(result, fit=fitted.fit)
     if not uncertainty or result.objective is None or was_interrupted(result):
         return result
     require_cost(result, "the assessment of uncertainty")
-    quiet_request = make_request(chosen, gap, time_limit, extend, seed, None)
+    quiet_request = make_request(chosen, gap, request.seconds_left(), extend, seed, None)
     try:
-        return replace(result, uncertainty=assess_uncertainty(result, quiet_request, regret, draws, progress))
+        assessed = assess_uncertainty(result, quiet_request, regret, draws, progress)
     except KeyboardInterrupt:
         return with_details(result, interrupted=True)
+    if assessed is None:
+        warning = f"the uncertainty is not assessed, since the time limit ran out before {LEAST_DRAWS} draws were done"
+        return replace(result, warnings=(*result.warnings, warning))
+    return replace(result, uncertainty=assessed)

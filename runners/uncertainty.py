@@ -8,6 +8,7 @@ import json
 import math
 import warnings
 from collections import Counter, defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,13 @@ from ..formulations.core.schema import Case
 from ..formulations.core.solution import Decisions
 from ..formulations.core.solver import Request
 from .evaluation import evaluate_decisions
-from .methods import Progress, restarted, solve_case
+from .methods import Progress, solve_case
 from .presentation.registry import presenter_of
 from .result import DecisionRegret, Result, Uncertainty, uninterrupted
 
-DEFAULT_REGRET, DEFAULT_DRAWS, MOST_DRAWS = 0.01, 200, 10_000
+DEFAULT_REGRET, DEFAULT_DRAWS, LEAST_DRAWS, MOST_DRAWS = 0.01, 200, 10, 10_000
+# The share of a time limit that is for solving the draws. The rest is for evaluating decisions under them.
+_SOLVING_SHARE = 0.6
 _MOST_RIVALS = 5
 _ROUNDING = 1e-9
 _UNPROVED = ("feasible", "no_solution")
@@ -39,8 +42,8 @@ def check_regret(regret: float) -> None:
 def check_can_assess(case: Case, regret: float, draws: int) -> Fitted:
     """Validate the options of an assessment, and return the fit from which its laws are drawn."""
     check_regret(regret)
-    if not 10 <= draws <= MOST_DRAWS:
-        raise CaseError(f"the number of draws is from 10 to {MOST_DRAWS:,}, not {draws:,}")
+    if not LEAST_DRAWS <= draws <= MOST_DRAWS:
+        raise CaseError(f"the number of draws is from {LEAST_DRAWS} to {MOST_DRAWS:,}, not {draws:,}")
     if not (fitted := fitted_in(case)):
         raise CaseError(
             f'{case.source}: uncertainty is drawn from a fit, so the case needs [failures] log = "FILE" with a power, '
@@ -51,29 +54,39 @@ def check_can_assess(case: Case, regret: float, draws: int) -> Fitted:
 
 def assess_uncertainty(
     result: Result, request: Request, regret: float, draws: int, progress: Progress | None
-) -> Uncertainty:
-    """Evaluate a result's decisions, and their rivals, against the optimum under each of `draws` sampled laws."""
-    fitted, presenter = check_can_assess(result.case, regret, draws), presenter_of(result.case)
-    optima, refusals = [], []
+) -> Uncertainty | None:
+    """Evaluate a result's decisions, and their rivals, against the optimum under each of `draws` sampled laws.
+
+    Only the draws that are finished within the request's time count. Return None if they are too few.
+    """
+    fitted, presenter, asked = check_can_assess(result.case, regret, draws), presenter_of(result.case), draws
+    solving, evaluating = request.with_deadline(_SOLVING_SHARE), request.with_deadline()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)  # The case itself has given them all.
+        outcomes: list[Result | str] = []
         for number, changes in enumerate(fitted.draws(draws, np.random.default_rng(request.seed)), 1):
             if progress:
                 progress(f"solving for law {number:,} of {draws:,}")
-            try:
-                optimum = uninterrupted(solve_case(revise(result.case, changes), restarted(request)))
-            except CaseError as error:
-                refusals.append(str(error))
+            outcome = None if solving.is_late() else _solve_draw(result.case, changes, solving)
+            if outcome is None or solving.is_late():
+                break
+            outcomes.append(outcome)
+        candidates = [result.decisions, *_rivals(result, [each for each in outcomes if isinstance(each, Result)])]
+        optima, refusals, by_draw = [], [], []
+        for outcome in outcomes:
+            if isinstance(outcome, str):
+                refusals.append(outcome)
                 continue
-            if optimum.status in _UNPROVED and optimum.bound is None:
-                refusals.append(f"no lower bound was proved ({optimum.reason}); {_TO_PROVE}")
-            else:
-                optima.append(optimum)
-        if not optima:
-            raise CaseError(f"none of the {draws:,} draws could be solved: {refusals[0]}")
-        candidates = [result.decisions, *_rivals(result, optima)]
-        # The shape is (candidates, solved draws).
-        costs = np.array([[_cost(each, optimum, request) for optimum in optima] for each in candidates])
+            of_candidates = [_cost(each, outcome, evaluating) for each in candidates if not evaluating.is_late()]
+            if evaluating.is_late():
+                break
+            optima.append(outcome)
+            by_draw.append(of_candidates)
+    if (draws := len(optima) + len(refusals)) < LEAST_DRAWS:
+        return None
+    if not optima:
+        raise CaseError(f"none of the {draws:,} draws could be solved: {refusals[0]}")
+    costs = np.array(by_draw).T  # The shape is (candidates, solved draws).
     cheapest_listed = costs.min(axis=0)
     least = np.minimum(list(map(_least_cost, optima)), cheapest_listed)
 
@@ -93,7 +106,20 @@ def assess_uncertainty(
     chosen, *others = map(regret_of, candidates, costs)
     rivals = sorted((each for each in others if each.best > 0), key=lambda each: -each.best)
     notes = _notes(optima, refusals, costs[0], draws)
+    if draws < asked:
+        notes.insert(0, f"The time limit ran out after {draws:,} of the {asked:,} draws, and the rest are left out.")
     return Uncertainty(draws, regret, chosen, tuple(rivals), _ranges(result, optima), tuple(notes))
+
+
+def _solve_draw(case: Case, changes: dict[str, Any], request: Request) -> Result | str:
+    """Return the optimum under one sampled law, or the reason why no regret can be measured there."""
+    try:
+        optimum = uninterrupted(solve_case(revise(case, changes), request))
+    except CaseError as error:
+        return str(error)
+    if optimum.status in _UNPROVED and optimum.bound is None:
+        return f"no lower bound was proved ({optimum.reason}); {_TO_PROVE}"
+    return optimum
 
 
 def _least_cost(optimum: Result) -> float:
@@ -106,7 +132,7 @@ def _least_cost(optimum: Result) -> float:
 
 def _cost(decisions: Decisions, optimum: Result, request: Request) -> float:
     """Return the cost of the decisions under the law of `optimum`, or infinity if they are infeasible there."""
-    cost = evaluate_decisions(optimum.case, decisions, restarted(request))[0].objective
+    cost = evaluate_decisions(optimum.case, decisions, request)[0].objective
     return cost if cost is not None and math.isfinite(cost) else math.inf
 
 

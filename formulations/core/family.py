@@ -103,6 +103,14 @@ class Family(ABC, Generic[C]):
     def simulate(self, case: C, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         """Estimate the cost of given decisions by Monte Carlo simulation, in that many runs or a default number."""
 
+    def default_runs(self, case: C) -> int | None:
+        """Return the default number of simulated runs, if those may take more than about a second."""
+        return None
+
+    def seconds_to_deliver(self, case: C) -> float:
+        """Return roughly how long it takes to check and write a result, which a time limit must allow for."""
+        return 0.0
+
     def coupling_rows(self, case: C, duals: Duals | None) -> list[dict[str, Any]]:
         """Return the `limits` of a certificate: each limit's name, its sides and those duals, or else duals of 0."""
         return []

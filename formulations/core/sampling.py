@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Floats, Rng
 
 DEFAULT_RUNS = 20_000
-MOST_RUNS = 10_000_000
+LEAST_RUNS, MOST_RUNS = 100, 10_000_000
 FALSE_ALARM_CHANCE = 1e-7
 
 

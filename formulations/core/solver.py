@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from .arrays import Floats
@@ -12,6 +12,8 @@ from .solution import Solution, Status
 PyomoModel = Any
 PyomoRow = Any
 Extend = Callable[[PyomoModel], object]
+
+_SECONDS_OF_GRACE = 0.5
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,38 @@ class Request:
     """The solution of the method that handed over to this one."""
     remembered: dict[Any, Any] = field(default_factory=dict)
     """What a method worked out to say whether it takes the case, and needs again to solve it."""
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=lambda: time.monotonic())
+    deadline: float | None = None
+    """The clock's reading at which the work is cut off. Unlike a time limit, it never makes a search go on longer."""
 
     def seconds_left(self) -> float | None:
-        return None if self.time_limit is None else max(0.0, self.time_limit - (time.monotonic() - self.started))
+        ends = [] if self.deadline is None else [self.deadline]
+        ends += [] if self.time_limit is None else [self.started + self.time_limit]
+        return max(0.0, min(ends) - time.monotonic()) if ends else None
+
+    def is_late(self) -> bool:
+        return self.seconds_left() == 0
+
+    def with_time_limit(self, seconds: float | None) -> "Request":
+        """Return the request with that time limit, counted from now. The deadline stays."""
+        return replace(self, time_limit=seconds, started=time.monotonic())
+
+    def with_share(self, share: float) -> "Request":
+        """Return the request for a step that may take that share of the time that is left."""
+        left = self.seconds_left()
+        return self if left is None or self.time_limit is None else self.with_time_limit(share * left)
+
+    def with_reserve(self, seconds: float) -> "Request":
+        """Return the request that ends so much sooner, but keeps at least half of the time that is left."""
+        left = self.seconds_left()
+        return self.with_share(max(0.5, 1 - seconds / left)) if left and seconds else self
+
+    def with_deadline(self, share: float = 1.0) -> "Request":
+        """Return the request for solves that run as with no time limit, until that share of the time left is used."""
+        left = self.seconds_left()
+        return self if left is None else replace(self, time_limit=None, deadline=time.monotonic() + share * left)
+
+    def with_grace(self) -> "Request":
+        """Return the request for a short solve without which there is no answer. It has a moment even when late."""
+        left = self.seconds_left()
+        return self if left is None else replace(self, deadline=None).with_time_limit(max(left, _SECONDS_OF_GRACE))

@@ -144,9 +144,14 @@ def named_totals(case: FleetCase, plans: Plans) -> dict[str, dict[str, Any]]:
     return totals
 
 
+def default_runs(actions: int) -> int:
+    """Return how often to simulate plans with that many actions. Few runs serve where each sums over many machines."""
+    return min(max(_DRAWS // actions, _LEAST_RUNS), DEFAULT_RUNS)
+
+
 def simulate_fleet(case: FleetCase, plans: Plans, rng: Rng, runs: int | None) -> Simulation:
-    """Simulate the plans' cost. A large fleet gets fewer runs by default, as each run sums over many machines."""
-    runs = runs or min(max(_DRAWS // plans.codes.size, _LEAST_RUNS), DEFAULT_RUNS)
+    """Simulate the plans' cost."""
+    runs = runs or default_runs(plans.codes.size)
     costs, largest_step, width = np.zeros(runs), 0.0, max(1, _DRAWS_AT_ONCE // runs)
     for entries, batch in batches_holding(case.batches, plans.rows):
         for start in range(0, len(entries), width):

@@ -21,8 +21,10 @@ from ..network.builder import build_network
 from ..network.diagnosis import first_missing_input
 from . import certificate, methods
 from .components.limits import limits_of
-from .evaluation import evaluate_fleet, plans_in, simulate_fleet
+from .evaluation import default_runs, evaluate_fleet, plans_in, simulate_fleet
 from .problem import FleetCase
+
+_SECONDS_FOR_A_ROW_PERIOD = 2.5e-6
 
 
 class Fleet(Family[FleetCase]):
@@ -144,6 +146,12 @@ class Fleet(Family[FleetCase]):
 
     def simulate(self, case: FleetCase, decisions: Decisions, rng: Rng, runs: int | None) -> Simulation:
         return simulate_fleet(case, plans_in(case, decisions), rng, runs)
+
+    def default_runs(self, case: FleetCase) -> int:
+        return default_runs(len(case.assets) * case.periods)
+
+    def seconds_to_deliver(self, case: FleetCase) -> float:
+        return _SECONDS_FOR_A_ROW_PERIOD * len(case.assets) * case.periods
 
 
 def _warnings_about(case: FleetCase) -> Iterator[str]:

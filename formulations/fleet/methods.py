@@ -1,7 +1,6 @@
 """The two ways to solve a fleet, and when the one hands over to the other."""
 
 import math
-import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +22,7 @@ MOST_ARCS = 1_000_000
 # The MILP can usually close the gap of a fleet this small, where the decomposition's bound is weakest.
 _FEW_ARCS, _SECONDS_TO_PROVE = 3_500, 10.0
 _ARCS_WORTH_A_TRY, _SECONDS_TO_FIND = 100_000, 60.0
+_BUILDING_SHARE = 0.35
 
 
 def has_more_arcs(case: FleetCase, most: int) -> bool:
@@ -96,8 +96,7 @@ def solve_by_milp(case: FleetCase, request: Request) -> Solution:
     if start is None and not request.cross_check:
         # A plan found without the user constraints may still be a warm start, but its bound and duals do not apply.
         extend = request.extend if start_is_valid else None
-        seconds = None if request.time_limit is None else request.time_limit / 3
-        first = replace(request, extend=extend, time_limit=seconds, started=time.monotonic())
+        first = replace(request, extend=extend).with_share(1 / 3)
         start = solve_by_decomposition(case, first)
     if start is not None and start.status == "infeasible":
         return start
@@ -121,17 +120,21 @@ def _solve_model(case: FleetCase, request: Request, start: Solution | None) -> S
     from . import model as milp
 
     request.progress("building the MILP")
+    # Passing a model to the solver takes as long as building it did, and cannot be stopped.
+    building, seconds = request.with_deadline(_BUILDING_SHARE), request.seconds_left() or 0
     if request.extend is None:
-        model, networks = milp.build(case, lambda: request.seconds_left() == 0)
+        model, networks = milp.build(case, building.is_late)
         extension = Extension(model)
     else:
         extended = extended_model(case, request)
         model, extension = extended.model, extended.extension
         try:
-            networks = extended.complete(lambda: request.seconds_left() == 0)
+            networks = extended.complete(building.is_late)
         except (TimeoutError, KeyboardInterrupt):
             del request.remembered[type(extended)]  # A half-built model is of no use to a later solve.
             raise
+    # On a large model, the solver is late to notice its limit, and the solution is slow to read back.
+    request = request.with_reserve((seconds - (request.seconds_left() or 0)) / 2)
     if start is not None and start.decisions:
         milp.load_plans(model, case, plans_in(case, start.decisions), keep_fixed=True)
     if request.seconds_left() == 0:

@@ -1,6 +1,5 @@
 """The two methods for one machine over a finite horizon: dynamic programming, and the shortest-path MILP."""
 
-import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -179,7 +178,7 @@ def first_costly_period(case: HorizonCase, plan: Sequence[str], best: Solution, 
                 request.extend(model)
             pin_plan(case, model, start)
 
-        return solve_milp(case, replace(request, extend=extend, gap=0, started=time.monotonic()))
+        return solve_milp(case, replace(request, extend=extend, gap=0))
 
     if best.status != "optimal" or best.objective is None or milp_refusal(case):
         return None
@@ -187,6 +186,8 @@ def first_costly_period(case: HorizonCase, plan: Sequence[str], best: Solution, 
     harmless, costly = 0, len(plan)
     while costly - harmless > 1:
         middle = (harmless + costly) // 2
+        if request.is_late():
+            return None
         if (solution := solve_from(plan[:middle])).status != "optimal" or solution.objective is None:
             return None
         harmless, costly = (middle, costly) if solution.objective <= optimum else (harmless, middle)

@@ -51,7 +51,7 @@ Gap = Annotated[
     float | None, option("FRACTION", "Stop at this relative optimality gap: 1e-6 by default, and 0 for compare's milp.")
 ]
 TimeLimit = Annotated[
-    float | None, option("SECONDS", "Stop each method after this long, including the time to build its model.")
+    float | None, option("SECONDS", "Finish in about this long once the case is read, with the best that was found.")
 ]
 Script = Annotated[
     Path | None, option("RULES.py", "Run this file's extend(model), which adds your constraints or costs.", "--extend")

@@ -53,7 +53,7 @@ def sweep(
     solver_settings: shared.SolverSettings = None,
     solver_log: shared.ShowSolverLog = False,
     gap: shared.Gap = None,
-    time_limit: shared.TimeLimit = None,
+    time_limit: Annotated[float | None, option("SECONDS", "Stop the work on each point after this long.")] = None,
     extend: shared.Script = None,
     seed: shared.Seed = 0,
     settings: shared.Settings = None,
@@ -164,6 +164,10 @@ def _show_sensitivity(found: "Sensitivity") -> None:
         return
     presenter, is_proved = presenter_of(result.case), result.status == "optimal"
     say(f"{presenter.recommend(result.case, result.decisions)} It costs {presenter.objective_text(result.objective)}.")
+    if found.left_out:
+        say(f"The time limit ran out, so these are left out: {', '.join(found.left_out)}. Choose inputs with --key.")
+        if not columns["input"]:
+            return
     current = presenter.brief(result.case, result.decisions)
 
     def numbers(name: str) -> list[str]:

@@ -6,7 +6,6 @@ within the gap of its cost, recomputed here.
 """
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -137,8 +136,8 @@ def least_violation(
         upper=np.concatenate([program.upper, np.full(slacks, np.inf)]),
         integer=np.concatenate([program.integer, np.zeros(slacks, dtype=bool)]),
     )
-    seconds = min(_MOST_ELASTIC_SECONDS, request.time_limit or _MOST_ELASTIC_SECONDS)
-    request = replace(request, gap=1e-6, time_limit=seconds, started=time.monotonic())
+    seconds = min(_MOST_ELASTIC_SECONDS, request.with_grace().seconds_left() or _MOST_ELASTIC_SECONDS)
+    request = replace(request, gap=1e-6, deadline=None).with_time_limit(seconds)
     solved = solve_exactly(elastic, solver_for(program, choice), units_for(elastic), request)
     if solved.x is None:
         return None

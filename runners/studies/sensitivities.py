@@ -3,18 +3,20 @@
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...data.loading.reading import as_case, document_of, revise
 from ...formulations.core.errors import CaseError, CaseWarning
 from ...formulations.core.parametric import Input
+from ...formulations.core.phrases import counted
 from ...formulations.core.schema import Case
 from ...formulations.core.solution import Decisions
 from ...formulations.core.solver import Extend, Request
 from ...formulations.registry import parametric_of
 from ..evaluation import evaluate_decisions
-from ..methods import CaseLike, Progress, make_request, require_cost, restarted, solve_case
+from ..methods import CaseLike, Progress, before_delivery, make_request, require_cost, solve_case
 from ..presentation.registry import presenter_of
 from ..presentation.results import family_for, records
 from ..presentation.table import Table
@@ -58,11 +60,14 @@ class Sensitivity:
         The case, solved as given.
     regret : float
         The share by which the decision may cost more than the optimum and still hold.
+    left_out : tuple of str
+        The inputs that have no row, since the time limit ran out.
     """
 
     result: Result
     regret: float
     rows: Table = field(repr=False)
+    left_out: tuple[str, ...] = ()
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -78,13 +83,17 @@ class Sensitivity:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON values that ``--json`` prints."""
-        return {"format": FORMAT, "result": self.result.to_dict(), "regret": self.regret, "inputs": records(self.rows)}
+        values = {"format": FORMAT, "result": self.result.to_dict(), "regret": self.regret}
+        return values | {"inputs": records(self.rows), "left_out": list(self.left_out)}
 
     def plot(self) -> "Figure":
         """Draw a tornado chart of how the optimal cost moves with each input."""
         from ..presentation.study_plots import draw_tornado
 
-        return draw_tornado(self.result.case, self.rows)
+        figure = draw_tornado(self.result.case, self.rows)
+        if self.left_out:
+            figure.supxlabel(f"The time limit left out {counted(len(self.left_out), 'input')}.", fontsize=8)
+        return figure
 
 
 def sensitivity(
@@ -111,8 +120,11 @@ def sensitivity(
         and 0.01 for a real-valued decision, a policy or a fleet's plan.
     keys : list of str, optional
         The dotted keys to move, such as "repair.cost". By default, every numeric input.
-    solver, solver_options, solver_log, gap, time_limit, extend, progress : optional
+    solver, solver_options, solver_log, gap, extend, progress : optional
         As in `solve`, for each solve.
+    time_limit : float, optional
+        Seconds for the whole study, of which the case as given may take a third. An input whose row is not finished by
+        then is left out.
 
     Returns
     -------
@@ -136,18 +148,26 @@ def sensitivity(
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
     chosen = choose_solver(solver, solver_options, solver_log, case.files)
     request = make_request(chosen, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
-    best, rows = require_cost(uninterrupted(solve_case(case, request)), "sensitivity"), []
-    for number, key in enumerate(dict.fromkeys(keys or inputs) if best.objective is not None else (), 1):
-        if progress:
-            progress(f"input {number} of {len(keys or inputs)}: {key}")
-        rows.append(_Probe(best, inputs[key], replace(request, effort=parametric.effort), regret).row())
+    request = before_delivery(case, request)
+    best, rows = require_cost(uninterrupted(solve_case(case, request.with_share(1 / 3))), "sensitivity"), []
+    wanted = list(dict.fromkeys(keys or inputs)) if best.objective is not None else []
+    probing = replace(request, effort=parametric.effort).with_deadline()
+    with suppress(TimeoutError):
+        for number, key in enumerate(wanted, 1):
+            if progress:
+                progress(f"input {number} of {len(wanted)}: {key}")
+            rows.append(_Probe(best, inputs[key], probing, regret).row())
     rows.sort(key=lambda row: -max(abs(row.change_if_less or 0), abs(row.change_if_more or 0)))
-    return Sensitivity(best, regret, Table("", {name: [getattr(row, name) for row in rows] for name in _Row._fields}))
+    table = Table("", {name: [getattr(row, name) for row in rows] for name in _Row._fields})
+    return Sensitivity(best, regret, table, tuple(wanted[len(rows) :]))
 
 
 @dataclass
 class _Probe:
-    """One input of a solved case, with the cases and optima at other values of it."""
+    """One input of a solved case, with the cases and optima at other values of it.
+
+    Its methods raise TimeoutError once the time is up, since a solve that was cut short would give a false range.
+    """
 
     best: Result
     input: Input
@@ -165,8 +185,13 @@ class _Probe:
         (low, below), (high, above) = self.end(-1), self.end(1)
         return _Row(self.input.key, value, self.input.is_factor, low, high, below, above, less, more, *changes)
 
+    def _check_time(self) -> None:
+        if self.request.is_late():
+            raise TimeoutError
+
     def case_at(self, value: float) -> Case | None:
         """Return the case with the input at that value, or None if that is not a valid case."""
+        self._check_time()
         if value not in self._cases:
             try:
                 with warnings.catch_warnings():
@@ -179,9 +204,10 @@ class _Probe:
     def optimum_at(self, value: float) -> Result | None:
         if value not in self._optima and (case := self.case_at(value)) is not None:
             try:
-                self._optima[value] = uninterrupted(solve_case(case, restarted(self.request)))
+                self._optima[value] = uninterrupted(solve_case(case, self.request))
             except CaseError:
                 self._optima[value] = None
+        self._check_time()
         return self._optima.get(value)
 
     def cost_at(self, value: float, decisions: Decisions) -> float:
@@ -191,6 +217,7 @@ class _Probe:
             cost = case and evaluate_decisions(case, family.read_decisions(case, decisions), self.request)[0].objective
         except CaseError:
             return math.inf
+        self._check_time()
         return cost if isinstance(cost, float) else math.inf
 
     def least_at(self, value: float) -> float | None:

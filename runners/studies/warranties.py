@@ -10,7 +10,7 @@ from ...formulations.core.errors import CaseError
 from ...formulations.core.phrases import format_result
 from ...formulations.core.schema import Case
 from ...formulations.registry import parametric_of
-from ..methods import DEFAULT_GAP, CaseLike, require_cost
+from ..methods import DEFAULT_GAP, CaseLike, make_request, require_cost
 from ..result import FORMAT, Result, uninterrupted
 from ..solving import solve
 
@@ -79,7 +79,7 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     length : float
         The length of the warranty on offer, in the case's unit of time.
     **options
-        Passed to `solve`, such as `gap` or `extend`.
+        Passed to `solve`, such as `gap` or `extend`. A `time_limit` is shared by all the solves.
 
     Returns
     -------
@@ -97,19 +97,28 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     if shadowing := shadowing_of(case, "warranty.length"):
         raise CaseError(f"one warranty.length cannot be valued for all: {shadowing.reason}")
 
-    def solved(case: Case) -> Result:
-        return require_cost(uninterrupted(solve(case, **options)), "the valuation of a warranty")
+    timing = make_request(None, None, options.get("time_limit"), None, 0, None)
+
+    def solved(case: Case, share: float = 1.0) -> Result:
+        result = solve(case, **options | {"time_limit": timing.with_share(share).time_limit})
+        return require_cost(uninterrupted(result), "the valuation of a warranty")
+
+    def solved_in_time(case: Case) -> Result:
+        result = solved(case)
+        if timing.is_late() and result.status != "optimal":
+            raise CaseError(f"{case.source}: the time limit ran out before the warranty's worth was found")
+        return result
 
     # The price that the vendor asks is before the buyer's tax, so the worth must be too.
     share_after_tax = parametric.share_after_tax(case)
     other = revise(case, parametric.with_warranty(case, length))
-    current, offered = solved(case), solved(other)
+    current, offered = solved(case, 0.45), solved(other, 0.8)
     lengths = document_of(case).get("warranty", {}).get("length", 0), length
     if current.objective is None or offered.objective is None:
         return WarrantyValue(lengths, current, offered)
     cycle = parametric.cycle_length(other, offered.decisions)
     saving = (current.objective - offered.objective) / share_after_tax
-    worth = saving if cycle is None else _premium(offered, current.objective, solved)
+    worth = saving if cycle is None else _premium(offered, current.objective, solved_in_time)
     gaps = [None if each.bound is None else (each.objective or 0) - each.bound for each in (current, offered)]
     error_bound = None if None in gaps else max(gap or 0 for gap in gaps) * (cycle or 1) / share_after_tax
     costs = [parametric.vendor_cost(each.case, each.decisions) for each in (current, offered)]

@@ -195,7 +195,9 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
     if not master.is_infeasible and not search.is_proved():
         if request.time_limit is not None:
             search.offer_greedy_solution()
-        if search.is_late():
+            if not fleet.variables:
+                search.offer_dispatched_solution()
+        if search.is_proved() or search.is_late():
             return
         if fleet.variables:
             search_with_variables(fleet, request, master, rng, search.offer, lambda: search.best, search.should_stop)

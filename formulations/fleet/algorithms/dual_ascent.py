@@ -18,7 +18,7 @@ from .master import MasterState
 from .subproblems import Subproblems
 
 # A fleet with more types is large. One with more periods and rows is long, unless it has only a few types.
-_MANY_TYPES, _MANY_PERIODS, _MANY_ROWS, _FEW_TYPES = 2_000, 40, 80, 20
+_MANY_TYPES, _MANY_PERIODS, _MANY_ROWS, _FEW_TYPES = 500, 40, 80, 20
 _SMALL_SAMPLE, _LARGE_SAMPLE = 1_000, 8_000
 _SAMPLE_STEPS, _LONG_STEPS, _NEWTON_STEPS = 60, 150, 14
 _MOST_NEWTON_ROWS, _MOST_CHANGES = 600, 10_000
@@ -40,7 +40,7 @@ def ascend(
     A large fleet's duals are estimated on samples first, and refined until the bound seems within the share `precision`
     of the highest.
     """
-    sample = fleet.sample(case, _SMALL_SAMPLE, rng) if is_large(fleet) else fleet
+    sample = fleet.sample(case, _SMALL_SAMPLE, rng) if len(fleet.counts) > 2 * _SMALL_SAMPLE else fleet
     steps = _LONG_STEPS if is_long(fleet) else _SAMPLE_STEPS
     duals = _subgradient_duals(sample, case.real_discount_rate, steps, should_stop)
     if not is_large(fleet) or len(duals) > _MOST_NEWTON_ROWS or not duals.any():

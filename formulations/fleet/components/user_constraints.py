@@ -1,6 +1,5 @@
 """Linear user constraints and costs as arrays, for the decomposition. `extension.py` reads them from the model."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -133,7 +132,7 @@ class UserConstraints:
             lower, upper = finite(*sides[:, row])
             model.rows.add((lower, weighted_sum(variables.coefficients[row]), upper))
         # Plans are of no use without these values, so this solve has its own time limit.
-        request = replace(request, gap=0.0, time_limit=_SECONDS_FOR_VALUES, started=time.monotonic())
+        request = replace(request, gap=0.0, deadline=None).with_time_limit(_SECONDS_FOR_VALUES)
         outcome = request.solver.solve(model, request)
         if outcome.objective is None:
             return Completion(outcome.status, np.zeros(0), violation="the user constraints with added variables")

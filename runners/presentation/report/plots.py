@@ -22,7 +22,7 @@ _MOST_BINS = 40
 _TIME_AXES = ("period", "year")
 
 
-def plot(result: ResultView, name: str | None, simulate: Callable[[], Simulation]) -> "Figure":
+def plot(result: ResultView, name: str | None, simulate: Callable[[], Simulation | None]) -> "Figure":
     """Draw the named plot, or the first that has something to show. `simulate` is called only if it is needed."""
     from .drawing import draw
 
