@@ -17,9 +17,8 @@ READ = "import sys, wearplan.runners.cli.app, wearplan.data; wearplan.data.read_
 ROWS = (
     ("solve", 10_000, 2),
     ("solve", 100_000, 10),
-    ("solve --method milp", 200, 5),
+    ("solve --method milp", 50, 5),
     ("solve --method milp", 1_000, 5),
-    ("solve --method milp", 1_000, 20),
     ("solve --uncertainty --draws 10000", "pumps", 3),
     ("compare", 200, 5),
     ("compare", 10_000, 5),

@@ -158,7 +158,10 @@ def compare(
     stated = None if reference is None else read_reference(reference, case)
     stated_decisions = stated and read_reference_decisions(case, stated)
 
-    shown, constrained, unconstrained = _run_all(case, request.with_share(_SOLVING_SHARE), gap)
+    # Verifying a certificate cannot be stopped, and takes a few times as long as writing the result.
+    seconds_to_verify = 4 * family_of(case).seconds_to_deliver(case)
+    solving = request.with_reserve(seconds_to_verify).with_share(_SOLVING_SHARE)
+    shown, constrained, unconstrained = _run_all(case, solving, gap)
     disagreements = [
         *(fault for run in constrained + unconstrained for fault in run.faults),
         *_contradictions(constrained),
@@ -181,7 +184,7 @@ def compare(
     simulation = price_of_rules = None
     if best is not None and best.result.cost is not None:
         request.progress("simulating")
-        simulation = _simulate(best.result, request.with_share(0.7), runs, notes)
+        simulation = _simulate(best.result, request.with_reserve(seconds_to_verify).with_share(0.8), runs, notes)
         is_complete &= simulation is not None
         disagreements += _simulation_faults(simulation, best.result.cost, best.tolerance)
         first = shown[0]
@@ -206,7 +209,7 @@ def compare(
     is_proved_twice = all(run.result.status == "optimal" for run in shown)
     has_certificate = family_of(case).is_verified_in_cross_check and first in constrained and first.result.decisions
     needs_verifying = has_certificate and not disagreements and not is_proved_twice
-    if needs_verifying and request.is_late():
+    if needs_verifying and (left := request.seconds_left()) is not None and left <= seconds_to_verify / 2:
         notes.append("The time limit left no time to verify the certificate.")
     elif needs_verifying:
         request.progress("verifying the certificate")

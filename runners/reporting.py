@@ -129,7 +129,14 @@ def report(
     request = request.with_reserve(_SECONDS_TO_DRAW + 2 * family_of(case).seconds_to_deliver(case))
     if method is None:
         comparison = compare(
-            case, solver=chosen, extend=extend, progress=progress, **how | {"time_limit": request.time_limit}
+            case,
+            solver=chosen,
+            gap=gap,
+            time_limit=request.time_limit,
+            extend=extend,
+            seed=seed,
+            runs=runs,
+            progress=progress,
         )
     else:
         comparison = compare_with_simulation(case, method, request, runs)

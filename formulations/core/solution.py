@@ -107,6 +107,8 @@ class Solution:
     duals: Duals | None = None
     alternatives: tuple["Solution", ...] = ()
     """The best solution under each value of a discrete decision, where the method had to find them all."""
+    derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """What one table has worked out from the decisions and others need too. A changed copy starts without it."""
 
     @property
     def sign(self) -> int:

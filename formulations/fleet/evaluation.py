@@ -75,9 +75,12 @@ def plans_in(case: FleetCase, decisions: Decisions) -> Plans:
     """Return the plans that a result's decisions describe."""
     entries, row_of = decisions["assets"], case.assets.row_of
     rows, counts = np.array([row_of[entry["id"]] for entry in entries]), np.array([entry["count"] for entry in entries])
-    action_sets = map(case.assets.action_sets.__getitem__, case.assets.action_set_numbers[rows].tolist())
-    codes = np.frombuffer(b"".join(map(ActionSet.encode, action_sets, entries)), dtype=np.uint8)
-    return Plans(rows, counts, codes.reshape(len(entries), case.periods).T)
+    if case.action_set.choices:
+        action_sets = map(case.assets.action_sets.__getitem__, case.assets.action_set_numbers[rows].tolist())
+        codes = b"".join(map(ActionSet.encode, action_sets, entries))
+    else:
+        codes = "".join([entry["plan"] for entry in entries]).encode()
+    return Plans(rows, counts, np.frombuffer(codes, dtype=np.uint8).reshape(len(entries), case.periods).T)
 
 
 def evaluations_by_batch(case: FleetCase, plans: Plans) -> Iterator[tuple[Ints, Batch, PlanEvaluation]]:

@@ -24,7 +24,7 @@ from .components.limits import limits_of
 from .evaluation import default_runs, evaluate_fleet, plans_in, simulate_fleet
 from .problem import FleetCase
 
-_SECONDS_FOR_A_ROW_PERIOD = 2.5e-6
+_SECONDS_FOR_A_ROW_PERIOD = 2e-6
 
 
 class Fleet(Family[FleetCase]):

@@ -24,10 +24,9 @@ from ..network.states import count_states, is_age_only
 from .assets import Assets, Batch
 from .selection import Where
 
-MOST_ROWS = 200_000
+MOST_ROWS = 1_000_000
 MOST_MACHINES = 1_000_000
 MOST_MACHINE_PERIODS = 20_000_000
-MOST_ROW_PERIODS = 5_000_000
 MOST_CELLS = 100_000_000
 """Rows times periods times states, where a state is more than an age."""
 

@@ -150,7 +150,9 @@ def _at_cells(cost: Floats, state: Ints, cells: Ints) -> Floats:
 
 def parts_of(machines: Machines) -> Iterator[slice]:
     """Split a batch into slices that are each small enough to solve at once."""
-    width = max(1, _VALUES_AT_ONCE // (machines.periods * count_states(machines)))
+    # Each period has a fixed cost in Python, which would swamp the narrow parts of a long horizon.
+    values = _VALUES_AT_ONCE * min(max(machines.periods // 25, 1), 8)
+    width = max(1, values // (machines.periods * count_states(machines)))
     return (slice(first, first + width) for first in range(0, machines.count, width))
 
 

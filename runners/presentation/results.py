@@ -128,12 +128,10 @@ def records(table: Table | None) -> list[dict[str, Any]]:
     """Return a table as JSON values, with one mapping for each row."""
     if table is None:
         return []
-    columns = [[_json_value(cell) for cell in column] for column in table.columns.values()]
+    columns = [_json_values(column) for column in table.columns.values()]
     return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _json_value(cell: object) -> object:
+def _json_values(cells: Iterable[object]) -> list[object]:
     """Replace NaN and infinity, which JSON lacks, by None, and -0.0 by 0.0."""
-    if isinstance(cell, float):
-        return cell + 0.0 if math.isfinite(cell) else None
-    return cell
+    return [(cell + 0.0 if math.isfinite(cell) else None) if isinstance(cell, float) else cell for cell in cells]

@@ -97,10 +97,10 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     if shadowing := shadowing_of(case, "warranty.length"):
         raise CaseError(f"one warranty.length cannot be valued for all: {shadowing.reason}")
 
-    timing = make_request(None, None, options.get("time_limit"), None, 0, None)
+    timing = make_request(None, None, options.pop("time_limit", None), None, 0, None)
 
     def solved(case: Case, share: float = 1.0) -> Result:
-        result = solve(case, **options | {"time_limit": timing.with_share(share).time_limit})
+        result = solve(case, time_limit=timing.with_share(share).time_limit, **options)
         return require_cost(uninterrupted(result), "the valuation of a warranty")
 
     def solved_in_time(case: Case) -> Result:
@@ -124,7 +124,7 @@ def warranty(case: CaseLike, length: float, **options: Any) -> WarrantyValue:
     costs = [parametric.vendor_cost(each.case, each.decisions) for each in (current, offered)]
     value = WarrantyValue(lengths, current, offered, cycle is not None, worth, error_bound, (costs[0], costs[1]))
     # A law given as a function never has a bound, so a missing one counts only where the time may have run out.
-    is_unsettled = options.get("time_limit") is not None if error_bound is None else error_bound > abs(worth)
+    is_unsettled = timing.time_limit is not None if error_bound is None else error_bound > abs(worth)
     if is_unsettled and not value.is_proved:
         error = "by any amount" if error_bound is None else f"by {format_result(error_bound)}"
         raise CaseError(

@@ -135,7 +135,6 @@ def _check_size(table: Table, counts: Ints, periods: int) -> None:
     for size, most, what in (
         (counts.sum(), problem.MOST_MACHINES, "machines"),
         (counts.sum() * periods, problem.MOST_MACHINE_PERIODS, "machines times periods"),
-        (len(table) * periods, problem.MOST_ROW_PERIODS, "rows times periods"),
     ):
         if size > most:
             raise CaseError(f"{table.source}: {size:,} {what} are past the limit of {most:,}")

@@ -26,6 +26,7 @@ from .user_variables import search_with_variables, with_best_values
 _SAMPLE, _LONG_ROUNDS = 2_000, 30
 # The share of a time limit that column generation may use. The rest is for finding a plan.
 _PRICING_SHARE = 0.6
+_ASCENT_SHARE = 0.45
 
 
 @dataclass
@@ -183,12 +184,13 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
     is_warm = len(fleet.rhs) and not fleet.variables and (dual_ascent.is_large(fleet) or dual_ascent.is_long(fleet))
     if is_warm:
         request.progress("estimating the duals")
-        dual_ascent.ascend(case, fleet, master, request.gap / 3, rng, search.should_stop)
+        dual_ascent.ascend(case, fleet, master, request.gap / 3, rng, request.with_deadline(_ASCENT_SHARE).is_late)
         if search.offer_dispatched_solution() or search.is_late():
             return
     if is_warm and search.best is not None:
         # Over a long horizon, further rounds are slow and gain next to nothing.
-        most_rounds = master.rounds + _LONG_ROUNDS if dual_ascent.is_long(fleet) else MOST_ROUNDS
+        long_rounds = int(_LONG_ROUNDS * min(1, 120 / len(fleet.rhs)) ** 2)
+        most_rounds = master.rounds + long_rounds if dual_ascent.is_long(fleet) else MOST_ROUNDS
         search.generate_columns(fleet, master, 0.003, most_rounds=most_rounds)
     elif _solve_master_from_scratch(case, search, rng):
         return

@@ -7,7 +7,7 @@ exists long before column generation ends. The plan may violate rows that waitin
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -22,11 +22,13 @@ from .subproblems import Part, Subproblems
 _VALUES_AT_ONCE = 8_000_000
 # A type's machines act in lots, of which the fleet has about this many, unless it has more types.
 _LOTS = 2_000
-_BALANCING_PASSES, _REPAIR_PASSES, _MOST_FILLS = 2, 3, 6
+_BALANCING_PASSES, _REPAIR_PASSES, _FILLS_TRIED = 2, 3, 30
 
 
 def dispatch(fleet: Subproblems, duals: Floats, is_late: Callable[[], bool] = lambda: False) -> PrimalSolution | None:
     """Return the policy's plans at those duals, or None if the time ran out. User variables are left out."""
+    if is_late():
+        return None
     blocks, lot_size = _blocks(fleet.parts), max(1.0, fleet.counts.sum() / _LOTS)
     # What each block would use at the duals decides its share of the rows. The last block takes all that is left.
     wanted = np.zeros((1, len(duals)))
@@ -35,7 +37,8 @@ def dispatch(fleet: Subproblems, duals: Floats, is_late: Callable[[], bool] = la
     buffer = np.empty(max(sum(part.cells for part in block) for block in blocks))
     left, pools, counts = fleet.rhs.copy(), [], []
     for number, block in enumerate(blocks):
-        if is_late():
+        # Past the middle, finishing takes no longer than making the baseline's plan in its place.
+        if 0 < number < len(blocks) / 2 and is_late():
             return None
         sizes = np.abs(wanted[number:]) + 1e-9
         capacity = wanted[number] + (left - wanted[number:].sum(axis=0)) * sizes[0] / sizes.sum(axis=0)
@@ -83,7 +86,8 @@ class _Walk:
         values = action_values_in(network, self._values, self._dual_costs, period, self._states, self.machines)
         costs[:, : len(values)] = (values * (self.counts * self.part.discount_factors[period] / self._money_unit)).T
         actions = np.tile(np.minimum(np.arange(width), len(values) - 1), (1, lots))
-        machines, states, counts = (each.repeat(width) for each in (self.machines, self._states, self.counts))
+        machines, states = self.machines.repeat(width), self._states.repeat(width)
+        counts = self.counts.repeat(width).astype(float)
         return costs, self.part.coefficients.sums_of(machines, actions, states[np.newaxis], counts, first_period=period)
 
     def take(self, actions: Ints) -> None:
@@ -91,18 +95,21 @@ class _Walk:
         self._states = self._following[actions, self._states]
 
 
-class _Row(NamedTuple):
+@dataclass(frozen=True)
+class _Row:
     """A row that ends in this period: the lots that it counts, and their uses, of shape (those lots, actions)."""
 
     lots: Ints
     uses: Floats
+    index: Ints | slice
+    """It selects those lots. If they are all of them it is a slice, which is much faster."""
 
     def changes(self, chosen: Ints) -> Floats:
         """Return how much more each action uses than the chosen one."""
-        return self.uses - _of_chosen(self.uses, chosen[self.lots])
+        return self.uses - _of_chosen(self.uses, chosen[self.index])
 
     def total(self, chosen: Ints) -> float:
-        return float(_of_chosen(self.uses, chosen[self.lots]).sum())
+        return float(_of_chosen(self.uses, chosen[self.index]).sum())
 
 
 def _of_chosen(table: Floats, chosen: Ints) -> Floats:
@@ -122,7 +129,7 @@ def _act(fleet: Subproblems, walks: list[_Walk], period: int, duals: Floats, cap
         is_first = np.diff(lots, prepend=-1) > 0
         table = np.zeros((is_first.sum(), width))
         table[np.cumsum(is_first) - 1, actions] = uses.data[start:stop]
-        rows.append(_Row(lots[is_first], table))
+        rows.append(_Row(lots[is_first], table, slice(None) if len(table) == len(costs) else lots[is_first]))
     chosen = _choose(costs, rows, duals[ending], capacity[ending] + 1e-13 * np.abs(fleet.rhs[ending]))
     for walk, actions in zip(walks, np.split(chosen, np.cumsum([len(each) for each in by_walk])), strict=False):
         walk.take(actions)
@@ -141,26 +148,39 @@ def _choose(costs: Floats, rows: list[_Row], duals: Floats, capacity: Floats) ->
     for _ in range(_BALANCING_PASSES):
         for number, row in enumerate(rows):
             step = _balance(costs, chosen, row, row.total(chosen) - capacity[number], duals[number])
-            costs[row.lots] += step * row.uses
+            costs[row.index] += step * row.uses
             duals[number] += step
     for _ in range(_REPAIR_PASSES):
         for number, row in enumerate(rows):
             if (excess := row.total(chosen) - capacity[number]) > 0:
                 harmless = costs.copy()
                 for other in rows:
-                    harmless[other.lots] += np.where(other.changes(chosen) > 0, np.inf, 0)
+                    harmless[other.index] += np.where(other.changes(chosen) > 0, np.inf, 0)
                 _balance(harmless, chosen, row, excess, 0.0)
     for row, dual in zip(rows, duals, strict=True):
-        costs[row.lots] -= dual * row.uses
-    for _ in range(_MOST_FILLS):
-        savings = _of_chosen(costs, chosen) - costs
-        for row, most in zip(rows, capacity, strict=True):
-            savings[row.lots] -= np.where(row.changes(chosen) > max(most - row.total(chosen), 0), np.inf, 0)
-        lot, action = divmod(int(savings.argmax()), costs.shape[1])
-        if not savings[lot, action] > 0:
-            break
-        chosen[lot] = action
+        costs[row.index] -= dual * row.uses
+    _fill(costs, chosen, rows, capacity)
     return chosen
+
+
+def _fill(costs: Floats, chosen: Ints, rows: list[_Row], capacity: Floats) -> None:
+    """Change `chosen` wherever that saves and still fits, the largest saving first. `costs` leave out these rows."""
+    savings = _of_chosen(costs, chosen) - costs
+    slacks = np.maximum(capacity - [row.total(chosen) for row in rows], 0)
+    changes = [row.changes(chosen) for row in rows]
+    for row, change, slack in zip(rows, changes, slacks, strict=True):
+        savings[row.index] = np.where(change > slack, 0, savings[row.index])
+    fitting = np.flatnonzero(savings > 0)
+    lots, actions = np.divmod(fitting[np.argsort(-savings.ravel()[fitting])[:_FILLS_TRIED]], costs.shape[1])
+    needs = np.zeros((len(lots), len(rows)))
+    for number, (row, change) in enumerate(zip(rows, changes, strict=True)):
+        first, stop = (np.searchsorted(row.lots, lots, side=side) for side in ("left", "right"))
+        needs[first < stop, number] = change[first[first < stop], actions[first < stop]]
+    changed = set()
+    for lot, action, need in zip(lots.tolist(), actions.tolist(), needs, strict=True):
+        if lot not in changed and (need <= slacks).all():
+            chosen[lot], slacks = action, slacks - need
+            changed.add(lot)
 
 
 def _balance(costs: Floats, chosen: Ints, row: _Row, excess: float, dual: float) -> float:
@@ -171,8 +191,8 @@ def _balance(costs: Floats, chosen: Ints, row: _Row, excess: float, dual: float)
     direction = 1 if excess > 0 else -1
     if excess <= 0 and dual <= 0:
         return 0.0
-    costs, relief = costs[row.lots], -direction * row.changes(chosen)
-    extra = costs - _of_chosen(costs, chosen[row.lots])
+    costs, relief = costs[row.index], -direction * row.changes(chosen)
+    extra = costs - _of_chosen(costs, chosen[row.index])
     rates = np.divide(extra, relief, out=np.full(costs.shape, np.inf), where=relief > 0)
     actions = rates.argmin(axis=1)
     rate, amount = _of_chosen(rates, actions)[:, 0], _of_chosen(relief, actions)[:, 0]

@@ -14,17 +14,38 @@ from ....formulations.fleet.baselines import (
     unconstrained_plans,
 )
 from ....formulations.fleet.components.limits import limits_of
-from ....formulations.fleet.evaluation import Plans, evaluate_fleet, evaluations_by_batch, named_totals, plans_in
+from ....formulations.fleet.evaluation import (
+    FleetEvaluation,
+    Plans,
+    evaluate_fleet,
+    evaluations_by_batch,
+    named_totals,
+    plans_in,
+)
 from ....formulations.fleet.problem import FleetCase
 from ..periods import cash_flow_note, empty_columns, limit_columns, period_columns, sentences
 from ..presenter import TableMakers
 from ..table import Table
 
 
+def _evaluated(case: FleetCase, solution: Solution) -> tuple[Plans, FleetEvaluation]:
+    """Return the solution's plans and their evaluation, which is slow to repeat for each table of a large fleet."""
+    if "evaluated" not in solution.derived:
+        plans = plans_in(case, solution.decisions)
+        solution.derived["evaluated"] = plans, evaluate_fleet(case, plans, limits_of(case))
+    return solution.derived["evaluated"]
+
+
+def _unconstrained(case: FleetCase, solution: Solution) -> tuple[Plans, Floats]:
+    if "unconstrained" not in solution.derived:
+        solution.derived["unconstrained"] = unconstrained_plans(case)
+    return solution.derived["unconstrained"]
+
+
 def schedule(case: FleetCase, solution: Solution) -> Table:
     """Tabulate the fleet's actions and cash flows by period. Files also get each limit's use and shadow price."""
     limits, cash_flows = limits_of(case), cash_flow_names(batch.machines for batch in case.batches)
-    evaluation = evaluate_fleet(case, plans_in(case, solution.decisions), limits)
+    _, evaluation = _evaluated(case, solution)
     columns = period_columns(case, case.periods + 1)
     for name, values in evaluation.totals.items():
         columns[name] = (values if name in ("failures", *cash_flows) else values.round().astype(int)).tolist()
@@ -49,7 +70,7 @@ def schedule(case: FleetCase, solution: Solution) -> Table:
 
 def choices(case: FleetCase, solution: Solution) -> Table | None:
     """Tabulate by period the named choices taken, the equipment models running and the quantities used."""
-    if not (totals := named_totals(case, plans_in(case, solution.decisions))):
+    if not (totals := named_totals(case, _evaluated(case, solution)[0])):
         return None
     columns, headings = period_columns(case, case.periods), {}
     for group, by_name in totals.items():
@@ -67,7 +88,7 @@ def limit_use(case: FleetCase, solution: Solution) -> Table | None:
     """Tabulate each limit's bounds, use and shadow price in each period."""
     if not (limits := limits_of(case)):
         return None
-    uses, rows = evaluate_fleet(case, plans_in(case, solution.decisions), limits).uses, []
+    uses, rows = _evaluated(case, solution)[1].uses, []
     for number, (limit, use) in enumerate(zip(limits, uses, strict=True)):
         totals, upper = limit.totals(use), limit.upper
         if limit.span == "so_far":
@@ -87,8 +108,8 @@ def limit_use(case: FleetCase, solution: Solution) -> Table | None:
 
 def by_asset(case: FleetCase, solution: Solution) -> Table:
     """Tabulate each asset's plan and cost beside its best plan without limits."""
-    plans, (unconstrained, unconstrained_costs) = plans_in(case, solution.decisions), unconstrained_plans(case)
-    costs = evaluate_fleet(case, plans, ()).costs
+    plans, evaluation = _evaluated(case, solution)
+    costs, (unconstrained, unconstrained_costs) = evaluation.costs, _unconstrained(case, solution)
     extra = costs - unconstrained_costs[plans.rows]
     extra[np.abs(extra) <= 1e-9 * np.abs(costs)] = 0
     deferral = (_first_work(plans) - _first_work(unconstrained)[:, plans.rows]).max(axis=0)
@@ -131,10 +152,10 @@ def by_class(case: FleetCase, solution: Solution) -> Table | None:
     assets = case.assets
     if not assets.class_names:
         return None
-    plans = plans_in(case, solution.decisions)
+    plans, evaluation = _evaluated(case, solution)
     capital = np.zeros(len(plans.rows))
-    for entries, _, evaluation in evaluations_by_batch(case, plans):
-        capital[entries] = evaluation.capital.sum(axis=0)
+    for entries, _, of_batch in evaluations_by_batch(case, plans):
+        capital[entries] = of_batch.capital.sum(axis=0)
 
     def total(per_machine: Floats | Ints | Bools | int) -> Floats:
         sums = np.bincount(assets.class_numbers[plans.rows], per_machine * plans.counts, len(assets.class_names))
@@ -152,7 +173,7 @@ def by_class(case: FleetCase, solution: Solution) -> Table | None:
         "replacements": total(buys(plans.kinds).sum(axis=0))[shown].astype(int).tolist(),
         "overhauls": total(rejuvenates(plans.kinds).sum(axis=0))[shown].astype(int).tolist(),
         "capital": total(capital)[shown].tolist(),
-        "present_cost": total(evaluate_fleet(case, plans, ()).costs)[shown].tolist(),
+        "present_cost": total(evaluation.costs)[shown].tolist(),
     }
     note = (
         "The economic life is the age at replacement with the least annual cost, without overhauls or limits. "
@@ -166,8 +187,8 @@ def by_class(case: FleetCase, solution: Solution) -> Table | None:
 def alternatives(case: FleetCase, solution: Solution) -> Table:
     """Tabulate the plan's cost beside the optimum without limits and the cost of the baseline policy."""
     limits = limits_of(case)
-    planned = evaluate_fleet(case, plans_in(case, solution.decisions), ()).total.cost + solution.added_cost
-    costs = {"this plan": planned, "no limits": float(unconstrained_plans(case)[1] @ case.assets.counts)}
+    planned = _evaluated(case, solution)[1].total.cost + solution.added_cost
+    costs = {"this plan": planned, "no limits": float(_unconstrained(case, solution)[1] @ case.assets.counts)}
     baseline = evaluate_fleet(case, oldest_first(case), limits).total
     note = "The other rows leave out the constraints and costs of --extend. " if solution.extended else ""
     if baseline.violation or not np.isfinite(baseline.cost):
