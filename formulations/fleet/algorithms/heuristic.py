@@ -22,6 +22,7 @@ from .pool import (
     first_occurrences,
     master_plans,
     near_best_plans,
+    timings_of,
 )
 from .subproblems import Part, Subproblems
 from .tabu import Moves, tabu_search
@@ -204,7 +205,9 @@ def _neighbourhood(
     kept = targets != machines.repeat(lengths + 1)
     kept[starts[:-1]] = True
     starts, targets = np.append(0, np.cumsum(kept))[starts], targets[kept]
-    return machines, targets, Moves(starts, pool.costs[targets], pool.uses[targets]), starts[:-1]
+    offered = pool[targets]
+    timings = timings_of(offered) * len(machines) + np.arange(len(machines)).repeat(np.diff(starts))
+    return machines, targets, Moves(starts, offered.costs, offered.uses, timings), starts[:-1]
 
 
 def _after_moves(counts: Floats, left: Ints, taken: Ints) -> Floats:

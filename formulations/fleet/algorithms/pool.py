@@ -2,6 +2,9 @@
 
 A plan's reduced cost is how much more it costs, at those duals, than its type's best plan. The reduced costs of a
 feasible solution add up to no more than its gap, so a good solution uses only plans whose reduced cost is small.
+
+A plan's timing is when it overhauls and replaces, whatever it buys. With m similar equipment models, a timing with k
+purchases has m ** k variants of about the same cost and use. The pool takes only a few, or they would fill it.
 """
 
 from dataclasses import dataclass
@@ -10,11 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints
-from ...equipment.actions import ABSENT
+from ...equipment.actions import ABSENT, LETTERS, kinds_of
 from ...network.network import in_period
 from ...network.optimal_plans import Paths, codes_of_paths
 from ...network.recursion import action_costs
 from .subproblems import Part, Subproblems
+
+_VARIANTS = 3
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,32 @@ def concatenate(pools: list[Candidates]) -> Candidates:
 
 def first_occurrences(pool: Candidates) -> Ints:
     """Return the positions of the plans that repeat no earlier one, in increasing order."""
-    keys = np.ascontiguousarray(np.hstack([pool.types.astype(">u4").view(np.uint8).reshape(-1, 4), pool.codes]))
-    return np.sort(np.unique(keys.view(f"V{keys.shape[1]}").ravel(), return_index=True)[1])
+    return np.sort(np.unique(_keys(pool.types, pool.codes), return_index=True)[1])
+
+
+def timings_of(pool: Candidates) -> Ints:
+    """Return a number for each plan, which plans share if they have the same type and the same timing."""
+    return np.unique(_keys(pool.types, kinds_of(pool.codes)), return_inverse=True)[1]
+
+
+def undominated(pool: Candidates) -> Candidates:
+    """Return only the cheapest of the plans of one type that add the same to every row."""
+    # Different uses have different sums under these weights, which have no simple ratios.
+    sums = pool.uses @ np.sin(np.arange(1.0, pool.uses.shape[1] + 1))
+    order = np.lexsort((pool.costs, sums, pool.types))
+    return pool[np.sort(order[_ranks_within(pool.types[order], sums[order]) == 0])]
+
+
+def _keys(types: Ints, codes: Ints) -> np.ndarray:
+    keys = np.ascontiguousarray(np.hstack([types.astype(">u4").view(np.uint8).reshape(-1, 4), codes]))
+    return keys.view(f"V{keys.shape[1]}").ravel()
+
+
+def _ranks_within(*sorted_keys: Ints | Floats) -> Ints:
+    """Return each item's position among the adjacent items with the same keys."""
+    positions = np.arange(len(sorted_keys[0]))
+    is_first = np.any([keys != np.roll(keys, 1) for keys in sorted_keys], axis=0)
+    return positions - np.maximum.accumulate(positions * is_first)
 
 
 def candidates_of(fleet: Subproblems, part: Part, machines: Ints, actions: Ints) -> Candidates:
@@ -59,12 +88,12 @@ def candidates_of(fleet: Subproblems, part: Part, machines: Ints, actions: Ints)
     moves = np.array([action.move.to for action in network.actions])
     for period, chosen in enumerate(actions):
         states[period] = state
-        paid = np.choose(chosen, [_cost_at(action.costs, period, state, machines) for action in network.actions])
+        paid = np.choose(chosen, [cost_at(action.costs, period, state, machines) for action in network.actions])
         after = moves[chosen, state]
-        running = _cost_at((network.running_cost,), period, after, machines)
+        running = cost_at((network.running_cost,), period, after, machines)
         costs = costs + part.discount_factors[period] * (paid + running)
         state = network.ageing.to[after]
-    final = _cost_at((network.final_cost[np.newaxis],), 0, state, machines)
+    final = cost_at((network.final_cost[np.newaxis],), 0, state, machines)
     costs = costs + part.discount_factors[-1] * network.discount * final
     codes = np.full((len(machines), fleet.rows.periods), ABSENT, dtype=np.uint8)
     codes[:, part.batch.periods] = codes_of_paths(network, actions).T
@@ -111,7 +140,7 @@ def near_best_plans(fleet: Subproblems, duals: Floats, size: int) -> list[Candid
     pools = []
     for part, (machines, actions, reduced_costs) in zip(fleet.parts, found, strict=True):
         if (kept := reduced_costs <= cutoff).any():
-            pools.append(candidates_of(fleet, part, machines[kept], actions[:, kept]))
+            pools.append(undominated(candidates_of(fleet, part, machines[kept], actions[:, kept])))
     return pools
 
 
@@ -119,6 +148,7 @@ def _near_best_in(fleet: Subproblems, part: Part, duals: Floats, size: int, cuto
     """Return the types, actions and reduced costs of a part's near-best plans below `cutoff`, by a beam search.
 
     A partial plan can always be finished at no further reduced cost, so keeping the least in each period is exact.
+    Only the best few partial plans with the same timing are kept.
     """
     network = part.network
     values, dual_costs, _ = fleet.solve_part(part, duals)
@@ -127,10 +157,12 @@ def _near_best_in(fleet: Subproblems, part: Part, duals: Floats, size: int, cuto
     machines = np.arange(network.machines)
     state, reduced_cost = np.broadcast_to(network.start, network.machines), np.zeros(network.machines)
     is_deviation, steps = np.zeros(network.machines, dtype=bool), []
+    kinds, timing = np.array([LETTERS.index(action.kind.letter) for action in network.actions]), machines
+    has_variants = len(set(kinds.tolist())) < len(kinds)
     for period in range(network.periods):
         costs_to_go = np.array(
             [
-                values[period, action.move.to[state], machines] + _cost_at(terms, period, state, machines)
+                values[period, action.move.to[state], machines] + cost_at(terms, period, state, machines)
                 for action, terms in zip(network.actions, costs, strict=True)
             ]
         )
@@ -140,9 +172,14 @@ def _near_best_in(fleet: Subproblems, part: Part, duals: Floats, size: int, cuto
         deviates = is_deviation | (np.arange(len(costs_to_go))[:, np.newaxis] != costs_to_go.argmin(axis=0))
         ranks = np.where(deviates, reduced_costs, -1.0).ravel()
         kept = np.flatnonzero(ranks < cutoff)
+        timings = (timing * len(LETTERS) + kinds[:, np.newaxis]).ravel()
+        if has_variants:
+            kept = kept[np.lexsort((ranks[kept], timings[kept]))]
+            kept = kept[_ranks_within(timings[kept]) < _VARIANTS]
         if len(kept) > size + network.machines:
             kept = kept[np.argpartition(ranks[kept], size + network.machines)[: size + network.machines]]
         chosen, parent = np.divmod(kept, len(machines))
+        timing = np.unique(timings[kept], return_inverse=True)[1] if has_variants else parent
         machines, state = machines[parent], following[chosen, state[parent]]
         reduced_cost, is_deviation = reduced_costs.ravel()[kept], deviates.ravel()[kept]
         steps.append((chosen.astype(np.int8), parent.astype(np.int32)))
@@ -153,7 +190,7 @@ def _near_best_in(fleet: Subproblems, part: Part, duals: Floats, size: int, cuto
     return machines[is_deviation], actions, reduced_cost[is_deviation]
 
 
-def _cost_at(parts: tuple[Floats | None, ...], period: int, states: Ints, machines: Ints) -> Floats:
+def cost_at(parts: tuple[Floats | None, ...], period: int, states: Ints, machines: Ints) -> Floats:
     """Return the sum of those cost tables in one period, for each pair of state and machine."""
     total = np.zeros(len(states))
     for part in parts:

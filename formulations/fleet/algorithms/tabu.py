@@ -2,6 +2,9 @@
 
 Rows may be violated on the way, at their dual plus a penalty weight. A row's weight grows while it is violated, and all
 weights fall when none is. So the search keeps crossing the boundary of the feasible set, where the good plans are.
+
+What is tabu is the timing that a machine has left, and a move within a timing must improve the score. Otherwise the
+search would swap similar equipment models for ever, at almost no cost, and never climb out of a local minimum.
 """
 
 from collections.abc import Callable
@@ -20,6 +23,8 @@ class Moves:
     starts: Ints
     costs: Floats
     uses: sparse.csr_array
+    timings: Ints
+    """Moves share a number if they give the same machine plans with the same timing."""
 
 
 @dataclass
@@ -60,6 +65,8 @@ def tabu_search(
     current = chosen[machine_of]
     change = moves.costs - moves.costs[current]
     free_from = np.zeros(len(current), dtype=int)
+    is_variant = moves.timings == moves.timings[current]
+    has_variants = len(np.unique(moves.timings)) < len(current)
     cost, best = 0.0, BestFound(float(np.maximum(excess, 0).sum()), 0.0, chosen.copy())
     growth = rng.uniform(1.1, 1.25)
     for step in range(1, steps + 1):
@@ -69,6 +76,8 @@ def tabu_search(
         scores = change + (penalties - penalties.take(current))
         scores[chosen] = np.inf
         scores[free_from > step] = np.inf
+        if has_variants:
+            scores[is_variant & (scores > -1e-9)] = np.inf
 
         # The best neighbour that keeps every row is noted, wherever the search goes on to.
         violation = float(np.maximum(excess, 0).sum())
@@ -85,8 +94,11 @@ def tabu_search(
         machine, left, use = machine_of[move], current[move], use_of(move)
         excess += use - use_of(left)
         cost += change[move]
-        free_from[left], chosen[machine] = step + rng.integers(2, 6), move
-        span = slice(starts[machine], starts[machine + 1])
+        span, chosen[machine] = slice(starts[machine], starts[machine + 1]), move
+        free_from[left if is_variant[move] else span.start + np.flatnonzero(is_variant[span])] = step + rng.integers(
+            2, 6
+        )
+        is_variant[span] = moves.timings[span] == moves.timings[move]
         current[span], change[span] = move, moves.costs[span] - moves.costs[move]
         entries = slice(term_starts[machine], term_starts[machine + 1])
         held[entries] = use[rows[entries]]

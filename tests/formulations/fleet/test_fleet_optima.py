@@ -244,3 +244,11 @@ def test_ctrl_c_in_the_milp_keeps_the_decompositions_plan(tmp_path, impatient):
 
     result = solve(read_case(write_fleet(tmp_path, 8, periods=6)), progress=interrupt)
     assert (result.method, result.status, result.reason) == ("milp", "feasible", "it was interrupted")
+
+
+@pytest.mark.parametrize("usages", [(1, 0.99, 0.98), (1, 1, 1)])
+def test_similar_models_on_offer_cost_about_what_the_best_does_alone(tmp_path, impatient, usages):
+    path = write_fleet(tmp_path, 50)
+    models = {name: {"running_costs": {"usage": usage}} for name, usage in zip("abc", usages, strict=True)}
+    result = solve(read_case(path, {"models": models, "initial_model": "a"}))
+    assert result.gap < 0.02
