@@ -109,8 +109,10 @@ def evaluate(
     plan_files: list[Any] = [each for each in (plan, decisions) if is_plan_file(each)]
     chosen = choose_solver(solver, solver_options, solver_log, [*case.files, *plan_files])
     request = before_delivery(case, make_request(chosen, gap, time_limit, extend, 0, progress))
+    # A search that starts from the given decisions cannot call a costlier plan the best.
+    from_given = replace(request, start=Solution("feasible", decisions=given))
     # Testing the decisions against user constraints may need a solve too.
-    optimum = solve_case(case, request.with_share(0.9 if extend is None else 0.7))
+    optimum = solve_case(case, from_given.with_share(0.9 if extend is None else 0.7))
     return compare_with_optimum(given, optimum, request)
 
 

@@ -85,6 +85,7 @@ def make_request(
         raise CaseError("extend must be a function that takes the model")
     _refuse_iterators(extend)
     request = Request(solver or GuardedSolver(), extend, DEFAULT_GAP if gap is None else gap, time_limit, seed)
+    request = replace(request, is_gap_asked=gap is not None)
     return request if progress is None else replace(request, progress=progress)
 
 

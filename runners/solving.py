@@ -46,9 +46,10 @@ def solve(
     solver_log : bool, path or text stream, optional
         Where the solver's log goes: True is standard error, and a .log or .txt file is appended to.
     gap : float, default 1e-6
-        The relative optimality gap, as a fraction.
+        The relative optimality gap, as a fraction. If it is given, a fleet's search goes on until it is met.
     time_limit : float, optional
         Seconds for the whole call once the case is read, including the building of the Pyomo model and any draws.
+        A fleet's search uses them all, unless it closes the gap.
     extend : callable, optional
         ``extend(model)`` adds user constraints or costs to the Pyomo model, or replaces its objective. It may be called
         more than once.

@@ -35,6 +35,8 @@ class Parametric(ABC, Generic[C]):
     """The relative precision to which the end of an input's range is found."""
     effort = 1.0
     """The `Request.effort` of each of the many solves behind a range."""
+    shares_plans = False
+    """Whether a solve may miss the optimum, so that a sweep tries each point's plan at the neighbouring points."""
 
     def batch_keys(self, case: C) -> Collection[str]:
         """Return the keys in which the cases of one `solve_batch` may differ."""

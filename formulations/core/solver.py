@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from .arrays import Floats
+from .arrays import Bools, Floats
 from .solution import Solution, Status
 
 # A Pyomo model, block or constraint. Pyomo makes their attributes at run time, which no type checker follows.
@@ -52,6 +52,46 @@ class RestrictedMaster(Protocol):
         """Solve from the last basis. Return the objective, x and the rows' duals, or None if it failed or was late."""
 
 
+@dataclass(frozen=True)
+class ArrayMilp:
+    """Minimise costs @ x, with row_lower <= matrix @ x <= row_upper and lower <= x <= upper. The caller scales it."""
+
+    costs: Floats
+    matrix: Any
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    is_integer: Bools
+    start: Floats | None
+    """A feasible x."""
+
+
+@dataclass(frozen=True)
+class MilpLimits:
+    """When branch and bound on an `ArrayMilp` ends."""
+
+    gap: float
+    """The absolute gap that is small enough."""
+    nodes: float
+    seconds: float | None
+    is_brief: bool = False
+    """Whether it is one of many small MILPs, whose solutions matter and whose bounds do not."""
+
+
+@dataclass(frozen=True)
+class MilpOutcome:
+    """How branch and bound on an `ArrayMilp` ended."""
+
+    x: Floats | None
+    """The best solution that was found. It keeps the rows only to the solver's tolerance."""
+    bound: float
+    is_complete: bool
+    """Whether the search ended at its gap, and not at a limit on its work."""
+    iterations: int
+    is_interrupted: bool
+
+
 class Solver(Protocol):
     @property
     def is_requested(self) -> bool:
@@ -59,6 +99,12 @@ class Solver(Protocol):
         ...
 
     def restricted_master(self, rhs: Floats) -> RestrictedMaster: ...
+
+    def solve_arrays(
+        self, milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[[float, float], bool]
+    ) -> MilpOutcome:
+        """Solve a MILP by HiGHS. From time to time, `should_stop` receives the best objective and the bound."""
+        ...
 
     def solve(
         self, model: PyomoModel, request: "Request", *, relax_first: bool = False, warm_start: bool = False
@@ -103,8 +149,10 @@ class Request:
     progress: Callable[[str], None] = _ignore
     effort: float = 1.0
     """Scales how long a search with no proof in sight goes on."""
+    is_gap_asked: bool = False
+    """Whether the analyst set the gap, so that a search goes on until it is met."""
     start: Solution | None = None
-    """The solution of the method that handed over to this one."""
+    """A solution to start from: that of the method that handed over to this one, or one that the analyst gave."""
     remembered: dict[Any, Any] = field(default_factory=dict)
     """What a method worked out to say whether it takes the case, and needs again to solve it."""
     started: float = field(default_factory=lambda: time.monotonic())

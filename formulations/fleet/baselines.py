@@ -206,14 +206,19 @@ _WORK_FOR_EVERY_AGE, _BATCH_OVERHEAD = 5_000_000, 500
 _FIRST_AGES = 4
 
 
-def fleet_baselines(case: FleetCase) -> list[Baseline]:
-    """Return the costs of never acting, of replacing at the economic life, and of the best fixed age."""
+def fleet_baselines(case: FleetCase, note: Callable[[Plans, Baseline], None] = lambda *tried: None) -> list[Baseline]:
+    """Return the costs of never acting, of replacing at the economic life, and of the best fixed age.
+
+    `note` receives each policy's plans and cost as soon as it has been tried.
+    """
     limits = limits_of(case)
     caveats = " When a limit is reached, the oldest go first and the others wait." if limits else ""
     caveats += f" {BUYS_BEFORE_THE_SALE}" if case.end_value == "sale" else ""
 
     def evaluated(name: str, plans: Plans, remark: str = "") -> Baseline:
-        return baseline_of(name, evaluate_fleet(case, plans, limits).total, remark)
+        baseline = baseline_of(name, evaluate_fleet(case, plans, limits).total, remark)
+        note(plans, baseline)
+        return baseline
 
     kept = np.where(case.in_service, KEEP.code, ABSENT).astype(np.uint8)
     baselines = [

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from .extension import ExtendedModel
 
 MOST_ARCS = 1_000_000
-# The MILP can usually close the gap of a fleet this small, where the decomposition's bound is weakest.
-_FEW_ARCS, _SECONDS_TO_PROVE = 3_500, 10.0
 _ARCS_WORTH_A_TRY, _SECONDS_TO_FIND = 100_000, 60.0
 _BUILDING_SHARE = 0.35
 
@@ -58,22 +56,19 @@ def decomposition_refusal(case: FleetCase, request: Request | None) -> str | Non
     return f"{extended_model(case, request).why_milp}, which the decomposition cannot take"
 
 
-def solve_by_decomposition(case: FleetCase, request: Request) -> Solution:
+def solve_by_decomposition(case: FleetCase, request: Request, may_branch: bool = True) -> Solution:
     """Solve by the decomposition, and ask for the MILP to follow where that is small enough to do better."""
     from .algorithms.decomposition import decompose
 
     user = user_constraints_of(case, request)
     case = as_planned(case, request)
-    solution = decompose(case, request, user)
+    # A cross-check holds the Pyomo MILP to a bound that rests on no solver's branching.
+    solution = decompose(case, request, user, may_branch and not request.cross_check)
     if user is not None and solution.objective is not None:
         values = np.array([each.value for each in user.variables.components], dtype=float)
         solution = extended_model(case, request).read_into(solution, values)
-    # Integer user variables often have a weak relaxation, as a fixed charge has, which only branching mends.
-    has_integers = user is not None and user.variables.is_integer.any()
-    if solution.status == "feasible" and has_integers and not has_more_arcs(case, _ARCS_WORTH_A_TRY):
-        return replace(solution, hand_over=_SECONDS_TO_FIND * request.effort)
-    if solution.status == "feasible" and not has_more_arcs(case, _FEW_ARCS):
-        return replace(solution, hand_over=_SECONDS_TO_PROVE * request.effort)
+    if solution.hand_over is not None and has_more_arcs(case, _ARCS_WORTH_A_TRY):
+        return replace(solution, hand_over=None)
     if solution.status == "no_solution" and not has_more_arcs(case, _ARCS_WORTH_A_TRY):
         return replace(solution, hand_over=_SECONDS_TO_FIND)
     return solution
@@ -93,11 +88,12 @@ def solve_by_milp(case: FleetCase, request: Request) -> Solution:
     """Solve the MILP. Except in a cross-check it starts from the decomposition's plan, and returns no worse."""
     start: Solution | None = request.start
     start_is_valid = not request.cross_check and decomposition_refusal(case, request) is None
-    if start is None and not request.cross_check:
+    is_given = start is not None and start.objective is None and bool(start.decisions)
+    if (start is None or is_given) and not request.cross_check:
         # A plan found without the user constraints may still be a warm start, but its bound and duals do not apply.
         extend = request.extend if start_is_valid else None
         first = replace(request, extend=extend).with_share(1 / 3)
-        start = solve_by_decomposition(case, first)
+        start = solve_by_decomposition(case, first, may_branch=False)
     if start is not None and start.status == "infeasible":
         return start
     in_hand = start if start_is_valid else None
@@ -162,4 +158,5 @@ def _best_of(found: Solution, start: Solution, gap: float) -> Solution:
         found = replace(start, status="feasible", reason=found.reason, details=found.details, hand_over=None)
     if found.objective is not None and bound is not None and found.objective - bound <= gap * abs(found.objective):
         found = replace(found, status="optimal", reason=None)
-    return replace(found, bound=bound, duals=start.duals)
+    branched_by = {name: value for name, value in start.details.items() if name == "solver"}
+    return replace(found, bound=bound, duals=start.duals, details=branched_by | found.details)

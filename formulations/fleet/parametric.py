@@ -17,6 +17,7 @@ from .problem import FleetCase
 class FleetParametric(Parametric[FleetCase]):
     resolution = 0.01
     effort = 0.05
+    shares_plans = True
 
     def inputs(self, case: FleetCase, document: Mapping[str, Any]) -> Iterator[Input]:
         columns = [key for key in case.assets.key_columns if generic_key(key) not in WHOLE_KEYS]

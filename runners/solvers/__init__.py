@@ -2,14 +2,23 @@
 
 import os
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TextIO
 
 from ...formulations.core.arrays import Floats
 from ...formulations.core.errors import CaseError
-from ...formulations.core.solver import PyomoModel, PyomoRow, Request, RestrictedMaster, SolverResult
+from ...formulations.core.solver import (
+    ArrayMilp,
+    MilpLimits,
+    MilpOutcome,
+    PyomoModel,
+    PyomoRow,
+    Request,
+    RestrictedMaster,
+    SolverResult,
+)
 from ..presentation.output import check_destination
 from .choice import SolverChoice
 
@@ -38,6 +47,13 @@ class GuardedSolver(SolverChoice):
         from .highs import HighsRestrictedMaster
 
         return HighsRestrictedMaster(rhs)
+
+    def solve_arrays(
+        self, milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[[float, float], bool]
+    ) -> MilpOutcome:
+        from .array_milp import solve_array_milp
+
+        return solve_array_milp(milp, limits, should_stop)
 
     def solve(
         self, model: PyomoModel, request: Request, *, relax_first: bool = False, warm_start: bool = False

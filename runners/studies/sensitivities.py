@@ -148,7 +148,7 @@ def sensitivity(
         raise CaseError(f"{unknown[0]} is not one of this case's numeric inputs: {', '.join(inputs)}")
     chosen = choose_solver(solver, solver_options, solver_log, case.files)
     request = make_request(chosen, 0.0 if gap is None and regret == 0 else gap, time_limit, extend, 0, None)
-    request = before_delivery(case, request)
+    request = before_delivery(case, replace(request, is_gap_asked=gap is not None))
     best, rows = require_cost(uninterrupted(solve_case(case, request.with_share(1 / 3))), "sensitivity"), []
     wanted = list(dict.fromkeys(keys or inputs)) if best.objective is not None else []
     probing = replace(request, effort=parametric.effort).with_deadline()

@@ -17,6 +17,7 @@ from pytest import approx
 from wearplan.data import CaseError, read_case
 from wearplan.formulations import build_model
 from wearplan.formulations.fleet import methods
+from wearplan.formulations.fleet.algorithms import anytime
 from wearplan.formulations.network import costs
 from wearplan.runners import compare, solve, verify
 
@@ -47,7 +48,10 @@ def lp_bound_of(model):
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     case = fleet_case(tmp_path_factory.mktemp("fleet"), SHARED | LIMITS["budget"], ROWS)
-    return case, solve(case, method="decomposition").to_dict()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(anytime, "_FEW_ARCS", 0)  # With no branching a gap is left, and the duals prove the whole bound.
+        patch.setattr(anytime, "_DEFAULT_WORK", 0)
+        return case, solve(case, method="decomposition").to_dict()
 
 
 @settings(max_examples=30)

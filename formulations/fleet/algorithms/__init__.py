@@ -4,5 +4,7 @@
 - Master problem: `master.py`.
 - Primal heuristic: `heuristic.py`, which searches the plans of `pool.py` with `tabu.py`. `user_variables.py` runs it
   where `extend` adds variables.
+- Last stage: `anytime.py`, which runs `neighbourhoods.py`, `relax_and_fix.py` and branch and bound. Their MILPs are
+  built by `restricted_milp.py`, on the arcs of `reduced_network.py`.
 - Infeasible fleets: `diagnosis.py`.
 """

@@ -1,5 +1,6 @@
 """Dantzig-Wolfe decomposition (Dantzig and Wolfe, 1960): column generation gives a bound, and a heuristic a plan."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,17 +8,17 @@ import numpy as np
 from ...core.arrays import Ints, Rng
 from ...core.errors import CheckFailed
 from ...core.phrases import format_result
-from ...core.solution import Solution
+from ...core.solution import Baseline, Solution
 from ...core.solver import Request
-from ..baselines import oldest_first
+from ..baselines import fleet_baselines, oldest_first
 from ..components.limits import limits_of
 from ..components.user_constraints import Completion, UserConstraints
 from ..coupling import coupling_rows
-from ..evaluation import Plans, evaluate_fleet
+from ..evaluation import Plans, evaluate_fleet, plans_in
 from ..problem import FleetCase
-from . import diagnosis, dual_ascent
+from . import anytime, diagnosis, dual_ascent
 from .dispatch import dispatch
-from .heuristic import PrimalSolution, greedy_solution, search_plans, solution_of, with_costs_of
+from .heuristic import PrimalSolution, greedy_solution, search_plans, solution_of, solution_with, with_costs_of
 from .master import MOST_ROUNDS, MasterState, first_duals, solve_master_lp
 from .pool import best_plans
 from .subproblems import Subproblems, build_subproblems
@@ -27,6 +28,12 @@ _SAMPLE, _LONG_ROUNDS = 2_000, 30
 # The share of a time limit that column generation may use. The rest is for finding a plan.
 _PRICING_SHARE = 0.6
 _ASCENT_SHARE = 0.45
+# The share of the time that is then left which the tabu search may use.
+_TABU_SHARE = 0.35
+# The baselines of a fleet of more machines take long to work out, and are not tried once the gap is this small.
+_MANY_MACHINES, _SMALL_GAP = 200, 1e-3
+# The time for the Pyomo MILP, whose solutions are rounded exactly, where only HiGHS's tolerance prevents a proof.
+_SECONDS_TO_PROVE = 10.0
 
 
 @dataclass
@@ -39,14 +46,45 @@ class _Search:
     best: PrimalSolution | None = None
     least_use: PrimalSolution | None = None
     """The plans that use the least of the limits, if they are feasible."""
+    nearest: PrimalSolution | None = None
+    """The solution that violates the rows least."""
+    branch_bound: float = -np.inf
+    """The bound that branch and bound has proved."""
+    stage: str = "round 0"
 
     def offer(self, solution: PrimalSolution) -> bool:
         """Keep a solution if it is feasible and the best so far. Return whether the gap is closed."""
         found = with_best_values(self.fleet, solution, self.request) if self.fleet.variables else solution
+        if found is not None and found.beats(self.nearest):
+            self.nearest = found
         if found is not None and found.violation == 0 and found.beats(self.best):
             self.best = found
-            self.report_progress(self.master)
+            self.report(self.stage)
         return self.is_proved()
+
+    def offer_plans(self, case: FleetCase, types: Ints, plans: Plans) -> None:
+        """Offer plans from outside the search, if they keep the rules and limits. `types` gives each asset's type."""
+        if not evaluate_fleet(case, plans, self.fleet.rows.limits).total.violation:
+            self.offer(solution_with(self.fleet, types[plans.rows], plans.codes.T, plans.counts.astype(float)))
+
+    def offer_baselines(self, case: FleetCase, types: Ints) -> None:
+        """Offer the baseline policies' plans. Once the time is up, no further fixed age is tried."""
+        tried = 0
+
+        def note(plans: Plans, baseline: Baseline) -> None:
+            nonlocal tried
+            if baseline.cost is not None and (
+                self.best is None
+                or self.fleet.rows.user_constraints
+                or baseline.cost < self.best.cost * self.fleet.money_unit
+            ):
+                self.offer_plans(case, types, plans)
+            if (tried := tried + 1) >= 2 and self.is_late():
+                raise TimeoutError
+
+        if not self.is_within(_SMALL_GAP if self.fleet.counts.sum() > _MANY_MACHINES else 1e-6):
+            with suppress(TimeoutError):
+                fleet_baselines(case, note)
 
     def offer_greedy_solution(self) -> None:
         """Find a plan quickly, in case the search is cut short."""
@@ -63,16 +101,26 @@ class _Search:
         return self.master.bound * self.fleet.money_unit if np.isfinite(self.master.bound) else None
 
     def is_proved(self) -> bool:
-        gap = max(self.request.gap, 1e-11)
-        return self.best is not None and self.best.cost - self.master.bound <= gap * abs(self.best.cost)
+        return self.is_within(max(self.request.gap, 1e-11))
+
+    def is_within(self, gap: float) -> bool:
+        bound = max(self.master.bound, self.branch_bound)
+        return self.best is not None and self.best.cost - bound <= gap * abs(self.best.cost)
 
     def is_late(self) -> bool:
         return self.request.seconds_left() == 0
 
     def report_progress(self, state: MasterState) -> None:
-        unit = self.fleet.money_unit
-        plan = "no plan yet" if self.best is None else f"plan {format_result(self.best.cost * unit)}"
-        self.request.progress(f"round {state.rounds}: bound {format_result(self.master.bound * unit)}, {plan}")
+        self.report(f"round {state.rounds}")
+
+    def report(self, stage: str, cost: float = np.inf, bound: float = -np.inf) -> None:
+        """Show the best cost, the bound and the gap. `cost` and `bound` are those of a solver that is still running."""
+        self.stage = stage
+        cost = self.fleet.money_unit * min(cost, np.inf if self.best is None else self.best.cost)
+        bound = self.fleet.money_unit * max(bound, self.master.bound, self.branch_bound)
+        plan = "no plan yet" if cost == np.inf else f"plan {format_result(cost)}"
+        gap = f", gap {100 * max(cost - bound, 0) / abs(cost):.3g}%" if cost and np.isfinite(cost - bound) else ""
+        self.request.progress(f"{stage}: bound {format_result(bound)}, {plan}{gap}")
 
     def pricing_seconds(self) -> float | None:
         """Return what is left of column generation's share of the time limit."""
@@ -109,59 +157,81 @@ class _Search:
         )
 
 
-def decompose(case: FleetCase, request: Request, user: UserConstraints | None) -> Solution:
-    """Return the best plan found, with the Lagrangian bound and its duals. Ctrl-C returns the best so far."""
+def decompose(case: FleetCase, request: Request, user: UserConstraints | None, may_branch: bool) -> Solution:
+    """Return the best plan found, with its bound and the master's duals. Ctrl-C returns the best so far.
+
+    Without `may_branch`, the bound is the Lagrangian bound of those duals.
+    """
     fleet, types = build_subproblems(case, coupling_rows(case.periods, limits_of(case), user))
     if reason := diagnosis.explain_blocked_asset(case, fleet):
         return Solution("infeasible", reason=reason)
     if (duals := first_duals(fleet, request.solver)) is None:
         return Solution("no_solution", reason="the cost that extend adds has no lower bound; bound its variables")
     search, rng = _Search(fleet, request, MasterState(duals)), np.random.default_rng(request.seed)
-    reason, interrupted = "the search no longer improved", False
+    interrupted = is_inexact = False
     try:
+        if request.start is not None and request.start.decisions:
+            search.offer_plans(case, types, plans_in(case, request.start.decisions))
         _run(case, search, rng)
+        if request.time_limit != 0 and not search.master.is_infeasible:
+            search.offer_baselines(case, types)
+        if search.best is None and not (search.is_late() or search.master.is_infeasible or fleet.variables):
+            anytime.repair(search, rng)
         if search.best is None and not search.is_late():
             request.progress("looking for any plan that fits")
             nearest, is_infeasible = diagnosis.least_violation(fleet, request, rng)
             search.offer(with_costs_of(fleet, nearest))
+            if search.nearest is not None and not fleet.variables and search.nearest.violation < nearest.violation:
+                nearest = replace(search.nearest, values=np.zeros(0))
             if search.best is None and nearest.violation > 0:
                 is_infeasible |= search.master.is_infeasible
                 reason = diagnosis.explain_conflict(case, fleet, nearest, is_infeasible)
                 if is_infeasible:
                     return Solution("infeasible", reason=reason)
                 return Solution("no_solution", None, search.bound(), reason=reason)
+        if search.best is not None:
+            is_inexact = anytime.improve(search, rng, may_branch)
     except KeyboardInterrupt:
-        reason, interrupted = "it was interrupted", True
+        interrupted = True
         search.request = replace(request, progress=lambda message: None)
         search.offer_greedy_solution()
-    reason = "the time limit ran out" if search.is_late() and not interrupted else reason
+        if not search.is_proved():
+            search.offer_plans(case, types, oldest_first(case))
+    reason = "it was interrupted" if interrupted else _why_stopped(search)
     details = {"rounds": search.master.rounds} | ({"interrupted": True} if interrupted else {})
     if search.best is None:
         return Solution("no_solution", None, search.bound(), reason=reason, details=details)
     plans, cost = _assign_to_assets(case, types, search.best), search.best.cost * fleet.money_unit
     completion = _check_user_constraints(case, user, plans, search.best, request)
-    if (interrupted or search.is_late()) and not search.is_proved():
-        # A search that was cut short must not return a worse plan than the baseline policy's.
-        baseline = oldest_first(case)
-        evaluated = evaluate_fleet(case, baseline, fleet.rows.limits).total
-        if not evaluated.violation:
-            added = completion if user is None else user.evaluate(case, baseline, request)
-            if added.is_feasible and evaluated.cost + added.added_cost < cost:
-                plans, cost, completion = baseline, evaluated.cost + added.added_cost, added
+    bound = search.bound()
+    if search.branch_bound > search.master.bound:
+        bound, details = search.branch_bound * fleet.money_unit, details | {"solver": "highs"}
     # The analyst can read the values from their variables, and the MILP can start from them.
     for variable, value in zip(fleet.variables.components, completion.values.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     return Solution(
         "optimal" if search.is_proved() else "feasible",
         cost,
-        search.bound(),
+        bound,
         plans.decisions(case),
         reason=None if search.is_proved() else reason,
         details=details,
         extended=user is not None,
         added_cost=completion.added_cost,
+        hand_over=_SECONDS_TO_PROVE * request.effort if is_inexact else None,
         duals=fleet.rows.shadow_prices(search.master.duals * fleet.money_unit / fleet.row_units, search.bound()),
     )
+
+
+def _why_stopped(search: _Search) -> str:
+    """Say why the gap was not closed and, after the default effort, what more time could gain."""
+    request = search.request
+    if search.is_late():
+        return "the time limit ran out"
+    if search.best is None or request.is_gap_asked or request.time_limit is not None or request.cross_check:
+        return "the search no longer improved"
+    saving = (search.best.cost - max(search.master.bound, search.branch_bound)) * search.fleet.money_unit
+    return f"a time limit or a gap makes the search go on, which could save at most {format_result(saving)}"
 
 
 def _check_user_constraints(
@@ -204,7 +274,10 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
         if fleet.variables:
             search_with_variables(fleet, request, master, rng, search.offer, lambda: search.best, search.should_stop)
         else:
-            search_plans(fleet, request.solver, master, rng, search.offer, search.is_late, request.effort)
+            if search.best is None and anytime.may_have_narrow_bands(fleet):
+                anytime.construct(search)
+            is_spent = anytime.after_share(request, _TABU_SHARE if anytime.is_anytime(request) else 1.0)
+            search_plans(fleet, request.solver, master, rng, search.offer, is_spent, request.effort)
 
 
 def _solve_master_from_scratch(case: FleetCase, search: _Search, rng: Rng) -> bool:
@@ -220,7 +293,8 @@ def _solve_master_from_scratch(case: FleetCase, search: _Search, rng: Rng) -> bo
                 master.bound, master.duals = unconstrained_bound, zeros
         if search.offer(solution) or search.is_late():
             return True
-    search.least_use, width = search.best, 0.03 if dual_ascent.is_large(fleet) and not fleet.variables else 0.2
+    search.least_use = search.best if search.request.start is None else None
+    width = 0.03 if dual_ascent.is_large(fleet) and not fleet.variables else 0.2
     if fleet.variables and len(fleet.counts) > 2.5 * _SAMPLE:
         estimate = MasterState(master.duals)
         search.generate_columns(fleet.sample(case, _SAMPLE, rng), estimate, width, precision=1e-5)

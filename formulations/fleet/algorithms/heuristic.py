@@ -61,14 +61,19 @@ def solution_of(fleet: Subproblems, pool: Candidates, counts: Floats) -> PrimalS
 
 def with_costs_of(fleet: Subproblems, solution: PrimalSolution) -> PrimalSolution:
     """Return the same plans with their costs and excesses in `fleet`, given a solution of a variant of it."""
-    pools, counts, types = [], [], solution.plans.types
+    return solution_with(fleet, solution.plans.types, solution.plans.codes, solution.counts)
+
+
+def solution_with(fleet: Subproblems, types: Ints, codes: Ints, counts: Floats) -> PrimalSolution:
+    """Return the solution that puts `counts` machines of `types` on the plans `codes`, of shape (plans, periods)."""
+    pools, in_order = [], []
     for part in fleet.parts:
         entries = np.flatnonzero((part.types.start <= types) & (types < part.types.stop))
-        codes = solution.plans.codes[entries, part.batch.periods].T
-        actions = np.argmax([codes == action.code for action in part.network.actions], axis=0)
+        served = codes[entries, part.batch.periods].T
+        actions = np.argmax([served == action.code for action in part.network.actions], axis=0)
         pools.append(candidates_of(fleet, part, types[entries] - part.types.start, actions))
-        counts.append(solution.counts[entries])
-    return solution_of(fleet, concatenate(pools), np.concatenate(counts))
+        in_order.append(counts[entries])
+    return solution_of(fleet, concatenate(pools), np.concatenate(in_order))
 
 
 def search_plans(

@@ -54,6 +54,12 @@ def first_occurrences(pool: Candidates) -> Ints:
     return np.sort(np.unique(_keys(pool.types, pool.codes), return_index=True)[1])
 
 
+def merged(pool: Candidates, counts: Floats) -> tuple[Candidates, Floats]:
+    """Return each distinct plan once, with the sum of its counts."""
+    _, firsts, positions = np.unique(_keys(pool.types, pool.codes), return_index=True, return_inverse=True)
+    return pool[firsts], np.bincount(positions, counts).astype(float)
+
+
 def timings_of(pool: Candidates) -> Ints:
     """Return a number for each plan, which plans share if they have the same type and the same timing."""
     return np.unique(_keys(pool.types, kinds_of(pool.codes)), return_inverse=True)[1]

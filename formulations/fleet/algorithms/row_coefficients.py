@@ -87,6 +87,19 @@ class RowCoefficients:
         entries = amounts.T.ravel().astype(float), features.T.ravel().astype(np.int32), pointers
         return sparse.csr_array(entries, shape=(len(starts) - 1, self.matrix.shape[0])) @ self.matrix
 
+    def sums_of_arcs(self, machines: Ints, periods: Ints, actions: Ints, states: Ints) -> sparse.csr_array:
+        """Return what one machine on each arc adds to the sums. The arguments have shape (arcs,)."""
+        network = self.network
+        cells, size = periods * network.machines + machines, network.periods * network.machines
+        running = np.array([action.move.to for action in network.actions])[actions, states]
+        sums = self.matrix[actions * size + cells]
+        for position, (step, table) in enumerate(self.state_uses, len(network.actions)):
+            table = np.broadcast_to(table, (network.periods, network.size, network.machines))
+            use = table[periods, running if step == "run" else states, machines]
+            use = use * (isinstance(step, str) or actions == step)
+            sums = sums + sparse.diags_array(use, dtype=float) @ self.matrix[position * size + cells]
+        return sparse.csr_array(sums)
+
 
 def row_coefficients(rows: CouplingRows, batch: Batch, network: Network) -> RowCoefficients:
     """Return what the features of a batch's network add to the sums of the limits and user constraints."""

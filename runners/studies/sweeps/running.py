@@ -33,6 +33,7 @@ from ...presentation.registry import presenter_of
 from ...presentation.spreadsheets import MOST_SHEET_ROWS, write_blocks
 from .executors import executor_for
 from .journal import Journal, journal_path, open_journal
+from .neighbours import cheaper_rows
 from .tasks import Rows, SolveOptions, revised_if_valid, solve_block, solve_point
 
 BLOCK = 10_000
@@ -76,6 +77,7 @@ class Sweep:
             advance(len(journal))
             try:
                 self._solve_all(journal, executor, window, advance)
+                cheaper = cheaper_rows(self.case, self.points, self.options, journal)
             except KeyboardInterrupt:
                 if self.out is not None:
                     kept = f"{len(journal):,} of {len(self.points):,} points are kept in {journal_path(self.out)}"
@@ -83,7 +85,7 @@ class Sweep:
                 raise
 
             def blocks() -> Iterator[Rows]:
-                return (self._table_of(numbers, journal.rows_of(block)) for block, numbers in self._blocks())
+                return (self._table_of(numbers, journal.rows_of(block), cheaper) for block, numbers in self._blocks())
 
             if self.out is not None:
                 write_blocks(self.out, blocks(), "Sweep")
@@ -125,7 +127,11 @@ class Sweep:
                     journal.add(block, rows)
                     advance(len(rows["point"]))
 
-    def _table_of(self, numbers: Ints, batches: list[Rows]) -> Rows:
+    def _table_of(self, numbers: Ints, batches: list[Rows], changed: Mapping[int, Mapping[str, Any]]) -> Rows:
+        """Return a block of the table. `changed` has, by point, cells that replace those of `batches`."""
+        for rows in batches:
+            # Only a point that was solved alone has such cells.
+            rows |= {name: [cell] for name, cell in changed.get(rows["point"][0], {}).items()}
         order = np.argsort([point for rows in batches for point in rows["point"]]).tolist()
         table = {
             key: [json.dumps(cell) if isinstance(cell, list | dict) else cell for cell in cells]

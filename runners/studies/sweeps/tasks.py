@@ -28,6 +28,8 @@ Rows = dict[str, list[Any]]
 Coded = Mapping[str, tuple[list[Any], Ints]]
 
 _LEAST_BATCH = 4
+CLAIM = "<claim>"
+"""Not a column of the table: a single point's objective, bound and decisions, where neighbours share their plans."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,13 @@ def solve_point(case: Case, options: SolveOptions, number: int, values: Mapping[
             texts.append(f"this is {objective_label(result)}{cost}")
         elif (objective_name := presenter_of(varied).objective_name) != presenter_of(case).objective_name:
             texts.append(f"this objective is the {objective_name}")
-        cells = _decision_cells(case, varied, result.decisions) if result.objective is not None else {}
+        cells = decision_cells(case, varied, result.decisions) if result.objective is not None else {}
         row |= {name: cell for name, cell in cells.items() if not isinstance(cell, list)}
         row |= {"status": result.status, "objective": result.objective, "gap": result.gap}
         row |= {"reason": reason or result.reason, "warning": "; ".join(texts) or None}
+        is_open = result.status in ("optimal", "feasible", "no_solution") and not solution_of(result).user_objective
+        if is_open and parametric_of(varied).shares_plans:
+            row[CLAIM] = result.objective, result.bound, result.decisions
     except (CaseError, CheckFailed) as error:
         row |= {"status": "error", "reason": str(error).replace(f"{case.source}: ", "")}
     except Exception as error:  # One point's failure must not cost the others.
@@ -136,7 +141,7 @@ def _is_valid(template: Case, key: str, values: Floats) -> Bools:
     return is_whole & (low <= values) & (values <= high)
 
 
-def _decision_cells(case: Case, varied: Case, decisions: Decisions) -> Mapping[str, Any]:
+def decision_cells(case: Case, varied: Case, decisions: Decisions) -> Mapping[str, Any]:
     """Return a point's cells. A policy in a sweep of a plan, or the reverse, goes briefly into that sweep's column."""
     of_case, of_point = presenter_of(case), presenter_of(varied)
     if of_case.family.decides_by_policy == of_point.family.decides_by_policy:

@@ -13,7 +13,7 @@ from wearplan.formulations import build_model
 from wearplan.formulations.core.solver import Request
 from wearplan.formulations.fleet import methods
 from wearplan.formulations.fleet import model as milp
-from wearplan.formulations.fleet.algorithms import dual_ascent, heuristic
+from wearplan.formulations.fleet.algorithms import anytime, decomposition, dual_ascent, heuristic
 from wearplan.runners import compare, evaluate, solve
 from wearplan.runners.solvers import GuardedSolver
 
@@ -24,6 +24,8 @@ METHODS = pytest.mark.parametrize("method", [None, "decomposition", "milp"])
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(heuristic, "_PATIENCE", 2e7)
+    monkeypatch.setattr(anytime, "_DEFAULT_WORK", 500)
+    monkeypatch.setattr(anytime, "_NODE_ARCS", 20_000)
 
 
 @pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
@@ -38,6 +40,8 @@ def test_the_milp_finds_the_cheapest_and_the_decomposition_brackets_it(tmp_path,
         return
     assert (model.status, model.objective) == ("optimal", approx(least, abs=1e-8))
     assert by_prices.bound - 1e-8 <= least <= by_prices.objective + 1e-8
+    by_default = solve(fleet_case(tmp_path, *fleet))
+    assert (by_default.status, by_default.objective) == ("optimal", approx(least, rel=1e-6, abs=1e-8))
     assert by_prices.schedule["present_cost"].sum() == approx(by_prices.objective)
 
 
@@ -242,7 +246,7 @@ def test_ctrl_c_in_the_milp_keeps_the_decompositions_plan(tmp_path, impatient):
         if message == "solving the MILP":
             raise KeyboardInterrupt
 
-    result = solve(read_case(write_fleet(tmp_path, 8, periods=6)), progress=interrupt)
+    result = solve(read_case(write_fleet(tmp_path, 8, periods=6)), method="milp", progress=interrupt)
     assert (result.method, result.status, result.reason) == ("milp", "feasible", "it was interrupted")
 
 

@@ -119,7 +119,8 @@ def test_the_lagrangian_bound_is_the_value_of_the_lp_relaxation(tmp_path, extend
     extend(model := build_model(case))
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     pyo.SolverFactory("highs").solve(model)
-    assert solve(case, extend=extend, method="decomposition", gap=0).bound == approx(pyo.value(model.cost))
+    certificate = solve(case, extend=extend, method="decomposition", gap=0).to_dict()["certificate"]
+    assert certificate["dual_bound"] == approx(pyo.value(model.cost))
 
 
 def test_an_added_cost_with_no_lower_bound_is_unbounded(tmp_path):

@@ -1,0 +1,85 @@
+"""HiGHS on the MILPs of a fleet's search, with a limit on its work that does not depend on the clock."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ...formulations.core.solver import ArrayMilp, MilpLimits, MilpOutcome
+from .highs import new_highs, require
+
+# The search has its own heuristics, and gives HiGHS a good start.
+_OPTIONS = {
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rens": False,
+}
+# What only pays in a long run: sub-MIPs, strong branching, restarts and the detection of symmetry.
+_BRIEF_OPTIONS = {
+    "mip_heuristic_run_rins": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+
+
+def solve_array_milp(milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[[float, float], bool]) -> MilpOutcome:
+    """Run branch and bound until a limit is reached. Ctrl-C ends it too, with the best solution so far."""
+    highs = new_highs(mip_abs_gap=float(limits.gap), **_OPTIONS, **(_BRIEF_OPTIONS if limits.is_brief else {}))
+    if limits.seconds is not None:
+        highs.setOptionValue("time_limit", float(limits.seconds))
+    matrix = milp.matrix.tocsr()
+    status = highs.passModel(
+        *(len(milp.costs), len(milp.row_lower), matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(milp.costs, milp.lower, milp.upper, milp.row_lower, milp.row_upper),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        milp.is_integer.astype(np.int32),
+    )
+    require(status, "take the model")
+    if milp.start is not None:
+        highs.setSolution(len(milp.start), np.arange(len(milp.start), dtype=np.int32), milp.start)
+    cost, bound, must_stop, is_interrupted = math.inf, -math.inf, False, False
+
+    def check_limits(event: Any) -> None:
+        nonlocal cost, bound
+        state = event.data_out
+        cost, bound = state.mip_primal_bound, state.mip_dual_bound
+        if must_stop or state.mip_node_count >= limits.nodes:
+            event.interrupt()
+
+    def run() -> None:
+        highs.run()
+        highspy.Highs.resetGlobalScheduler(False)  # HiGHS keeps one for each thread that calls it.
+
+    highs.cbMipInterrupt.subscribe(check_limits)
+    # The solver has a thread of its own, since it would ignore Ctrl-C in this one.
+    with ThreadPoolExecutor(1) as executor:
+        running = executor.submit(run)
+        try:
+            while wait([running], 0.2).not_done and not should_stop(cost, bound):
+                pass
+        except KeyboardInterrupt:
+            is_interrupted = True
+        finally:
+            must_stop = True
+        running.result()
+
+    ending, info, states = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+    has_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    if ending == states.kOptimal:
+        bound = info.mip_dual_bound
+    elif ending not in (states.kInterrupt, states.kTimeLimit):
+        bound = -math.inf
+    return MilpOutcome(
+        x=np.array(highs.getSolution().col_value) if has_solution else None,
+        bound=bound,
+        is_complete=ending == states.kOptimal,
+        iterations=max(info.simplex_iteration_count, 0),
+        is_interrupted=is_interrupted,
+    )
