@@ -48,7 +48,7 @@ class ComparisonView(Protocol):
     """The attributes of `Comparison` that are shown. They are documented there."""
 
     agree: Final[bool | None]
-    verified: bool
+    verified: Final[bool]
     results: Final[Sequence[ResultView]]
     best: Final[ResultView | None]
     simulation: Final[Simulation | None]

@@ -1,9 +1,9 @@
 """The Dantzig-Wolfe decomposition of a fleet. Start with `decomposition.py`, which runs the rest.
 
 - Subproblems: `subproblems.py`, built from `asset_types.py`, `row_coefficients.py` and `scaling.py`.
-- Master problem: `master.py`.
+- Master problem: `master.py`. For a large or a long fleet, `dual_ascent.py` estimates its duals first.
 - Primal heuristic: `heuristic.py`, which searches the plans of `pool.py` with `tabu.py`. `user_variables.py` runs it
-  where `extend` adds variables.
+  where `extend` adds variables. `dispatch.py` turns any duals into a plan in one pass.
 - Last stage: `anytime.py`, which runs `neighbourhoods.py`, `relax_and_fix.py` and branch and bound. Their MILPs are
   built by `restricted_milp.py`, on the arcs of `reduced_network.py`.
 - Infeasible fleets: `diagnosis.py`.

@@ -74,7 +74,7 @@ def restricted_milp(
     coupling = [uses.T, sparse.csr_array(variables.coefficients), -sparse.eye_array(rows, soft)]
     values = variables.nearest_zero() if start.values is None else start.values
     arrays = ArrayMilp(
-        costs=np.concatenate([costs, variables.costs, [penalty] * soft]) / unit,
+        costs=np.concatenate([costs, variables.costs, np.full(soft, penalty or 0.0)]) / unit,
         matrix=sparse.block_array([[sparse.block_diag(conservation), None, None], coupling]),
         row_lower=np.concatenate([supply, np.full(rows, -np.inf)]),
         row_upper=np.concatenate([supply, capacity]),

@@ -13,7 +13,7 @@ from wearplan.formulations import build_model
 from wearplan.formulations.core.solver import Request
 from wearplan.formulations.fleet import methods
 from wearplan.formulations.fleet import model as milp
-from wearplan.formulations.fleet.algorithms import anytime, decomposition, dual_ascent, heuristic
+from wearplan.formulations.fleet.algorithms import anytime, dual_ascent, heuristic
 from wearplan.runners import compare, evaluate, solve
 from wearplan.runners.solvers import GuardedSolver
 
