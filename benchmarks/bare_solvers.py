@@ -16,6 +16,8 @@ from wearplan.formulations import build_model
 from wearplan.runners import solve
 
 LINEAR_SOLVERS = ("highs", "cbc", "glpk", "scip_direct")
+# A larger LP goes to HiGHS alone: the others take minutes and gigabytes.
+MOST_VARIABLES = 100_000
 
 
 def main(names: list[str]) -> None:
@@ -26,7 +28,8 @@ def main(names: list[str]) -> None:
         model, errors = pickle.loads(pickle.dumps(build_model(case))), []
         if is_fleet:
             pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
-        for solver in LINEAR_SOLVERS if is_linear else ("scip_direct",):
+        linear_solvers = LINEAR_SOLVERS if model.nvariables() <= MOST_VARIABLES else ("highs",)
+        for solver in linear_solvers if is_linear else ("scip_direct",):
             pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(model))
             error = pyo.value(model.objective) / (result.bound if is_fleet else result.objective) - 1
             errors.append(f"{solver} {error:+.0e}")

@@ -211,7 +211,7 @@ POLICIES = [
         "return ~self._leading_to(is_understated) & ~hides_better.any(axis=0)",
         "return np.ones_like(is_understated)",
         "horizon",
-        ("--set", 'periods="infinite"', "--set", "failures.beta=1.03", "--set", "overhaul=null"),
+        ("--set", 'periods="infinite"', "--set", "failures.beta=1.03", "--set", "overhaul.cost=1e6"),
     ),
     Fault(
         "backward induction never overhauls",
