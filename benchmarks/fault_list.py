@@ -156,7 +156,7 @@ FLEET = [
     ),
     Fault(
         "a large fleet's bound is too high",
-        "formulations/fleet/algorithms/decomposition.py",
+        "formulations/fleet/algorithms/search.py",
         "return self.master.bound * self.fleet.money_unit if",
         "return 1.00005 * self.master.bound * self.fleet.money_unit if",
         "buses",

@@ -1,8 +1,10 @@
 """The request that a runner gives a method, and the interface of the solver that comes with it."""
 
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from queue import SimpleQueue
 from typing import Any, Protocol
 
 from .arrays import Bools, Floats
@@ -77,6 +79,9 @@ class MilpLimits:
     seconds: float | None
     is_brief: bool = False
     """Whether it is one of many small MILPs, whose solutions matter and whose bounds do not."""
+    trial_nodes: float = math.inf
+    trial_gap: float = math.inf
+    """After `trial_nodes` nodes, the search goes on only while its absolute gap is within `trial_gap`."""
 
 
 @dataclass(frozen=True)
@@ -101,9 +106,17 @@ class Solver(Protocol):
     def restricted_master(self, rhs: Floats) -> RestrictedMaster: ...
 
     def solve_arrays(
-        self, milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[[float, float], bool]
+        self,
+        milp: ArrayMilp,
+        limits: MilpLimits,
+        should_stop: Callable[[float, float], bool] | None = None,
+        better_solutions: SimpleQueue[Floats] | None = None,
     ) -> MilpOutcome:
-        """Solve a MILP by HiGHS. From time to time, `should_stop` receives the best objective and the bound."""
+        """Solve a MILP by HiGHS, which runs in a thread of its own.
+
+        From time to time `should_stop` receives the best objective and the bound. It may do work of its own, and put
+        the solutions that it finds into `better_solutions`, from where the solver takes them.
+        """
         ...
 
     def solve(

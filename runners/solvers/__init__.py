@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, Protocol, TextIO
 
 from ...formulations.core.arrays import Floats
@@ -49,11 +50,15 @@ class GuardedSolver(SolverChoice):
         return HighsRestrictedMaster(rhs)
 
     def solve_arrays(
-        self, milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[[float, float], bool]
+        self,
+        milp: ArrayMilp,
+        limits: MilpLimits,
+        should_stop: Callable[[float, float], bool] | None = None,
+        better_solutions: SimpleQueue[Floats] | None = None,
     ) -> MilpOutcome:
         from .array_milp import solve_array_milp
 
-        return solve_array_milp(milp, limits, should_stop)
+        return solve_array_milp(milp, limits, should_stop, better_solutions)
 
     def solve(
         self, model: PyomoModel, request: Request, *, relax_first: bool = False, warm_start: bool = False

@@ -1,13 +1,16 @@
 """HiGHS on the MILPs of a fleet's search, with a limit on its work that does not depend on the clock."""
 
 import math
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from queue import SimpleQueue
 from typing import Any
 
 import highspy
 import numpy as np
 
+from ...formulations.core.arrays import Floats
 from ...formulations.core.solver import ArrayMilp, MilpLimits, MilpOutcome
 from .highs import new_highs, require
 
@@ -18,19 +21,25 @@ _OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_rens": False,
-}
-# What only pays in a long run: sub-MIPs, strong branching, restarts and the detection of symmetry.
-_BRIEF_OPTIONS = {
     "mip_heuristic_run_rins": False,
-    "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
 }
+# Strong branching and the detection of symmetry pay only in a long run.
+_BRIEF_OPTIONS = {"mip_pscost_minreliable": 0, "mip_detect_symmetry": False}
+_LONG_OPTIONS = {"mip_heuristic_effort": 0.0}
+_SECONDS_BETWEEN_LOOKS = 0.2
 
 
-def solve_array_milp(milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[[float, float], bool]) -> MilpOutcome:
+def solve_array_milp(
+    milp: ArrayMilp,
+    limits: MilpLimits,
+    should_stop: Callable[[float, float], bool] | None,
+    better_solutions: SimpleQueue[Floats] | None,
+) -> MilpOutcome:
     """Run branch and bound until a limit is reached. Ctrl-C ends it too, with the best solution so far."""
-    highs = new_highs(mip_abs_gap=float(limits.gap), **_OPTIONS, **(_BRIEF_OPTIONS if limits.is_brief else {}))
+    highs = new_highs(
+        mip_abs_gap=float(limits.gap), **_OPTIONS, **(_BRIEF_OPTIONS if limits.is_brief else _LONG_OPTIONS)
+    )
     if limits.seconds is not None:
         highs.setOptionValue("time_limit", float(limits.seconds))
     matrix = milp.matrix.tocsr()
@@ -50,20 +59,30 @@ def solve_array_milp(milp: ArrayMilp, limits: MilpLimits, should_stop: Callable[
         nonlocal cost, bound
         state = event.data_out
         cost, bound = state.mip_primal_bound, state.mip_dual_bound
-        if must_stop or state.mip_node_count >= limits.nodes:
+        has_failed_trial = state.mip_node_count >= limits.trial_nodes and cost - bound > limits.trial_gap
+        if must_stop or state.mip_node_count >= limits.nodes or has_failed_trial:
             event.interrupt()
+
+    def take_better_solution(event: Any) -> None:
+        while better_solutions is not None and not better_solutions.empty():
+            event.data_in.setSolution(better_solutions.get())
 
     def run() -> None:
         highs.run()
         highspy.Highs.resetGlobalScheduler(False)  # HiGHS keeps one for each thread that calls it.
 
     highs.cbMipInterrupt.subscribe(check_limits)
+    if better_solutions is not None:
+        highs.cbMipUserSolution.subscribe(take_better_solution)
     # The solver has a thread of its own, since it would ignore Ctrl-C in this one.
     with ThreadPoolExecutor(1) as executor:
         running = executor.submit(run)
         try:
-            while wait([running], 0.2).not_done and not should_stop(cost, bound):
-                pass
+            next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+            while wait([running], max(next_look - time.monotonic(), 0)).not_done:
+                next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+                if should_stop is not None and should_stop(cost, bound):
+                    break
         except KeyboardInterrupt:
             is_interrupted = True
         finally:

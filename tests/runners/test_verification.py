@@ -49,7 +49,8 @@ def lp_bound_of(model):
 def solved(tmp_path_factory):
     case = fleet_case(tmp_path_factory.mktemp("fleet"), SHARED | LIMITS["budget"], ROWS)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(anytime, "_FEW_ARCS", 0)  # With no branching a gap is left, and the duals prove the whole bound.
+        # With no branching a gap is left, and the duals prove the whole bound.
+        patch.setattr(anytime, "branch_and_bound", lambda *arguments: None)
         patch.setattr(anytime, "_DEFAULT_WORK", 0)
         return case, solve(case, method="decomposition").to_dict()
 

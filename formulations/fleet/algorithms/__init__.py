@@ -4,7 +4,8 @@
 - Master problem: `master.py`. For a large or a long fleet, `dual_ascent.py` estimates its duals first.
 - Primal heuristic: `heuristic.py`, which searches the plans of `pool.py` with `tabu.py`. `user_variables.py` runs it
   where `extend` adds variables. `dispatch.py` turns any duals into a plan in one pass.
-- Last stage: `anytime.py`, which runs `neighbourhoods.py`, `relax_and_fix.py` and branch and bound. Their MILPs are
+- Last stage: `anytime.py`, which runs `neighbourhoods.py`, `relax_and_fix.py` and `branching.py`. Their MILPs are
   built by `restricted_milp.py`, on the arcs of `reduced_network.py`.
+- The best plan and bound so far, which all stages share: `search.py`.
 - Infeasible fleets: `diagnosis.py`.
 """

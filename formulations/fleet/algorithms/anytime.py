@@ -1,51 +1,33 @@
 """The last stage of a fleet's search: neighbourhood search for the plan, and branch and bound for the proof.
 
-By default each gets a fixed amount of work. Given a time limit or a gap, they take turns until one of those is met.
+By default each gets a fixed amount of work. Given a gap, they take turns until it is met. Given a time limit, they run
+side by side on two cores.
 """
 
 import math
 from collections.abc import Callable
-from itertools import count
-from typing import Protocol
-
-import numpy as np
 
 from ...core.arrays import Rng
-from ...core.solver import MilpLimits, Request
+from ...core.solver import Request
+from .branching import Allowance, branch_and_bound
 from .heuristic import PrimalSolution
-from .master import MasterState
-from .neighbourhoods import NeighbourhoodSearch, gap_with_margin
-from .reduced_network import FREE, Groups, reduced_networks
+from .neighbourhoods import NeighbourhoodSearch
 from .relax_and_fix import relax_and_fix
-from .restricted_milp import restricted_milp
+from .search import Search, after_share
 from .subproblems import Subproblems
 
-# Work is counted in simplex iterations. By default, a gap below `_SMALL_GAP` is not worth a neighbourhood search.
-_DEFAULT_WORK, _PATIENCE, _SMALL_GAP = 8_000, 60_000, 0.002
-# By default, branch and bound is tried on so many arcs, and for so many nodes times arcs.
-_FEW_ARCS, _NODE_ARCS = 2_500, 1_500_000
-_MOST_ARCS, _ARCS_PER_SECOND, _FIRST_NODES = 300_000, 1_000, 2_000
-# Under a time limit, branch and bound gives up after this share of its time unless it has closed this share of the gap.
-_TRIAL_SHARE, _PROMISING_SHARE = 0.5, 0.25
+# The work of the neighbourhood search, in simplex iterations: by default, to find any plan that fits, and between two
+# looks at a branch and bound that runs beside it.
+_DEFAULT_WORK, _REPAIR_WORK, _WORK_BETWEEN_LOOKS = 8_000, 120_000, 2_500
+# By default, a smaller gap is not worth a neighbourhood search.
+_SMALL_GAP = 0.002
+# A quick try proves most tiny fleets before the neighbourhood search. The default try takes up to half a minute.
+_QUICK_TRY = Allowance(arcs=2_500, work=300_000)
+_DEFAULT_TRY = Allowance(arcs=6_000, work=10_000_000, trial_work=1_000_000)
+_MOST_ARCS, _ARCS_PER_SECOND = 300_000, 1_000
 # For each type and period, about how long the neighbourhood search takes to set up, which cannot be cut short.
 _SETUP_SECONDS = 2e-6
 _FEW_TYPES = 50
-
-
-class Search(Protocol):
-    """The state of a run, which this stage improves."""
-
-    fleet: Subproblems
-    request: Request
-    master: MasterState
-    best: PrimalSolution | None
-    nearest: PrimalSolution | None
-    branch_bound: float
-
-    def offer(self, solution: PrimalSolution) -> bool: ...
-    def is_proved(self) -> bool: ...
-    def is_late(self) -> bool: ...
-    def report(self, stage: str, cost: float = math.inf, bound: float = -math.inf) -> None: ...
 
 
 def is_anytime(request: Request) -> bool:
@@ -78,7 +60,7 @@ def repair(search: Search, rng: Rng) -> None:
     request = search.request
     # Some time is left to find out why nothing fits.
     is_spent = after_share(request, 0.8)
-    work = math.inf if is_anytime(request) and request.time_limit else 2 * _PATIENCE * request.effort
+    work = math.inf if is_anytime(request) and request.time_limit else _REPAIR_WORK * request.effort
 
     def nearest() -> PrimalSolution:
         assert search.nearest is not None
@@ -92,7 +74,7 @@ def repair(search: Search, rng: Rng) -> None:
         construct(search)
     if not should_stop():
         neighbourhoods = NeighbourhoodSearch(search.fleet, search.master.duals, request, rng)
-        neighbourhoods.run(nearest, search.offer, should_stop, work / 3, work)
+        neighbourhoods.run(nearest, search.offer, should_stop, work, patience=work / 3)
 
 
 def improve(search: Search, rng: Rng, may_branch: bool) -> bool:
@@ -100,103 +82,59 @@ def improve(search: Search, rng: Rng, may_branch: bool) -> bool:
     request = search.request
     neighbourhoods = NeighbourhoodSearch(search.fleet, search.master.duals, request, rng)
 
-    def best() -> PrimalSolution:
-        assert search.best is not None
-        return search.best
-
-    def is_over() -> bool:
-        return search.is_proved() or search.is_late()
-
-    def gap() -> float:
-        return best().cost - search.master.bound
-
-    def search_neighbourhoods(patience: float, most_work: float, share: float) -> None:
+    def search_neighbourhoods(work: float, share: float = 1.0) -> None:
         is_spent = after_share(request, share)
 
         def should_stop() -> bool:
             search.report("neighbourhood search")
-            return is_over() or is_spent()
+            return search.is_over() or is_spent()
 
-        neighbourhoods.run(best, search.offer, should_stop, patience, most_work)
+        neighbourhoods.run(search.incumbent, search.offer, should_stop, work)
 
     # Integer user variables often have a weak relaxation, as a fixed charge has, which only branching mends.
     effort = request.effort * (4 if search.fleet.variables.is_integer.any() else 1)
-    few_arcs = _FEW_ARCS * max(effort, 1)
-    if may_branch and not is_over() and _branch(search, few_arcs, lambda arcs: _NODE_ARCS * effort / arcs, 0.3):
+    quick_try = Allowance(_QUICK_TRY.arcs * max(effort, 1), _QUICK_TRY.work * effort, share=0.1)
+    if may_branch and branch_and_bound(search, quick_try):
         return not search.is_proved()
     if not (may_branch and is_anytime(request)):
-        if gap() > _SMALL_GAP * abs(best().cost):
-            search_neighbourhoods(math.inf, _DEFAULT_WORK * request.effort, 1.0)
-        return False
+        if search.gap() > _SMALL_GAP * abs(search.incumbent().cost):
+            search_neighbourhoods(_DEFAULT_WORK * request.effort)
+        is_complete = may_branch and request.effort >= 1 and branch_and_bound(search, _DEFAULT_TRY)
+    elif request.seconds_left() is None:
+        is_complete = _take_turns(search, search_neighbourhoods)
+    else:
+        is_complete = _run_side_by_side(search, search_neighbourhoods, neighbourhoods)
+    return bool(is_complete) and not search.is_proved()
 
-    seconds = request.seconds_left()
-    if seconds is not None and seconds < _SETUP_SECONDS * len(search.fleet.counts) * search.fleet.rows.periods - 1:
-        return False
-    gap_when_branched = math.inf
-    for turn in count():
-        if is_over():
+
+def _take_turns(search: Search, search_neighbourhoods: Callable[[float], None]) -> bool:
+    """Double each one's work until the gap is met. Return whether branch and bound ran to its end."""
+    turn, is_complete = 0, None
+    while not (is_complete or search.is_over()):
+        cost = search.incumbent().cost
+        search_neighbourhoods(4 * _DEFAULT_WORK * 2**turn)
+        is_complete = branch_and_bound(search, Allowance(_MOST_ARCS, _DEFAULT_TRY.work * 2**turn))
+        # With too many arcs the bound cannot rise, so a plan that has stalled would never meet the gap.
+        if is_complete is None and turn >= 2 and search.incumbent().cost == cost:
             break
-        cost, seconds = best().cost, request.seconds_left()
-        search_neighbourhoods(_PATIENCE * 2**turn, 4 * _PATIENCE * 2**turn, 0.5 if turn == 0 else 1.0)
-        neighbourhoods.step_work *= 1.5
-        # Under a time limit, a second try is worth its time only with a far smaller gap, or with nothing else to do.
-        is_worth_a_try = seconds is None or gap() <= gap_when_branched / 2 or neighbourhoods.is_exhausted
-        if is_over() or not is_worth_a_try:
-            continue
-        gap_when_branched = gap()
-        if (seconds := request.seconds_left()) is None:
-            is_complete = _branch(search, _MOST_ARCS, lambda arcs, nodes=_FIRST_NODES * 4**turn: nodes, 1.0)
-        else:
-            is_complete = _branch(search, min(_MOST_ARCS, _ARCS_PER_SECOND * seconds), lambda arcs: math.inf, 1.0)
-        if is_complete:
-            return not search.is_proved()
-        if is_complete is None and (seconds is None or neighbourhoods.is_exhausted) and best().cost == cost:
-            break  # The bound cannot rise and the plan has stalled, so the gap would never be met.
-    return False
+        turn += 1
+    return bool(is_complete)
 
 
-def after_share(request: Request, share: float) -> Callable[[], bool]:
-    """Return a test of whether that share of the time that is now left has passed."""
-    seconds = request.seconds_left()
-    return lambda: seconds is not None and (request.seconds_left() or 0) <= (1 - share) * seconds
+def _run_side_by_side(
+    search: Search, search_neighbourhoods: Callable[[float, float], None], neighbourhoods: NeighbourhoodSearch
+) -> bool:
+    """Search neighbourhoods until the time is up, with branch and bound beside it once few enough arcs are left.
 
-
-def _branch(search: Search, most_arcs: float, nodes: Callable[[int], float], share: float) -> bool | None:
-    """Solve the MILP on the arcs that a cheaper plan could use, in that share of any time that is left.
-
-    `nodes` gives the limit on nodes for a number of arcs. Return whether branch and bound ran to its end, or None if
-    there are more than `most_arcs`.
+    Return whether branch and bound ran to its end.
     """
-    fleet, request, start, duals = search.fleet, search.request, search.best, search.master.duals
-    assert start is not None
-    if len(fleet.counts) * fleet.rows.periods > 2 * most_arcs:
-        return None
-    gap, types = gap_with_margin(start, search.master.bound), np.arange(len(fleet.counts))
-    groups = Groups(types, fleet.counts, np.full((len(types), fleet.rows.periods), FREE))
-    if (networks := reduced_networks(fleet, duals, groups, gap, most_arcs)) is None:
-        return None
-    search.report("branch and bound")
-    milp = restricted_milp(fleet, duals, networks, start, start.plans.types, gap)
-    is_trial_over, is_spent = after_share(request, share * _TRIAL_SHARE), after_share(request, share)
-
-    def should_stop(objective: float, bound: float) -> bool:
-        cost, bound = min(milp.cost_of(objective), start.cost), milp.cost_of(bound)
-        search.report("branch and bound", cost, bound)
-        return is_spent() or (is_trial_over() and cost - bound > (1 - _PROMISING_SHARE) * gap)
-
-    # The gap is a share of the final cost, which lies between the bound and the start's cost.
-    least_size = max(0, search.master.bound, -start.cost)
-    limits = MilpLimits(0.99 * request.gap * least_size / gap, nodes(len(milp.arrays.costs)), request.seconds_left())
-    outcome = request.solver.solve_arrays(milp.arrays, limits, should_stop)
-    if outcome.x is not None:
-        search.offer(milp.solution_at(outcome.x))
-    assert search.best is not None
-    if search.best.cost - search.master.bound < gap / 1_000 and not outcome.is_interrupted:
-        # The solver's tolerances were relative to a far wider gap, so its bound is not to be trusted.
-        has_gained = gap_with_margin(search.best, search.master.bound) < gap / 2
-        return search.is_proved() or (has_gained and _branch(search, most_arcs, nodes, share))
-    bound = milp.cost_of(outcome.bound)
-    search.branch_bound = max(search.branch_bound, search.best.cost if bound > search.best.cost - 1e-8 * gap else bound)
-    if outcome.is_interrupted:
-        raise KeyboardInterrupt
-    return outcome.is_complete
+    fleet, request = search.fleet, search.request
+    if (request.seconds_left() or 0) < _SETUP_SECONDS * len(fleet.counts) * fleet.rows.periods - 1:
+        return False
+    while not search.is_over():
+        search_neighbourhoods(2 * _DEFAULT_WORK, 0.1)
+        allowance = Allowance(min(_MOST_ARCS, _ARCS_PER_SECOND * (request.seconds_left() or 0)), math.inf)
+        is_complete = branch_and_bound(search, allowance, lambda: search_neighbourhoods(_WORK_BETWEEN_LOOKS, 1.0))
+        if is_complete or neighbourhoods.is_exhausted:
+            return bool(is_complete)
+    return False

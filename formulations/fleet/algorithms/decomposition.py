@@ -1,160 +1,35 @@
 """Dantzig-Wolfe decomposition (Dantzig and Wolfe, 1960): column generation gives a bound, and a heuristic a plan."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Ints, Rng
 from ...core.errors import CheckFailed
 from ...core.phrases import format_result
-from ...core.solution import Baseline, Solution
+from ...core.solution import Solution
 from ...core.solver import Request
-from ..baselines import fleet_baselines, oldest_first
+from ..baselines import oldest_first
 from ..components.limits import limits_of
 from ..components.user_constraints import Completion, UserConstraints
 from ..coupling import coupling_rows
-from ..evaluation import Plans, evaluate_fleet, plans_in
+from ..evaluation import Plans, plans_in
 from ..problem import FleetCase
 from . import anytime, diagnosis, dual_ascent
-from .dispatch import dispatch
-from .heuristic import PrimalSolution, greedy_solution, search_plans, solution_of, solution_with, with_costs_of
-from .master import MOST_ROUNDS, MasterState, first_duals, solve_master_lp
+from .heuristic import PrimalSolution, search_plans, solution_of, with_costs_of
+from .master import MOST_ROUNDS, MasterState, first_duals
 from .pool import best_plans
-from .subproblems import Subproblems, build_subproblems
-from .user_variables import search_with_variables, with_best_values
+from .search import Search, after_share
+from .subproblems import build_subproblems
+from .user_variables import search_with_variables
 
 _SAMPLE, _LONG_ROUNDS = 2_000, 30
-# The share of a time limit that column generation may use. The rest is for finding a plan.
-_PRICING_SHARE = 0.6
+# The share of a time limit that the estimate of the duals may use.
 _ASCENT_SHARE = 0.45
 # The share of the time that is then left which the tabu search may use.
 _TABU_SHARE = 0.35
-# The baselines of a fleet of more machines take long to work out, and are not tried once the gap is this small.
-_MANY_MACHINES, _SMALL_GAP = 200, 1e-3
 # The time for the Pyomo MILP, whose solutions are rounded exactly, where only HiGHS's tolerance prevents a proof.
 _SECONDS_TO_PROVE = 10.0
-
-
-@dataclass
-class _Search:
-    """The state of one run: the best bound, and the best feasible solution."""
-
-    fleet: Subproblems
-    request: Request
-    master: MasterState
-    best: PrimalSolution | None = None
-    least_use: PrimalSolution | None = None
-    """The plans that use the least of the limits, if they are feasible."""
-    nearest: PrimalSolution | None = None
-    """The solution that violates the rows least."""
-    branch_bound: float = -np.inf
-    """The bound that branch and bound has proved."""
-    stage: str = "round 0"
-
-    def offer(self, solution: PrimalSolution) -> bool:
-        """Keep a solution if it is feasible and the best so far. Return whether the gap is closed."""
-        found = with_best_values(self.fleet, solution, self.request) if self.fleet.variables else solution
-        if found is not None and found.beats(self.nearest):
-            self.nearest = found
-        if found is not None and found.violation == 0 and found.beats(self.best):
-            self.best = found
-            self.report(self.stage)
-        return self.is_proved()
-
-    def offer_plans(self, case: FleetCase, types: Ints, plans: Plans) -> None:
-        """Offer plans from outside the search, if they keep the rules and limits. `types` gives each asset's type."""
-        if not evaluate_fleet(case, plans, self.fleet.rows.limits).total.violation:
-            self.offer(solution_with(self.fleet, types[plans.rows], plans.codes.T, plans.counts.astype(float)))
-
-    def offer_baselines(self, case: FleetCase, types: Ints) -> None:
-        """Offer the baseline policies' plans. Once the time is up, no further fixed age is tried."""
-        tried = 0
-
-        def note(plans: Plans, baseline: Baseline) -> None:
-            nonlocal tried
-            if baseline.cost is not None and (
-                self.best is None
-                or self.fleet.rows.user_constraints
-                or baseline.cost < self.best.cost * self.fleet.money_unit
-            ):
-                self.offer_plans(case, types, plans)
-            if (tried := tried + 1) >= 2 and self.is_late():
-                raise TimeoutError
-
-        if not self.is_within(_SMALL_GAP if self.fleet.counts.sum() > _MANY_MACHINES else 1e-6):
-            with suppress(TimeoutError):
-                fleet_baselines(case, note)
-
-    def offer_greedy_solution(self) -> None:
-        """Find a plan quickly, in case the search is cut short."""
-        if self.least_use is not None:
-            self.offer(greedy_solution(self.fleet, self.least_use, self.master.duals))
-
-    def offer_dispatched_solution(self) -> bool:
-        """Offer the price-directed policy's plan at the present duals. Return whether the gap is closed."""
-        solution = dispatch(self.fleet, self.master.duals, self.is_late)
-        return solution is not None and self.offer(solution)
-
-    def bound(self) -> float | None:
-        """Return the Lagrangian bound in the case's money, or None if there is none yet."""
-        return self.master.bound * self.fleet.money_unit if np.isfinite(self.master.bound) else None
-
-    def is_proved(self) -> bool:
-        return self.is_within(max(self.request.gap, 1e-11))
-
-    def is_within(self, gap: float) -> bool:
-        bound = max(self.master.bound, self.branch_bound)
-        return self.best is not None and self.best.cost - bound <= gap * abs(self.best.cost)
-
-    def is_late(self) -> bool:
-        return self.request.seconds_left() == 0
-
-    def report_progress(self, state: MasterState) -> None:
-        self.report(f"round {state.rounds}")
-
-    def report(self, stage: str, cost: float = np.inf, bound: float = -np.inf) -> None:
-        """Show the best cost, the bound and the gap. `cost` and `bound` are those of a solver that is still running."""
-        self.stage = stage
-        cost = self.fleet.money_unit * min(cost, np.inf if self.best is None else self.best.cost)
-        bound = self.fleet.money_unit * max(bound, self.master.bound, self.branch_bound)
-        plan = "no plan yet" if cost == np.inf else f"plan {format_result(cost)}"
-        gap = f", gap {100 * max(cost - bound, 0) / abs(cost):.3g}%" if cost and np.isfinite(cost - bound) else ""
-        self.request.progress(f"{stage}: bound {format_result(bound)}, {plan}{gap}")
-
-    def pricing_seconds(self) -> float | None:
-        """Return what is left of column generation's share of the time limit."""
-        left = self.request.seconds_left()
-        return None if left is None else max(0.0, left - (1 - _PRICING_SHARE) * (self.request.time_limit or 0))
-
-    def should_stop(self) -> bool:
-        """Return True if the gap is closed, or if column generation has used its share of the time limit."""
-        return self.is_proved() or self.pricing_seconds() == 0
-
-    def generate_columns(
-        self,
-        fleet: Subproblems,
-        state: MasterState,
-        width: float,
-        precision: float = 1e-7,
-        most_rounds: int = MOST_ROUNDS,
-    ) -> None:
-        """Solve a master LP, and report each round."""
-
-        def after_round() -> bool:
-            self.report_progress(state)
-            return self.should_stop()
-
-        solve_master_lp(
-            fleet,
-            self.request.solver,
-            state,
-            after_round,
-            width,
-            precision,
-            seconds=self.pricing_seconds,
-            most_rounds=most_rounds,
-        )
 
 
 def decompose(case: FleetCase, request: Request, user: UserConstraints | None, may_branch: bool) -> Solution:
@@ -167,7 +42,7 @@ def decompose(case: FleetCase, request: Request, user: UserConstraints | None, m
         return Solution("infeasible", reason=reason)
     if (duals := first_duals(fleet, request.solver)) is None:
         return Solution("no_solution", reason="the cost that extend adds has no lower bound; bound its variables")
-    search, rng = _Search(fleet, request, MasterState(duals)), np.random.default_rng(request.seed)
+    search, rng = Search(fleet, request, MasterState(duals)), np.random.default_rng(request.seed)
     interrupted = is_inexact = False
     try:
         if request.start is not None and request.start.decisions:
@@ -223,7 +98,7 @@ def decompose(case: FleetCase, request: Request, user: UserConstraints | None, m
     )
 
 
-def _why_stopped(search: _Search) -> str:
+def _why_stopped(search: Search) -> str:
     """Say why the gap was not closed and, after the default effort, what more time could gain."""
     request = search.request
     if search.is_late():
@@ -248,7 +123,7 @@ def _check_user_constraints(
     return completion
 
 
-def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
+def _run(case: FleetCase, search: Search, rng: Rng) -> None:
     """Improve the search's bound and plan until the gap is closed, the time is up or the heuristic stalls."""
     fleet, master, request = search.fleet, search.master, search.request
     is_warm = len(fleet.rhs) and not fleet.variables and (dual_ascent.is_large(fleet) or dual_ascent.is_long(fleet))
@@ -276,11 +151,11 @@ def _run(case: FleetCase, search: _Search, rng: Rng) -> None:
         else:
             if search.best is None and anytime.may_have_narrow_bands(fleet):
                 anytime.construct(search)
-            is_spent = anytime.after_share(request, _TABU_SHARE if anytime.is_anytime(request) else 1.0)
+            is_spent = after_share(request, _TABU_SHARE if anytime.is_anytime(request) else 1.0)
             search_plans(fleet, request.solver, master, rng, search.offer, is_spent, request.effort)
 
 
-def _solve_master_from_scratch(case: FleetCase, search: _Search, rng: Rng) -> bool:
+def _solve_master_from_scratch(case: FleetCase, search: Search, rng: Rng) -> bool:
     """Offer the plans at extreme duals, and generate columns. Return whether those plans already ended the search."""
     fleet, master = search.fleet, search.master
     # With duals of 0 the plans give a first bound. With huge duals they use the least, and are often feasible.

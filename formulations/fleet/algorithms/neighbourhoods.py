@@ -6,6 +6,7 @@ grows while its MILPs are easy and shrinks when they are hard. Work is counted i
 seconds, so a seed always gives the same plan.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,8 @@ from .subproblems import Subproblems
 _WINDOWS = (2, 3, 4, 6, 24)
 _FIRST_SIZE = 80
 _STEP_WORK, _STEP_NODES, _STEP_ARCS = 1_100, 200, 30_000
+# The steps grow after the work of so many has gained nothing of note.
+_STALLED_STEPS = 60
 # What it takes to set up a MILP, in simplex iterations: once, and for each arc.
 _SETUP_WORK, _ARC_WORK = 200, 0.3
 # The cost of a unit of violation, as a multiple of the largest dual.
@@ -45,6 +48,8 @@ class NeighbourhoodSearch:
         self.shapes, self.steps = [_Shape(window) for window in _WINDOWS], 0
         self.step_work = float(_STEP_WORK)
         """The work of one step at which the sizes aim. Many small steps gain more than a few large ones, at first."""
+        self.work_in_vain = 0.0
+        """The work since the last gain of note, or since the steps last grew."""
         self.is_exhausted = False
         """Whether a step has freed everything, and proved that no solution is better."""
 
@@ -75,10 +80,10 @@ class NeighbourhoodSearch:
         incumbent: Callable[[], PrimalSolution],
         offer: Callable[[PrimalSolution], bool],
         should_stop: Callable[[], bool],
-        patience: float,
         most_work: float,
+        patience: float = math.inf,
     ) -> None:
-        """Search until `offer` or `should_stop` returns True, or after `patience` work with no gain of note.
+        """Search until `should_stop` returns True, after `most_work`, or after `patience` work with no gain of note.
 
         While the incumbent violates a row, the search is for less violation.
         """
@@ -87,14 +92,16 @@ class NeighbourhoodSearch:
             before, shape = incumbent(), self.shapes[self.steps % len(self.shapes)]
             self.steps += 1
             spent = self._step(before, shape, offer)
-            work += spent
+            work, self.work_in_vain = work + spent, self.work_in_vain + spent
             shape.size *= float(np.clip((self.step_work / spent) ** 0.3, 0.7, 1.2))
             shape.size = float(np.clip(shape.size, 2 * shape.window, before.plans.codes.size + 2 * shape.window))
             after = incumbent()
             if after.violation < 0.98 * before.violation or before.cost - after.cost > 0.005 * (
                 before.cost - self.bound
             ):
-                gained_at = work
+                gained_at, self.work_in_vain = work, 0.0
+            elif self.work_in_vain > _STALLED_STEPS * self.step_work:
+                self.step_work, self.work_in_vain = 1.5 * self.step_work, 0.0
 
     def _step(self, start: PrimalSolution, shape: _Shape, offer: Callable[[PrimalSolution], bool]) -> float:
         """Solve one neighbourhood's MILP, offer its solution, and return the work that it took."""
@@ -119,7 +126,7 @@ class NeighbourhoodSearch:
         group_of[free] = np.arange(len(free))
         milp = restricted_milp(fleet, self.duals, networks, start, group_of, unit, penalty)
         limits = MilpLimits(1e-4, _STEP_NODES, self.request.seconds_left(), is_brief=True)
-        outcome = self.request.solver.solve_arrays(milp.arrays, limits, lambda objective, bound: False)
+        outcome = self.request.solver.solve_arrays(milp.arrays, limits)
         assert milp.arrays.start is not None
         if outcome.x is not None and milp.arrays.costs @ (outcome.x - milp.arrays.start) < -1e-9:
             offer(milp.solution_at(outcome.x))

@@ -62,7 +62,7 @@ def _solve_window(
         request.seconds_left(),
         is_brief=True,
     )
-    outcome = request.solver.solve_arrays(replace(arrays, row_upper=row_upper), limits, lambda cost, bound: False)
+    outcome = request.solver.solve_arrays(replace(arrays, row_upper=row_upper), limits)
     if outcome.is_interrupted:
         raise KeyboardInterrupt
     return None if outcome.x is None else milp.solution_at(outcome.x)

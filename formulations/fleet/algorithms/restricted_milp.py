@@ -1,6 +1,6 @@
 """The fleet's MILP on reduced networks, with the other machines' plans fixed. It is built as arrays, without Pyomo."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,8 @@ class RestrictedMilp:
     arrays: ArrayMilp
     offset: float
     unit: float
+    action_sums: sparse.csr_array | None = None
+    """Where the last columns are action variables, the matrix that gives their values from the other columns'."""
 
     def cost_of(self, objective: float) -> float:
         """Convert a value of the objective into the whole fleet's cost."""
@@ -38,6 +40,53 @@ class RestrictedMilp:
             counts.append(on_paths)
             first = stop
         return solution_of(self.fleet, *merged(concatenate(pools), np.concatenate(counts)))
+
+    def point_of(self, solution: PrimalSolution, group_of: Ints) -> Floats:
+        """Return the columns' values for a solution whose arcs are all left. `group_of` gives each plan's group."""
+        parts = []
+        for network in self.networks:
+            plans = np.flatnonzero(np.isin(group_of, network.members))
+            groups = np.searchsorted(network.members, group_of[plans])
+            parts.append(network.flows(groups, solution.plans.codes[plans], solution.counts[plans]))
+        parts.append(self.fleet.variables.nearest_zero() if solution.values is None else solution.values)
+        columns = len(self.arrays.costs) if self.action_sums is None else self.action_sums.shape[1]
+        x = np.concatenate([*parts, np.maximum(solution.excess[: columns - sum(map(len, parts))], 0)])
+        return x if self.action_sums is None else np.append(x, self.action_sums @ x)
+
+    def branching_on_actions(self) -> "RestrictedMilp":
+        """Return the same MILP with an action variable for each group, period and action other than the first.
+
+        That integer variable is the flow on all the arcs of its action, and takes their place in the coupling rows. A
+        branch on it decides far more than a branch on one arc, and the solver finds stronger cover cuts. One machine's
+        actions fix its path, so its flows need not be integer variables.
+        """
+        arrays, split = self.arrays, len(self.arrays.row_lower) - len(self.fleet.rhs)
+        keys = np.hstack(
+            [[each.members[each.arcs.group], each.arcs.period, each.arcs.action] for each in self.networks]
+        )
+        arcs = np.flatnonzero(keys[2] > 0)
+        _, first, variable_of = np.unique(keys[:, arcs], axis=1, return_index=True, return_inverse=True)
+        added, typical = len(first), arcs[first]
+        sums = sparse.csr_array((np.ones(len(arcs)), (variable_of.ravel(), arcs)), shape=(added, len(arrays.costs)))
+        matrix = sparse.csr_array(arrays.matrix)
+        conservation, coupling = matrix[:split], matrix[split:]
+        # Where an action's use of a row depends on the state, each arc keeps the difference from a typical one.
+        differences = coupling - coupling[:, typical] @ sums
+        is_flow = np.arange(len(arrays.costs)) < keys.shape[1]
+        is_implied = is_flow & (arrays.upper == 1) & (abs(differences).sum(axis=0) == 0)
+        zeros = np.zeros(added)
+        blocks = [[conservation, None], [sums, -sparse.eye_array(added)], [differences, coupling[:, typical]]]
+        arrays = ArrayMilp(
+            costs=np.append(arrays.costs, zeros),
+            matrix=sparse.block_array(blocks),
+            row_lower=np.insert(arrays.row_lower, split, zeros),
+            row_upper=np.insert(arrays.row_upper, split, zeros),
+            lower=np.append(arrays.lower, zeros),
+            upper=np.append(arrays.upper, arrays.upper[typical]),
+            is_integer=np.append(arrays.is_integer & ~is_implied, np.ones(added, dtype=bool)),
+            start=None if arrays.start is None else np.append(arrays.start, sums @ arrays.start),
+        )
+        return replace(self, arrays=arrays, action_sums=sums)
 
 
 def restricted_milp(
@@ -65,14 +114,8 @@ def restricted_milp(
     costs = np.concatenate([network.arcs.reduced_cost for network in networks]) - uses @ duals
     offset = fixed.cost + sum(float(network.least_costs @ network.counts) for network in networks)
     most_flows = np.concatenate([network.counts[network.arcs.group] for network in networks])
-    flows = []
-    for network in networks if has_start else ():
-        plans = np.flatnonzero(np.isin(group_of, network.members))
-        groups = np.searchsorted(network.members, group_of[plans])
-        flows.append(network.flows(groups, start.plans.codes[plans], start.counts[plans]))
     soft = 0 if penalty is None else rows
     coupling = [uses.T, sparse.csr_array(variables.coefficients), -sparse.eye_array(rows, soft)]
-    values = variables.nearest_zero() if start.values is None else start.values
     arrays = ArrayMilp(
         costs=np.concatenate([costs, variables.costs, np.full(soft, penalty or 0.0)]) / unit,
         matrix=sparse.block_array([[sparse.block_diag(conservation), None, None], coupling]),
@@ -81,9 +124,10 @@ def restricted_milp(
         lower=np.concatenate([np.zeros(len(costs)), variables.lower, np.zeros(soft)]),
         upper=np.concatenate([most_flows, variables.upper, np.full(soft, np.inf)]),
         is_integer=np.concatenate([np.ones(len(costs), dtype=bool), variables.is_integer, np.zeros(soft, dtype=bool)]),
-        start=np.concatenate([*flows, values, np.maximum(start.excess[:soft], 0)]) if has_start else None,
+        start=None,
     )
-    return RestrictedMilp(fleet, networks, fixed, arrays, offset, unit)
+    milp = RestrictedMilp(fleet, networks, fixed, arrays, offset, unit)
+    return replace(milp, arrays=replace(arrays, start=milp.point_of(start, group_of))) if has_start else milp
 
 
 def _flow_conservation(network: ReducedNetwork) -> tuple[sparse.csr_array, Floats]:

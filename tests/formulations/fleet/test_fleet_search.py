@@ -1,5 +1,7 @@
 """What the search adds to column generation: starts, neighbourhoods, branching, and plans for narrow bands."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from fleet_cases import write_fleet
@@ -9,6 +11,7 @@ from wearplan.data import read_case
 from wearplan.formulations.fleet.algorithms import anytime, decomposition, heuristic
 from wearplan.formulations.fleet.baselines import fleet_baselines
 from wearplan.runners import compare, evaluate, solve, sweep, verify
+from wearplan.runners.solvers import array_milp
 
 MODELS = {
     "initial_model": "old",
@@ -29,6 +32,12 @@ def no_tabu_search(monkeypatch):
 
 
 @pytest.fixture
+def no_default_branching(monkeypatch):
+    for name in ("_QUICK_TRY", "_DEFAULT_TRY"):
+        monkeypatch.setattr(anytime, name, replace(getattr(anytime, name), arcs=0))
+
+
+@pytest.fixture
 def no_last_stage(monkeypatch):
     monkeypatch.setattr(anytime, "improve", lambda *arguments: False)
 
@@ -44,9 +53,24 @@ def test_branching_from_a_poor_plan_proves_the_pyomo_models_optimum(tmp_path, no
     assert (found.faults, found.bound_rests_on, found.verified_bound) == ([], "highs", approx(by_duals.bound))
 
 
-def test_a_gap_that_is_asked_for_is_met_where_the_default_effort_leaves_more(tmp_path, no_tabu_search, monkeypatch):
-    for name, value in {"_FEW_ARCS": 0, "_DEFAULT_WORK": 1, "_PATIENCE": 500, "_FIRST_NODES": 1}.items():
-        monkeypatch.setattr(anytime, name, value)
+@pytest.mark.parametrize("change", [{}, MODELS, {"limits.carry_over": True}])
+@pytest.mark.parametrize("seed", range(2))
+def test_branching_beside_the_neighbourhood_search_proves_the_pyomo_models_optimum(
+    tmp_path, no_tabu_search, no_default_branching, monkeypatch, change, seed
+):
+    monkeypatch.setattr(anytime, "_DEFAULT_WORK", 0)
+    monkeypatch.setattr(array_milp, "_SECONDS_BETWEEN_LOOKS", 0)
+    case = read_case(write_fleet(tmp_path, 5, seed, periods=4), change)
+    _, model = compare(case, runs=100).results
+    result = solve(case, time_limit=100)
+    assert (result.method, result.status, model.status) == ("decomposition", "optimal", "optimal")
+    assert result.objective == approx(model.objective, rel=1e-6)
+
+
+def test_a_gap_that_is_asked_for_is_met_where_the_default_effort_leaves_more(
+    tmp_path, no_tabu_search, no_default_branching, monkeypatch
+):
+    monkeypatch.setattr(anytime, "_DEFAULT_WORK", 1)
     case, shown = read_case(write_fleet(tmp_path, 7, periods=6)), []
     brief, asked = solve(case), solve(case, gap=1e-4, progress=shown.append)
     assert (brief.status, asked.status, asked.gap <= 1e-4) == ("feasible", "optimal", True)
@@ -55,8 +79,9 @@ def test_a_gap_that_is_asked_for_is_met_where_the_default_effort_leaves_more(tmp
     assert any(message.startswith("neighbourhood search: bound ") and ", gap " in message for message in shown)
 
 
-def test_neighbourhoods_improve_a_plan_and_do_so_alike_each_time(tmp_path, no_tabu_search, monkeypatch):
-    monkeypatch.setattr(anytime, "_FEW_ARCS", 0)
+def test_neighbourhoods_improve_a_plan_and_do_so_alike_each_time(
+    tmp_path, no_tabu_search, no_default_branching, monkeypatch
+):
     monkeypatch.setattr(anytime, "_DEFAULT_WORK", 1_000)
     case = read_case(write_fleet(tmp_path, 12, periods=5))
     result = solve(case)
@@ -64,12 +89,11 @@ def test_neighbourhoods_improve_a_plan_and_do_so_alike_each_time(tmp_path, no_ta
     assert solve(case).decisions == result.decisions
 
 
-def test_ctrl_c_in_the_neighbourhood_search_keeps_the_plan(tmp_path, monkeypatch):
+def test_ctrl_c_in_the_neighbourhood_search_keeps_the_plan(tmp_path, no_default_branching):
     def interrupt(message):
         if message.startswith("neighbourhood search"):
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(anytime, "_FEW_ARCS", 0)
     result = solve(read_case(write_fleet(tmp_path, 8, periods=6)), gap=0, progress=interrupt)
     assert (result.status, result.reason) == ("feasible", "it was interrupted")
 

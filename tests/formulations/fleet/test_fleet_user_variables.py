@@ -11,7 +11,7 @@ from pytest import approx
 
 from wearplan.formulations import build_model
 from wearplan.formulations.core.errors import CheckFailed
-from wearplan.formulations.fleet.algorithms import decomposition, heuristic
+from wearplan.formulations.fleet.algorithms import heuristic, search
 from wearplan.runners import compare, evaluate, solve
 
 SHARED = {
@@ -142,13 +142,13 @@ def test_infeasibility_is_proved_with_variables(tmp_path):
 
 
 def test_the_check_catches_a_wrong_added_cost(tmp_path, monkeypatch):
-    honest = decomposition.with_best_values
+    honest = search.with_best_values
 
     def understated(*arguments):
         found = honest(*arguments)
         return found and heuristic.PrimalSolution(**vars(found) | {"cost": found.cost - 0.01})
 
-    monkeypatch.setattr(decomposition, "with_best_values", understated)
+    monkeypatch.setattr(search, "with_best_values", understated)
     with pytest.raises(CheckFailed, match="claims"):
         solve(fleet_case(tmp_path, SHARED, ROWS), extend=soft_budget)
 
