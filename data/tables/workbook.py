@@ -279,7 +279,8 @@ def read_workbook(content: bytes, name: str, known: KnownHeaders, options: Table
         @lru_cache(maxsize=1)
         def load(title: str) -> tuple[SheetScan, Texts, Header | None]:
             scan = package.scan_xlsx(title, source_of(title)) if package and package.is_xlsx else scans[title]
-            cells = _cells(book.get_sheet_by_name(title).to_python(skip_empty_area=False), scan)
+            sheet = book.get_sheet_by_name(title, load_merged_cells=False)  # The scan has them, for every format.
+            cells = _cells(sheet.to_python(skip_empty_area=False), scan)
             filled_rows = ((number, row.tolist()) for number, row in enumerate(cells, 1) if any(row))
             return scan, cells, find_header(list(islice(filled_rows, HEADER_SEARCH_ROWS)), known)
 
