@@ -1,4 +1,4 @@
-"""Solve an exported MILP on one core, and print its cost and bound as JSON: `fleet_peer.py PEER FILE SECONDS`.
+"""Solve an exported MILP on two cores, and print its cost and bound as JSON: `fleet_peer.py PEER FILE SECONDS`.
 
 Each peer needs a process of its own, since OR-Tools bundles a HiGHS that clashes with highspy's.
 """
@@ -11,7 +11,7 @@ def by_highs(path: str, seconds: float) -> tuple[float | None, float | None]:
     import highspy
 
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6}.items():
+    for name, value in {"output_flag": False, "threads": 2, "mip_rel_gap": 1e-6}.items():
         highs.setOptionValue(name, value)
     highs.readModel(path)
     highs.setOptionValue("time_limit", seconds)
@@ -28,7 +28,7 @@ def by_cp_sat(path: str, seconds: float) -> tuple[float | None, float | None]:
     if not model.import_from_mps_file(path):
         raise ValueError(f"OR-Tools cannot read {path}")
     solver.set_time_limit_in_seconds(seconds)
-    solver.set_solver_specific_parameters("num_workers: 1, relative_gap_limit: 1e-6")
+    solver.set_solver_specific_parameters("num_workers: 2, relative_gap_limit: 1e-6")
     status, statuses = solver.solve(model), model_builder.SolveStatus
     if status in (statuses.OPTIMAL, statuses.FEASIBLE):
         return solver.objective_value, solver.best_objective_bound

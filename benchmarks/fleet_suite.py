@@ -1,7 +1,7 @@
 """Thirty-two seeded fleets, solved by wearplan and, as an exported MILP, by HiGHS and CP-SAT.
 
-Each gets the same seconds on one core. wearplan's include building its networks, and the peers' leave out the export
-and the reading of the file.
+Each gets the same seconds on two cores. wearplan's include building its networks, and the peers' leave out the
+export and the reading of the file.
 """
 
 import argparse

@@ -14,6 +14,7 @@ from wearplan.formulations.core.solver import Request
 from wearplan.formulations.fleet import methods
 from wearplan.formulations.fleet import model as milp
 from wearplan.formulations.fleet.algorithms import anytime, dual_ascent, heuristic
+from wearplan.formulations.fleet.algorithms.branching import Allowance
 from wearplan.runners import compare, evaluate, solve
 from wearplan.runners.solvers import GuardedSolver
 
@@ -25,7 +26,8 @@ METHODS = pytest.mark.parametrize("method", [None, "decomposition", "milp"])
 def impatient(monkeypatch):
     monkeypatch.setattr(heuristic, "_PATIENCE", 2e7)
     monkeypatch.setattr(anytime, "_DEFAULT_WORK", 500)
-    monkeypatch.setattr(anytime, "_NODE_ARCS", 20_000)
+    monkeypatch.setattr(anytime, "_QUICK_TRY", Allowance(arcs=2_500, work=20_000))
+    monkeypatch.setattr(anytime, "_DEFAULT_TRY", Allowance(arcs=2_500, work=20_000))
 
 
 @pytest.mark.filterwarnings("ignore::wearplan.data.CaseWarning")
