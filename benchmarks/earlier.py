@@ -50,11 +50,16 @@ def seconds_in(folder: Path) -> dict[str, float]:
     return json.loads(subprocess.check_output([sys.executable, "-c", WORK, folder], cwd=folder, env=variables))
 
 
-def main(commit: str, scratch: Path) -> None:
-    then, now = scratch / "then", scratch / "now"
+def unpack(commit: str, folder: Path) -> None:
+    """Write that commit's package into the folder, which can then stand on PYTHONPATH."""
     archive = subprocess.check_output(["git", "archive", commit, *PACKAGES], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(then / "wearplan", filter="data")
+        files.extractall(folder / "wearplan", filter="data")
+
+
+def main(commit: str, scratch: Path) -> None:
+    then, now = scratch / "then", scratch / "now"
+    unpack(commit, then)
     (now / "wearplan").mkdir(parents=True)
     for package in PACKAGES:
         (now / "wearplan" / package).symlink_to(ROOT / package)

@@ -8,8 +8,9 @@ import argparse
 import json
 import sys
 import tempfile
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
@@ -108,29 +109,40 @@ def shown(cost: float | None, bound: float | None) -> str:
     return "no plan" if cost is None else f"{cost:,.0f} ({1 - (bound or 0) / cost:.3%})"
 
 
-def main(seconds: float, patterns: list[str]) -> None:
-    print(f"| fleet | wearplan: cost (proved gap) in {seconds:g} s | {' | '.join(PEERS)} |\n| --- | --- | --- | --- |")
-    as_cheap, proved = [], []
+def fleets(patterns: list[str]) -> Iterator[tuple[str, Case]]:
     for kind, (make_case, sizes) in KINDS.items():
         for seed, assets in enumerate(sizes):
-            if not any(fnmatch(f"{kind}-{assets}", pattern) for pattern in patterns):
-                continue
-            with tempfile.TemporaryDirectory() as scratch:
-                case, file = make_case(Path(scratch), assets, seed), Path(scratch) / "fleet.mps"
-                result = solve(case, time_limit=seconds)
-                export_model(case, file)
-                command = [sys.executable, Path(__file__).with_name("fleet_peer.py")]
-                peers = [json.loads(run([*command, peer, file, str(seconds)]).output) for peer in PEERS]
-            cells = [shown(*each) for each in [(result.objective, result.bound), *peers]]
-            print(f"| {kind}-{assets} | {' | '.join(cells)} |", flush=True)
-            least = min((cost for cost, _ in peers if cost is not None), default=np.inf)
-            as_cheap.append((result.objective or np.inf) <= least * (1 + SAME_COST))
-            if kind != "short-lived" and case.assets.counts.sum() <= 100:
-                proved.append(result.gap is not None and result.gap <= PROVED)
+            if any(fnmatch(f"{kind}-{assets}", pattern) for pattern in patterns):
+                with tempfile.TemporaryDirectory() as scratch:
+                    yield f"{kind}-{assets}", make_case(Path(scratch), assets, seed)
+
+
+def compare_with_peers(seconds: float, patterns: list[str]) -> None:
+    print(f"| fleet | wearplan: cost (proved gap) in {seconds:g} s | {' | '.join(PEERS)} |\n| --- | --- | --- | --- |")
+    as_cheap = []
+    for name, case in fleets(patterns):
+        result, file = solve(case, time_limit=seconds), case.files[0].with_name("fleet.mps")
+        export_model(case, file)
+        command = [sys.executable, Path(__file__).with_name("fleet_peer.py")]
+        peers = [json.loads(run([*command, peer, file, str(seconds)]).output) for peer in PEERS]
+        cells = [shown(*each) for each in [(result.objective, result.bound), *peers]]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        least = min((cost for cost, _ in peers if cost is not None), default=np.inf)
+        as_cheap.append((result.objective or np.inf) <= least * (1 + SAME_COST))
     print(f"\nAt most {SAME_COST:.2%} costlier than either peer: {sum(as_cheap)} of {len(as_cheap)}.")
-    print(
-        f"Realistic fleets of up to 100 machines that are proved within {PROVED:.1%}: {sum(proved)} of {len(proved)}."
-    )
+
+
+def count_proofs(seconds: float, patterns: list[str]) -> None:
+    print("| fleet | cost (proved gap) | seconds |\n| --- | --- | --- |")
+    proved = []
+    for name, case in fleets(patterns):
+        if not name.startswith("short-lived") and case.assets.counts.sum() <= 100:
+            started = time.perf_counter()
+            result = solve(case, time_limit=seconds, gap=PROVED)
+            cells = shown(result.objective, result.bound), f"{time.perf_counter() - started:.0f}"
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
+            proved.append(result.gap is not None and result.gap <= PROVED)
+    print(f"\nProved within {PROVED:.1%} in {seconds:g} s: {sum(proved)} of {len(proved)}.")
 
 
 if __name__ == "__main__":
@@ -139,6 +151,9 @@ if __name__ == "__main__":
     parser.add_argument(
         "fleets", nargs="*", default=["*"], help="names such as realistic-30 or 'long-*' (default: all)"
     )
+    parser.add_argument(
+        "--proofs", action="store_true", help="run wearplan alone, on the realistic fleets of up to 100 machines"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", CaseWarning)
-    main(arguments.seconds, arguments.fleets)
+    (count_proofs if arguments.proofs else compare_with_peers)(arguments.seconds, arguments.fleets)
