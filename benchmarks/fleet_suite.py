@@ -121,7 +121,7 @@ def compare_with_peers(seconds: float, patterns: list[str]) -> None:
     print(f"| fleet | wearplan: cost (proved gap) in {seconds:g} s | {' | '.join(PEERS)} |\n| --- | --- | --- | --- |")
     as_cheap = []
     for name, case in fleets(patterns):
-        result, file = solve(case, time_limit=seconds), case.files[0].with_name("fleet.mps")
+        result, file = solve(case, time_limit=seconds), Path(case.files[0]).with_name("fleet.mps")
         export_model(case, file)
         command = [sys.executable, Path(__file__).with_name("fleet_peer.py")]
         peers = [json.loads(run([*command, peer, file, str(seconds)]).output) for peer in PEERS]

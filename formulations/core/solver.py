@@ -81,7 +81,13 @@ class MilpLimits:
     """Whether it is one of many small MILPs, whose solutions matter and whose bounds do not."""
     trial_nodes: float = math.inf
     trial_gap: float = math.inf
-    """After `trial_nodes` nodes, the search goes on only while its absolute gap is within `trial_gap`."""
+    """The absolute gap that must be reached after `trial_nodes` nodes. It then falls steadily, to half at `nodes`."""
+
+    def is_spent(self, nodes: int, gap: float) -> bool:
+        """Return whether a search that has this gap after so many nodes should give up."""
+        if nodes < self.trial_nodes or nodes >= self.nodes:
+            return nodes >= self.nodes
+        return gap > self.trial_gap * (1 - (nodes - self.trial_nodes) / (self.nodes - self.trial_nodes) / 2)
 
 
 @dataclass(frozen=True)

@@ -59,8 +59,7 @@ def solve_array_milp(
         nonlocal cost, bound
         state = event.data_out
         cost, bound = state.mip_primal_bound, state.mip_dual_bound
-        has_failed_trial = state.mip_node_count >= limits.trial_nodes and cost - bound > limits.trial_gap
-        if must_stop or state.mip_node_count >= limits.nodes or has_failed_trial:
+        if must_stop or limits.is_spent(state.mip_node_count, cost - bound):
             event.interrupt()
 
     def take_better_solution(event: Any) -> None:

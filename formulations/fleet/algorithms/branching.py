@@ -14,7 +14,7 @@ from .reduced_network import FREE, Groups, reduced_networks
 from .restricted_milp import restricted_milp
 from .search import Search, after_share
 
-# After its trial, branch and bound goes on only if at most this share of the first gap is left.
+# After its trial, branch and bound goes on only if at most this share of the first gap is left, and it keeps falling.
 _PROMISING_SHARE = 0.5
 
 
