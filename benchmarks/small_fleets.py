@@ -18,11 +18,11 @@ SECONDS = 60
 def with_a_time_limit(folder: Path) -> None:
     for assets in (10, 20, 50):
         case = write_fleet(folder, assets)
-        for label, limit in (("by default", None), (f"in {SECONDS} s", SECONDS)):
+        for limit, seed in ((None, 0), *((SECONDS, seed) for seed in range(3))):
             started = time.perf_counter()
-            result = solve(case, time_limit=limit)
+            result = solve(case, time_limit=limit, seed=seed)
             figure = f"cost {result.objective:,.1f}, bound {result.bound:,.1f}, {time.perf_counter() - started:.1f} s"
-            print_row(f"{assets} assets, {label}", figure)
+            print_row(f"{assets} assets, " + (f"{limit} s with seed {seed}" if limit else "by default"), figure)
 
 
 def look_alike_models(folder: Path) -> None:

@@ -21,11 +21,14 @@ from .reduced_network import FREE, Groups, reduced_networks
 from .restricted_milp import restricted_milp
 from .subproblems import Subproblems
 
-_WINDOWS = (2, 3, 4, 6, 24)
+# Short windows gain the most under tight limits. The long one can shift all the replacements of a few machines.
+_WINDOWS = (2, 3, 4, 24, 2, 3, 8)
 _FIRST_SIZE = 80
-_STEP_WORK, _STEP_NODES, _STEP_ARCS = 1_100, 200, 30_000
+_STEP_WORK, _STEP_ARCS = 1_100, 30_000
+# The first steps get few nodes, so that one hard MILP does not use up a short search.
+_FIRST_NODES, _MORE_NODES, _MOST_NODES = 200, 10, 1_000
 # The steps grow after the work of so many has gained nothing of note.
-_STALLED_STEPS = 60
+_STALLED_STEPS = 250
 # What it takes to set up a MILP, in simplex iterations: once, and for each arc.
 _SETUP_WORK, _ARC_WORK = 200, 0.3
 # The cost of a unit of violation, as a multiple of the largest dual.
@@ -125,7 +128,8 @@ class NeighbourhoodSearch:
         group_of = np.full(len(plans), -1)
         group_of[free] = np.arange(len(free))
         milp = restricted_milp(fleet, self.duals, networks, start, group_of, unit, penalty)
-        limits = MilpLimits(1e-4, _STEP_NODES, self.request.seconds_left(), is_brief=True)
+        nodes = min(_FIRST_NODES + _MORE_NODES * self.steps, _MOST_NODES)
+        limits = MilpLimits(1e-4, nodes, self.request.seconds_left(), is_brief=True)
         outcome = self.request.solver.solve_arrays(milp.arrays, limits)
         assert milp.arrays.start is not None
         if outcome.x is not None and milp.arrays.costs @ (outcome.x - milp.arrays.start) < -1e-9:
