@@ -3,7 +3,6 @@
 Each solve is the whole command: it reads the table and writes the plan.
 """
 
-import json
 import sys
 import tempfile
 import time
@@ -11,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fleet_cases import write_fleet, write_register
-from measuring import WEARPLAN, Finished, print_heading, print_row, run
+from measuring import print_heading, print_row, solved
 
 from wearplan.data import read_case
 from wearplan.formulations import build_model
@@ -20,12 +19,6 @@ from wearplan.runners.methods import make_request, run_method
 
 SIZES = (50, 200, 1_000, 10_000, 100_000)
 MILP_SECONDS = 90
-
-
-def solved(case: Path | str, folder: Path) -> tuple[Finished, dict]:
-    plan = folder / "plan.json"
-    finished = run([WEARPLAN, "solve", case, "--out", plan])
-    return finished, json.loads(plan.read_text())
 
 
 def main(folder: Path, seeds: int) -> None:

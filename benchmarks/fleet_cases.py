@@ -36,6 +36,12 @@ def write_fleet(folder: Path, assets: int, seed: int = 0, periods: int = 20) -> 
     return folder / "fleet.toml"
 
 
+def look_alike_models(step: float) -> dict:
+    """Return the overrides that offer three equipment models, whose running costs differ by that share."""
+    models = {f"m{number}": {"running_costs": {"usage": 1 - number * step}} for number in range(3)}
+    return {"models": models, "initial_model": "m0"}
+
+
 def write_register(folder: Path, assets: int, classes: int, seed: int = 0) -> Path:
     """Write the same fleet as its owner would export it: with other headers, dates for ages, and classes.
 

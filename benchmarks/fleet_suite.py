@@ -5,8 +5,6 @@ export and the reading of the file.
 """
 
 import argparse
-import json
-import sys
 import tempfile
 import time
 import warnings
@@ -17,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from fleet_cases import write_fleet
-from measuring import run
+from fleet_cases import look_alike_models, write_fleet
+from measuring import solved_by_peer
 
 from wearplan.data import CaseWarning, read_case
 from wearplan.formulations.core.schema import Case
@@ -80,8 +78,7 @@ def short_lived(folder: Path, assets: int, seed: int) -> Case:
 def look_alike(folder: Path, assets: int, seed: int) -> Case:
     """Return a realistic plant that may buy three equipment models, whose running costs differ by 1%."""
     realistic(folder, assets, seed)
-    models = {f"m{number}": {"running_costs": {"usage": 1 - number / 100}} for number in range(3)}
-    return read_case(folder / "fleet.toml", {"models": models, "initial_model": "m0"})
+    return read_case(folder / "fleet.toml", look_alike_models(0.01))
 
 
 def banded(folder: Path, assets: int, seed: int, least_share: float) -> Case:
@@ -123,8 +120,7 @@ def compare_with_peers(seconds: float, patterns: list[str]) -> None:
     for name, case in fleets(patterns):
         result, file = solve(case, time_limit=seconds), Path(case.files[0]).with_name("fleet.mps")
         export_model(case, file)
-        command = [sys.executable, Path(__file__).with_name("fleet_peer.py")]
-        peers = [json.loads(run([*command, peer, file, str(seconds)]).output) for peer in PEERS]
+        peers = [solved_by_peer(peer, file, seconds)[1] for peer in PEERS]
         cells = [shown(*each) for each in [(result.objective, result.bound), *peers]]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
         least = min((cost for cost, _ in peers if cost is not None), default=np.inf)

@@ -1,7 +1,6 @@
 """The whole command's gap, time and memory on large and long fleets."""
 
 import argparse
-import json
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from earlier import unpack
 from fleet_cases import write_fleet
-from measuring import WEARPLAN, print_heading, print_row, run
+from measuring import WEARPLAN, print_heading, print_row, solved
 
 # Assets, periods and options.
 HUNDRED_THOUSAND, MILLION = (100_000, 20, "--gap 1e-5"), (1_000_000, 20, "--gap 1e-5")
@@ -18,12 +17,10 @@ ROWS = ((200, 120, "--gap 0.01"), (200, 200, ""), (10_000, 20, "--time-limit 2")
 
 def measure(folder: Path, assets: int, periods: int, options: str, program: Sequence[str] = (WEARPLAN,)) -> float:
     """Print the row of one solve, and return its seconds."""
-    plan = folder / "plan.json"
-    finished = run([*program, "solve", write_fleet(folder, assets, periods=periods), "--out", plan, *options.split()])
-    gap = json.loads(plan.read_text())["gap"]
+    finished, result = solved(write_fleet(folder, assets, periods=periods), folder, *options.split(), program=program)
     print_row(
         f"{assets:,} assets, {periods} periods" + (f", `{options}`" if options else ""),
-        f"a gap of {100 * gap:.2g}%, in {finished.seconds:.1f} s and {finished.megabytes:,.0f} MB",
+        f"a gap of {100 * result['gap']:.2g}%, in {finished.seconds:.1f} s and {finished.megabytes:,.0f} MB",
     )
     return finished.seconds
 

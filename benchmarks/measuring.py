@@ -1,5 +1,6 @@
 """What the benchmarks share. A speed is a ratio to a peer that is measured in the same run."""
 
+import json
 import os
 import platform
 import subprocess
@@ -49,6 +50,21 @@ def run(command: Sequence[str | Path], statuses: Sequence[int] = (0,)) -> Finish
     output, _, usage = done.stdout.rstrip().rpartition("\n")
     seconds, peak = map(float, usage.split())
     return Finished(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), output)
+
+
+def solved(
+    case: Path | str, folder: Path, *options: str, program: Sequence[str] = (WEARPLAN,)
+) -> tuple[Finished, dict]:
+    """The whole `solve` command, and the result that it wrote into the folder."""
+    plan = folder / "plan.json"
+    finished = run([*program, "solve", case, "--out", plan, *options])
+    return finished, json.loads(plan.read_text())
+
+
+def solved_by_peer(peer: str, model: Path, seconds: float) -> tuple[Finished, list[float | None]]:
+    """A peer's whole run on an exported MILP, and its cost and bound."""
+    finished = run([sys.executable, Path(__file__).with_name("fleet_peer.py"), peer, model, str(seconds)])
+    return finished, json.loads(finished.output)
 
 
 def print_heading() -> None:

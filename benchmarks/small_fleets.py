@@ -1,13 +1,11 @@
 """The small fleets that are hardest to prove: what a minute gains, look-alike models, and a proof beside HiGHS."""
 
-import json
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-from fleet_cases import write_fleet
-from measuring import WEARPLAN, print_heading, print_row, run
+from fleet_cases import look_alike_models, write_fleet
+from measuring import WEARPLAN, print_heading, print_row, run, solved, solved_by_peer
 
 from wearplan.data import read_case
 from wearplan.runners import solve
@@ -25,27 +23,24 @@ def with_a_time_limit(folder: Path) -> None:
             print_row(f"{assets} assets, " + (f"{limit} s with seed {seed}" if limit else "by default"), figure)
 
 
-def look_alike_models(folder: Path) -> None:
+def with_look_alike_models(folder: Path) -> None:
     for assets in (20, 50, 200, 1_000):
         for step in (0.01, 0.1):
-            models = {f"m{number}": {"running_costs": {"usage": 1 - number * step}} for number in range(3)}
-            result = solve(read_case(write_fleet(folder, assets), {"models": models, "initial_model": "m0"}))
+            result = solve(read_case(write_fleet(folder, assets), look_alike_models(step)))
             print_row(f"{assets:,} assets, three models {step:.0%} apart", f"a gap of {result.gap:.3%}")
 
 
 def proof_of_the_example(folder: Path) -> None:
-    plan, model = folder / "plan.json", folder / "fleet.mps"
-    seconds = run([WEARPLAN, "solve", "fleet", "--out", plan]).seconds
-    run([WEARPLAN, "export", "fleet", model])
-    peer = run([sys.executable, Path(__file__).with_name("fleet_peer.py"), "HiGHS", model, "600"])
-    result, (peer_cost, _) = json.loads(plan.read_text()), json.loads(peer.output)
-    figure = f"{result['status']} at {result['objective']:,.2f} in {seconds:.1f} s"
-    print_row("`fleet`", f"{figure}, {seconds / peer.seconds:.2f} of HiGHS's time to prove {peer_cost:,.2f}")
+    own, result = solved("fleet", folder)
+    run([WEARPLAN, "export", "fleet", folder / "fleet.mps"])
+    peer, (peer_cost, _) = solved_by_peer("HiGHS", folder / "fleet.mps", 600)
+    figure = f"{result['status']} at {result['objective']:,.2f} in {own.seconds:.1f} s"
+    print_row("`fleet`", f"{figure}, {own.seconds / peer.seconds:.2f} of HiGHS's time to prove {peer_cost:,.2f}")
 
 
 if __name__ == "__main__":
     print_heading()
     with tempfile.TemporaryDirectory() as scratch:
         proof_of_the_example(Path(scratch))
-        look_alike_models(Path(scratch))
+        with_look_alike_models(Path(scratch))
         with_a_time_limit(Path(scratch))
