@@ -62,16 +62,17 @@ def solve_array_milp(
         if must_stop or limits.is_spent(state.mip_node_count, cost - bound):
             event.interrupt()
 
-    def take_better_solution(event: Any) -> None:
-        while better_solutions is not None and not better_solutions.empty():
-            event.data_in.setSolution(better_solutions.get())
-
     def run() -> None:
         highs.run()
         highspy.Highs.resetGlobalScheduler(False)  # HiGHS keeps one for each thread that calls it.
 
     highs.cbMipInterrupt.subscribe(check_limits)
     if better_solutions is not None:
+
+        def take_better_solution(event: Any) -> None:
+            while not better_solutions.empty():
+                event.data_in.setSolution(better_solutions.get())
+
         highs.cbMipUserSolution.subscribe(take_better_solution)
     # The solver has a thread of its own, since it would ignore Ctrl-C in this one.
     with ThreadPoolExecutor(1) as executor:
